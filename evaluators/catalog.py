@@ -1,0 +1,76 @@
+"""The built-in models by name, and the choice that `auto` makes."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from evaluators.evaluation import Evaluation
+from evaluators.interface import Evaluator, Model
+from problems import Allocation, InputError, Problem
+from problems.errors import Fault
+
+# Most accurate first. Imported on use, to keep start-up short.
+MODELS = {
+    "closed-loop-exact": "evaluators.closed_loop:ClosedLoopExact",
+    "closed-loop": "evaluators.closed_loop:ClosedLoop",
+    "exact": "evaluators.exact:Exact",
+    "vari-metric": "evaluators.steady:VariMetric",
+    "interval": "evaluators.interval:Interval",
+    "interval-beta": "evaluators.interval_beta:IntervalBeta",
+    "metric": "evaluators.steady:Metric",
+    "time-varying": "evaluators.time_varying:TimeVarying",
+    "simulation": "evaluators.simulation:Simulator",
+}
+
+
+def named_model(name: str, seed: int = 0, jobs: int = 1) -> Model:
+    if name not in MODELS:
+        raise InputError(Fault(f"unknown model {name!r}", f"Use auto, {', '.join(MODELS)}"))
+    module, _, attribute = MODELS[name].partition(":")
+    model: Model = getattr(import_module(module), attribute)(seed=seed, jobs=jobs)
+    return model
+
+
+def covering_models(
+    problem: Problem, allocation: Allocation | None = None, seed: int = 0, jobs: int = 1
+) -> Iterator[Model]:
+    """The models that cover the problem, most accurate first; the simulator comes last."""
+    for name in MODELS:
+        try:
+            model = named_model(name, seed, jobs)
+        except (ModuleNotFoundError, AttributeError):  # WIP: until every model has landed
+            continue
+        if not model.obstacles(problem, allocation):
+            yield model
+
+
+def choose_model(
+    problem: Problem,
+    model: str | Evaluator = "auto",
+    allocation: Allocation | None = None,
+    seed: int = 0,
+    jobs: int = 1,
+) -> Evaluator:
+    """Resolve a name or `auto`, and refuse a model that cannot represent the problem."""
+    alternatives = covering_models(problem, allocation, seed, jobs)
+    if model == "auto":
+        model = next(alternatives, "simulation")
+    chosen = named_model(model, seed, jobs) if isinstance(model, str) else model
+    if isinstance(chosen, Model) and (obstacles := chosen.obstacles(problem, allocation)):
+        able = " or ".join(other.name for other in alternatives)
+        cause = f"the model {chosen.name} cannot represent {', '.join(obstacles)}"
+        cure = f"Use the model {able}" if able else "No model can: simplify the problem"
+        raise InputError(Fault(cause, cure, file=problem.source))
+    return chosen
+
+
+def evaluate(
+    problem: Problem,
+    allocation: Allocation,
+    model: str | Evaluator = "auto",
+    *,
+    seed: int = 0,
+    jobs: int = 1,
+) -> Evaluation:
+    """The service and cost that an allocation yields. `seed` matters to models that sample."""
+    allocation = allocation.fitted_to(problem) if hasattr(allocation, "fitted_to") else allocation
+    return choose_model(problem, model, allocation, seed, jobs).evaluate(problem, allocation)

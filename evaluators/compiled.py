@@ -1,0 +1,22 @@
+"""Compilation of hot loops. Import this only from modules that are themselves imported on use."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function, **options: Any) -> Function:
+    """Compile on first call. Releases the GIL, so joblib's threads run it in parallel."""
+    jit = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return cast(Function, numba.njit(cache=True, **jit)(function))
+    except RuntimeError:  # neither the install folder nor the user's cache is writable
+        return cast(Function, numba.njit(**jit)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each caller, which spares a call and its array reference counts."""
+    return compiled(function, inline="always")

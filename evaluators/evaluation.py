@@ -1,0 +1,218 @@
+"""What every evaluator returns, and how it is scored against the contract."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from problems import Allocation, InputError, Problem
+from problems.arrays import Floats
+from problems.errors import Fault
+
+ROUNDING = 1e-9  # a goal met to within floating-point error is met
+SCALARS = (
+    "availability",
+    "backorders",
+    "fill_rate",
+    "waiting_time",
+    "survival",
+    "variance",
+    "always_up",
+    "full_strength",
+    "systems_up",
+    "mission",
+)
+
+
+@dataclass(frozen=True)
+class Service:
+    """The service at one operating site. What a model does not compute is None."""
+
+    availability: float | None = None  # mean share of systems up
+    backorders: float | None = None  # mean units that its systems wait for
+    fill_rate: float | None = None  # share of units demanded that come off the shelf at once
+    waiting_time: float | None = None  # mean, per unit demanded
+    survival: float | None = None  # P(A(T) >= the level promised here)
+    variance: float | None = None  # of A(T)
+    always_up: float | None = None  # P(A(T) = 1)
+    full_strength: float | None = None  # P(all systems are up)
+    systems_up: float | None = None
+    mission: float | None = None  # lowest point of the timeline
+    timeline: Floats | None = None  # rows of (time, availability)
+    curve: Floats | None = None  # rows of (level, P(A(T) >= level)), rising, with each band's level
+    # From simulation: 95% (low, high) by field name; arrays for the timeline and the curve.
+    intervals: Mapping[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {name: getattr(self, name) for name in SCALARS}
+        plain: dict[str, Any] = {k: float(v) for k, v in values.items() if v is not None}
+        if self.timeline is not None:
+            plain["timeline"] = np.asarray(self.timeline).tolist()
+        scalar_intervals = {
+            k: list(map(float, v)) for k, v in self.intervals.items() if k in values
+        }
+        if scalar_intervals:
+            plain["intervals"] = scalar_intervals
+        return plain
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What one allocation yields under one model.
+
+    `items` holds [item, site] arrays, as far as the model computes them: `backorders` (all that
+    the site owes), `missing` (the part owed to its own systems), `unavailability` (share of time
+    that this item keeps a system down), `fill_rate`, `waiting_time`, `on_hand`, `order_rate`.
+    """
+
+    problem: Problem
+    allocation: Allocation
+    model: str
+    sites: Mapping[str, Service]  # each operating site
+    items: Mapping[str, Floats] = field(default_factory=dict)
+    fleet: Service | None = None  # the fleet as one; needed for pooled scope
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Evaluation by {self.model}: cost {self.cost:,.6g}, feasible {self.feasible}>"
+
+    def measure(self, name: str) -> Floats:
+        """One measure at each operating site."""
+        sites = self.problem.sites
+        return np.array(
+            [self._read(self.sites[sites[index].name], name) for index in self.problem.operating]
+        )
+
+    def _read(self, service: Service | None, name: str) -> Any:
+        value = getattr(service, name, None)
+        if value is None:
+            cause = f"the model {self.model} does not compute {name}"
+            raise InputError(Fault(cause, "Choose another model", file=self.problem.source))
+        return value
+
+    @cached_property
+    def achieved(self) -> Floats:
+        """The SLA's measure: one value for each operating site, or one for the fleet."""
+        sla = self.problem.sla
+        if sla is None:
+            return np.empty(0)
+        if sla.scope == "pooled":
+            return np.array([self._read(self.fleet, sla.measure)])
+        values = self.measure(sla.measure)
+        return values if sla.scope == "each" else np.array([values @ fleet_weights(self.problem)])
+
+    @property
+    def value(self) -> float | None:
+        """The SLA's measure for the fleet, or at the worst site."""
+        sla = self.problem.sla
+        return None if sla is None else float(sla.sign * (sla.sign * self.achieved).min())
+
+    @cached_property
+    def margin(self) -> float:
+        """By how much the tightest goal is met: negative for a miss, infinite without a goal."""
+        sla = self.problem.sla
+        if sla is None:
+            return np.inf
+        margins = sla.sign * (self.achieved - scoped_goals(self.problem))
+        return float(margins[~np.isnan(scoped_goals(self.problem))].min(initial=np.inf))
+
+    @cached_property
+    def cost(self) -> float:
+        """The objective: the investment, the cost per unit of time, or the contract's yearly cost."""
+        problem = self.problem
+        if problem.objective.cost == "rate":
+            return self._running_cost() + self.allocation.server_cost(problem)
+        investment = self.allocation.investment(problem)
+        if problem.objective.cost == "contract":
+            return problem.objective.annual_rate * investment + self.yearly_payments
+        return investment
+
+    def _running_cost(self) -> float:
+        charges = {
+            "on_hand": "holding_cost",
+            "missing": "backorder_cost",
+            "order_rate": "order_cost",
+        }
+        if not charges.keys() <= self.items.keys():
+            cause = f"the model {self.model} does not compute the cost rate"
+            raise InputError(Fault(cause, "Use the model exact", file=self.problem.source))
+        column = self.problem.column
+        return float(sum((self.items[k] * column(price)).sum() for k, price in charges.items()))
+
+    @cached_property
+    def yearly_payments(self) -> float:
+        """Expected penalties less bonuses in a year."""
+        problem, sla = self.problem, self.problem.sla
+        savings = problem.objective.savings()
+        if not savings or sla is None or sla.period is None:
+            return 0.0
+        total = 0.0
+        for service in [self.fleet] if sla.scope == "pooled" else self.sites.values():
+            curve = np.asarray(self._read(service, "curve"))
+            reached = np.interp(list(savings), curve[:, 0], curve[:, 1])
+            total += problem.objective.payment(0.0) - reached @ list(savings.values())
+        return float(total * problem.year / sla.period)
+
+    @cached_property
+    def breaches(self) -> tuple[str, ...]:
+        """The budget, site limits and stock bounds that the allocation breaks."""
+        problem, stock = self.problem, self.allocation.stock
+        found = []
+        budget = problem.objective.budget
+        if budget is not None and self.cost > budget * (1 + ROUNDING):
+            found.append(f"the cost {self.cost:,.0f} is over the budget {budget:,.0f}")
+        for index, site in enumerate(problem.sites):
+            for column, limit in site.limits.items():
+                used = problem.column(column)[:, index] @ stock[:, index]
+                if used > limit * (1 + ROUNDING):
+                    found.append(f"{column} at {site.name} is {used:g}, over its limit {limit:g}")
+        outside = (stock < problem.column("min_stock")) | (stock > problem.column("max_stock"))
+        for item, place in np.argwhere(outside)[:5]:
+            pair = f"{problem.items[item].name} at {problem.sites[place].name}"
+            found.append(f"the stock of {pair} is outside its min_stock and max_stock")
+        return tuple(found)
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the plan meets the SLA's goal, if there is one, and every side constraint."""
+        return self.margin >= -ROUNDING and not self.breaches
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {
+            "format": 1,
+            "model": self.model,
+            "cost": self.cost,
+            "feasible": self.feasible,
+            "stock": list(self.allocation.rows()),
+            "repair_servers": dict(self.allocation.repair_servers),
+            "sites": {name: service.to_dict() for name, service in self.sites.items()},
+            "notes": [*self.notes, *self.breaches],
+        }
+        if self.fleet is not None:
+            plain["fleet"] = self.fleet.to_dict()
+        return plain
+
+
+def scoped_goals(problem: Problem) -> Floats:
+    """The goals that line up with `Evaluation.achieved`; NaN where there is none."""
+    if problem.sla is None:
+        return np.empty(0)
+    if problem.sla.scope == "each":
+        return problem.goals
+    return np.array([problem.sla.goal], dtype=float)
+
+
+def fleet_weights(problem: Problem) -> Floats:
+    """The weight of each operating site in the fleet's value of the SLA's measure."""
+    measure = problem.sla.measure if problem.sla else None
+    weights = problem.systems[problem.operating].astype(float)
+    if measure == "backorders":
+        return np.ones_like(weights)
+    if measure == "fill_rate":
+        per_system = (problem.column("failure_rate") * problem.column("quantity")).sum(axis=0)
+        use = np.array([site.utilisation[-1][1] for site in problem.sites])
+        demand = weights * (per_system * use)[problem.operating]
+        weights = demand if demand.any() else weights
+    return weights / weights.sum()

@@ -1,0 +1,44 @@
+"""The one objective interface, and the base of the built-in models."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Protocol
+
+from evaluators.evaluation import Evaluation
+from evaluators.features import Feature, features_of
+from problems import Allocation, Problem
+
+
+class Evaluator(Protocol):
+    """Any object with this method can be passed as `model`."""
+
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation: ...
+
+
+class Model(ABC):
+    """An evaluator that says what it covers. Features that it does not list are refused."""
+
+    name: ClassVar[str]
+    measures: ClassVar[frozenset[str]]
+    represents: ClassVar[frozenset[Feature]]
+    approximates: ClassVar[frozenset[Feature]] = frozenset()
+
+    def __init__(self, seed: int = 0, jobs: int = 1) -> None:
+        self.seed = seed
+        self.jobs = jobs
+
+    @abstractmethod
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
+        """Score an allocation of a problem that has no obstacles."""
+
+    def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
+        """What this model cannot represent here. Extend it for limits on size or combinations."""
+        covered = self.represents | self.approximates
+        found = [f.value for f in features_of(problem, allocation) if f not in covered]
+        if problem.sla is not None and problem.sla.measure not in self.measures:
+            found.append(f"the measure {problem.sla.measure}")
+        return found
+
+    def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
+        """The note that an evaluation carries about features that are only approximated."""
+        rough = [f.value for f in features_of(problem, allocation) if f in self.approximates]
+        return (f"{self.name} approximates {', '.join(rough)}.",) if rough else ()

@@ -1,0 +1,85 @@
+"""What `solve` returns."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from evaluators import Evaluation
+from evaluators.verdict import Verification
+from problems import Allocation, Problem
+
+
+@dataclass(frozen=True)
+class SolverReport:
+    """How one solver fared. `gap` is relative to the plan's cost or, under a budget, its value."""
+
+    name: str
+    stop_reason: str
+    cost: float
+    feasible: bool
+    seconds: float
+    bound: float | None = None
+    gap: float | None = None
+
+
+@dataclass(frozen=True)
+class MeanPlan:
+    """The cheapest plan whose long-run mean availability is the promised level."""
+
+    cost: float
+    availability: float  # at the worst site
+    survival: float  # its chance of meeting the contract in a period, at the worst site
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A recommended plan, its service under the model, and the simulation's verdict on it."""
+
+    evaluation: Evaluation
+    solver: SolverReport
+    contenders: tuple[SolverReport, ...] = ()  # every solver that ran
+    simulation: Verification | None = None
+    mean_plan: MeanPlan | None = None
+    obstacle: str | None = None  # what keeps the SLA out of reach, if anything does
+    notes: tuple[str, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)  # `solve`'s arguments, to repeat it
+
+    @property
+    def problem(self) -> Problem:
+        return self.evaluation.problem
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.evaluation.allocation
+
+    @property
+    def cost(self) -> float:
+        return self.evaluation.cost
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the model scores the plan as meeting the contract, and simulation saw no miss."""
+        missed = self.simulation is not None and self.simulation.verdict == "missed"
+        return self.evaluation.feasible and not missed
+
+    def __repr__(self) -> str:
+        verdict = self.simulation.verdict if self.simulation else "not simulated"
+        return f"<Result: cost {self.cost:,.10g}, feasible {self.feasible}, {verdict}>"
+
+    def _repr_html_(self) -> str:
+        from optim.reporting import notebook_html
+
+        return notebook_html(self)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document of `spareopt solve --json`."""
+        plain = self.evaluation.to_dict()
+        return plain | {
+            "feasible": self.feasible,
+            "solver": asdict(self.solver),
+            "solvers": [asdict(report) for report in self.contenders],
+            "simulation": self.simulation.to_dict() if self.simulation else None,
+            "mean_plan": asdict(self.mean_plan) if self.mean_plan else None,
+            "obstacle": self.obstacle,
+            "notes": [*plain["notes"], *self.notes],
+        }

@@ -1,0 +1,72 @@
+"""What is promised, and what is minimised."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Measure = Literal["survival", "availability", "backorders", "fill_rate", "full_strength", "mission"]
+
+
+@dataclass(frozen=True, slots=True)
+class SLA:
+    """The service level agreement.
+
+    Scope `each` binds every operating site. `fleet` binds the measure's mean over systems (its
+    total for backorders, its mean over demands for the fill rate). `pooled`, for survival alone,
+    binds the chance that the whole fleet's availability in a period reaches `availability`.
+    """
+
+    measure: Measure
+    target: float | None = None
+    availability: float | None = None
+    period: float | None = None
+    probability: float | None = None
+    scope: Literal["each", "fleet", "pooled"] = "each"
+
+    @property
+    def goal(self) -> float | None:
+        """The value that the measure must reach; None under a budget or bands alone."""
+        return self.probability if self.measure == "survival" else self.target
+
+    @property
+    def sign(self) -> float:
+        """1 where more of the measure is better, -1 where less is."""
+        return -1.0 if self.measure == "backorders" else 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """A payment for each site and period, by that period's availability.
+
+    A penalty is due below `level` and a bonus at or above it. Only the lowest penalty band and the
+    highest bonus band that apply are paid.
+    """
+
+    level: float
+    penalty: float = 0.0
+    bonus: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Objective:
+    """`contract` cost is yearly: `annual_rate` times the investment, plus expected payments."""
+
+    cost: Literal["investment", "rate", "contract"] = "investment"
+    budget: float | None = None
+    annual_rate: float = 0.0
+    bands: tuple[Band, ...] = ()
+
+    def payment(self, availability: float) -> float:
+        """Penalty less bonus for one site and period."""
+        missed = [band for band in self.bands if band.penalty and availability < band.level]
+        earned = [band for band in self.bands if band.bonus and availability >= band.level]
+        penalty = min(missed, key=lambda band: band.level).penalty if missed else 0.0
+        bonus = max(earned, key=lambda band: band.level).bonus if earned else 0.0
+        return penalty - bonus
+
+    def savings(self) -> dict[float, float]:
+        """What reaching each level saves: E[payment] = payment(0) - sum of saving x P(A >= level)."""
+        levels = sorted({band.level for band in self.bands})
+        return {
+            level: self.payment(below) - self.payment(level)
+            for below, level in zip([0.0, *levels], levels, strict=False)
+        }

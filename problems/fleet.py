@@ -1,0 +1,122 @@
+"""What is supported and where: items, sites and the damage they may take.
+
+All times and rates are in the problem's time unit. `problems.build` checks the values.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from problems.arrays import FrozenMap
+
+
+@dataclass(frozen=True, slots=True)
+class Item:
+    """One kind of part.
+
+    A failed unit is repaired at the operating site where it fails with probability `base_repair`.
+    Otherwise it goes up the tree. Each site below the top that it reaches repairs it with
+    probability `hub_repair`. The top site scraps the share `condemn` and repairs the rest. Every
+    site that passes a unit up orders one from its parent at the same instant.
+    """
+
+    name: str
+    price: float
+    failure_rate: float = 0.0  # units demanded per installed unit per operating time
+    quantity: int = 1  # installed per system; 0 for a sub-assembly
+    redundant: int = 0  # how many of `quantity` a system can do without
+    repair_time: float = 0.0
+    base_repair: float = 0.0
+    base_repair_time: float = 0.0
+    hub_repair: float = 0.0
+    hub_repair_time: float = 0.0
+    condemn: float = 0.0
+    lead_time: float = 0.0  # always a fixed time
+    order_cost: float = 0.0
+    holding_cost: float = 0.0
+    backorder_cost: float = 0.0
+    replace_time: float = 0.0  # exponential; starts once the position has its spare
+    min_stock: int = 0
+    max_stock: float = float("inf")
+    owned: int = 0  # at the top site; overrides place it elsewhere
+    # P(a failure needs 1, 2, ... units). Its position stays empty until all have come. Failures
+    # occur at `failure_rate` over the mean batch size.
+    batch_sizes: tuple[float, ...] = (1.0,)
+    arrival_shape: int = 1  # Erlang phases between a site's failures; 1 is Poisson
+    extra: FrozenMap[float] = FrozenMap()  # columns that site limits name, such as volume
+
+
+@dataclass(frozen=True, slots=True)
+class Subassembly:
+    """The share of `parent`'s repairs that first need one `item`, from the repairing site's stock.
+
+    A repair needs at most one sub-assembly. The broken one counts as failing at that site.
+    """
+
+    item: str
+    parent: str
+    share: float
+
+
+@dataclass(frozen=True, slots=True)
+class Override:
+    """Values of `Item` fields that differ at one site (a member, never a group)."""
+
+    item: str
+    site: str
+    values: FrozenMap[Any]
+
+
+@dataclass(frozen=True, slots=True)
+class SystemType:
+    """The items installed in one kind of system, and how many of each."""
+
+    name: str
+    quantities: FrozenMap[int]
+
+
+@dataclass(frozen=True, slots=True)
+class Site:
+    """One location; a group in the problem file becomes one `Site` for each member.
+
+    A site that operates several system types becomes a `host`, which holds the stock and does the
+    base repair, and one stockless child for each type, at no distance from it.
+    """
+
+    name: str
+    parent: str | None = None
+    group: str | None = None
+    systems: int = 0
+    system_type: str | None = None  # None installs each item's own `quantity`
+    utilisation: tuple[tuple[float, float], ...] = ((0.0, 1.0),)  # (from time, value) steps
+    ship_time: float = 0.0
+    # (fewest, most) servers in the one shop that all items share, first come first served.
+    repair_servers: tuple[int, int] | None = None  # None is ample
+    server_cost: float = 0.0
+    holds_stock: bool = True
+    host: bool = False
+    limits: FrozenMap[float] = FrozenMap()  # most that the stock may total, by item column
+    sla_availability: float | None = None  # in place of the contract's, at this site
+    sla_goal: float | None = None  # in place of the contract's probability or target
+
+
+@dataclass(frozen=True, slots=True)
+class DamageType:
+    """The chance that a hit breaks one unit of each item, beyond repair.
+
+    A hit breaks at most one item, unless `multiple`: then each breaks independently.
+    """
+
+    name: str
+    breaks: FrozenMap[float]
+    multiple: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Damage:
+    """At `time`, a site (a member) has `lost` systems destroyed and `hit` others damaged."""
+
+    time: float
+    site: str
+    hit: int = 0
+    type: str | None = None
+    lost: int = 0

@@ -1,0 +1,213 @@
+"""The checked, immutable problem, and array views of it for the models."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from problems.arrays import Floats, Ints, read_only
+from problems.contract import SLA, Objective
+from problems.fleet import Damage, DamageType, Item, Override, Site, Subassembly, SystemType
+
+UNIFORM_SPREAD = 0.1  # default half-width of uniform shipping, as in Al Hanbali's section 5.2
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A fleet, its support network and its contract. Make one with `load` or `build`.
+
+    Sites are ordered so that the top site is first and a parent precedes its children. Arrays are
+    indexed [item, site] in the order of `items` and `sites`.
+    """
+
+    items: tuple[Item, ...]
+    sites: tuple[Site, ...]
+    sla: SLA | None = None
+    objective: Objective = Objective()
+    name: str = ""
+    time_unit: str = "hours"
+    year: float = 8760.0  # in the time unit
+    ship_law: Literal["fixed", "exponential", "uniform"] = "fixed"
+    ship_spread: float = UNIFORM_SPREAD  # uniform on ship_time x (1 - spread, 1 + spread)
+    repair_law: Literal["exponential", "fixed"] = "exponential"
+    while_down: Literal["others", "none", "all"] = "others"
+    inspection: Literal["batch", "unit"] = "batch"  # whether a batch's units share one fate
+    streams: Literal["dependent", "independent"] = "dependent"  # of repairs and condemnations
+    order_policy: Literal["sS", "snQ"] = "sS"  # at the top site, with Q = stock - reorder point
+    overrides: tuple[Override, ...] = ()
+    subassemblies: tuple[Subassembly, ...] = ()
+    system_types: tuple[SystemType, ...] = ()
+    damage_types: tuple[DamageType, ...] = ()
+    damage: tuple[Damage, ...] = ()
+    source: str = field(default="", compare=False)  # the file, for error messages
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Pickling would expand the cached broadcast views to their full size.
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {len(self.items)} items, {len(self.sites)} sites>"
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.items), len(self.sites)
+
+    @cached_property
+    def item_index(self) -> dict[str, int]:
+        return {item.name: index for index, item in enumerate(self.items)}
+
+    @cached_property
+    def site_index(self) -> dict[str, int]:
+        return {site.name: index for index, site in enumerate(self.sites)}
+
+    @cached_property
+    def parents(self) -> Ints:
+        """Each site's parent, -1 for the top site."""
+        index = self.site_index
+        return read_only(np.array([index[s.parent] if s.parent else -1 for s in self.sites]))
+
+    @cached_property
+    def systems(self) -> Ints:
+        return read_only(np.array([site.systems for site in self.sites]))
+
+    @cached_property
+    def operating(self) -> Ints:
+        """The sites that operate systems."""
+        return read_only(np.flatnonzero(self.systems))
+
+    @cached_property
+    def goals(self) -> Floats:
+        """The SLA's probability or target at each operating site; NaN where there is none."""
+        return self._per_operating_site("sla_goal", self.sla.goal if self.sla else None)
+
+    @cached_property
+    def levels(self) -> Floats:
+        """The interval availability promised at each operating site; NaN where there is none."""
+        common = self.sla.availability if self.sla else None
+        return self._per_operating_site("sla_availability", common)
+
+    def _per_operating_site(self, key: str, common: float | None) -> Floats:
+        own = [getattr(self.sites[index], key) for index in self.operating]
+        return read_only(np.array([common if v is None else v for v in own], dtype=float))
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return {}
+
+    @cached_property
+    def _overridden(self) -> dict[str, dict[tuple[int, int], Any]]:
+        by_column: dict[str, dict[tuple[int, int], Any]] = {}
+        for override in self.overrides:
+            cell = self.item_index[override.item], self.site_index[override.site]
+            for key, value in override.values.items():
+                by_column.setdefault(key, {})[cell] = value
+        return by_column
+
+    def column(self, name: str) -> Floats:
+        """A numeric `Item` field or extra column as it applies at each site: [item, site].
+
+        Overrides, system types, hosts and stockless sites are resolved. The array is read-only,
+        and a broadcast view where all sites agree.
+        """
+        if name not in self._columns:
+            self._columns[name] = read_only(self._resolve(name))
+        return self._columns[name]
+
+    def _resolve(self, name: str) -> Floats:
+        values = self._with_overrides(name)
+        if name == "max_stock" or name == "min_stock":
+            stockless = [not site.holds_stock for site in self.sites]
+            return np.where(stockless, 0.0, values) if any(stockless) else values
+        hosts = np.array([site.host for site in self.sites])
+        if hosts.any() and name in ("hub_repair", "hub_repair_time"):
+            return np.where(hosts, self._with_overrides(name.replace("hub", "base")), values)
+        if hosts.any() and name == "base_repair":
+            return np.where((self.parents >= 0) & hosts[self.parents], 0.0, values)
+        return values
+
+    def _with_overrides(self, name: str) -> Floats:
+        if name in Item.__slots__:
+            common = np.array([getattr(item, name) for item in self.items], dtype=float)
+        else:
+            common = np.array([item.extra.get(name, 0.0) for item in self.items], dtype=float)
+        values = np.broadcast_to(common[:, None], self.shape)
+        if name == "owned" and common.any():
+            values = values * (self.parents < 0)
+        if name == "quantity" and self.system_types:
+            values = values.copy()
+            for kind in self.system_types:
+                fitted = [kind.quantities.get(item.name, 0) for item in self.items]
+                members = [site.system_type == kind.name for site in self.sites]
+                values[:, members] = np.array(fitted)[:, None]
+        if name in self._overridden:
+            values = values.copy()
+            for cell, value in self._overridden[name].items():
+                values[cell] = value
+        return values
+
+    def batch_sizes(self, item: int, site: int) -> tuple[float, ...]:
+        """P(a failure needs 1, 2, ... units)."""
+        overridden = self._overridden.get("batch_sizes", {})
+        return overridden.get((item, site), self.items[item].batch_sizes)
+
+    @cached_property
+    def lowest_stock(self) -> Ints:
+        """The least a solver may hold: `min_stock`, or what is already owned."""
+        return read_only(
+            np.maximum(self.column("min_stock"), self.column("owned")).astype(np.int64)
+        )
+
+    @cached_property
+    def families(self) -> tuple[tuple[int, ...], ...]:
+        """Items that sub-assemblies tie together, each parent before its sub-assemblies."""
+        if not self.subassemblies:
+            return tuple((index,) for index in range(len(self.items)))
+        from graphlib import TopologicalSorter
+
+        from scipy.cluster.hierarchy import DisjointSet
+
+        order: TopologicalSorter[int] = TopologicalSorter({i: () for i in range(len(self.items))})
+        tied = DisjointSet(range(len(self.items)))
+        for link in self.subassemblies:
+            child, parent = self.item_index[link.item], self.item_index[link.parent]
+            order.add(child, parent)
+            tied.merge(child, parent)
+        members: dict[int, list[int]] = {}
+        for index in order.static_order():
+            members.setdefault(tied[index], []).append(index)
+        return tuple(sorted(tuple(family) for family in members.values()))
+
+    @cached_property
+    def site_classes(self) -> Ints:
+        """A label for each site, shared by sites that are interchangeable in every respect."""
+        own: list[set[Hashable]] = [set() for _ in self.sites]
+        for override in self.overrides:
+            own[self.site_index[override.site]].add((override.item, override.values))
+        for order, event in enumerate(self.damage):
+            own[self.site_index[event.site]].add(order)
+        traits = [key for key in Site.__slots__ if key not in ("name", "parent", "group")]
+        return self.split_sites(
+            [
+                (frozenset(special), *(getattr(site, key) for key in traits))
+                for site, special in zip(self.sites, own, strict=True)
+            ]
+        )
+
+    def split_sites(self, traits: list[Hashable]) -> Ints:
+        """Label sites alike where their traits, their subtrees and their parents' labels agree."""
+        shapes: dict[Hashable, int] = {}
+        children: list[list[int]] = [[] for _ in self.sites]
+        shape = [0] * len(self.sites)
+        for site in reversed(range(len(self.sites))):
+            key = traits[site], tuple(sorted(children[site]))
+            shape[site] = shapes.setdefault(key, len(shapes))
+            if site:
+                children[self.parents[site]].append(shape[site])
+        seen: dict[tuple[int, int], int] = {}
+        labels = [0] * len(self.sites)
+        for site in range(1, len(self.sites)):
+            labels[site] = seen.setdefault((labels[self.parents[site]], shape[site]), len(seen) + 1)
+        return read_only(np.array(labels))
