@@ -120,7 +120,7 @@ class Evaluation:
 
     @cached_property
     def cost(self) -> float:
-        """The objective: the investment, the cost per unit of time, or the contract's yearly cost."""
+        """The objective: the investment, the cost per unit of time, or the yearly cost."""
         problem = self.problem
         if problem.objective.cost == "rate":
             return self._running_cost() + self.allocation.server_cost(problem)

@@ -64,7 +64,7 @@ class Objective:
         return penalty - bonus
 
     def savings(self) -> dict[float, float]:
-        """What reaching each level saves: E[payment] = payment(0) - sum of saving x P(A >= level)."""
+        """What each level saves: E[payment] = payment(0) - sum of saving x P(A >= level)."""
         levels = sorted({band.level for band in self.bands})
         return {
             level: self.payment(below) - self.payment(level)

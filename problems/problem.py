@@ -169,7 +169,7 @@ class Problem:
 
         from scipy.cluster.hierarchy import DisjointSet
 
-        order: TopologicalSorter[int] = TopologicalSorter({i: () for i in range(len(self.items))})
+        order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(self.items)), ()))
         tied = DisjointSet(range(len(self.items)))
         for link in self.subassemblies:
             child, parent = self.item_index[link.item], self.item_index[link.parent]
