@@ -1,0 +1,33 @@
+"""The optimum of a small problem, by scoring every allocation."""
+
+from itertools import product
+
+import numpy as np
+
+from problems import Allocation
+
+
+def every_allocation(problem):
+    """All stock and server choices within the problem's bounds, which must be finite."""
+    bounds = zip(problem.lowest_stock.flat, problem.column("max_stock").flat, strict=True)
+    levels = [range(low, int(high) + 1) for low, high in bounds]
+    shops = {site.name: site.repair_servers for site in problem.sites if site.repair_servers}
+    for servers in product(*(range(low, high + 1) for low, high in shops.values())):
+        staffed = dict(zip(shops, servers, strict=True))
+        for stock in product(*levels):
+            yield Allocation.from_array(problem, np.array(stock), repair_servers=staffed)
+
+
+def cheapest_by_enumeration(problem, evaluator):
+    """The best feasible evaluation (under a budget, the one that serves best), or None."""
+    allocations = every_allocation(problem)
+    if problem.objective.cost == "investment" and problem.objective.budget is None:
+        # The cost is known without the model, so the first feasible plan is the cheapest.
+        allocations = sorted(allocations, key=lambda allocation: allocation.investment(problem))
+        scored = (evaluator.evaluate(problem, allocation) for allocation in allocations)
+        return next((evaluation for evaluation in scored if evaluation.feasible), None)
+    scored = (evaluator.evaluate(problem, allocation) for allocation in allocations)
+    feasible = [evaluation for evaluation in scored if evaluation.feasible]
+    if problem.objective.budget is None:
+        return min(feasible, key=lambda evaluation: evaluation.cost, default=None)
+    return max(feasible, key=lambda evaluation: problem.sla.sign * evaluation.value, default=None)
