@@ -1,0 +1,1 @@
+"""Mixed-integer programming with proven bounds."""

@@ -1,0 +1,140 @@
+"""The one module that knows PuLP and HiGHS, and how PuLP 3.3 differs from PuLP 4.
+
+PuLP builds the model. Warm start, status, solution and bound go straight through highspy, because
+PuLP 3.3 ignores the first, misreports the second and raises on a node limit, while PuLP 4 keeps
+them elsewhere.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+import pulp
+from scipy.sparse import csr_array
+
+from optim.interface import Search
+from optim.milp.quiet import stdout_diverted
+from problems.arrays import Bools, Floats
+
+Status = highspy.HighsModelStatus
+OPTIONS = {"output_flag": False, "threads": 1}  # one thread: the same answer on any machine
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise costs @ x with matrix @ x <= bounds, or == in the rows that are `equal`."""
+
+    costs: Floats
+    matrix: csr_array
+    bounds: Floats
+    equal: Bools  # [row]
+    binary: Bools  # [column]; the others are free
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`solved` is to within the gap asked for. `values` is None if no solution was found."""
+
+    status: Literal["solved", "infeasible", "stopped"]
+    values: Floats | None
+    bound: float
+
+
+def minimise(
+    program: Program, search: Search, start: Floats | None, gap: float, nodes: int
+) -> Answer:
+    """Branch and bound until the absolute `gap`, the limit on `nodes` or the end of the search."""
+    model = _model(program)
+    options = {"mip_rel_gap": 0.0, "mip_abs_gap": gap, "mip_max_nodes": nodes}
+    with suppress(_Finished):
+        model.solve(_Solver(search, start, options))
+    highs = model.solverModel
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == Status.kInfeasible:
+        return Answer("infeasible", None, np.inf)
+    found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    values = np.array(highs.getSolution().col_value)[-len(program.costs) :] if found else None
+    # Before its first node HiGHS reports a bound of zero, which proves nothing.
+    bound = info.mip_dual_bound if info.mip_node_count > 0 else -np.inf
+    if status == Status.kOptimal:
+        return Answer("solved", values, max(bound, info.objective_function_value - gap))
+    return Answer("stopped", values, bound)
+
+
+def _model(program: Program) -> pulp.LpProblem:
+    model = pulp.LpProblem("stock", pulp.LpMinimize)
+    # PuLP 3.3 orders the columns by name and PuLP 4 by age; padded names make the two agree.
+    # Where all costs are zero, 3.3 also puts a dummy first: count the columns from the end.
+    columns = [
+        model.add_variable(f"x{index:09d}", cat=pulp.LpBinary if binary else pulp.LpContinuous)
+        for index, binary in enumerate(program.binary.tolist())
+    ]
+
+    def total(indices: Any, weights: Floats) -> pulp.LpAffineExpression:
+        return pulp.lpDot(weights.tolist(), [columns[index] for index in indices])
+
+    model += total(range(len(columns)), program.costs)
+    matrix = program.matrix
+    for row, (first, end) in enumerate(pairwise(matrix.indptr)):
+        used = total(matrix.indices[first:end], matrix.data[first:end])
+        bound = float(program.bounds[row])
+        model += (used == bound) if program.equal[row] else (used <= bound)
+    return model
+
+
+class _Finished(Exception):
+    """Leaves `solve` before PuLP reads the result, which 3.3 cannot do after a node limit."""
+
+
+class _Solver(pulp.HiGHS):
+    def __init__(self, search: Search, start: Floats | None, options: dict[str, Any]) -> None:
+        super().__init__(msg=False, **OPTIONS, **options)
+        self._search, self._start = search, start
+
+    def callSolver(self, lp: Any, **_: Any) -> None:
+        highs = lp.solverModel
+        if self._start is not None:
+            columns = np.arange(highs.getNumCol())[-len(self._start) :]
+            highs.setSolution(len(columns), columns, self._start)
+        highs.setOptionValue("time_limit", self._search.seconds_left)
+        highs.cbMipInterrupt += lambda event: event.interrupt(self._search.interrupt.is_set())
+        _run(highs)
+        raise _Finished
+
+
+def _run(highs: highspy.Highs) -> None:
+    # HiGHS refuses to run if this thread has used it before with another number of threads.
+    highspy.Highs.resetGlobalScheduler(True)
+    with stdout_diverted():
+        highs.run()
+
+
+class GrowingProgram:
+    """A linear program that gains columns, solved each time from the last basis.
+
+    PuLP 3.3 cannot solve a changed model again, so this uses highspy alone.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats) -> None:
+        self._highs = highspy.Highs()
+        for name, value in OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        nothing = np.empty(0, np.int32)
+        self._highs.addRows(len(lower), lower, upper, 0, nothing, nothing, np.empty(0))
+
+    def add(self, costs: Floats, columns: Floats, lowest: float = 0.0) -> None:
+        """Add variables; `columns` is [variable, row]."""
+        sparse, count = csr_array(columns), len(costs)
+        limits = np.full(count, lowest), np.full(count, np.inf)
+        entries = sparse.nnz, sparse.indptr[:-1], sparse.indices, sparse.data
+        self._highs.addCols(count, costs, *limits, *entries)
+
+    def solve(self) -> tuple[float, Floats] | None:
+        """The least cost and each row's dual value; None after numerical trouble."""
+        _run(self._highs)
+        if self._highs.getModelStatus() != Status.kOptimal:
+            return None
+        return self._highs.getObjectiveValue(), np.array(self._highs.getSolution().row_dual)
