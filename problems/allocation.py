@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.arrays import FrozenMap, Ints, read_only
+from problems.errors import Findings
 from problems.problem import Problem
 
 
@@ -40,6 +41,50 @@ class Allocation:
             read_only(points),
             FrozenMap({**servers, **(repair_servers or {})}),
         )
+
+    def fitted_to(self, problem: Problem) -> "Allocation":
+        """The same plan for a variant of the problem, matched by name.
+
+        New items and sites hold nothing. Stock with no place in the variant is an error; servers
+        are dropped where it has no limited shop.
+        """
+        shops = {site.name for site in problem.sites if site.repair_servers}
+        findings = Findings(problem.source)
+        fitted = self
+        if (self.items, self.sites) != (tuple(problem.item_index), tuple(problem.site_index)):
+            fitted = self._reindexed(problem, findings)
+        if fitted.repair_servers.keys() != shops or fitted is not self:
+            servers = {name: n for name, n in self.repair_servers.items() if name in shops}
+            fitted = self.from_array(problem, fitted.stock, fitted.reorder_points, servers)
+        for index, site in enumerate(problem.sites):
+            if not site.holds_stock and fitted.stock[:, index].any():
+                cause = f"the plan has stock at {site.name!r}, which holds none"
+                findings.fault("", cause, "Move that stock to another site")
+            if fitted.repair_servers.get(site.name, 1) < 1:
+                findings.fault("", f"the plan has no repair server at {site.name!r}", "Give it one")
+        findings.raise_faults()
+        return fitted
+
+    def _reindexed(self, problem: Problem, findings: Findings) -> "Allocation":
+        rows = np.array([problem.item_index.get(name, -1) for name in self.items])
+        columns = np.array([problem.site_index.get(name, -1) for name in self.sites])
+        for kind, names, lost, known in (
+            ("item", self.items, (rows < 0) & self.stock.any(axis=1), problem.item_index),
+            ("site", self.sites, (columns < 0) & self.stock.any(axis=0), problem.site_index),
+        ):
+            for index in np.flatnonzero(lost):
+                cause = f"the plan has stock for the {kind} {names[index]!r}, which is not here"
+                findings.fault("", cause, findings.suggest(names[index], known))
+        if columns[0] != 0 and (self.order_sizes != 1).any():
+            cause = f"the plan has reorder points at {self.sites[0]!r}, which is not the top site"
+            findings.fault("", cause, "Keep the same top site, or drop the reorder points")
+        stock = np.zeros(problem.shape, dtype=np.int64)
+        kept_rows, kept_columns = rows >= 0, columns >= 0
+        kept = self.stock[np.ix_(kept_rows, kept_columns)]
+        stock[np.ix_(rows[kept_rows], columns[kept_columns])] = kept
+        order_sizes = np.ones(len(stock), dtype=np.int64)
+        order_sizes[rows[kept_rows]] = self.order_sizes[kept_rows]
+        return self.from_array(problem, stock, stock[:, 0] - order_sizes)
 
     @property
     def order_sizes(self) -> Ints:

@@ -1,6 +1,11 @@
 """The error that all bad input raises."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from difflib import get_close_matches
+from itertools import islice
+
+MOST_FAULTS_SHOWN = 50
 
 
 @dataclass(frozen=True)
@@ -26,4 +31,65 @@ class InputError(ValueError):
         self.faults = faults
 
     def __str__(self) -> str:
-        return "\n".join(str(fault) for fault in self.faults)
+        lines = [str(fault) for fault in self.faults[:MOST_FAULTS_SHOWN]]
+        if len(self.faults) > MOST_FAULTS_SHOWN:
+            lines.append(f"... and {len(self.faults) - MOST_FAULTS_SHOWN:,} more")
+        return "\n".join(lines)
+
+
+class BadValue(Exception):
+    """A fault whose place only the caller knows."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(cause, cure)
+        self.cause, self.cure = cause, cure
+
+
+class Findings:
+    """Collects the faults and warnings of one input, so that all are reported together."""
+
+    def __init__(self, file: str = "") -> None:
+        self.file = file
+        self.faults: list[Fault] = []
+        self.warnings: list[str] = []
+
+    def within(self, file: str) -> "Findings":
+        """The same collection, for what is found in another file."""
+        other = Findings(file)
+        other.faults, other.warnings = self.faults, self.warnings
+        return other
+
+    def fault(self, place: str, cause: str, cure: str = "") -> None:
+        self.faults.append(Fault(cause, cure, place, self.file))
+
+    def warn(self, place: str, cause: str, cure: str = "") -> None:
+        self.warnings.append(str(Fault(cause, cure, place, self.file)))
+
+    def suggest(self, name: object, known: Iterable[str]) -> str:
+        """Like `suggestion`, but a flood of faults does not search a long list for each."""
+        return suggestion(name, known) if len(self.faults) < MOST_FAULTS_SHOWN else ""
+
+    def raise_faults(self) -> None:
+        if self.faults:
+            raise InputError(*dict.fromkeys(self.faults))
+
+
+def shown(value: object) -> str:
+    """A value as a message quotes it."""
+    text = f"{value:.12g}" if isinstance(value, float) else repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def listed(names: Iterable[str], most: int = 12) -> str:
+    first = list(islice(names, most + 1))
+    return ", ".join(first[:most]) + (", ..." if len(first) > most else "")
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest known one, or else the choice."""
+    choices = {choice.casefold(): choice for choice in known}
+    wanted = str(name)[:200].casefold()
+    near = [wanted] if wanted in choices else get_close_matches(wanted, islice(choices, 5000), 1)
+    if near:
+        return f"Did you mean {choices[near[0]]!r}?"
+    return f"Use one of: {listed(choices.values(), 30)}" if choices else "None is defined"

@@ -1,0 +1,174 @@
+"""Builds the checked, immutable problem from the keys of a problem file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from problems.errors import BadValue, Findings, shown, suggestion
+from problems.fleet import Item
+from problems.limits import MOST_ITEMS, MOST_PAIRS
+from problems.problem import Problem
+from problems.schema.coherence import check_coherence
+from problems.schema.damage import read_damage, read_damage_types
+from problems.schema.items import COLUMNS, make_items, named_entries
+from problems.schema.overrides import make_overrides, read_overrides, settle_required
+from problems.schema.reading import Entry, Reading
+from problems.schema.sites import make_sites, read_sites
+from problems.schema.structure import read_subassemblies, read_system_types
+from problems.schema.terms import read_objective, read_sla
+from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, text
+from problems.units import HOURS, unit_named
+
+FORMAT = 1
+
+# The table and key of each `Problem` field that is a plain setting.
+SETTINGS: dict[str, dict[str, tuple[str, Reader]]] = {
+    "times": {
+        "ship": ("ship_law", choice("fixed", "exponential", "uniform")),
+        "ship_spread": ("ship_spread", SHARE),
+        "repair": ("repair_law", choice("exponential", "fixed")),
+    },
+    "failures": {
+        "while_down": ("while_down", choice("others", "none", "all")),
+        "inspection": ("inspection", choice("batch", "unit")),
+        "streams": ("streams", choice("dependent", "independent")),
+    },
+    "ordering": {"policy": ("order_policy", choice("sS", "snQ"))},
+}
+
+
+def _format(value: Any, unit_hours: float) -> int:
+    if str(value) not in (f"{FORMAT}", f"{FORMAT}.0"):
+        cause = f"this release reads format {FORMAT}, not {shown(value)}"
+        raise BadValue(cause, f"Upgrade spareopt, or write format = {FORMAT}")
+    return FORMAT
+
+
+def _time_unit(value: Any, unit_hours: float) -> str:
+    if unit := unit_named(text(value)):
+        return unit
+    raise BadValue(f"unknown unit {shown(value)}", suggestion(value, HOURS))
+
+
+_SECTIONS = "items columns history sites sla objective overrides subassemblies system_types"
+KEYS: dict[str, Reader] = {
+    "format": _format,
+    "name": text,
+    "time_unit": _time_unit,
+    **dict.fromkeys([*_SECTIONS.split(), "damage_types", "damage", *SETTINGS], as_given),
+}
+
+
+def build(**keys: Any) -> Problem:
+    """Make a problem from the keys of a problem file.
+
+    `items` is a list of dicts, a DataFrame or the path of a table. Raises `InputError` with
+    everything that is wrong.
+    """
+    return assemble(keys)
+
+
+def assemble(keys: Mapping[str, Any], source: str = "") -> Problem:
+    """`source` is the problem file, which messages name and relative paths start from."""
+    findings = Findings(source)
+    top = Reading(findings).table(keys, "", KEYS)
+    if top.has("format") and "format" not in top.values:
+        findings.raise_faults()  # another format's keys would only be noise
+    time_unit = top.values.get("time_unit", "hours")
+    reading = Reading(findings, HOURS[time_unit])
+    site_entries = read_sites(reading, keys.get("sites"))
+    objective = read_objective(reading, keys.get("objective"))
+    sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
+    settings = _read_settings(reading, keys)
+    extras = _limited_columns(site_entries)
+
+    entries = _read_items(reading, keys, Path(source).parent, extras)
+    links, inside = read_subassemblies(reading, keys.get("subassemblies"), entries)
+    system_types = read_system_types(reading, keys.get("system_types"), entries, inside)
+    damage_types = read_damage_types(reading, keys.get("damage_types"), entries, inside)
+    faults_before = len(findings.faults)
+    sites = make_sites(site_entries, [kind.name for kind in system_types])
+    sites_are_sound = sites and len(findings.faults) == faults_before
+    items = make_items(entries, inside, extras)
+    _check_size(findings, len(items), len(sites))
+    if not sites_are_sound:
+        findings.raise_faults()
+
+    cells = read_overrides(reading, keys.get("overrides"), entries, inside, sites, extras)
+    settle_required(cells, entries, items, sites, system_types)
+    damage = read_damage(reading, keys.get("damage"), sites, damage_types)
+    findings.raise_faults()
+    problem = Problem(
+        items,
+        sites,
+        sla,
+        objective,
+        name=top.values.get("name", ""),
+        time_unit=time_unit,
+        year=HOURS["years"] / reading.unit_hours,
+        overrides=make_overrides(cells, entries, sites),
+        subassemblies=links,
+        system_types=system_types,
+        damage_types=damage_types,
+        damage=damage,
+        source=source,
+        **settings,
+    )
+    check_coherence(problem, entries, findings)
+    findings.raise_faults()
+    return replace(problem, warnings=tuple(dict.fromkeys(findings.warnings)))
+
+
+def _read_settings(reading: Reading, keys: Mapping[str, Any]) -> dict[str, Any]:
+    settings = {}
+    for heading, fields in SETTINGS.items():
+        if heading in keys:
+            readers = {key: reader for key, (_, reader) in fields.items()}
+            entry = reading.table(keys[heading], f"[{heading}]", readers)
+            settings |= {fields[key][0]: value for key, value in entry.values.items()}
+    return settings
+
+
+def _limited_columns(sites: Mapping[str, Entry]) -> list[str]:
+    """The columns that site limits name, other than the price."""
+    extras: dict[str, None] = {}
+    for entry in sites.values():
+        for column in entry.values.get("limits", {}).keys() - {"price"}:
+            if column in (*COLUMNS, *Item.__slots__, "item", "site"):
+                cure = "Limit the price, or a column of your own such as volume"
+                entry.fault("limits", f"{column} cannot be limited", cure)
+            else:
+                extras[column] = None
+    return sorted(extras)
+
+
+def _read_items(
+    reading: Reading, keys: Mapping[str, Any], folder: Path, extras: list[str]
+) -> dict[str, Entry]:
+    given, findings = keys.get("items"), reading.findings
+    readers = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    if given is None or (is_list(given) and len(given) == 0):
+        findings.fault("items", "the problem has no items", 'Add items = "parts.csv", or [[items]]')
+        findings.raise_faults()
+    if not is_list(given):
+        import csv
+
+        if hasattr(given, "to_dict"):
+            given = [{k: v for k, v in r.items() if v == v} for r in given.to_dict("records")]
+        else:
+            with (folder / given).open(newline="") as file:
+                given = [{k: v for k, v in r.items() if v} for r in csv.DictReader(file)]
+    _check_size(findings, len(given), 1)
+    return named_entries(reading.tables(given, "items", readers), "item")
+
+
+def _check_size(findings: Findings, items: int, sites: int) -> None:
+    for count, what, most in (
+        (items, "items", MOST_ITEMS),
+        (items * sites, "pairs of item and site", MOST_PAIRS),
+    ):
+        if count > most:
+            cause = f"there are {count:,} {what}, and the limit is {most:,}"
+            findings.fault("items", cause, "Split the list, by system for example")
+            findings.raise_faults()

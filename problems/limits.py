@@ -1,0 +1,10 @@
+"""The largest inputs that are accepted. Past one, the refusal comes before memory is spent."""
+
+MOST_ITEMS = 500_000
+MOST_SITES = 10_000
+MOST_PAIRS = 200_000_000  # items x sites
+MOST_PIPELINE = 1_000_000  # mean units of one item in repair, on order or in transit
+MOST_BATCH = 10_000  # units that one failure may need
+MOST_FILE_BYTES = 200_000_000  # for a workbook, once unpacked
+MOST_CELLS = 50_000_000  # rows x columns of one table
+MOST_SWEEP_CASES = 100_000

@@ -1,0 +1,191 @@
+"""Checks that need the whole problem: values that are sound alone but not together."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from problems.arrays import Bools, Floats
+from problems.errors import Findings, listed
+from problems.limits import MOST_PIPELINE
+from problems.problem import Problem
+from problems.schema.reading import Entry
+
+_TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
+
+
+def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Findings) -> None:
+    rows = list(entries.values())
+    stated = {key for entry in rows for key in entry.values}
+    stated |= {key for override in problem.overrides for key in override.values}
+    if not problem.operating.size:
+        findings.fault("sites", "no site operates a system", "Add systems = 1 to a site")
+        return
+    if "max_stock" in stated:
+        _check_bounds(problem, rows)
+    if "redundant" in stated:
+        _check_redundancy(problem, rows)
+    if "owned" in stated:
+        _check_owned(problem, rows)
+    if stated & {"base_repair", "hub_repair"}:
+        _check_hosts(problem, findings)
+    demand = _fleet_demand(problem)
+    _check_repair_times(problem, rows, demand)
+    _check_pipelines(problem, rows, demand, stated)
+    _warn_of_oddities(problem, rows, stated, findings)
+
+
+def _first_sites(problem: Problem, wrong: Bools) -> Iterable[tuple[int, int]]:
+    """Each item that is wrong somewhere, and the first such site."""
+    return [(item, int(wrong[item].argmax())) for item in np.flatnonzero(wrong.any(axis=1))]
+
+
+def _check_bounds(problem: Problem, rows: list[Entry]) -> None:
+    most = problem.column("max_stock")
+    for key in ("min_stock", "owned"):
+        least = problem.column(key)
+        holds = np.array([site.holds_stock for site in problem.sites])
+        for item, site in _first_sites(problem, (least > most) & holds):
+            cause = (
+                f"max_stock {most[item, site]:.0f} is below {key} {least[item, site]:.0f}"
+                f" at {problem.sites[site].name!r}"
+            )
+            rows[item].fault("max_stock", cause, "Raise max_stock")
+
+
+def _check_redundancy(problem: Problem, rows: list[Entry]) -> None:
+    quantity, redundant = problem.column("quantity"), problem.column("redundant")
+    wrong = (redundant >= quantity) & (quantity > 0) & (problem.systems > 0)
+    for item, site in _first_sites(problem, wrong):
+        cause = (
+            f"{redundant[item, site]:.0f} of {quantity[item, site]:.0f} units are redundant at"
+            f" {problem.sites[site].name!r}, so the item is never needed"
+        )
+        rows[item].fault("redundant", cause, "Keep redundant below the quantity")
+
+
+def _check_owned(problem: Problem, rows: list[Entry]) -> None:
+    stockless = np.array([not site.holds_stock for site in problem.sites])
+    if stockless.any():
+        for item, site in _first_sites(problem, (problem.column("owned") > 0) & stockless):
+            cause = f"units are owned at {problem.sites[site].name!r}, which holds no stock"
+            rows[item].fault("owned", cause, "Place them elsewhere with [[overrides]]")
+
+
+def _check_hosts(problem: Problem, findings: Findings) -> None:
+    """A host does its base repair as a hub, so it cannot also be the top site or a true hub."""
+    cure = "List its systems as a site of their own below it, with ship_time = 0"
+    for index, site in enumerate(problem.sites):
+        if not site.host:
+            continue
+        children = [child for child in problem.sites if child.parent == site.name]
+        repairs = problem.column("hub_repair")[:, index].any()
+        if index == 0 and repairs:
+            cause = f"the top site {site.name!r} has several system types, and base repair"
+            findings.fault("sites", cause, cure)
+        elif index and any(not child.name.startswith(f"{site.name}/") for child in children):
+            cause = f"{site.name!r} has several system types, supplies other sites and may repair"
+            findings.fault("sites", cause, cure)
+
+
+def _fleet_demand(problem: Problem) -> Floats:
+    """Units demanded of each item per time, at the highest utilisation."""
+    running = [site.systems * max(level for _, level in site.utilisation) for site in problem.sites]
+    rate, quantity = problem.column("failure_rate"), problem.column("quantity")
+    return np.einsum("is,is,s->i", rate, quantity, np.array(running))
+
+
+def _check_repair_times(problem: Problem, rows: list[Entry], demand: Floats) -> None:
+    overridden = {each.item for each in problem.overrides if "repair_time" in each.values}
+    lacking = [
+        index
+        for index, entry in enumerate(rows)
+        if not entry.has("repair_time") and problem.items[index].name not in overridden
+    ]
+    if lacking:
+        repaired = _repaired_at_top(problem, demand)
+        for index in lacking:
+            if repaired[index]:
+                cure = "Give the turnaround at the top site, or condemn = 1 for a consumable"
+                rows[index].missing("repair_time", cure)
+
+
+def _repaired_at_top(problem: Problem, demand: Floats) -> Bools:
+    base, hub = problem.column("base_repair"), problem.column("hub_repair")
+    children: list[list[int]] = [[] for _ in problem.sites]
+    for site in range(1, len(problem.sites)):
+        children[problem.parents[site]].append(site)
+    leaving: dict[int, Bools] = {}
+    for site in reversed(range(len(problem.sites))):
+        passed = np.zeros(len(demand), dtype=bool)
+        for child in children[site]:
+            passed |= leaving.pop(child)
+        if site:
+            passed &= hub[:, site] < 1
+        leaving[site] = passed | (base[:, site] < 1) if problem.systems[site] else passed
+    kept = problem.column("condemn")[:, 0] < 1
+    repaired = leaving[0] & (demand > 0) & kept
+    parents: dict[int, list[int]] = {}
+    for link in problem.subassemblies:
+        parents.setdefault(problem.item_index[link.item], []).append(
+            problem.item_index[link.parent]
+        )
+    for item in (item for family in problem.families for item in family if item in parents):
+        repaired[item] = kept[item] and (leaving[0][item] or repaired[parents[item]].any())
+    return repaired
+
+
+def _check_pipelines(problem: Problem, rows: list[Entry], demand: Floats, stated: set[str]) -> None:
+    longest = np.full(len(rows), max(site.ship_time for site in problem.sites))
+    for key in stated.intersection(_TIMES):
+        longest = np.maximum(longest, problem.column(key).max(axis=1))
+    pipeline = demand * longest
+    for item in np.flatnonzero(pipeline > MOST_PIPELINE):
+        cause = (
+            f"up to {pipeline[item]:,.0f} units of {problem.items[item].name!r} would be in the"
+            f" pipeline, and the limit is {MOST_PIPELINE:,}"
+        )
+        cure = f"Check that its rate and times are in {problem.time_unit}, or count it in packs"
+        rows[item].fault("", cause, cure)
+
+
+def _warn_of_oddities(
+    problem: Problem, rows: list[Entry], stated: set[str], findings: Findings
+) -> None:
+    def warn(names: Iterable[str], cause: str, cure: str) -> None:
+        if text := listed(names, 5):
+            rows[0].findings.warn("", f"{cause}: {text}", cure)
+
+    if problem.objective.cost != "rate":
+        free = (item.name for item in problem.items if item.price == 0)
+        warn(free, "the price is 0", "Such items are stocked until more no longer helps")
+    for share, time in (
+        ("base_repair", "base_repair_time"),
+        ("hub_repair", "hub_repair_time"),
+        ("condemn", "lead_time"),
+    ):
+        if share in stated:
+            timed = {each.item for each in problem.overrides if time in each.values}
+            untimed = (r.values["name"] for r in rows if r.values.get(share) and not r.has(time))
+            names = (name for name in untimed if name not in timed)
+            warn(names, f"{share} is given without {time}", "That time is taken as 0")
+    for column in dict.fromkeys(key for site in problem.sites for key in site.limits):
+        if column not in stated:
+            findings.fault(
+                "sites", f"a limit names {column!r}, which no item has", "Add the column"
+            )
+        blank = (row.values["name"] for row in rows if not row.has(column))
+        warn(blank, f"{column} is not given", "It is taken as 0")
+    if problem.system_types:
+        inside = {link.item for link in problem.subassemblies}
+        fitted = problem.column("quantity") @ problem.systems
+        idle = (problem.items[index].name for index in np.flatnonzero(fitted == 0))
+        warn((n for n in idle if n not in inside), "installed in no system", "They never fail")
+    for site in problem.sites:
+        if site.server_cost and not site.repair_servers:
+            cause = f"{site.group or site.name!r} has a server_cost but no repair_servers"
+            findings.warn("sites", cause, "Its shop is ample and free")
+        if (peak := max(level for _, level in site.utilisation)) > 1:
+            cause = f"the utilisation of {site.group or site.name!r} is {peak:g}, which is above 1"
+            findings.warn(
+                "sites", cause, "It is operating time per calendar time, not a percentage"
+            )

@@ -1,0 +1,157 @@
+"""The item columns, and the items that rows of them make."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from functools import lru_cache
+from typing import Any
+
+from problems.arrays import FrozenMap
+from problems.errors import BadValue
+from problems.fleet import Item
+from problems.limits import MOST_BATCH
+from problems.schema.reading import Entry
+from problems.schema.values import (
+    AMOUNT,
+    COUNT,
+    LARGEST_COUNT,
+    POSITIVE_COUNT,
+    RATE,
+    SHARE,
+    TIME,
+    Number,
+    Reader,
+    label,
+    several,
+)
+
+GEOMETRIC_TAIL = 1e-12
+MOST_BATCH_MEAN = 300  # its tail ends within MOST_BATCH
+_shares = several(SHARE)
+
+
+def _mtbf(value: Any, unit_hours: float) -> float:
+    if isinstance(value, int | float) and value == 0:
+        raise BadValue("an MTBF of 0 is endless failure", "Write inf for an item that never fails")
+    return float(MTBF(value, unit_hours))
+
+
+def _batch_sizes(value: Any, unit_hours: float) -> tuple[float, ...]:
+    chances = _shares(re.split(r"[\s|]+", value.strip()) if isinstance(value, str) else value, 1.0)
+    total = math.fsum(chances)
+    if abs(total - 1) > 1e-6:
+        cure = "List the chances that a failure needs 1, 2, 3, ... units; they must add up to 1"
+        raise BadValue(f"the chances add up to {total:g}", cure)
+    while not chances[-1]:
+        chances.pop()
+    if len(chances) > MOST_BATCH:
+        raise BadValue(f"a batch may have at most {MOST_BATCH:,} units", "Count in larger packs")
+    # Chances that already add up are kept to the last bit, so that a saved problem reads back equal.
+    return tuple(chances if abs(total - 1) < 1e-13 else (chance / total for chance in chances))
+
+
+@lru_cache(maxsize=4096)
+def geometric_batches(mean: float) -> tuple[float, ...]:
+    """P(k) = (1 - q) q^(k - 1) with q = 1 - 1/mean, cut where the tail is negligible."""
+    more = 1 - 1 / mean
+    if more < GEOMETRIC_TAIL:
+        return (1.0,)
+    weights = [more**k for k in range(math.ceil(math.log(GEOMETRIC_TAIL) / math.log(more)))]
+    total = math.fsum(weights)
+    return tuple(weight / total for weight in weights)
+
+
+MTBF = Number("time", positive=True, endless=True)
+# What may differ by site.
+SITE_COLUMNS: dict[str, Reader] = {
+    "price": AMOUNT,
+    "mtbf": _mtbf,
+    "failure_rate": RATE,
+    "quantity": COUNT,
+    "redundant": COUNT,
+    "required": POSITIVE_COUNT,
+    "repair_time": TIME,
+    "base_repair": SHARE,
+    "base_repair_time": TIME,
+    "hub_repair": SHARE,
+    "hub_repair_time": TIME,
+    "condemn": SHARE,
+    "lead_time": TIME,
+    "order_cost": AMOUNT,
+    "holding_cost": RATE,
+    "backorder_cost": RATE,
+    "replace_time": TIME,
+    "min_stock": COUNT,
+    "max_stock": Number(whole=True, most=LARGEST_COUNT, endless=True),
+    "owned": COUNT,
+    "batch_mean": Number(least=1, most=MOST_BATCH_MEAN),
+    "batch_sizes": _batch_sizes,
+    "arrival_shape": Number(whole=True, least=1, most=1000),
+}
+COLUMNS: dict[str, Reader] = {
+    "name": label,
+    **SITE_COLUMNS,
+    "parent": several(label),
+    "share": _shares,
+}
+_FIELDS = frozenset(Item.__slots__)
+
+
+def field_values(entry: Entry) -> dict[str, Any]:
+    """The entry's columns under the names of `Item` fields; `required` waits for the quantity."""
+    values = dict(entry.values)
+    if "mtbf" in values:
+        entry.refuse_both("mtbf", "failure_rate")
+        values["failure_rate"] = 1 / values.pop("mtbf")
+    if "batch_mean" in values:
+        entry.refuse_both("batch_mean", "batch_sizes")
+        values["batch_sizes"] = geometric_batches(values.pop("batch_mean"))
+    if "required" in values:
+        entry.refuse_both("redundant", "required")
+    return values
+
+
+def named_entries(entries: Iterable[Entry], kind: str) -> dict[str, Entry]:
+    """Entries by their `name`, which must be there and be unique."""
+    named: dict[str, Entry] = {}
+    for entry in entries:
+        if entry.require("name"):
+            name = entry.values["name"]
+            first = named.setdefault(name, entry)
+            if first is not entry:
+                cause = f"the {kind} {name!r} is listed twice, first at {first.where('name')}"
+                entry.fault("name", cause, "Merge the two, or rename one")
+    return named
+
+
+def make_items(
+    entries: Mapping[str, Entry], subassemblies: set[str], extras: list[str]
+) -> tuple[Item, ...]:
+    return tuple(_item(entry, name in subassemblies, extras) for name, entry in entries.items())
+
+
+def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
+    values = field_values(entry)
+    if not entry.require("price"):
+        values["price"] = 0.0
+    if is_subassembly:
+        _check_subassembly(entry, values)
+        values["quantity"] = 0
+    elif not (entry.has("mtbf") or entry.has("failure_rate")):
+        entry.missing("mtbf", "Give mtbf or failure_rate; an mtbf of inf never fails")
+    if "required" in values:
+        values["redundant"] = max(values.get("quantity", 1) - values["required"], 0)
+    fields = {key: value for key, value in values.items() if key in _FIELDS}
+    if extras:
+        fields["extra"] = FrozenMap({key: values[key] for key in extras if key in values})
+    return Item(**fields)
+
+
+def _check_subassembly(entry: Entry, values: dict[str, Any]) -> None:
+    if values.get("failure_rate"):
+        cause = "a sub-assembly has no failure rate of its own"
+        cure = "Leave it empty: its demand is its share of its parent's repairs"
+        entry.fault("mtbf" if entry.has("mtbf") else "failure_rate", cause, cure)
+    if values.get("quantity"):
+        cause = "a sub-assembly is not installed in a system directly"
+        entry.fault("quantity", cause, "Leave it empty or 0: its share covers all its units")

@@ -1,0 +1,130 @@
+"""The [[overrides]] list: item values that differ at one site."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from problems.arrays import FrozenMap
+from problems.fleet import Item, Override, Site, SystemType
+from problems.schema.items import SITE_COLUMNS, field_values
+from problems.schema.reading import Entry, Reading
+from problems.schema.sites import site_members
+from problems.schema.values import AMOUNT, label
+
+_TOP_ONLY = ("repair_time", "condemn", "lead_time", "order_cost")
+# What a host passes on to the children that operate its systems.
+_OPERATING = {
+    "failure_rate",
+    "redundant",
+    "required",
+    "replace_time",
+    "batch_sizes",
+    "arrival_shape",
+    "backorder_cost",
+}
+
+Cells = dict[tuple[str, int], dict[str, Any]]  # by item name and site index
+
+
+def read_overrides(
+    reading: Reading,
+    given: Any,
+    items: Mapping[str, Entry],
+    subassemblies: set[str],
+    sites: tuple[Site, ...],
+    extras: list[str],
+) -> Cells:
+    """A member's own value wins over its group's, and a hosted fleet's over its host's."""
+    cells: Cells = {}
+    if given is None:
+        return cells
+    readers = {"item": label, "site": label, **SITE_COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    members = site_members(sites)
+    setters: dict[tuple[str, int, str], tuple[int, Entry]] = {}
+    for entry in reading.tables(given, "overrides", readers):
+        if not entry.require("item", "site"):
+            continue
+        values = field_values(entry)
+        item, name = values.pop("item"), values.pop("site")
+        if not entry.is_known("item", "item", item, items) & entry.is_known(
+            "site", "site", name, members
+        ):
+            continue
+        _check_keys(entry, values, item in subassemblies, sites[members[name][0]])
+        for site, key, distance in _reach(name, members[name], sites, values):
+            nearest, setter = setters.get((item, site, key), (distance + 1, entry))
+            if distance == nearest:
+                cause = f"{key} of {item!r} at {name!r} is already set in {setter.place}"
+                entry.fault("", cause, "Keep one")
+            elif distance < nearest:
+                setters[item, site, key] = distance, entry
+                cells.setdefault((item, site), {})[key] = values[key]
+    return cells
+
+
+def _reach(
+    name: str, members: list[int], sites: tuple[Site, ...], values: Mapping[str, Any]
+) -> Iterator[tuple[int, str, int]]:
+    """Each site and key that an override sets, and how indirectly."""
+    for index in members:
+        distance = 0 if sites[index].name == name else 2
+        yield from ((index, key, distance) for key in values)
+        child = index + 1
+        while sites[index].host and child < len(sites) and is_hosted_by(sites[child], sites[index]):
+            yield from ((child, key, distance + 1) for key in values if key in _OPERATING)
+            child += 1
+
+
+def is_hosted_by(site: Site, host: Site) -> bool:
+    return host.host and site.name == f"{host.name}/{site.system_type}"
+
+
+def _check_keys(entry: Entry, values: Mapping[str, Any], is_subassembly: bool, site: Site) -> None:
+    for key in values:
+        if key in _TOP_ONLY and site.parent:
+            cure = "Name the top site; other sites have base_repair_time or hub_repair_time"
+            entry.fault(key, f"{key} counts only at the top site", cure)
+        elif key in ("failure_rate", "quantity") and is_subassembly and values[key]:
+            entry.fault("", f"a sub-assembly has no {key} of its own", "Override its parent's")
+        elif key == "quantity" and site.host:
+            cure = f"Name one of them: '{entry.values['site']}/<system type>'"
+            entry.fault(key, "this site operates several system types", cure)
+
+
+def settle_required(
+    cells: Cells,
+    entries: Mapping[str, Entry],
+    items: tuple[Item, ...],
+    sites: tuple[Site, ...],
+    system_types: tuple[SystemType, ...],
+) -> None:
+    """Turn the k of k-out-of-n into redundant units, since n may differ by site."""
+    overridden = {name for (name, _), values in cells.items() if "required" in values}
+    fitted = {kind.name: kind.quantities for kind in system_types}
+    for item in items:
+        entry = entries[item.name]
+        if "required" not in entry.values and item.name not in overridden:
+            continue
+        for index, site in enumerate(sites):
+            own = cells.get((item.name, index), {})
+            required = own.pop("required", entry.values.get("required"))
+            kind = fitted.get(site.system_type or "")
+            usual = item.quantity if kind is None else kind.get(item.name, 0)
+            quantity = own.get("quantity", usual)
+            if required is None or "redundant" in own or not (site.systems and quantity):
+                continue
+            if required > quantity:
+                cause = f"{required} units of {item.name!r} are required of {quantity} installed"
+                entry.fault("required", cause, "Lower required, or raise the quantity")
+            elif quantity - required != item.redundant:
+                cells.setdefault((item.name, index), own)["redundant"] = quantity - required
+
+
+def make_overrides(
+    cells: Cells, items: Mapping[str, Entry], sites: tuple[Site, ...]
+) -> tuple[Override, ...]:
+    order = {name: index for index, name in enumerate(items)} if cells else {}
+    return tuple(
+        Override(item, sites[site].name, FrozenMap(cells[item, site]))
+        for item, site in sorted(cells, key=lambda cell: (order[cell[0]], cell[1]))
+        if cells[item, site]
+    )

@@ -1,0 +1,87 @@
+"""Reads tables of keys against their readers, and notes each fault with its place."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from problems.errors import BadValue, Findings, shown
+from problems.schema.values import Reader, is_list
+
+
+@dataclass(slots=True)
+class Entry:
+    """The values that one table gave. A key whose value was bad is in `given` alone."""
+
+    values: dict[str, Any]
+    given: Mapping[str, Any]
+    place: str
+    findings: Findings
+
+    def where(self, key: str) -> str:
+        return ", ".join(part for part in (self.place, key) if part)
+
+    def fault(self, key: str, cause: str, cure: str = "") -> None:
+        self.findings.fault(self.where(key), cause, cure)
+
+    def has(self, key: str) -> bool:
+        return self.given.get(key) is not None
+
+    def require(self, *keys: str) -> bool:
+        """Whether all the keys have good values."""
+        for key in keys:
+            if not self.has(key):
+                self.missing(key)
+        return all(key in self.values for key in keys)
+
+    def missing(self, key: str, cure: str = "Add it") -> None:
+        self.fault("", f"{key} is missing", cure)
+
+    def refuse_both(self, first: str, second: str) -> None:
+        if self.has(first) and self.has(second):
+            self.fault(second, f"both {first} and {second} are given", "Keep one")
+
+    def read(self, readers: Mapping[str, Reader], unit_hours: float) -> None:
+        for key, value in self.given.items():
+            if key not in readers:
+                self.fault("", f"unknown key {shown(key)}", self.findings.suggest(key, readers))
+            elif value is not None:
+                try:
+                    self.values[key] = readers[key](value, unit_hours)
+                except BadValue as bad:
+                    self.fault(key, bad.cause, bad.cure)
+
+    def is_known(self, key: str, kind: str, name: str, known: Iterable[str]) -> bool:
+        if name not in known:
+            self.fault(key, f"unknown {kind} {name!r}", self.findings.suggest(name, known))
+        return name in known
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One pass over a problem's keys."""
+
+    findings: Findings
+    unit_hours: float = 1.0
+
+    def table(self, given: Any, place: str, readers: Mapping[str, Reader]) -> Entry:
+        if not isinstance(given, Mapping):
+            if given is not None:
+                cause = f"{shown(given)} is not a table of keys"
+                self.findings.fault(place, cause, "Write key = value lines under the heading")
+            given = {}
+        entry = Entry({}, given, place, self.findings)
+        entry.read(readers, self.unit_hours)
+        return entry
+
+    def tables(self, given: Any, heading: str, readers: Mapping[str, Reader]) -> Iterator[Entry]:
+        """The entries of a list such as [[sites]], each placed by its number and name."""
+        if given is None:
+            return
+        if not is_list(given):
+            cure = f"Start each entry with [[{heading}]], in double brackets"
+            self.findings.fault(heading, "this must be a list of tables", cure)
+            return
+        for number, each in enumerate(given, 1):
+            name = each.get("name") if isinstance(each, Mapping) else None
+            place = f"[[{heading}]] {number}" + (f" ({name})" if isinstance(name, str) else "")
+            yield self.table(each, place, readers)

@@ -1,0 +1,148 @@
+"""The [sla] and [objective] tables, and the SLAs of single sites."""
+
+from collections.abc import Iterable
+from typing import Any, get_args
+
+from problems.contract import SLA, Band, Measure, Objective
+from problems.errors import BadValue
+from problems.schema.reading import Entry, Reading
+from problems.schema.values import (
+    AMOUNT,
+    DURATION,
+    LEVEL,
+    SHARE,
+    Number,
+    Reader,
+    as_given,
+    choice,
+)
+
+_PROMISES: dict[str, Reader] = {"availability": LEVEL, "probability": SHARE, "target": as_given}
+SLA_KEYS: dict[str, Reader] = {
+    "measure": choice(*get_args(Measure)),
+    **_PROMISES,
+    "period": DURATION,
+    "scope": choice("each", "fleet", "pooled"),
+}
+OBJECTIVE_KEYS: dict[str, Reader] = {
+    "cost": choice("investment", "rate", "contract"),
+    "budget": AMOUNT,
+    "annual_rate": Number("share", most=1.0, positive=True),
+    "bands": as_given,
+}
+BAND_KEYS: dict[str, Reader] = {"below": LEVEL, "penalty": AMOUNT, "above": LEVEL, "bonus": AMOUNT}
+
+
+def read_objective(reading: Reading, given: Any) -> Objective:
+    entry = reading.table(given, "[objective]", OBJECTIVE_KEYS)
+    listed = reading.tables(entry.values.get("bands"), "objective.bands", BAND_KEYS)
+    read = [_band(each) for each in listed]
+    bands = tuple(band for band in read if band)
+    cost = entry.values.get("cost", "contract" if read else "investment")
+    if cost == "contract":
+        if not entry.has("annual_rate"):
+            entry.missing("annual_rate", "Give the yearly cost of stock as a share of its price")
+        if not read:
+            entry.missing("bands", "Add [[objective.bands]] with below and penalty")
+        _check_bands(entry, bands)
+    elif read or entry.has("annual_rate"):
+        cause = f"bands and annual_rate do not count under cost = {cost!r}"
+        entry.fault("cost", cause, 'Write cost = "contract", or remove them')
+    return Objective(cost, entry.values.get("budget"), entry.values.get("annual_rate", 0.0), bands)
+
+
+def _band(entry: Entry) -> Band | None:
+    given = {key for key in BAND_KEYS if entry.has(key)}
+    for level, payment in (("below", "penalty"), ("above", "bonus")):
+        if given == {level, payment}:
+            good = entry.require(level, payment)
+            return Band(entry.values[level], **{payment: entry.values[payment]}) if good else None
+    entry.fault("", "this is no band", "Give below and penalty, or above and bonus")
+    return None
+
+
+def _check_bands(entry: Entry, bands: tuple[Band, ...]) -> None:
+    for kind, sign in (("penalty", -1), ("bonus", 1)):
+        paid = sorted((band.level, getattr(band, kind)) for band in bands if getattr(band, kind))
+        for (low, first), (high, second) in zip(paid, paid[1:], strict=False):
+            if low == high:
+                entry.fault("bands", f"two {kind} bands have the level {low:g}", "Keep one")
+            elif sign * (second - first) < 0:
+                cause = f"the {kind} bands at {low:g} and {high:g} reward worse service"
+                entry.fault("bands", cause, "Bands do not add up: give each its whole amount")
+
+
+def read_sla(
+    reading: Reading, given: Any, objective: Objective, sites: Iterable[Entry]
+) -> SLA | None:
+    """Also leaves each site's own promises in its entry, as `own_sla`."""
+    if given is None:
+        _check_without_sla(reading, objective, sites)
+        return None
+    entry = reading.table(given, "[sla]", SLA_KEYS)
+    if not entry.require("measure"):
+        return None
+    values, measure = entry.values, entry.values["measure"]
+    goal = _read_promises(entry, measure)
+    if measure in ("survival", "mission"):
+        entry.require("period")
+    if objective.cost == "contract" and measure != "survival":
+        entry.fault("measure", "bands are paid on interval availability", 'Use "survival"')
+    elif objective.bands and not entry.has("availability"):
+        penalised = [band.level for band in objective.bands if band.penalty]
+        values["availability"] = max(penalised, default=min(b.level for b in objective.bands))
+    elif measure == "survival" and objective.cost != "contract":
+        entry.require("availability")
+    if values.get("scope") == "pooled" and measure != "survival":
+        entry.fault("scope", "only survival can be pooled", 'Use scope = "fleet"')
+    uncovered = [site for site in sites if not _read_own_sla(reading, site, values, goal)]
+    needs_goal = objective.budget is None and objective.cost != "contract"
+    if needs_goal and not entry.has(goal) and any(s.values.get("systems") for s in uncovered):
+        entry.missing(goal, "Add it, or give [objective] a budget")
+    return SLA(**values)
+
+
+def _read_promises(entry: Entry, measure: str) -> str:
+    """Check the keys that depend on the measure, and return the name of its goal."""
+    wanted = ("availability", "probability") if measure == "survival" else ("target",)
+    for key in _PROMISES:
+        if entry.has(key) and key not in wanted:
+            entry.values.pop(key, None)
+            cause = f"the measure {measure!r} has no {key}"
+            entry.fault(key, cause, f"Give {' and '.join(wanted)}")
+    if "target" in entry.values:
+        reader = AMOUNT if measure == "backorders" else SHARE
+        try:
+            entry.values["target"] = reader(entry.values.pop("target"))
+        except BadValue as bad:
+            entry.fault("target", bad.cause, bad.cure)
+    return wanted[-1]
+
+
+def _read_own_sla(reading: Reading, site: Entry, common: dict[str, Any], goal: str) -> bool:
+    """Whether the site has a goal of its own."""
+    if not site.has("sla"):
+        return False
+    entry = reading.table(site.values["sla"], site.where("sla"), _PROMISES)
+    _read_promises(entry, common["measure"])
+    if common.get("scope", "each") != "each":
+        cause = f"a site has no SLA of its own under scope = {common['scope']!r}"
+        site.fault("sla", cause, 'Use scope = "each"')
+    own = entry.values
+    site.values["own_sla"] = {
+        "sla_availability": own.get("availability"),
+        "sla_goal": own.get(goal),
+    }
+    return entry.has(goal)
+
+
+def _check_without_sla(reading: Reading, objective: Objective, sites: Iterable[Entry]) -> None:
+    if objective.cost == "contract":
+        cure = 'Add [sla] with measure = "survival" and the period that is paid on'
+        reading.findings.fault("[objective]", "bands need an [sla]", cure)
+    elif objective.budget is not None:
+        cure = "Add [sla] with the measure that the budget is to improve"
+        reading.findings.fault("[objective], budget", "a budget needs an [sla]", cure)
+    for site in sites:
+        if site.has("sla"):
+            site.fault("sla", "the problem has no [sla]", "Add [sla] with the measure")

@@ -1,0 +1,151 @@
+"""Writes a problem back as the keys that build it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, fields, replace
+from itertools import groupby
+from typing import Any
+
+from problems.building import FORMAT, SETTINGS
+from problems.contract import Objective
+from problems.fleet import Item, Site
+from problems.problem import Problem
+from problems.schema.overrides import is_hosted_by
+
+_ITEM_DEFAULTS = {field.name: field.default for field in fields(Item) if field.name != "extra"}
+_TIME_OF = {
+    "base_repair": "base_repair_time",
+    "hub_repair": "hub_repair_time",
+    "condemn": "lead_time",
+}
+
+
+def to_dict(problem: Problem) -> dict[str, Any]:
+    """The whole problem as JSON-safe keys, items included: `build(**to_dict(p)) == p`."""
+    keys: dict[str, Any] = {
+        "format": FORMAT,
+        "name": problem.name,
+        "time_unit": problem.time_unit,
+        "items": [_item(item) for item in problem.items],
+        "sites": _sites(problem),
+        "objective": _objective(problem.objective),
+    }
+    if problem.sla:
+        keys["sla"] = _stated(asdict(problem.sla))
+    for heading, settings in SETTINGS.items():
+        keys[heading] = {key: getattr(problem, field) for key, (field, _) in settings.items()}
+    lists = {
+        "overrides": [
+            {"item": each.item, "site": each.site, **_plain(each.values)}
+            for each in problem.overrides
+        ],
+        "subassemblies": [asdict(link) for link in problem.subassemblies],
+        "system_types": [
+            {"name": kind.name, "items": dict(kind.quantities)} for kind in problem.system_types
+        ],
+        "damage_types": [
+            {"name": kind.name, "breaks": dict(kind.breaks), "multiple": kind.multiple}
+            for kind in problem.damage_types
+        ],
+        "damage": [_stated(asdict(event)) for event in problem.damage],
+    }
+    return keys | {key: entries for key, entries in lists.items() if entries}
+
+
+def _stated(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: list(value) if isinstance(value, tuple) else "inf" if value == math.inf else value
+        for key, value in values.items()
+    }
+
+
+def _item(item: Item) -> dict[str, Any]:
+    keys = {
+        key: value
+        for key, default in _ITEM_DEFAULTS.items()
+        if (value := getattr(item, key)) != default or key in ("failure_rate", "repair_time")
+    }
+    keys |= {time: getattr(item, time) for share, time in _TIME_OF.items() if share in keys}
+    return _plain(keys) | dict(item.extra)
+
+
+def _objective(objective: Objective) -> dict[str, Any]:
+    keys = _stated({"cost": objective.cost, "budget": objective.budget})
+    if objective.cost == "contract":
+        keys["annual_rate"] = objective.annual_rate
+        keys["bands"] = [
+            {"above": band.level, "bonus": band.bonus}
+            if band.bonus
+            else {"below": band.level, "penalty": band.penalty}
+            for band in objective.bands
+        ]
+    return keys
+
+
+def _sites(problem: Problem) -> list[dict[str, Any]]:
+    """Sites as a user lists them: hosted fleets and the members of a group are folded up."""
+    goal = "probability" if problem.sla and problem.sla.measure == "survival" else "target"
+    folded: list[tuple[Site, dict[str | None, int]]] = []
+    for site in problem.sites:
+        if folded and is_hosted_by(site, folded[-1][0]):
+            host, fleet = folded.pop()
+            host = replace(host, sla_availability=site.sla_availability, sla_goal=site.sla_goal)
+            folded.append((host, fleet | {site.system_type: site.systems}))
+        else:
+            folded.append((site, {}))
+    listed: list[dict[str, Any]] = []
+    groups: dict[tuple[str | None, ...], str] = {}
+    for group, run in groupby(folded, key=lambda pair: pair[0].group):
+        members = [(site, _site(site, fleet, goal)) for site, fleet in run]
+        names = tuple(site.name for site, _ in members)
+        whole = group and sum(site.group == group for site, _ in folded) == len(members)
+        if group and whole and (keys := _as_group(group, members, groups)):
+            groups[names] = group
+            listed.append(keys)
+        else:
+            listed += [
+                _stated({"name": site.name, "parent": site.parent, "group": group}) | keys
+                for site, keys in members
+            ]
+    return listed
+
+
+def _as_group(
+    group: str,
+    members: list[tuple[Site, dict[str, Any]]],
+    groups: Mapping[tuple[str | None, ...], str],
+) -> dict[str, Any] | None:
+    """One entry with a `count`, if that gives exactly these members."""
+    parents = tuple(dict.fromkeys(site.parent for site, _ in members))
+    count, common = len(members) // len(parents), members[0][1]
+    expected = [
+        (f"{group}-{n + 1}", parents[n // count], common) for n in range(count * len(parents))
+    ]
+    if expected != [(site.name, site.parent, keys) for site, keys in members]:
+        return None
+    if len(parents) > 1 and parents not in groups:
+        return None
+    parent = groups.get(parents, parents[0])
+    return _stated({"name": group, "parent": parent, "count": count}) | common
+
+
+def _site(site: Site, fleet: Mapping[str | None, int], goal: str) -> dict[str, Any]:
+    steps, servers = site.utilisation, site.repair_servers
+    keys = {
+        "systems": dict(fleet) or site.systems,
+        "system_type": site.system_type,
+        "utilisation": steps[0][1] if len(steps) == 1 else [list(step) for step in steps],
+        "ship_time": site.ship_time,
+        "server_cost": site.server_cost or None,
+        "holds_stock": None if site.holds_stock else False,
+        "limits": dict(site.limits) or None,
+        "sla": _stated({"availability": site.sla_availability, goal: site.sla_goal}) or None,
+    }
+    if servers:
+        fewest, most = servers
+        keys["repair_servers"] = most if fewest == most else {"min": fewest, "max": most}
+    return _stated(keys)
