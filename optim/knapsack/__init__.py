@@ -1,0 +1,5 @@
+"""The multiple-choice knapsack with several rows, by prices, exchanges and a core search."""
+
+from optim.knapsack.choosing import choose
+
+__all__ = ["choose"]
