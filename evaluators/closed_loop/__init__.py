@@ -1,0 +1,5 @@
+"""Finite fleets with limited repair shops (Spanjers, van Ommeren and Zijm, 2003)."""
+
+from evaluators.closed_loop.models import ClosedLoop, ClosedLoopExact
+
+__all__ = ["ClosedLoop", "ClosedLoopExact"]
