@@ -10,7 +10,9 @@ from typing import Literal, Protocol
 from evaluators import Evaluator
 from problems import Allocation, Problem
 
-StopReason = Literal["optimal", "gap", "converged", "time_limit", "interrupted", "infeasible"]
+StopReason = Literal[
+    "optimal", "gap", "converged", "effort_limit", "time_limit", "interrupted", "infeasible"
+]
 Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
 
 
