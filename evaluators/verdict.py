@@ -1,12 +1,16 @@
 """Whether a simulation bears a plan out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from evaluators.evaluation import Evaluation
+from evaluators.evaluation import ROUNDING, Evaluation
 
 Verdict = Literal["confirmed", "missed", "inconclusive", "no goal"]
+
+SURVIVAL_TOLERANCE = 0.005
+RELATIVE_TOLERANCE = 0.05  # of the shortfall that the goal allows
+LEAST_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,33 @@ class Check:
     verdict: Verdict
 
 
+def tolerance_for(measure: str, goal: float) -> float:
+    """How far past its goal the interval of a confirmed plan may reach."""
+    if measure == "survival":
+        return SURVIVAL_TOLERANCE
+    allowed = goal if measure == "backorders" else 1 - goal
+    return max(RELATIVE_TOLERANCE * allowed, LEAST_TOLERANCE)
+
+
+def judge(measure: str, estimate: float, low: float, high: float, goal: float | None) -> Check:
+    """Missed if the whole interval fails the goal, confirmed if none fails it by the tolerance."""
+    if goal is None:
+        return Check(estimate, low, high, None, "no goal")
+    best, worst = (
+        (goal - low, goal - high) if measure == "backorders" else (high - goal, low - goal)
+    )
+    if best < -ROUNDING:
+        return Check(estimate, low, high, goal, "missed")
+    close = worst >= -tolerance_for(measure, goal)
+    return Check(estimate, low, high, goal, "confirmed" if close else "inconclusive")
+
+
+def overall(verdicts: Iterable[Verdict]) -> Verdict:
+    """The worst of the verdicts on goals."""
+    worst_first: list[Verdict] = ["missed", "inconclusive", "confirmed", "no goal"]
+    return min(verdicts, key=worst_first.index, default=worst_first[-1])
+
+
 @dataclass(frozen=True)
 class Verification:
     """A simulation of a plan and its verdict."""
@@ -30,7 +61,7 @@ class Verification:
     evaluation: Evaluation
     periods: int
     seed: int
-    tolerance: float  # how far below the goal a confirmed plan's interval may reach
+    tolerance: float  # how far past its goal a confirmed interval may reach; the widest, by site
 
     def to_dict(self) -> dict[str, Any]:
         measured = self.evaluation.sites

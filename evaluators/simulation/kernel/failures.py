@@ -1,0 +1,84 @@
+"""Failures from wear, by thinning one Poisson stream that runs at the fleet's highest rate."""
+
+from evaluators.simulation.kernel.chance import (
+    BATCH,
+    FIT,
+    PACE,
+    POSITION,
+    SOURCE,
+    Key,
+    choose,
+    exponential,
+    uniform,
+)
+from evaluators.simulation.kernel.inlining import step
+from evaluators.simulation.kernel.supply import SCRAPPED, fate, take, wait
+from evaluators.simulation.kernel.systems import change_position
+from evaluators.simulation.kernel.tickets import issue, schedule
+from evaluators.simulation.records import FITTING, LAST_UNIT, NO_TICKET, UNIT, World
+
+
+@step
+def demand(
+    world: World, cell: int, system: int, position: int, units: int, key: Key, damaged: bool
+) -> None:
+    """Empty a position until its units have come and have been fitted."""
+    totals = world.totals[cell]
+    totals.own_demands += units
+    number = NO_TICKET
+    for unit in range(units):
+        if not take(world, cell):
+            kind = LAST_UNIT if unit == units - 1 else UNIT
+            number = issue(world.tickets, world.clock, kind, cell, key)
+            world.tickets[number].system = system
+            world.shelves[cell].missing += 1
+            totals.own_late += 1
+            wait(world, cell, number, damaged)
+    if number == NO_TICKET:
+        time = world.routes[cell].replace_time
+        if time == 0:
+            return
+        number = issue(world.tickets, world.clock, FITTING, cell, key)
+        world.tickets[number].system = system
+        schedule(world, number, time * exponential(key, FIT))
+    world.tickets[number].position = position
+    change_position(world, cell, system, position, 1)
+
+
+@step
+def ends_last_phase(world: World, cell: int, key: Key) -> bool:
+    """Advance an Erlang stream by one phase, and say whether that brings a failure."""
+    shelf, shape = world.shelves[cell], world.routes[cell].shape
+    if world.rules.independent_streams and fate(world.routes, cell, key)[1] == SCRAPPED:
+        shelf.scrap_phase = (shelf.scrap_phase + 1) % shape
+        return shelf.scrap_phase == 0
+    shelf.phase = (shelf.phase + 1) % shape
+    return shelf.phase == 0
+
+
+@step
+def strike(world: World, key: Key) -> tuple[int, int]:
+    """Aim a failure at a random position. Return the cell and the units that break, if any."""
+    draw = uniform(key, SOURCE) * len(world.sources)
+    source = world.sources[int(draw)]
+    cell = source.cell if draw - int(draw) < source.cut else source.alias
+    route = world.routes[cell]
+    site = world.sites[route.site]
+    if site.pace < 1 and uniform(key, PACE) >= site.pace:
+        return cell, 0
+    draw = uniform(key, POSITION)
+    system = int(draw * site.systems)
+    place = min(int((draw * site.systems - system) * route.quantity), route.quantity - 1)
+    position = route.first_position + system * route.quantity + place
+    state = world.systems[site.first_system + system]
+    if state.lost or (world.rules.passivation and state.faults > 0):
+        return cell, 0
+    if world.positions[position] > 0 and not world.rules.all_fail:
+        return cell, 0
+    if route.shape > 1 and not ends_last_phase(world, cell, key):
+        return cell, 0
+    units = 1
+    if route.batches_from < route.batches_to:
+        units = choose(world.choices, route.batches_from, route.batches_to, uniform(key, BATCH))
+    demand(world, cell, system, position, units, key, False)
+    return cell, units

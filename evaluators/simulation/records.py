@@ -1,0 +1,89 @@
+"""The arrays that the kernel works on. A cell is one item at one site: item x sites + site."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from problems.arrays import Floats
+
+Records = NDArray[Any]
+Record = Any
+
+# What a ticket waits for in a queue, or brings about when its time comes.
+UNIT = 0  # a position waits for a unit, and for more of the same batch after it
+LAST_UNIT = 1  # a position waits for the last unit of its batch
+ORDER = 2  # a site waits for its parent to ship
+REPAIR = 3  # a repair waits for a sub-assembly, for a server, or for its end
+ARRIVAL = 4  # units reach a shelf
+FITTING = 5  # a replace time ends
+BROKEN_PART = 6  # a sub-assembly comes out of its parent
+NO_TICKET = 0  # the first ticket is never used, so that zeroed lists are empty
+
+
+def _record(floats: str = "", ints: str = "", keys: str = "") -> np.dtype[Any]:
+    kinds = (floats, np.float64), (keys, np.uint64), (ints, np.int32)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+RULES = _record(
+    floats="failure_rate buckets_per_time ship_spread",
+    ints="exponential_ship exponential_repair passivation all_fail unit_inspection"
+    " independent_streams whole_lots headroom",
+)
+CLOCK = np.dtype(
+    [("now", np.float64), *((name, np.int64) for name in ("bucket", "free", "unused"))]
+)
+# `own_` is for units that fail here and `hub_` for those that come from below; `top_time`,
+# `condemn` and `lead_time` count at the top site only. Each `_from` and `_to` span the choices.
+ROUTE = _record(
+    floats="own_share own_time hub_share hub_time top_time condemn lead_time replace_time",
+    ints="site parent quantity redundant shape first_position first_slot"
+    " batches_from batches_to parts_from parts_to",
+)
+SOURCE = _record(floats="cut", ints="cell alias")  # one column of Walker's alias table
+CHOICE = _record(floats="chance", ints="value")
+# `shortfall` is S less the inventory position. `queue` and `damage_queue` hold the backorders.
+SHELF = _record(
+    floats="since",
+    ints="stock lot first_shortfall shortfall on_hand backorders missing blocking"
+    " queue damage_queue phase scrap_phase",
+)
+# Time integrals of the shelf's counts, then counts of units; `own_` are its systems' demands.
+TOTALS = _record(
+    floats="on_hand backorders missing blocking orders demands late own_demands own_late"
+)
+# `pace` is the utilisation over its peak. One more record after the sites stands for the fleet.
+SITE = _record(
+    floats="ship_time first_pace pace since period_down total_down short_time squares",
+    ints="systems first_system servers busy queue down",
+)
+SYSTEM = _record(ints="faults lost drawn")
+# A change of pace or, where `pace` is negative, combat damage.
+INCIDENT = _record(floats="time pace", ints="site hit lost multiple breaks_from breaks_to")
+# In a queue, `time` is when the ticket joined it; on the calendar, when it is due.
+TICKET = _record(floats="time work", keys="key", ints="next kind cell system position units")
+
+
+class World(NamedTuple):
+    """One replication. The first group of fields is shared between threads and never written."""
+
+    rules: Record
+    routes: Records  # [cell]
+    sources: Records
+    choices: Records
+    incidents: Records
+    levels: Floats  # of the survival curve
+    times: Floats  # of the timeline
+
+    clock: Record
+    shelves: Records  # [cell]
+    totals: Records  # [cell]
+    sites: Records
+    systems: Records
+    positions: NDArray[np.int32]  # failures that each installed position is waiting out
+    slots: NDArray[np.int32]  # empty positions of each cell in each system
+    tickets: Records
+    buckets: NDArray[np.int32]
+    histogram: Floats  # [site, level]: periods for which this is the lowest level not reached
+    steps: Floats  # [site, time]: changes in the number of systems down, up to that time

@@ -1,0 +1,150 @@
+"""Mean flows with every system up. They size a simulation; no estimate is taken from them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems import Problem
+from problems.arrays import Floats
+
+Batches = dict[tuple[int, int], tuple[float, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Repairs:
+    """The share that a site repairs, and how fast, of its own failures and of those from below."""
+
+    own_share: Floats
+    own_time: Floats
+    hub_share: Floats
+    hub_time: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Traffic:
+    """Rates are per unit of time at peak utilisation; arrays are [item, site] or [site]."""
+
+    transient: bool
+    period: float
+    echelons: int
+    peak_use: Floats
+    repairs: Repairs
+    batches: Batches  # where a failure may need several units
+    demand: Floats  # units that the site's own systems need
+    ticks: Floats  # failures, times their Erlang phases
+    scrapped: Floats  # [item]
+    load: Floats  # [site]: servers kept busy
+    job_time: Floats  # [site]: mean repair time of the job that a busy server has
+    memory: float  # mean time of the slowest way back to a system, without queues for servers
+    pipeline: Floats  # [item]: units in repair, in transit or on order
+    event_rate: float
+
+    @property
+    def largest_batch(self) -> int:
+        return max(map(len, self.batches.values()), default=1)
+
+
+def traffic_of(problem: Problem) -> Traffic:
+    column, repairs, batches = problem.column, _repairs(problem), _batches(problem)
+    full_demand = column("failure_rate") * column("quantity") * problem.systems
+    changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
+    changes += [event.time for event in problem.damage]
+    stated = problem.sla.period if problem.sla else None
+    peak_use = np.array(
+        [
+            max(use for time, use in site.utilisation if time <= (stated or np.inf))
+            for site in problem.sites
+        ]
+    )
+    demand = full_demand * peak_use
+    ticks = demand * column("arrival_shape")
+    for cell, chances in batches.items():
+        ticks[cell] /= np.arange(1, len(chances) + 1) @ chances
+
+    own, from_below, passed, indentures = _flows(problem, repairs, demand)
+    scrapped = passed[:, 0] * column("condemn")[:, 0]
+    at_top = np.zeros(problem.shape)
+    at_top[:, 0] = passed[:, 0] - scrapped
+    jobs = np.array([own, from_below, at_top])
+    times = np.array([repairs.own_time, repairs.hub_time, column("repair_time")])
+    work, load = jobs * times, (jobs * times).sum(axis=(0, 1))
+    ship_times = np.array([0.0, *(site.ship_time for site in problem.sites[1:])])
+    depth, distance = np.ones(len(ship_times), int), ship_times.copy()
+    for site, parent in enumerate(problem.parents[1:], start=1):
+        depth[site] += depth[parent]
+        distance[site] += distance[parent]
+    lead_times, replace_times = column("lead_time")[:, 0], column("replace_time")
+    slowest = max(times[jobs > 0].max(initial=0), lead_times[scrapped > 0].max(initial=0))
+    memory = slowest * indentures**0.5 + distance.max() + replace_times[demand > 0].max(initial=0)
+    in_transit = passed @ ship_times + (demand * replace_times).sum(axis=1)
+    fittings = demand[replace_times > 0].sum()
+    return Traffic(
+        transient=bool(changes) or (problem.sla is not None and problem.sla.measure == "mission"),
+        period=stated or _default_period(problem, changes, memory, demand.sum()),
+        echelons=depth.max(),
+        peak_use=peak_use,
+        repairs=repairs,
+        batches=batches,
+        demand=demand,
+        ticks=ticks,
+        scrapped=scrapped,
+        load=load,
+        job_time=(work * times).sum(axis=(0, 1)) / np.where(load > 0, load, 1),
+        memory=memory,
+        pipeline=work.sum(axis=(0, 2)) + in_transit + scrapped * lead_times,
+        event_rate=ticks.sum() + jobs.sum() + passed[:, 1:].sum() + scrapped.sum() + fittings,
+    )
+
+
+def _default_period(problem: Problem, changes: list[float], memory: float, rate: float) -> float:
+    """Past the last change; in steady state a year, unless that is very many pipelines long."""
+    if changes:
+        return max(changes) + max(memory, max(changes) / 4) or problem.year
+    return min(problem.year, max(10 * memory, 100 / rate)) if rate > 0 else problem.year
+
+
+def _repairs(problem: Problem) -> Repairs:
+    column, operates = problem.column, problem.systems > 0
+    hub_share = column("hub_repair").copy()
+    if not problem.sites[0].host:  # a host's hub repair is the base repair of its systems
+        hub_share[:, 0] = 0
+    # All that fails where no systems are is sub-assemblies, which that site treats as received.
+    return Repairs(
+        np.where(operates, column("base_repair"), hub_share),
+        np.where(operates, column("base_repair_time"), column("hub_repair_time")),
+        hub_share,
+        column("hub_repair_time"),
+    )
+
+
+def _batches(problem: Problem) -> Batches:
+    items = {index for index, item in enumerate(problem.items) if len(item.batch_sizes) > 1}
+    items |= {problem.item_index[o.item] for o in problem.overrides if "batch_sizes" in o.values}
+    cells = [(item, site) for item in sorted(items) for site in problem.operating.tolist()]
+    return {cell: sizes for cell in cells if len(sizes := problem.batch_sizes(*cell)) > 1}
+
+
+def _flows(
+    problem: Problem, repairs: Repairs, failing: Floats
+) -> tuple[Floats, Floats, Floats, int]:
+    """Units repaired where they fail, repaired at a hub and passed on; the levels of indenture."""
+    links, index = problem.subassemblies, problem.item_index
+    parts = np.array([index[link.item] for link in links], dtype=int)
+    wholes = np.array([index[link.parent] for link in links], dtype=int)
+    shares = np.array([link.share for link in links])[:, None]
+    totals, indentures = np.zeros((3, *problem.shape)), 0
+    while failing.any():
+        own = failing * repairs.own_share
+        passed, received = failing - own, np.zeros(problem.shape)
+        for site in reversed(range(len(problem.sites))):
+            passed[:, site] += received[:, site] * (1 - repairs.hub_share[:, site])
+            if site:
+                received[:, problem.parents[site]] += passed[:, site]
+        from_below = received * repairs.hub_share
+        totals += own, from_below, passed
+        repaired = own + from_below
+        repaired[:, 0] += passed[:, 0] * (1 - problem.column("condemn")[:, 0])
+        failing = np.zeros(problem.shape)
+        np.add.at(failing, parts, shares * repaired[wholes])
+        indentures += 1
+    return totals[0], totals[1], totals[2], indentures
