@@ -1,0 +1,22 @@
+"""Interval availability of any finite Markov chain with up and down states.
+
+A(T) is the share of the period [0, T] that the chain spends in up states.
+"""
+
+from evaluators.markov.aggregation import aggregate, aggregation_error
+from evaluators.markov.beta import beta_survival
+from evaluators.markov.chain import Chain, compose, erlang_loss
+from evaluators.markov.distribution import survival
+from evaluators.markov.sojourn_moments import moments, second_moment
+
+__all__ = [
+    "Chain",
+    "aggregate",
+    "aggregation_error",
+    "beta_survival",
+    "compose",
+    "erlang_loss",
+    "moments",
+    "second_moment",
+    "survival",
+]
