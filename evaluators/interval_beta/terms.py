@@ -89,7 +89,7 @@ class BetaTerms:
         return chances
 
     def ceilings(self, terms: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """Markov's inequality, P(A >= y) <= E[A] / y, which holds because the fit keeps the mean."""
+        """Markov's inequality, P(A >= y) <= E[A] / y, which holds as the fit keeps the mean."""
         levels = np.ones((len(rows), 1)) if self._on_mean else self._levels[rows, :1]
         return -terms[..., [MEAN]], -np.log(np.maximum(levels, FLOOR))
 

@@ -45,7 +45,7 @@ class Discrepancy:
 def aggregation_error(
     chain: Chain, period: float, stand_in: Chain | None = None, levels: ArrayLike = LEVELS
 ) -> Discrepancy:
-    """Compare a stand-in, by default `aggregate(chain)`, with the chain; both are solved exactly."""
+    """Compare a stand-in, by default `aggregate(chain)`, with the chain. Both are exact."""
 
     def figures(subject: Chain) -> np.ndarray:
         mean, second, _ = moments(subject, period)

@@ -71,7 +71,7 @@ def test_the_quadrature_matches_the_joint_chain_at_any_time_scale(repair_time):
 
 
 def test_one_base_with_a_shop_matches_its_full_chain():
-    """With one base nothing is approximated. The state is (at the depot, in transit, in the shop)."""
+    """Nothing is approximated for one base. A state is (at the depot, in transit, in the shop)."""
     depot, stock, quantity, local = 1, 1, 2, 0.4
     states = list(product(range(5), range(4), range(4)))
     missing = {s: max(max(s[0] - depot, 0) + s[1] + s[2] - stock, 0) for s in states}
