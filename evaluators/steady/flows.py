@@ -1,0 +1,73 @@
+"""Where failed units go, in the long run."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from problems import Problem
+from problems.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Flows:
+    """Units per unit of time, [item, site]."""
+
+    own: Floats  # demanded by the site's own systems
+    demand: Floats  # by its systems, its repairs and the sites that it supplies
+    repaired: Floats
+    passed_up: Floats  # ordered from the parent
+    condemned: Floats  # at the top site
+    work: Floats  # repairs x their mean time: the mean number under repair
+    work_squared: Floats  # repairs x the square of their mean time
+
+
+def failure_rates(problem: Problem) -> Floats:
+    """Per installed unit and calendar time, [item, site]."""
+    return problem.column("failure_rate") * [site.utilisation[-1][1] for site in problem.sites]
+
+
+def links_of(problem: Problem) -> tuple[Ints, Ints, Floats]:
+    """The parent, the sub-assembly and the share of each link, ordered by parent."""
+    index = problem.item_index
+    links = sorted((index[s.parent], index[s.item], s.share) for s in problem.subassemblies)
+    parents, children, shares = np.array(links, dtype=float).reshape(-1, 3).T
+    return parents.astype(np.int64), children.astype(np.int64), shares.copy()
+
+
+def flows_of(problem: Problem, activity: Floats | float = 1.0) -> Flows:
+    """The flows when installed units fail at `activity` times their full rate."""
+    own = failure_rates(problem) * problem.column("quantity") * problem.systems * activity
+    parents, children, shares = links_of(problem)
+    failing = own
+    while True:  # each pass settles one more indenture
+        flows = _route(problem, own, failing)
+        found = own.copy()
+        np.add.at(found, children, flows.repaired[parents] * shares[:, None])
+        if np.array_equal(found, failing):
+            return flows
+        failing = found
+
+
+def _route(problem: Problem, own: Floats, failing: Floats) -> Flows:
+    """Send the units that fail at each site up the tree until they are repaired or scrapped."""
+    column = problem.column
+    at_base = failing * (problem.systems > 0)
+    base_repairs = at_base * column("base_repair")
+    hub_shares = column("hub_repair") * [bool(site.parent) or site.host for site in problem.sites]
+    arriving, passed_up = failing - at_base, at_base - base_repairs
+    for site in range(len(problem.sites) - 1, -1, -1):
+        passed_up[:, site] += arriving[:, site] * (1 - hub_shares[:, site])
+        if site:
+            arriving[:, problem.parents[site]] += passed_up[:, site]
+    at_top = passed_up * (problem.parents < 0)
+    condemned = at_top * column("condemn")
+    streams = [
+        (base_repairs, column("base_repair_time")),
+        (arriving * hub_shares, column("hub_repair_time")),
+        (at_top - condemned, column("repair_time")),
+    ]
+    repaired, work, work_squared = (
+        np.sum([rate * time**power for rate, time in streams], axis=0) for power in range(3)
+    )
+    demand = at_base + arriving
+    return Flows(own, demand, repaired, passed_up - at_top, condemned, work, work_squared)

@@ -1,0 +1,100 @@
+"""The steady-state models' losses, for solvers that add them over items."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from evaluators.additive import Layout, Link, PathTable
+from evaluators.steady.network import (
+    BACKORDERS,
+    SOME_SYSTEM_DOWN,
+    STOCKOUT,
+    SYSTEM_DOWN,
+    TWO_MOMENTS,
+    Network,
+    ratio,
+)
+from evaluators.steady.passivation import NEARLY_ONE, odds_down
+from problems.arrays import Floats, Ints
+
+FIGURES = {
+    "backorders": BACKORDERS,
+    "fill_rate": STOCKOUT,
+    "availability": SYSTEM_DOWN,
+    "full_strength": SOME_SYSTEM_DOWN,
+}
+MARGIN = 2.0  # on the most loss that a backorder can cause, for what fitting two moments may add
+
+
+@dataclass
+class SteadyLosses:
+    """An item's loss at a site is a function of one figure, times a scale."""
+
+    network: Network
+    figure: int
+    link: Link
+    scales: Floats  # [item, site]
+    exact: bool = True
+
+    def tabulate(self, layout: Layout) -> PathTable:
+        backorders = layout.tolerances / self._stakes[layout.items]
+        table = self.network.tabulate(replace(layout, tolerances=backorders), self.figure)
+        members, positions, _ = layout.steps
+        scales = self.scales[layout.items[members], layout.sites[positions]]
+        losses = self._unscaled(table.losses[:, 0])
+        losses *= np.repeat(scales, np.diff(table.starts[table.slots]))
+        return replace(table, losses=losses)
+
+    def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
+        plans, size, sites = stocks.shape
+        members = np.array(family[::-1])
+        stock = stocks[:, ::-1].reshape(-1, sites)
+        layout = self.network.layout(np.arange(plans + 1) * size, np.tile(members, plans), stock)
+        figures = self.network.tabulate(layout, self.figure).losses.reshape(plans, sites, size)
+        losses = (self._unscaled(figures) * self.scales[members].T).sum(axis=2)
+        return losses[:, self.network.problem.operating]
+
+    def total(self, stock: Ints) -> Floats:
+        losses = self._unscaled(self.network.figures(stock, self.figure)[..., 0]) * self.scales
+        return losses.sum(axis=0)[self.network.problem.operating]
+
+    def pipelines(self, stock: Ints) -> Floats:
+        return self.network.pipelines(self.network.figures(stock, BACKORDERS)[..., 0])
+
+    def ceilings(self) -> Ints:
+        return self._ceilings
+
+    @cached_property
+    def _ceilings(self) -> Ints:
+        """Bisect for the level that leaves no backorders when nothing else is held."""
+        from scipy.special import betainc
+
+        cells = self.network.cells
+        mean = self.pipelines(np.zeros(cells.shape, np.int64)) + 1e-100
+        spread = 1.001 + (ratio(cells["variance"], cells["mean"]).max() - 1).clip(0)
+
+        low, high = np.zeros(cells.shape), np.ceil(mean + 9 * np.sqrt(mean * spread) + 40 * spread)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            enough = betainc(middle, mean / (spread - 1), 1 - 1 / spread) < 1e-13 / (1 + mean)
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        if self.network.method == TWO_MOMENTS:
+            # A partial shortage upstream is fitted with a geometric tail, which can reach further.
+            upstream = self.network.pipelines(np.sqrt(mean * spread)) - self.network.pipelines(
+                0 * mean
+            )
+            high = np.maximum(high, np.ceil(28 / np.log1p(1 / (1.25 * upstream + 1e-100))))
+        return np.where(cells["demand"] > 0, high, 0).astype(np.int64)
+
+    def _unscaled(self, figures: Floats) -> Floats:
+        if self.link is Link.PRODUCT:
+            return -np.log1p(-np.minimum(figures, NEARLY_ONE))
+        return odds_down(figures) if self.link is Link.ODDS else figures
+
+    @cached_property
+    def _stakes(self) -> Floats:
+        """The most loss that one backorder of each item can cause, over all sites together."""
+        stakes = self.scales.max(axis=1)
+        stakes[self.network.needs[1]] = stakes.max()
+        return MARGIN * np.maximum(stakes, 1e-100)

@@ -1,0 +1,186 @@
+"""The three steady-state models, which differ in how much of a pipeline's law they keep."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from evaluators.additive import Link, Losses
+from evaluators.evaluation import Evaluation
+from evaluators.features import Feature
+from evaluators.interface import Model
+from evaluators.steady.flows import flows_of
+from evaluators.steady.losses import FIGURES, SteadyLosses
+from evaluators.steady.network import (
+    BACKORDERS,
+    MEAN_ONLY,
+    STOCKOUT,
+    SYSTEM_DOWN,
+    TWO_MOMENTS,
+    WHOLE_LAW,
+    Network,
+    fitting_network,
+    ratio,
+    textbook_network,
+)
+from evaluators.steady.passivation import settled_activity
+from evaluators.steady.service import assemble
+from evaluators.steady.shops import overloaded
+from problems import Allocation, Problem
+from problems.arrays import Floats
+
+Servers = Mapping[str, int]
+
+
+class SteadyModel(Model):
+    """Backorders, fill rates and costs assume an infinite source; availability does not."""
+
+    method: ClassVar[int]
+    measures = frozenset(FIGURES)
+    represents = frozenset(
+        {
+            Feature.SEVERAL_ITEMS,
+            Feature.SEVERAL_SYSTEMS,
+            Feature.QUANTITY,
+            Feature.REDUNDANCY,
+            Feature.DEEP_TREE,
+            Feature.OPERATING_PARENT,
+            Feature.BASE_REPAIR,
+            Feature.CONDEMNATION,
+            Feature.LOT_ORDERING,
+            Feature.REPLACE_TIME,
+            Feature.FIXED_SHIPPING,
+            Feature.FIXED_REPAIR,
+            Feature.ALL_FAIL,
+            Feature.COST_RATE,
+        }
+    )
+    approximates = frozenset(
+        {
+            Feature.UNIFORM_SHIPPING,
+            Feature.EXPONENTIAL_SHIPPING,
+            Feature.OTHERS_FAIL,
+            Feature.PASSIVATION,
+        }
+    )
+    _last: tuple[Problem, Servers, Network, Network] | None = None
+
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
+        network = self._networks(problem, allocation.repair_servers)[0]
+        figures = self.figures(problem, allocation)
+        backorders = figures[..., BACKORDERS]
+        pipelines = network.in_lots(allocation.order_sizes).pipelines(backorders)
+        on_hand = np.maximum(allocation.stock - pipelines + backorders, 0)
+        notes = self.caveats(problem, allocation)
+        for site, load in overloaded(problem, network.flows, allocation.repair_servers).items():
+            starved = _fed_by(network, site)
+            figures[starved], on_hand[starved] = (np.inf, 1, 1, 1), 0
+            figures[network.flows.own == 0, SYSTEM_DOWN:] = 0
+            notes += (f"{self.name} gives no service through {_overload(problem, site, load)}.",)
+        return assemble(problem, allocation, self.name, network.flows, figures, notes, on_hand)
+
+    def figures(self, problem: Problem, allocation: Allocation) -> Floats:
+        """[item, site, 4]: backorders, P(stockout), P(a system is down), P(some system is)."""
+        servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
+        textbook, fitting = self._networks(problem, servers)
+        if _items_interact(problem):
+            activity = self._activity(problem, allocation)
+            fitting = fitting_network(problem, self.method, servers, activity)
+        if fitting is textbook:
+            return textbook.in_lots(lots).figures(stock, BACKORDERS, 4)
+        shortages = textbook.in_lots(lots).figures(stock, BACKORDERS, 2)
+        return np.dstack([shortages, fitting.in_lots(lots).figures(stock, SYSTEM_DOWN, 2)])
+
+    def losses(
+        self, problem: Problem, measure: str, reference: Allocation | None = None
+    ) -> Losses | None:
+        """See `evaluators.additive.losses_of`."""
+        servers = _staffing(problem, reference)
+        textbook, fitting = self._networks(problem, servers)
+        flows, figure = textbook.flows, FIGURES.get(measure)
+        if figure is None or overloaded(problem, flows, servers):
+            return None
+        if figure == BACKORDERS:
+            return SteadyLosses(textbook, figure, Link.TOTAL, ratio(flows.own, flows.demand))
+        if figure == STOCKOUT:
+            shares = ratio(flows.own, flows.own.sum(axis=0))
+            return SteadyLosses(textbook, figure, Link.COMPLEMENT, shares)
+        if not _items_interact(problem):
+            return SteadyLosses(fitting, figure, Link.PRODUCT, np.ones(problem.shape))
+        activity = self._activity(problem, reference) if reference else np.ones(problem.shape)
+        fitting = fitting_network(problem, self.method, servers, activity)
+        if figure == SYSTEM_DOWN:
+            return SteadyLosses(fitting, figure, Link.ODDS, 1 / activity, exact=False)
+        return SteadyLosses(fitting, figure, Link.PRODUCT, np.ones(problem.shape), exact=False)
+
+    def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
+        found = super().obstacles(problem, allocation)
+        if (servers := _staffing(problem, allocation)) and not found:
+            swamped = overloaded(problem, flows_of(problem), servers)
+            found += [_overload(problem, site, load) for site, load in swamped.items()]
+        return found
+
+    def _networks(self, problem: Problem, servers: Servers) -> tuple[Network, Network]:
+        """The networks behind backorders and behind availability; searches reuse them."""
+        last = self._last
+        if last is None or last[0] is not problem or last[1] != servers:
+            textbook = fitting = textbook_network(problem, self.method, servers)
+            if problem.column("replace_time").any():
+                fitting = fitting_network(problem, self.method, servers)
+            last = self._last = problem, servers, textbook, fitting
+        return last[2:]
+
+    def _activity(self, problem: Problem, allocation: Allocation) -> Floats:
+        def down_at(activity: Floats) -> Floats:
+            network = fitting_network(problem, self.method, allocation.repair_servers, activity)
+            in_lots = network.in_lots(allocation.order_sizes)
+            return in_lots.figures(allocation.stock, SYSTEM_DOWN)[..., 0]
+
+        return settled_activity(down_at, problem.shape)
+
+
+class Metric(SteadyModel):
+    """Sherbrooke's METRIC (1968): each pipeline is Poisson with the right mean."""
+
+    name = "metric"
+    method = MEAN_ONLY
+
+
+class VariMetric(SteadyModel):
+    """VARI-METRIC (Graves 1985, Sherbrooke 1986): negative binomial, with mean and variance."""
+
+    name = "vari-metric"
+    method = TWO_MOMENTS
+    represents = SteadyModel.represents | {Feature.SUBASSEMBLIES}
+    approximates = SteadyModel.approximates | {Feature.LIMITED_REPAIR}
+
+
+class UnitDemand(SteadyModel):
+    """Shanker's (1977) exact distributions for unit demand, repeated down any tree."""
+
+    name = "exact"
+    method = WHOLE_LAW
+
+
+def _items_interact(problem: Problem) -> bool:
+    return problem.while_down == "none" and len(problem.items) > 1
+
+
+def _staffing(problem: Problem, allocation: Allocation | None) -> Servers:
+    most = {site.name: site.repair_servers[1] for site in problem.sites if site.repair_servers}
+    return allocation.repair_servers if allocation else most
+
+
+def _overload(problem: Problem, site: int, load: float) -> str:
+    name = problem.sites[site].name
+    return f"the overloaded repair shop at {name}, which has work for {load:.3g} servers"
+
+
+def _fed_by(network: Network, site: int) -> np.ndarray:
+    """The [item, site] pairs whose resupply passes through one site's shop."""
+    fed = np.zeros(network.cells.shape, bool)
+    fed[:, site] = network.flows.repaired[:, site] > 0
+    idle = network.pipelines(np.zeros(fed.shape))
+    while (reached := (network.pipelines(fed * 1.0) > idle) & ~fed).any():
+        fed |= reached
+    return fed

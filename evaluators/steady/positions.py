@@ -1,0 +1,126 @@
+"""From an item's backorders at a site to the systems that they keep down.
+
+Empty positions do not fail, so states with many units missing are rarer than an infinite source
+makes them. At a single site the true law is the infinite-source law times w(m), the product of
+the relative failure rates with 0 ... m - 1 units missing. That weight is used at every site.
+"""
+
+import math
+from typing import Any
+
+from evaluators.compiled import compiled, inlined
+from evaluators.steady.network import ALL_FAIL, PASSIVATION
+from problems.arrays import Floats
+
+# Rows of `weights`, by backorders: w, and w times the share of positions that cannot fail, the
+# chance that a given system is down, and the chance that some system is.
+WEIGHT, IDLE, ONE_DOWN, SOME_DOWN, _HOLES, _REPLACING = range(6)
+WEIGHT_ROWS = 6
+UNDERFLOW = 1e-60
+
+
+@compiled
+def weigh(cell: Any, rule: int, length: int, weights: Floats) -> int:
+    """Fill the rows for up to `length` backorders. Beyond the length returned they are zero.
+
+    Units go missing one at a time, each from a position that can fail. `_HOLES` follows the
+    number of empty positions of one system while it is up.
+    """
+    spare, fitted, positions = cell.redundant, cell.quantity, cell.quantity * cell.systems
+    for holes in range(spare + 1):
+        weights[_HOLES, holes] = 1.0 if holes == 0 else 0.0
+        weights[_REPLACING, holes] = _more_than(spare - holes, fitted - holes, cell.replacing)
+    weight, down, none_down, missing = 1.0, 0.0, 1.0, 0
+    while missing < length and weight > 1e-200:
+        up = replacing = filled = 0.0
+        for holes in range(spare + 1):
+            up += weights[_HOLES, holes]
+            replacing += weights[_HOLES, holes] * weights[_REPLACING, holes]
+            filled += weights[_HOLES, holes] * (fitted - holes)
+        active = float(positions if rule == ALL_FAIL else positions - missing)
+        if rule == PASSIVATION:
+            active = cell.systems * filled if missing < cell.systems * (spare + 1) else 0.0
+        all_up = none_down * (1 - replacing / up) ** cell.systems if replacing else none_down
+        weights[WEIGHT, missing] = weight
+        weights[IDLE, missing] = weight * (1 - active / positions)
+        weights[ONE_DOWN, missing] = weight * (down + replacing)
+        weights[SOME_DOWN, missing] = weight * (1 - all_up)
+        missing += 1
+        weight *= active / positions
+        for holes in range(spare, -1, -1):
+            struck = weights[_HOLES, holes] * min((fitted - holes) / max(active, 1e-100), 1.0)
+            weights[_HOLES, holes] -= struck
+            if holes < spare:
+                weights[_HOLES, holes + 1] += struck
+            else:
+                down += struck
+                none_down *= max(1 - cell.systems * struck / max(up, 1e-300), 0.0)
+    if cell.own == 1:
+        return missing
+    # The site also owes others: its own systems miss a binomial share of its backorders.
+    for row in range(SOME_DOWN + 1):
+        for m in range(missing + 1):
+            weights[_HOLES, m] = weights[row, m] if m < missing else 0.0
+        for owed in range(length):
+            weights[row, owed] = weights[_HOLES, 0]
+            for m in range(min(missing, length - owed - 1)):
+                weights[_HOLES, m] += cell.own * (weights[_HOLES, m + 1] - weights[_HOLES, m])
+    return length
+
+
+@inlined
+def down_chance(
+    pmf: Floats, length: int, level: int, weights: Floats, reach: int, row: int, feedback: float
+) -> float:
+    """The chance in `row` at a stock level, or -1 if the weighted law underflows.
+
+    Lost demand also shortens the waits upstream. Taking the other sites to lose the same share u
+    of their demand tilts the pipeline by exp(-feedback u x), which is applied to first order.
+    """
+    total = total_x = 0.0
+    for x in range(min(level + 1, length)):
+        total += pmf[x]
+        total_x += pmf[x] * x
+    down, down_x = total * weights[row, 0], total_x * weights[row, 0]
+    idle = idle_x = 0.0
+    for x in range(level + 1, min(length, level + reach)):
+        chance, owed = pmf[x], x - level
+        total += chance * weights[WEIGHT, owed]
+        total_x += chance * weights[WEIGHT, owed] * x
+        idle += chance * weights[IDLE, owed]
+        idle_x += chance * weights[IDLE, owed] * x
+        down += chance * weights[row, owed]
+        down_x += chance * weights[row, owed] * x
+    if total < UNDERFLOW:
+        return -1.0
+    scale = 1 / total
+    mean, idle, down = total_x * scale, idle * scale, min(down * scale, 1.0)
+    if feedback * idle * down * (1 - down) <= 0:
+        return down
+    tilt = feedback * idle / (1 + feedback * max(idle_x * scale - idle * mean, 0.0))
+    relief = tilt * max(down_x * scale - down * mean, 0.0)
+    return down * down / (down + relief)
+
+
+@compiled
+def fluid_down_chance(cell: Any, rule: int, mean: float, level: int, row: int) -> float:
+    """The limit for a pipeline far above the stock, where failures and resupply just balance."""
+    places = cell.systems * (cell.redundant + 1 if rule == PASSIVATION else cell.quantity)
+    empty = cell.own * max(mean - level, 0.0) / (places + cell.own * mean)
+    if rule == PASSIVATION:
+        down = 1 - (1 - empty) * (1 - _more_than(cell.redundant, cell.quantity, cell.replacing))
+    else:
+        down = _more_than(cell.redundant, cell.quantity, empty + (1 - empty) * cell.replacing)
+    return down if row == ONE_DOWN else 1 - (1 - down) ** cell.systems
+
+
+@compiled
+def _more_than(count: int, trials: int, chance: float) -> float:
+    """P(Binomial(trials, chance) > count)."""
+    if chance <= 0 or chance >= 1:
+        return 1.0 if chance >= 1 else 0.0
+    log_term, at_most = trials * math.log1p(-chance), 0.0
+    for k in range(count + 1):
+        at_most += math.exp(log_term)
+        log_term += math.log((trials - k) / (k + 1) * chance / (1 - chance))
+    return max(1 - at_most, 0.0)

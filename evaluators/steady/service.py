@@ -1,0 +1,67 @@
+"""From the figures of each item and site to an evaluation."""
+
+import numpy as np
+
+from evaluators.evaluation import Evaluation, Service
+from evaluators.steady.flows import Flows
+from evaluators.steady.network import ratio
+from problems import Allocation, Problem
+from problems.arrays import Floats
+
+
+def assemble(
+    problem: Problem,
+    allocation: Allocation,
+    model: str,
+    flows: Flows,
+    figures: Floats,
+    notes: tuple[str, ...] = (),
+    on_hand: Floats | None = None,
+) -> Evaluation:
+    """`figures` is [item, site, 4]: backorders, P(stockout), P(a system is down), P(some is)."""
+    backorders, stockout, down, some_down = np.moveaxis(figures, -1, 0)
+    missing = np.where(flows.own > 0, backorders, 0.0) * ratio(flows.own, flows.demand)
+    items = {
+        "backorders": backorders,
+        "missing": missing,
+        "unavailability": down,
+        "fill_rate": 1 - stockout,
+        "waiting_time": ratio(backorders, flows.demand),
+        "order_rate": flows.condemned / allocation.order_sizes[:, None],
+    }
+    if on_hand is not None:
+        items["on_hand"] = on_hand
+
+    availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)
+    if problem.while_down == "none":  # down times do not overlap, so they add
+        apart = np.maximum(1 - down.sum(axis=0), 0)
+        full_strength *= ratio(apart, availability).clip(max=1) ** problem.systems
+        availability = apart
+    totals = np.array(
+        [
+            problem.systems,
+            problem.systems * availability,
+            flows.own.sum(axis=0),
+            (flows.own * stockout).sum(axis=0),
+            missing.sum(axis=0),
+        ]
+    )
+    sites = {
+        problem.sites[site].name: _service(*totals[:, site].tolist(), float(full_strength[site]))
+        for site in problem.operating
+    }
+    fleet = _service(*totals.sum(axis=1).tolist(), None)
+    return Evaluation(problem, allocation, model, sites, items, fleet, notes)
+
+
+def _service(
+    systems: float, up: float, demand: float, unmet: float, missing: float, all_up: float | None
+) -> Service:
+    return Service(
+        availability=up / systems,
+        backorders=missing,
+        fill_rate=1 - unmet / demand if demand else 1.0,
+        waiting_time=missing / demand if demand else 0.0,
+        full_strength=all_up,
+        systems_up=up,
+    )

@@ -1,0 +1,57 @@
+"""Repair shops with few servers, which all items share first come, first served."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from evaluators.steady.flows import Flows
+from problems import Problem
+from problems.arrays import Floats
+
+HIGHEST_UTILISATION = 0.999  # a busier shop counts as overloaded
+
+
+def overloaded(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> dict[int, float]:
+    """The servers' worth of work at each shop whose queue would grow without end."""
+    sites = {problem.site_index[name]: count for name, count in servers.items()}
+    loads = {site: float(flows.work[:, site].sum()) for site in sites}
+    return {site: load for site, load in loads.items() if load > HIGHEST_UTILISATION * sites[site]}
+
+
+def in_repair(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> tuple[Floats, Floats]:
+    """The mean and variance of each item's units in each shop, queue included; [item, site].
+
+    The queue is that of M/M/c, stretched by (1 + cv^2) / 2 for the mix of repair times (Lee and
+    Longton). An item has a binomial share of the queue by its rate, and of the busy servers by
+    its work. Both moments are exact if all repair times are exponential with one mean. An
+    overloaded shop is treated as ample: check `overloaded` first.
+    """
+    mean, variance = flows.work.copy(), flows.work.copy()
+    swamped = overloaded(problem, flows, servers)
+    for name, count in servers.items():
+        site = problem.site_index[name]
+        rate, load = flows.repaired[:, site].sum(), flows.work[:, site].sum()
+        if site in swamped or load == 0:
+            continue
+        stretch = rate * flows.work_squared[:, site].sum() / load**2
+        stretch /= 2 if problem.repair_law == "fixed" else 1
+        waits = _erlang_delay(count, load)
+        queue_if_waiting = stretch * load / (count - load)
+        queue = waits * queue_if_waiting
+        queued, served = flows.repaired[:, site] / rate, flows.work[:, site] / load
+        mean[:, site] += queued * queue
+        overdispersion = (
+            queued**2 * queue * (2 * queue_if_waiting - queue)
+            + 2 * queued * served * queue * (count - load)
+            - served**2 * load * waits
+        )
+        variance[:, site] = mean[:, site] + np.maximum(overdispersion, 0)
+    return mean, variance
+
+
+def _erlang_delay(servers: int, load: float) -> float:
+    """The chance that an arrival waits in M/M/c."""
+    blocked = 1.0
+    for server in range(1, servers + 1):
+        blocked *= load / (server + load * blocked)
+    return blocked / (1 - load / servers * (1 - blocked))
