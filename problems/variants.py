@@ -1,0 +1,32 @@
+"""Copies of a problem with one thing changed, for solvers."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from problems.arrays import Floats
+from problems.problem import Problem
+
+
+def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:
+    """The problem with the named shops' numbers of servers fixed."""
+    sites = tuple(
+        replace(site, repair_servers=(servers[site.name],) * 2) if site.name in servers else site
+        for site in problem.sites
+    )
+    return replace(problem, sites=sites) if sites != problem.sites else problem
+
+
+def with_goals(problem: Problem, goals: Floats | None) -> Problem:
+    """The problem with other probabilities or targets: one for each operating site, one, or none."""
+    if problem.sla is None:
+        return problem
+    common = None if goals is None else float(goals[0])
+    own = {}
+    if goals is not None and (goals != common).any():
+        own = dict(zip(problem.operating.tolist(), goals.tolist(), strict=True))
+    sites = tuple(
+        replace(site, sla_goal=own.get(index)) for index, site in enumerate(problem.sites)
+    )
+    if problem.sla.measure == "survival":
+        return replace(problem, sites=sites, sla=replace(problem.sla, probability=common))
+    return replace(problem, sites=sites, sla=replace(problem.sla, target=common))
