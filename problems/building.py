@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from problems.errors import BadValue, Findings, shown, suggestion
 from problems.fleet import Item
@@ -11,6 +10,7 @@ from problems.limits import MOST_ITEMS, MOST_PAIRS
 from problems.problem import Problem
 from problems.schema.coherence import check_coherence
 from problems.schema.damage import read_damage, read_damage_types
+from problems.schema.demand import with_estimated_rates
 from problems.schema.items import COLUMNS, make_items, named_entries
 from problems.schema.overrides import make_overrides, read_overrides, settle_required
 from problems.schema.reading import Entry, Reading
@@ -19,6 +19,9 @@ from problems.schema.structure import read_subassemblies, read_system_types
 from problems.schema.terms import read_objective, read_sla
 from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, text
 from problems.units import HOURS, unit_named
+
+if TYPE_CHECKING:
+    from problems.tables.layout import Layout
 
 FORMAT = 1
 
@@ -66,39 +69,41 @@ def build(**keys: Any) -> Problem:
     `items` is a list of dicts, a DataFrame or the path of a table. Raises `InputError` with
     everything that is wrong.
     """
-    return assemble(keys)
+    return understand(keys, Findings())[0]
 
 
-def assemble(keys: Mapping[str, Any], source: str = "") -> Problem:
-    """`source` is the problem file, which messages name and relative paths start from."""
-    findings = Findings(source)
+def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "Layout | None"]:
+    """The problem, and the layout of its item table. Paths are relative to `findings.file`."""
     top = Reading(findings).table(keys, "", KEYS)
     if top.has("format") and "format" not in top.values:
         findings.raise_faults()  # another format's keys would only be noise
     time_unit = top.values.get("time_unit", "hours")
     reading = Reading(findings, HOURS[time_unit])
     site_entries = read_sites(reading, keys.get("sites"))
+    sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     objective = read_objective(reading, keys.get("objective"))
     sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
     settings = _read_settings(reading, keys)
     extras = _limited_columns(site_entries)
 
-    entries = _read_items(reading, keys, Path(source).parent, extras)
+    entries, layout = _read_items(reading, keys, extras)
     links, inside = read_subassemblies(reading, keys.get("subassemblies"), entries)
     system_types = read_system_types(reading, keys.get("system_types"), entries, inside)
     damage_types = read_damage_types(reading, keys.get("damage_types"), entries, inside)
-    faults_before = len(findings.faults)
-    sites = make_sites(site_entries, [kind.name for kind in system_types])
-    sites_are_sound = sites and len(findings.faults) == faults_before
     items = make_items(entries, inside, extras)
-    _check_size(findings, len(items), len(sites))
-    if not sites_are_sound:
-        findings.raise_faults()
 
+    # Faults in the items do not stop the checks that follow, but a broken network does.
+    faults_so_far = len(findings.faults)
+    sites = make_sites(site_entries, [kind.name for kind in system_types])
+    _check_size(findings, len(items), len(sites))
+    if not (items and sites and sites_are_sound) or len(findings.faults) > faults_so_far:
+        findings.raise_faults()
     cells = read_overrides(reading, keys.get("overrides"), entries, inside, sites, extras)
-    settle_required(cells, entries, items, sites, system_types)
     damage = read_damage(reading, keys.get("damage"), sites, damage_types)
-    findings.raise_faults()
+    if len(findings.faults) > faults_so_far:
+        findings.raise_faults()
+    settle_required(cells, entries, items, sites, system_types)
+
     problem = Problem(
         items,
         sites,
@@ -112,12 +117,13 @@ def assemble(keys: Mapping[str, Any], source: str = "") -> Problem:
         system_types=system_types,
         damage_types=damage_types,
         damage=damage,
-        source=source,
+        source=findings.file,
         **settings,
     )
+    problem = with_estimated_rates(problem, entries)
     check_coherence(problem, entries, findings)
     findings.raise_faults()
-    return replace(problem, warnings=tuple(dict.fromkeys(findings.warnings)))
+    return replace(problem, warnings=findings.summary_of_warnings()), layout
 
 
 def _read_settings(reading: Reading, keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -135,7 +141,7 @@ def _limited_columns(sites: Mapping[str, Entry]) -> list[str]:
     extras: dict[str, None] = {}
     for entry in sites.values():
         for column in entry.values.get("limits", {}).keys() - {"price"}:
-            if column in (*COLUMNS, *Item.__slots__, "item", "site"):
+            if column in (*COLUMNS, *Item.__slots__, "item", "site", "history", "nrts", "ignore"):
                 cure = "Limit the price, or a column of your own such as volume"
                 entry.fault("limits", f"{column} cannot be limited", cure)
             else:
@@ -144,23 +150,24 @@ def _limited_columns(sites: Mapping[str, Entry]) -> list[str]:
 
 
 def _read_items(
-    reading: Reading, keys: Mapping[str, Any], folder: Path, extras: list[str]
-) -> dict[str, Entry]:
-    given, findings = keys.get("items"), reading.findings
-    readers = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    reading: Reading, keys: Mapping[str, Any], extras: list[str]
+) -> tuple[dict[str, Entry], "Layout | None"]:
+    given: Any = keys.get("items")
+    findings = reading.findings
     if given is None or (is_list(given) and len(given) == 0):
-        findings.fault("items", "the problem has no items", 'Add items = "parts.csv", or [[items]]')
-        findings.raise_faults()
+        cure = 'Add items = "parts.csv" above the first [table], or [[items]]'
+        raise findings.fatal("items", "the problem has no items", cure)
     if not is_list(given):
-        import csv
+        from problems.tables.item_table import read_item_table
 
-        if hasattr(given, "to_dict"):
-            given = [{k: v for k, v in r.items() if v == v} for r in given.to_dict("records")]
-        else:
-            with (folder / given).open(newline="") as file:
-                given = [{k: v for k, v in r.items() if v} for r in csv.DictReader(file)]
+        rows, layout = read_item_table(reading, keys, extras)
+        return named_entries(rows, "item"), layout
+    for key in ("columns", "history"):
+        if keys.get(key) is not None:
+            findings.fault(f"[{key}]", "this applies only to items in a table file", "Remove it")
     _check_size(findings, len(given), 1)
-    return named_entries(reading.tables(given, "items", readers), "item")
+    readers = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    return named_entries(reading.tables(given, "items", readers), "item"), None
 
 
 def _check_size(findings: Findings, items: int, sites: int) -> None:
@@ -170,5 +177,4 @@ def _check_size(findings: Findings, items: int, sites: int) -> None:
     ):
         if count > most:
             cause = f"there are {count:,} {what}, and the limit is {most:,}"
-            findings.fault("items", cause, "Split the list, by system for example")
-            findings.raise_faults()
+            raise findings.fatal("items", cause, "Split the list, by system for example")

@@ -69,6 +69,17 @@ class Findings:
         """Like `suggestion`, but a flood of faults does not search a long list for each."""
         return suggestion(name, known) if len(self.faults) < MOST_FAULTS_SHOWN else ""
 
+    def fatal(self, place: str, cause: str, cure: str = "") -> InputError:
+        """The error for a fault that stops the reading, with all that were found before it."""
+        self.fault(place, cause, cure)
+        return InputError(*dict.fromkeys(self.faults))
+
+    def summary_of_warnings(self) -> tuple[str, ...]:
+        warnings = tuple(dict.fromkeys(self.warnings))
+        if len(warnings) <= MOST_FAULTS_SHOWN:
+            return warnings
+        return *warnings[:MOST_FAULTS_SHOWN], f"... and {len(warnings) - MOST_FAULTS_SHOWN:,} more"
+
     def raise_faults(self) -> None:
         if self.faults:
             raise InputError(*dict.fromkeys(self.faults))

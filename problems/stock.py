@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from problems.problem import Problem
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import site_members
 from problems.schema.values import COUNT, LARGEST_COUNT, POSITIVE_COUNT, Number, Reader, label
-from problems.writing import unguard_text, write_csv
+from problems.writing import write_csv
+
+if TYPE_CHECKING:
+    from problems.tables.layout import Layout
 
 COLUMNS: dict[str, Reader] = {
     "item": label,
@@ -47,13 +50,22 @@ def build_stock(
     return _allocation(problem, entries, reading.findings)
 
 
-def load_stock(problem: Problem, path: str | PathLike[str]) -> Allocation:
-    """Read a stock file."""
-    import csv
+def load_stock(problem: Problem, path: str | PathLike[str], **options: Any) -> Allocation:
+    """Read a stock file in any table format.
 
-    with open(path, newline="", encoding="utf-8-sig") as file:
-        rows = [{k: unguard_text(v) for k, v in r.items() if v} for r in csv.DictReader(file)]
-    return build_stock(problem, rows)
+    `options` are those of an item table: sheet, encoding, separator, decimal and header_row.
+    """
+    return read_stock(problem, path, options, Findings())[0]
+
+
+def read_stock(
+    problem: Problem, path: str | PathLike[str], options: Mapping[str, Any], findings: Findings
+) -> tuple[Allocation, "Layout"]:
+    from problems.tables.stock_table import read_stock_table
+
+    names = [*problem.item_index, *problem.site_index]
+    rows, layout = read_stock_table(path, options, COLUMNS, names, findings)
+    return _allocation(problem, rows, findings), layout
 
 
 def save_stock(allocation: Allocation, path: str | PathLike[str]) -> None:
@@ -76,7 +88,7 @@ def _allocation(problem: Problem, entries: Iterable[Entry], findings: Findings) 
         earlier = first.setdefault((item, site), entry)
         if earlier is not entry:
             what = "the shop" if item is None else repr(problem.items[item].name)
-            cause = f"{what} at {problem.sites[site].name!r} is also in {earlier.place}"
+            cause = f"{what} at {problem.sites[site].name!r} is also in {earlier.where('')}"
             entry.fault("site", cause, "Keep one row")
         return earlier is entry
 

@@ -15,7 +15,10 @@ _TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
 
 def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Findings) -> None:
     rows = list(entries.values())
-    stated = {key for entry in rows for key in entry.values}
+    if findings.faults:
+        # A row with an unreadable value has a default in its place, which would mislead.
+        rows = [row if row.is_sound else Entry(row.values, {}, "", Findings()) for row in rows]
+    stated = {key for entry in entries.values() for key in (*entry.values, *entry.given)}
     stated |= {key for override in problem.overrides for key in override.values}
     if not problem.operating.size:
         findings.fault("sites", "no site operates a system", "Add systems = 1 to a site")
@@ -153,11 +156,15 @@ def _warn_of_oddities(
 ) -> None:
     def warn(names: Iterable[str], cause: str, cure: str) -> None:
         if text := listed(names, 5):
-            rows[0].findings.warn("", f"{cause}: {text}", cure)
+            findings.warn("", f"{cause}: {text}", cure)
 
     if problem.objective.cost != "rate":
         free = (item.name for item in problem.items if item.price == 0)
         warn(free, "the price is 0", "Such items are stocked until more no longer helps")
+    else:
+        lots = (i for i in problem.items if i.condemn and i.order_cost and not i.holding_cost)
+        cause = "there is an order_cost but no holding_cost, so no order is too large"
+        warn((item.name for item in lots), cause, "Give them a holding_cost")
     for share, time in (
         ("base_repair", "base_repair_time"),
         ("hub_repair", "hub_repair_time"),

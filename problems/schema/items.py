@@ -46,7 +46,7 @@ def _batch_sizes(value: Any, unit_hours: float) -> tuple[float, ...]:
         chances.pop()
     if len(chances) > MOST_BATCH:
         raise BadValue(f"a batch may have at most {MOST_BATCH:,} units", "Count in larger packs")
-    # Chances that already add up are kept to the last bit, so that a saved problem reads back equal.
+    # Chances that add up are kept to the last bit, so that a saved problem reads back equal.
     return tuple(chances if abs(total - 1) < 1e-13 else (chance / total for chance in chances))
 
 
@@ -132,12 +132,14 @@ def make_items(
 
 def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
     values = field_values(entry)
+    if is_subassembly and values.pop("history", None):
+        values.pop("batch_sizes", None)  # its demand follows from its parents'
     if not entry.require("price"):
         values["price"] = 0.0
     if is_subassembly:
         _check_subassembly(entry, values)
         values["quantity"] = 0
-    elif not (entry.has("mtbf") or entry.has("failure_rate")):
+    elif not (entry.has("mtbf") or entry.has("failure_rate") or "history" in values):
         entry.missing("mtbf", "Give mtbf or failure_rate; an mtbf of inf never fails")
     if "required" in values:
         values["redundant"] = max(values.get("quantity", 1) - values["required"], 0)

@@ -26,6 +26,11 @@ class Entry:
     def has(self, key: str) -> bool:
         return self.given.get(key) is not None
 
+    @property
+    def is_sound(self) -> bool:
+        """Whether every value that was given could be read."""
+        return len(self.values) >= sum(value is not None for value in self.given.values())
+
     def require(self, *keys: str) -> bool:
         """Whether all the keys have good values."""
         for key in keys:

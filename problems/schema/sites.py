@@ -142,8 +142,7 @@ def _add_members(
     size = (count * len(parents) if count else 1) * (len(fleet) + 1 if len(fleet) > 1 else 1)
     if len(sites) + size > MOST_SITES:
         cause = f"this makes {len(sites) + size:,} sites, and the limit is {MOST_SITES:,}"
-        entry.fault("count", cause, "Split the network, or merge sites")
-        entry.findings.raise_faults()
+        raise entry.findings.fatal(entry.where("count"), cause, "Split the network")
     keys = {key: entry.values[key] for key in _PLAIN_KEYS if key in entry.values}
     keys |= entry.values.get("own_sla", {})
     keys["limits"] = FrozenMap(entry.values.get("limits", {}))

@@ -39,8 +39,7 @@ def read_subassemblies(
         ):
             links[link.item, link.parent] = link, entry
     _check_shares(list(links.values()))
-    _check_cycles(links)
-    return tuple(link for link, _ in links.values()), meant
+    return () if _has_cycle(links) else tuple(link for link, _ in links.values()), meant
 
 
 def _links_in_columns(items: Mapping[str, Entry]) -> Iterator[tuple[Subassembly, Entry]]:
@@ -66,7 +65,7 @@ def _check_shares(links: list[tuple[Subassembly, Entry]]) -> None:
             own[-1][1].fault("share", cause, cure)
 
 
-def _check_cycles(links: Mapping[tuple[str, str], tuple[Subassembly, Entry]]) -> None:
+def _has_cycle(links: Mapping[tuple[str, str], tuple[Subassembly, Entry]]) -> bool:
     order: TopologicalSorter[str] = TopologicalSorter()
     for item, parent in links:
         order.add(item, parent)
@@ -76,6 +75,8 @@ def _check_cycles(links: Mapping[tuple[str, str], tuple[Subassembly, Entry]]) ->
         cycle = error.args[1]
         cause = f"the bill of materials has a cycle: {' contains '.join(cycle)}"
         links[cycle[1], cycle[0]][1].fault("parent", cause, "Remove one of these links")
+        return True
+    return False
 
 
 def read_system_types(

@@ -1,0 +1,53 @@
+"""Shows how a problem's files were understood."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from problems.building import understand
+from problems.errors import Findings
+from problems.loading import read_keys
+from problems.problem import Problem
+from problems.stock import read_stock
+from problems.tables.layout import Layout
+
+
+@dataclass(frozen=True)
+class Inspection:
+    problem: Problem
+    encoding: str  # of the problem file
+    tables: dict[str, Layout]  # "items" unless they are inline, and "stock" if one was given
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        problem = self.problem
+        return {
+            "file": problem.source,
+            "encoding": self.encoding,
+            "name": problem.name,
+            "time_unit": problem.time_unit,
+            "tables": [{"role": role, **table.to_dict()} for role, table in self.tables.items()],
+            "counts": {
+                "items": len(problem.items),
+                "subassemblies": len({link.item for link in problem.subassemblies}),
+                "sites": len(problem.sites),
+                "operating_sites": len(problem.operating),
+                "systems": int(problem.systems.sum()),
+                "system_types": len(problem.system_types),
+                "overrides": len(problem.overrides),
+                "damage_events": len(problem.damage),
+            },
+            "warnings": list(self.warnings),
+        }
+
+
+def inspect(path: str | PathLike[str], stock: str | PathLike[str] | None = None) -> Inspection:
+    """Load a problem file, and a stock file if given. Bad input raises `InputError`."""
+    findings = Findings(str(path))
+    keys, encoding = read_keys(Path(path), findings)
+    problem, layout = understand(keys, findings)
+    tables = {"items": layout} if layout else {}
+    if stock is not None:
+        tables["stock"] = read_stock(problem, stock, {}, findings)[1]
+    return Inspection(problem, encoding, tables, findings.summary_of_warnings())

@@ -1,0 +1,1 @@
+"""Tables as people save them: file -> grid of cells -> header and units -> checked rows."""

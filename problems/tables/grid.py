@@ -1,0 +1,51 @@
+"""The cells of a table, before anything is made of them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from problems.errors import BadValue
+from problems.limits import MOST_CELLS
+
+HEADER_SEARCH = 200  # rows with content in which the header is looked for
+
+
+@dataclass
+class Grid:
+    """Text cells are stripped, and an empty cell is ""."""
+
+    rows: list[list[Any]]
+    sheet: str | None = None
+    encoding: str | None = None
+    encoding_assumed: bool = False
+    separator: str | None = None
+    is_frame: bool = False
+
+
+def column_letters(index: int) -> str:
+    """A for 0, Z for 25, AA for 26."""
+    leading, last = divmod(index, 26)
+    return (column_letters(leading - 1) if leading else "") + chr(ord("A") + last)
+
+
+def check_cells(cells: int) -> None:
+    if cells > MOST_CELLS:
+        cause = f"the table spans {cells:,} cells, and the limit is {MOST_CELLS:,}"
+        raise BadValue(cause, "Delete stray cells far from the list, and unused columns")
+
+
+def frame_grid(frame: Any) -> Grid:
+    """A pandas DataFrame; a named index is a column like the others."""
+    check_cells(frame.size)
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    rows = [list(frame.columns), *cells]
+    return Grid([stripped(row) for row in rows], is_frame=True)
+
+
+def stripped(row: list[Any]) -> list[Any]:
+    return [cell.strip() if isinstance(cell, str) else cell for cell in row]
+
+
+def is_blank(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell

@@ -1,0 +1,129 @@
+"""Demand history in an item table: a column for each period, in place of an MTBF."""
+
+import math
+from collections.abc import Sequence
+
+from problems.errors import listed, shown, suggestion
+from problems.schema.demand import Demand, estimate_demand
+from problems.schema.reading import Entry
+from problems.schema.values import DURATION, Reader, choice, flag, label, several
+from problems.tables.layout import Column, Layout
+from problems.tables.periods import period_hours, period_kind
+from problems.tables.rows import Row
+
+KEYS: dict[str, Reader] = {
+    "columns": several(label),
+    "first": label,
+    "last": label,
+    "period": DURATION,
+    "operating_time": DURATION,
+    "blank": choice("zero", "unknown"),
+    "batches": flag,
+}
+
+
+def take_history_columns(
+    layout: Layout, settings: Entry, free: list[Column], unit_hours: float
+) -> None:
+    """Mark the history among the `free` columns, and settle the `period` in the settings."""
+    columns = _chosen_columns(layout, settings, free)
+    if columns is None:
+        columns = [column for column in free if period_kind(column.header)]
+        if not settings.given and (len(columns) < 2 or _all_have_rates(layout)):
+            return
+    if not columns:
+        cure = 'Name them under [history]: first = "Jan 2024" and last = "Dec 2025"'
+        raise layout.findings.fatal("", "no columns of demand history were found", cure)
+    headers = [column.header for column in columns]
+    for column in columns:
+        if headers.count(column.header) > 1 and any(map(str.isdigit, column.header)):
+            layout.header_fault(column, f"the period {column.header!r} is repeated", "Keep one")
+        column.key = "history"
+    chosen = settings.has("columns") or settings.has("first") or settings.has("last")
+    if not chosen and len({period_kind(header) for header in headers}) > 1:
+        cause = f"the history mixes periods of different kinds: {listed(map(shown, headers), 40)}"
+        layout.header_fault(None, cause, "Choose the columns under [history]")
+    elif not settings.has("period"):
+        if hours := period_hours(headers):
+            settings.values["period"] = hours / unit_hours
+        else:
+            cause = (
+                f"the headers do not tell how long a period is: {listed(map(shown, headers), 4)}"
+            )
+            layout.header_fault(columns[0], cause, 'Add [history] with period = "1 month", say')
+    for column in columns:
+        column.unit_text = f"per {settings.values.get('period', 0) * unit_hours / 24:.4g} days"
+
+
+def _all_have_rates(layout: Layout) -> bool:
+    rates = [column.index for column in layout.columns if column.key in ("mtbf", "failure_rate")]
+    rates += [column.index for column in layout.columns if column.key == "parent" and rates]
+    rows = (row for row in layout.grid.rows[layout.header_row + 1 :] if any(c != "" for c in row))
+    return bool(rates) and all(any(row[n : n + 1] not in ([], [""]) for n in rates) for row in rows)
+
+
+def _chosen_columns(layout: Layout, settings: Entry, free: list[Column]) -> list[Column] | None:
+    def find(key: str, header: str) -> Column:
+        column = layout.column_headed(header)
+        if column is None or column not in free:
+            cure = suggestion(header, (each.header for each in free))
+            cause = f"the table has no unused column {header!r}"
+            raise settings.findings.fatal(settings.where(key), cause, cure)
+        return column
+
+    values = settings.values
+    if "columns" in values:
+        settings.refuse_both("columns", "first")
+        settings.refuse_both("columns", "last")
+        return [find("columns", header) for header in values["columns"]]
+    if (settings.has("first") or settings.has("last")) and settings.require("first", "last"):
+        ends = sorted(find(key, values[key]).index for key in ("first", "last"))
+        return [column for column in free if ends[0] <= column.index <= ends[1]]
+    return None
+
+
+def estimate_from_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None:
+    """Replace each row's `history` by its `Demand`, unless the row has a rate of its own."""
+    columns = [column for column in layout.columns if column.key == "history"]
+    returns: list[str] = []
+    blanks: list[str] = []
+    for row in rows:
+        counts = row.values.pop("history")
+        if row.has("mtbf") or row.has("failure_rate") or row.has("parent"):
+            continue
+        if not row.has("history") and settings.values.get("blank") != "zero":
+            continue
+        for column, count in zip(columns, counts, strict=True):
+            if count is None or count < 0:
+                (blanks if count is None else returns).append(layout.place(row.number, column))
+        if settings.values.get("blank") == "zero":
+            counts = [count or 0.0 for count in counts]
+        known = [max(count, 0.0) for count in counts if not (count is None or math.isnan(count))]
+        mean, batch_mean = estimate_demand(known or [0.0])
+        row.values["history"] = Demand(
+            mean, settings.values.get("period", 1.0), settings.values.get("operating_time")
+        )
+        is_open = not (row.has("batch_mean") or row.has("batch_sizes"))
+        if batch_mean > 1 and is_open and settings.values.get("batches", True):
+            row.values["batch_mean"] = batch_mean
+    if blanks and not settings.has("blank"):
+        cause = f"an empty period could be no demand or no record ({len(blanks):,} in all)"
+        layout.findings.fault(
+            blanks[0], cause, 'Under [history], write blank = "zero" or "unknown"'
+        )
+    if returns:
+        cause = f"negative demand (returns) in {listed(returns, 10)}; {len(returns):,} in all"
+        layout.findings.warn("", cause, "Each is counted as no demand")
+    _report_estimates(layout, [row for row in rows if {"history", "name"} <= row.values.keys()])
+
+
+def _report_estimates(layout: Layout, rows: list[Row]) -> None:
+    idle = [row.values["name"] for row in rows if not row.values["history"].per_period]
+    lumpy = [r.values["name"] for r in rows if "batch_mean" in r.values and not r.has("batch_mean")]
+    if idle:
+        cause = f"the history shows no demand for {listed(idle, 5)}; {len(idle):,} in all"
+        layout.findings.warn("", cause, "They are taken never to fail: give an mtbf if they may")
+    if lumpy:
+        cause = f"demand is lumpy for {listed(lumpy, 5)}; {len(lumpy):,} in all"
+        cure = "They fail in batches, unless [history] has batches = false"
+        layout.findings.warn("", cause, cure)

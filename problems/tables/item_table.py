@@ -1,0 +1,219 @@
+"""The item table: its columns under their usual names, and the [columns] that map the others."""
+
+import re
+from collections.abc import Iterator, Mapping
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any
+
+from problems.errors import BadValue, shown
+from problems.limits import MOST_ITEMS
+from problems.schema.items import COLUMNS, MTBF
+from problems.schema.reading import Entry, Reading
+from problems.schema.values import AMOUNT, LARGEST, SHARE, Number, Reader, label, several, text
+from problems.tables import history
+from problems.tables.grid import frame_grid
+from problems.tables.headers import Vocabulary
+from problems.tables.layout import Choices, HeaderReader, Layout, units_named
+from problems.tables.opening import OPTIONS, Source, locate, open_table
+from problems.tables.rows import Row, data_rows, read_rows
+from problems.units import HOURS
+
+PART_NUMBER = (
+    "part, part no, part nr, part num, part number, part id, part code, pn, item, item no,"
+    " item nr, item number, item id, item code, sku, material no, material number,"
+    " article no, article number, stock code"
+)
+DESCRIPTIVE = (
+    "description, desc, notes, note, comments, comment, remarks, remark, supplier, vendor,"
+    " manufacturer, owner, category, class, type, status, uom, unit, unit of measure, currency,"
+    " line, no, row, index, total, total cost, total price, value, spare, spares, quality, shape"
+)
+_SYNONYMS = {
+    "name": PART_NUMBER,
+    "price": "unit price, unit cost, cost, item cost, item price, part cost, part price,"
+    " purchase price, purchase cost, standard cost, std cost, acquisition cost, list price",
+    "mtbf": "mean time between failures, mean time between failure, mttf, mean time to failure,"
+    " mtbr, mtbur, mtbd, mean time between removals",
+    "failure_rate": "fail rate, fr, lambda, λ, removal rate",
+    "quantity": "qty, qpa, qps, quantity installed, qty installed, installed, installed quantity,"
+    " installed qty, units per system",
+    "redundant": "redundant units",
+    "required": "required units, units required",
+    "repair_time": "tat, rtat, repair tat, depot tat, turnaround, turnaround time,"
+    " repair turnaround, repair turnaround time, depot repair time, repair cycle time,"
+    " repair lead time, drt",
+    "base_repair": "rts, base repair share, base repair fraction, base repair rate,"
+    " base repair probability, local repair",
+    "nrts": "nrts rate, not repairable this station, not reparable this station",
+    "base_repair_time": "brt, base tat, base repair tat, local repair time",
+    "hub_repair": "intermediate repair, hub repair rate",
+    "hub_repair_time": "hub tat, intermediate repair time",
+    "condemn": "condemnation, condemnation rate, condemn rate, condemned, scrap, scrap rate,"
+    " discard rate",
+    "lead_time": "plt, lt, procurement lead time, purchase lead time, supplier lead time,"
+    " procurement time",
+    "order_cost": "ordering cost, setup cost",
+    "holding_cost": "carrying cost",
+    "backorder_cost": "shortage cost",
+    "replace_time": "replacement time, remove and replace time, r&r time",
+    "min_stock": "minimum stock",
+    "max_stock": "maximum stock",
+    "owned": "already owned, stock owned, owned stock",
+    "batch_mean": "mean batch size, mean batch",
+    "parent": "parent item, parent part, parent part no, parent part number, parent pn",
+    "share": "failure share",
+}
+_FALLBACKS = {
+    "name": "nsn, stock number, id, material, article, lru, part name, item name, component,"
+    " description, item description, part description, nomenclature, designation"
+}
+_TOTAL = re.compile(
+    r"(?:grand |sub[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt)"
+    r"(?: (?:cost|price|value|items|parts))?\W*(?:\(.*\))?|.+ (?:sub)?total:?",
+    re.IGNORECASE,
+)
+
+
+def read_item_table(
+    reading: Reading, keys: Mapping[str, Any], extras: list[str]
+) -> tuple[list[Row], Layout]:
+    """`keys` are the problem's, whose `items` is a path, a table of options or a DataFrame."""
+    vocabulary = _vocabulary(extras)
+    choices = _read_choices(reading, keys.get("columns"), vocabulary)
+    settings = reading.table(keys.get("history"), "[history]", history.KEYS)
+    reader = HeaderReader(vocabulary, choices, reading.unit_hours)
+    layout = _open(reading, keys, reader)
+    free = [c for c in layout.columns if c.header and not c.key and not reader.is_ignored(c)]
+    history.take_history_columns(layout, settings, free, reading.unit_hours)
+    reader.question_unknown(layout)
+    rows = list(
+        read_rows(layout, reader, _without_totals(layout, data_rows(layout, reader, MOST_ITEMS)))
+    )
+    if not rows:
+        if not any(column.key for column in layout.columns):
+            layout.header_fault(None, "no column is recognised", "Map them under [columns]")
+        raise layout.findings.fatal("", "the table has no items", "List them under the header")
+    for row in rows:
+        if "nrts" in row.values:
+            row.values["base_repair"] = round(1 - row.values.pop("nrts"), 14)
+    if any(column.key == "history" for column in layout.columns):
+        history.estimate_from_history(layout, settings, rows)
+    _question_names(layout, rows)
+    _question_titles(layout, vocabulary, reading.unit_hours)
+    return rows, layout
+
+
+def _vocabulary(extras: list[str]) -> Vocabulary:
+    readers: dict[str, Reader] = {
+        **COLUMNS,
+        "nrts": SHARE,
+        "history": Number(least=-LARGEST),
+        **dict.fromkeys(extras, AMOUNT),
+    }
+    numbers = {key: each for key, each in readers.items() if isinstance(each, Number)}
+    vocabulary = Vocabulary(
+        readers, numbers | {"mtbf": MTBF}, _SYNONYMS, _FALLBACKS, DESCRIPTIVE, tuple(extras)
+    )
+    del vocabulary.meanings["history"]  # its columns are known by their periods
+    return vocabulary
+
+
+def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choices:
+    """Both price = "Cost" and "Cost" = "price" map a header."""
+    choices = Choices()
+    fields = [key for key in vocabulary.readers if key != "history"]
+    if isinstance(given, Mapping):
+        turned = {k: v for k, v in given.items() if k not in (*fields, "ignore")}
+        turned = {k: v for k, v in turned.items() if isinstance(v, str) and v in fields}
+        given = {k: v for k, v in given.items() if k not in turned}
+        for header, key in turned.items():
+            if given.setdefault(key, header) is not header:
+                reading.findings.fault("[columns]", f"{key} is mapped twice", "Keep one")
+    readers: dict[str, Reader] = dict.fromkeys(fields, lambda value, _: value)
+    entry = reading.table(given, "[columns]", readers | {"ignore": several(label)})
+    choices.ignored = entry.values.pop("ignore", [])
+    for key, value in entry.values.items():
+        keys = value if isinstance(value, Mapping) else {"header": value}
+        column = reading.table(keys, entry.where(key), {"header": label, "unit": text}).values
+        if "header" in column:
+            choices.headers[key] = column["header"]
+        if "unit" in column:
+            choices.units[key] = column["unit"]
+    return choices
+
+
+def _path(value: Any, unit_hours: float) -> str:
+    return text(fspath(value) if isinstance(value, PathLike) else value)
+
+
+def _open(reading: Reading, keys: Mapping[str, Any], reader: HeaderReader) -> Layout:
+    given, findings = keys["items"], reading.findings
+    if hasattr(given, "notna") and hasattr(given, "columns"):
+        try:
+            return reader.lay_out(frame_grid(given), 0, findings)
+        except BadValue as bad:
+            raise findings.fatal("items", bad.cause, bad.cure) from None
+    if isinstance(given, Mapping) and "name" in given:
+        raise findings.fatal("items", "this must be a list", "Start each item with [[items]]")
+    if not isinstance(given, Mapping | str | PathLike):
+        cause = f"{shown(given)} is not a list of items or the path of a table"
+        raise findings.fatal("items", cause, 'Write items = "parts.csv"')
+    given = given if isinstance(given, Mapping) else {"file": given}
+    options = reading.table(given, "items", {"file": _path, **OPTIONS})
+    if not options.require("file"):
+        findings.raise_faults()
+    file, sheet = locate(options.values["file"], Path(findings.file).parent)
+    source = Source(**{"sheet": sheet} | options.values | {"file": file})
+    return open_table(source, reader, findings, MOST_ITEMS, _words(keys))
+
+
+def _words(value: Any, depth: int = 5) -> Iterator[str]:
+    """All the text in a problem's keys; its item names and headers recur in the table."""
+    if isinstance(value, str):
+        yield value
+    elif depth and isinstance(value, Mapping | list):
+        for each in [*value, *value.values()] if isinstance(value, Mapping) else value:
+            yield from _words(each, depth - 1)
+
+
+def _without_totals(layout: Layout, rows: list[int]) -> list[int]:
+    """A totals row says so in the name column, or else in another beside an empty name."""
+    names = [column for column in layout.columns if column.key == "name"]
+    kept = []
+    for number in rows:
+        row = layout.grid.rows[number]
+        is_named = names and row[names[0].index : names[0].index + 1] not in ([], [""])
+        for column in names if is_named else layout.columns[: len(row)]:
+            cell = row[column.index]
+            if isinstance(cell, str) and len(cell) < 100 and _TOTAL.fullmatch(cell):
+                cause = f"{shown(cell)} looks like a totals row"
+                cure = "Delete the row, or rename it if it is a part"
+                layout.findings.fault(layout.place(number, column), cause, cure)
+                break
+        else:
+            kept.append(number)
+    return kept
+
+
+def _question_names(layout: Layout, rows: list[Row]) -> None:
+    named: list[Entry] = [row for row in rows if "name" in row.values]
+    seen: dict[str, str] = {}
+    for row in named:
+        name = row.values["name"]
+        if re.fullmatch(r"\d[.,]\d+E\+\d\d", name):
+            cause = f"{name!r} looks like a long part number that a spreadsheet has rounded"
+            row.findings.warn(row.where("name"), cause, "Export the column as text")
+        if (twin := seen.setdefault(name.casefold(), name)) != name:
+            cause = f"{name!r} and {twin!r} differ only in case"
+            row.findings.warn(row.where("name"), cause, "They are taken as two items")
+
+
+def _question_titles(layout: Layout, vocabulary: Vocabulary, unit_hours: float) -> None:
+    """A title such as "All times in days" is not obeyed, so it must not pass unremarked."""
+    numbers = [(c, vocabulary.numbers.get(c.key or "")) for c in layout.columns]
+    if any(number and number.kind == "time" and not c.unit_text for c, number in numbers):
+        for row, unit in units_named(layout.grid.rows[: layout.header_row]).items():
+            if HOURS[unit] != unit_hours:
+                cause = f"the title speaks of {unit}, but bare times are in the problem's time_unit"
+                layout.findings.warn(layout.place(row), cause, f"Add ({unit}) to their headers")

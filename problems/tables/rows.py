@@ -1,0 +1,166 @@
+"""Picks the rows of data out of a table, and reads each as an entry that knows its cells."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from problems.decoding import doubt_about
+from problems.errors import BadValue, shown
+from problems.schema.reading import Entry
+from problems.tables.cells import CellReader
+from problems.tables.grid import is_blank
+from problems.tables.layout import Column, HeaderReader, Layout
+
+_RULE = re.compile(r"[-=_+ ]*")
+_ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
+
+
+@dataclass(slots=True)
+class Row(Entry):
+    layout: Layout
+    columns: Mapping[str, Column]
+    number: int
+
+    def _column(self, key: str) -> Column | None:
+        return self.columns.get(key) or self.columns.get(_ALTERNATIVES.get(key, ""))
+
+    def where(self, key: str) -> str:
+        return self.layout.place(self.number, self._column(key))
+
+    def missing(self, key: str, cure: str = "Fill it in, or delete the row") -> None:
+        if self._column(key):
+            self.fault(key, f"{key} is missing", cure)
+            return
+        cure = "Add it"
+        if "name" in self.columns or key == "name":
+            cure += f', or name yours under [columns]: {key} = "Your header"'
+        self.layout.header_fault(None, f"the column {key} is missing", cure)
+
+
+def data_rows(layout: Layout, reader: HeaderReader, most: int) -> list[int]:
+    """The numbers of the rows under the header, less blank ones, rules and repeated headers."""
+    grid, first = layout.grid.rows, layout.header_row + 1
+    used = [column.index for column in layout.columns if column.key]
+    if first < len(grid) and _take_units(layout, reader, grid[first]):
+        first += 1
+    header, rows = grid[layout.header_row], []
+    for number in range(first, len(grid)):
+        row = grid[number]
+        cells = [row[index] for index in used if index < len(row) and not is_blank(row[index])]
+        if not cells:
+            if notes := [cell for cell in row if not is_blank(cell)]:
+                _skip_note(layout, number, notes[0])
+        elif not (all(type(cell) is str for cell in cells) and _is_furniture(row, cells, header)):
+            rows.append(number)
+    if len(rows) > most:
+        cause = f"the table has more than {most:,} rows, which is the limit"
+        raise layout.findings.fatal("", cause, "Split the list, by system for example")
+    return _unshifted(layout, rows) if layout.grid.separator else rows
+
+
+def _skip_note(layout: Layout, number: int, note: Any) -> None:
+    if "\n" in str(note) and layout.grid.separator:
+        _unshifted(layout, [number])
+    cause = f"the row holds {shown(note)} but nothing in the columns that are used"
+    layout.findings.warn(layout.place(number), cause, "It is skipped")
+
+
+def _is_furniture(row: list[Any], cells: list[str], header: list[Any]) -> bool:
+    if cells[0][0] in "-=_+":
+        return all(_RULE.fullmatch(cell) for cell in cells)
+    if cells[0][0] == "#" and len(cells) == 1:
+        return cells[0].startswith("# ")
+    return cells[-1] in header and all(cell in header for cell in cells) and row == header
+
+
+def _take_units(layout: Layout, reader: HeaderReader, row: list[Any]) -> bool:
+    """Whether the row gives nothing but the columns' units, which are then taken."""
+    units = [
+        (column, str(row[column.index]).strip("()[] "))
+        for column in layout.columns[: len(row)]
+        if column.key and not is_blank(row[column.index])
+    ]
+    vocabulary = reader.vocabulary
+    units = [(column, text) for column, text in units if text != "-"]
+    if not units or not all(
+        column.key in vocabulary.numbers
+        and not text[:1].isdigit()
+        and vocabulary.unit(column.key, text, 1.0)
+        for column, text in units
+    ):
+        return False
+    for column, text in units:
+        if not column.unit_is_stated:
+            column.unit_text = text
+            reader.set_unit(layout, column)
+    return True
+
+
+def _unshifted(layout: Layout, rows: list[int]) -> list[int]:
+    """Drop and report rows that a stray separator or quotation mark has put out of line."""
+    grid, separator = layout.grid.rows, layout.grid.separator or ","
+    width = len(layout.columns)
+    named = max((column.index + 1 for column in layout.columns if column.header), default=0)
+    exact = sum(len(grid[number]) == width for number in rows) > len(rows) / 2
+    sound = []
+    for number in rows:
+        row = grid[number]
+        swallowing = [cell for cell in row if "\n" in cell and _holds_rows(cell, separator, named)]
+        if swallowing:
+            cause = f"the cell {shown(swallowing[0])} runs on over the next rows"
+            cure = 'Close its quotation mark ("), or remove it'
+            layout.findings.fault(layout.place(number), cause, cure)
+        elif len(row) > width and (exact or any(row[width:])):
+            cause = f"the row has {len(row)} cells, but the header has {width}"
+            cure = f"Put quotes around any value with {separator!r} in it, or add the header"
+            layout.findings.fault(layout.place(number), cause, cure)
+        else:
+            sound.append(number)
+    return sound
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    first, *rest = cell.split("\n")
+    if len(rest) == 1:  # it may have closed again within the next row
+        return first.count(separator) + rest[0].count(separator) >= max(width - 1, 2)
+    return any(line.count(separator) >= max(width - 1, 1) for line in rest)
+
+
+def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator[Row]:
+    """The cells of the history columns, which share a key, are given as a list."""
+    used = [column for column in layout.columns if column.key]
+    columns = {column.key: column for column in used if column.key}
+    values = CellReader(layout, reader.vocabulary, reader.unit_hours).read(rows, used)
+    readers = [(c, c.key or "", reader.vocabulary.readers[c.key or ""]) for c in used]
+    _question_encoding(layout, values)
+    layout.rows_read = len(rows)
+    for number, cells in zip(rows, zip(*values, strict=True), strict=False):
+        given: dict[str, Any] = {}
+        row = Row({}, given, "", layout.findings, layout, columns, number)
+        for (column, key, read), cell in zip(readers, cells, strict=True):
+            value = None
+            if cell is not None:
+                given[key] = cell
+                try:
+                    if isinstance(cell, BadValue):
+                        raise cell
+                    value = read(cell, reader.unit_hours)
+                except BadValue as bad:
+                    layout.findings.fault(layout.place(number, column), bad.cause, bad.cure)
+                    value = float("nan") if key == "history" else None
+            if key == "history":
+                row.values.setdefault(key, []).append(value)
+            elif value is not None:
+                row.values[key] = value
+        yield row
+
+
+def _question_encoding(layout: Layout, values: list[list[Any]]) -> None:
+    """An assumed code page can only garble names, so it matters only where one is not ASCII."""
+    if not layout.grid.encoding_assumed:
+        return
+    names = (cell for cells in values for cell in cells if isinstance(cell, str))
+    if word := next((name for name in names if not name.isascii()), None):
+        cause = doubt_about(word, layout.grid.encoding or "")
+        layout.findings.warn("", cause, "If that is wrong, save it as UTF-8 or give its encoding")
