@@ -1,0 +1,85 @@
+"""The JSON documents in run and sweep folders, and their format version."""
+
+import json
+import math
+import platform
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from problems.errors import Fault, InputError
+
+FORMAT = 1
+LIBRARIES = ("spareopt", "numpy", "scipy", "numba", "pulp", "highspy", "optuna", "joblib")
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types. JSON has no NaN or infinity, so those become None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def json_text(document: Any) -> str:
+    """Strict JSON in ASCII, which every console and every reader takes."""
+    return json.dumps(plain(document), indent=1, allow_nan=False) + "\n"
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The releases that can affect an answer."""
+    found = {"python": platform.python_version()}
+    for name in LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def header(kind: str) -> dict[str, Any]:
+    """What the document that marks a folder as a run or a sweep starts with."""
+    created = datetime.now().astimezone().isoformat(timespec="seconds")
+    return {"format": FORMAT, "kind": kind, "created": created, "versions": versions()}
+
+
+def read_json(path: Path) -> Any:
+    return json.loads(path.read_bytes())
+
+
+def read_header(folder: Path, kind: str) -> dict[str, Any]:
+    """The document that marks `folder` as a run or a sweep."""
+    path = folder / f"{kind}.json"
+    if not path.is_file():
+        cause = f"it has no {path.name}" if folder.is_dir() else "there is no such folder"
+        raise InputError(Fault(cause, f"Name the folder of a saved {kind}", file=str(folder)))
+    with reading(path):
+        document = read_json(path)
+        newer = document["format"] > FORMAT
+    if newer:
+        cause = f"it has format {document['format']}, and this release reads up to {FORMAT}"
+        raise InputError(Fault(cause, "Upgrade spareopt", file=str(path)))
+    return dict(document)
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Report a saved file that is missing or damaged as bad input."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # JSON, zip and numpy each have several ways to say so
+        detail = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"
+        cure = "Restore it from a copy, or run again"
+        raise InputError(Fault(f"cannot be read ({detail})", cure, file=str(path))) from error
