@@ -1,0 +1,185 @@
+"""Dotted keys, such as `sites.frigate.ship_time`, and the changes that they make to a problem."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from typing import Any
+
+from optim.sweeps.groups import Groups, Table, folded, spelt_out
+from problems import Problem, build, to_dict
+from problems.errors import BadValue, Fault, InputError, shown, suggestion
+
+SCALE = "scale."
+# Two ways to state one fact: setting either drops the other.
+RIVALS = {"mtbf": "failure_rate", "batch_mean": "batch_sizes", "required": "redundant"}
+RIVALS |= {second: first for first, second in RIVALS.items()}
+NAMING_KEYS = ("name", "group", "item", "site")
+# These say how files are read, and a case reads none: what it read would escape the digest.
+READING_KEYS = ("format", "time_unit", "columns", "history")
+
+
+def variant(document: Table, changes: Mapping[str, Any], groups: Groups) -> Problem:
+    """Change a problem's `to_dict` in place and build it. Factors apply last."""
+    values = {key: value for key, value in changes.items() if not key.startswith(SCALE)}
+    factors = {key: value for key, value in changes.items() if key.startswith(SCALE)}
+    resizing = {key: values.pop(key) for key in list(values) if _is_count(key)}
+    if resizing:
+        _fold(document, groups)
+        document = _set_all(document, resizing)
+        document = to_dict(build(**document)) if values or factors else document
+    if values:
+        document = _set_all(document, values)
+        # A time such as "90 days" must become a number before a factor can apply.
+        document = to_dict(build(**document)) if factors else document
+    for key, factor in factors.items():
+        with _blamed_on(key):
+            _scale(document, key.removeprefix(SCALE), factor)
+    return build(**document)
+
+
+@contextmanager
+def _blamed_on(key: str) -> Iterator[None]:
+    try:
+        yield
+    except BadValue as bad:
+        raise InputError(Fault(bad.cause, bad.cure, key)) from None
+
+
+def _is_count(key: str) -> bool:
+    return key.startswith("sites.") and key.endswith(".count")
+
+
+def _fold(document: Table, groups: Groups) -> None:
+    overrides = [
+        {"item": entry["item"], "site": entry["site"], column: value}
+        for entry in document.get("overrides", ())
+        for column, value in entry.items()
+        if column not in ("item", "site")
+    ]
+    document["overrides"] = folded(overrides, groups)
+    document["damage"] = folded(document.get("damage", []), groups)
+
+
+def _set_all(document: Table, values: Mapping[str, Any]) -> Table:
+    # A member's own value wins over its group's, and an item's over that of all items.
+    for key in sorted(values, key=lambda key: (key.count("."), len(key))):
+        with _blamed_on(key):
+            _set(document, key, values[key])
+    return document
+
+
+def _set(document: Table, key: str, value: Any) -> None:
+    section, _, rest = key.partition(".")
+    if section in READING_KEYS or (key == "items" and not isinstance(value, list)):
+        raise BadValue("a sweep cannot change how files are read", "Run a sweep for each file")
+    if section == "sites" and rest and "." not in rest:
+        raise BadValue("it names no site", f"Write sites.NAME.{rest}")
+    if section == "overrides" and rest:
+        _override(document, rest, value)
+        return
+    for table, name in _places(document, key):
+        table.pop(RIVALS.get(name), None)
+        table[name] = deepcopy(value)
+
+
+def _override(document: Table, path: str, value: Any) -> None:
+    """`ITEM.SITE.COLUMN` takes the place of any override of that column there."""
+    item = _longest_name(path, {entry["name"] for entry in document["items"]})
+    site, _, column = path.removeprefix(f"{item}.").rpartition(".")
+    if not item or not site:
+        raise BadValue("it names no known item and site", "Write overrides.ITEM.SITE.COLUMN")
+    members = {e["name"] for e in spelt_out(document["sites"]) if e.get("group") == site} | {site}
+    for entry in document.setdefault("overrides", []):
+        if entry["item"] == item and entry["site"] in members:
+            entry.pop(column, None)
+            entry.pop(RIVALS.get(column), None)
+    document["overrides"].append({"item": item, "site": site, column: value})
+
+
+def _scale(document: Table, key: str, factor: Any) -> None:
+    if isinstance(factor, bool) or not isinstance(factor, int | float) or factor < 0:
+        raise BadValue(f"{shown(factor)} is not a factor", "Write 1.2 for 20% more")
+    key = key if "." in key else f"items.{key}"
+    if key.endswith(".mtbf"):
+        if not factor:
+            raise BadValue("an MTBF of 0 is endless failure", "Use a factor above 0")
+        key, factor = key.removesuffix("mtbf") + "failure_rate", 1 / factor
+    places = _places(document, key)
+    if key.startswith("items."):
+        for table, name in places:
+            if name == "quantity":
+                table.setdefault(name, 1)
+        columns = {table["name"]: name for table, name in places}
+        overrides = document.get("overrides", ())
+        places += [(each, columns[each["item"]]) for each in overrides if each["item"] in columns]
+    stated = [(table, name) for table, name in places if table.get(name)]
+    if not stated:
+        known = {name for table, _ in places for name, value in table.items() if value}
+        cure = suggestion(key.rpartition(".")[2], sorted(known - set(NAMING_KEYS)))
+        raise BadValue("it is zero or unset everywhere, so a factor would change nothing", cure)
+    for table, name in stated:
+        table[name] = _multiplied(name, table[name], factor)
+
+
+def _multiplied(name: str, value: Any, factor: float) -> Any:
+    if name == "utilisation" and isinstance(value, list):
+        return [[time, level * factor] for time, level in value]
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise BadValue(f"{shown(value)} is not a number to multiply", "List its values instead")
+    product = value * factor
+    # 10 x 1.1 is a whole number of systems, though not in floating point.
+    return round(product, 9) if isinstance(value, int) else product
+
+
+def _places(document: Table, key: str) -> list[tuple[Table, str]]:
+    """Each table that the key leads to, with the last part of the key."""
+    section, _, rest = key.partition(".")
+    if section == "sites" and "." in rest:
+        sites = document["sites"]
+        if not _longest_name(rest, _names(sites)):  # it may name one member of a group
+            document["sites"] = spelt_out(sites)
+    return list(_walk(document, key, "the problem"))
+
+
+def _walk(node: Any, path: str, heading: str) -> Iterator[tuple[Table, str]]:
+    head, _, rest = path.partition(".")
+    if isinstance(node, list):
+        entries, rest = _selected(node, path, heading)
+        for entry in entries:
+            yield from _walk(entry, rest, heading)
+    elif not isinstance(node, dict):
+        raise BadValue(f"{heading} has no keys of its own", "Give its whole value")
+    elif not rest or path in node:
+        yield node, path
+    else:
+        if not isinstance(node.get(head), dict | list):
+            node[head] = {}
+        yield from _walk(node[head], rest, head)
+
+
+def _selected(entries: list[Any], path: str, heading: str) -> tuple[list[Any], str]:
+    """The entries of a list that the path starts with, by name or number, or else all of them."""
+    head, _, rest = path.partition(".")
+    names = _names(entries)
+    if name := _longest_name(path, names):
+        return [entry for entry in entries if name in _names([entry])], path[len(name) + 1 :]
+    if not rest:
+        return entries, path
+    numbered = not any("name" in entry for entry in entries if isinstance(entry, dict))
+    if numbered and head.isdecimal() and 1 <= int(head) <= len(entries):
+        return [entries[int(head) - 1]], rest
+    cure = suggestion(head, sorted(names)) if names else f"Count from 1 to {len(entries)}"
+    raise BadValue(f"{head!r} is not among the {heading}", cure)
+
+
+def _names(entries: list[Any]) -> set[str]:
+    tables = [entry for entry in entries if isinstance(entry, dict)]
+    return {str(table[key]) for table in tables for key in NAMING_KEYS if key in table}
+
+
+def _longest_name(path: str, names: set[str]) -> str:
+    """The name that the path starts with; a name may itself hold dots."""
+    while path := path.rpartition(".")[0]:
+        if path in names:
+            break
+    return path

@@ -1,0 +1,76 @@
+"""The results of a sweep: one record for each case."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from optim.result import Result
+from optim.run_folders import load_run
+from problems.errors import Fault, InputError
+
+Record = dict[str, Any]
+
+CASES = "cases"  # the subfolder of finished cases
+# These follow the varied keys. None of them is a timing, so equal sweeps give equal tables.
+COLUMNS = (
+    "cost",
+    "status",
+    "feasible",
+    "measure",
+    "value",
+    "availability",
+    "backorders",
+    "units",
+    "servers",
+    "simulated",
+    "simulated_low",
+    "simulated_high",
+    "verdict",
+    "model_used",
+    "solver_used",
+    "stop_reason",
+    "bound",
+    "gap",
+    "reason",
+    "case",
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Sequence[Record]):
+    """A sequence of records in the order of the cases; `pandas.DataFrame(sweep)` takes it."""
+
+    name: str  # the problem's
+    varied: tuple[str, ...]
+    records: list[Record]
+    fixed_plan: bool  # whether each case evaluated one plan, rather than being solved
+    settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    folder: Path | None = field(default=None, compare=False)
+    reused: int = field(default=0, compare=False)  # cases that an earlier run had finished
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return self.varied + COLUMNS
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.records[index]
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {len(self)} cases over {', '.join(self.varied)}>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document of `spareopt sweep --json`."""
+        return {"format": 1, "varied": self.varied, "reused": self.reused, "cases": self.records}
+
+    def result(self, index: int) -> Result:
+        """The whole result of one solved case, from its run folder."""
+        record = self.records[index]
+        if self.folder is None:
+            raise InputError(Fault("the sweep was not saved", "Pass out= to keep each case's plan"))
+        if self.fixed_plan or record["status"] in ("failed", "pending"):
+            raise InputError(Fault(f"case {index} was not solved, so it has no plan of its own"))
+        return load_run(self.folder / CASES / record["case"])
