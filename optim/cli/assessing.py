@@ -1,0 +1,111 @@
+"""The commands that judge a given plan: evaluate, simulate and compare."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optim.cli.options import Jobs, Json, Model, Periods, ProblemFile, Seed, StockFile
+
+if TYPE_CHECKING:
+    from problems import Allocation, Problem
+
+
+def evaluate(
+    problem_file: ProblemFile,
+    stock: StockFile,
+    model: Model = "auto",
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Work out the cost and service of a plan with a model."""
+    import evaluators
+    from optim.cli import plan_summary, service_tables, terminal
+
+    problem, allocation = _read(problem_file, stock)
+    with terminal.working() as progress:
+        progress("evaluating", 0)
+        evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=_cores(jobs))
+        document = evaluation.to_dict()
+    if json:
+        terminal.write_json(document, problem.warnings)
+        return
+    service_tables.show_problem(problem)
+    plan_summary.show_cost(evaluation)
+    plan_summary.show_goal(evaluation)
+    service_tables.show_service(evaluation)
+    service_tables.show_notes(document["notes"])
+
+
+def simulate(
+    problem_file: ProblemFile,
+    stock: StockFile,
+    periods: Periods = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Simulate a plan, and say whether it meets the SLA."""
+    from evaluators.simulation import verify
+    from optim.cli import plan_summary, service_tables, terminal
+
+    problem, allocation = _read(problem_file, stock)
+    with terminal.working() as progress:
+        simulation = verify(problem, allocation, seed, _cores(jobs), periods, progress)
+    evaluation = simulation.evaluation
+    document = evaluation.to_dict() | {
+        # An estimate may fall a hair short of a goal that its interval confirms.
+        "feasible": simulation.verdict != "missed" and not evaluation.breaches,
+        "simulation": simulation.to_dict(),
+    }
+    if json:
+        terminal.write_json(document, problem.warnings)
+        return
+    service_tables.show_problem(problem)
+    plan_summary.show_cost(evaluation)
+    if simulation.verdict in plan_summary.VERDICTS:
+        terminal.say(*plan_summary.VERDICTS[simulation.verdict])
+    service_tables.show_service(evaluation, simulation)
+    service_tables.show_notes(document["notes"])
+
+
+def compare(
+    problem_file: ProblemFile,
+    stock: StockFile,
+    periods: Periods = None,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    json: Json = False,
+) -> None:
+    """Show every model that applies to a plan, beside simulation."""
+    from optim import comparison
+    from optim.cli import service_tables, terminal
+
+    problem, allocation = _read(problem_file, stock)
+    with terminal.working() as progress:
+        compared = comparison.compare(
+            problem, allocation, periods=periods, seed=seed, jobs=_cores(jobs), progress=progress
+        )
+    if json:
+        terminal.write_json(compared.to_dict(), problem.warnings)
+        return
+    service_tables.show_problem(problem)
+    service_tables.show_models(compared.models, compared.simulation)
+    if compared.refusals:
+        terminal.heading("Models that do not apply")
+        terminal.table(["Model", "Why"], compared.refusals.items(), left=(0, 1))
+    evaluations = [*compared.models.values(), compared.simulation.evaluation]
+    service_tables.show_notes([note for each in evaluations for note in each.notes])
+
+
+def _read(problem_file: Path, stock: Path) -> tuple["Problem", "Allocation"]:
+    from optim.cli.terminal import load_problem
+    from problems import load_stock
+
+    problem = load_problem(problem_file)
+    return problem, load_stock(problem, stock)
+
+
+def _cores(jobs: int | None) -> int:
+    from joblib import cpu_count
+
+    return jobs or cpu_count()

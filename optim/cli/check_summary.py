@@ -1,0 +1,88 @@
+"""How a problem's files were understood, for people."""
+
+from typing import Any
+
+from evaluators.catalog import covering_models
+from optim.cli.service_tables import show_problem
+from optim.cli.terminal import heading, say, table
+from optim.cli.wording import amount, counted
+from problems import Problem, to_dict
+from problems.inspection import Inspection
+
+FIRST_ITEMS = 5
+MOST_SITES = 20
+SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
+
+
+def describe(inspection: Inspection) -> dict[str, Any]:
+    """The JSON document of `spareopt check --json`."""
+    models = [model.name for model in covering_models(inspection.problem)]
+    return {"format": 1, **inspection.to_dict(), "models": models}
+
+
+def show_inspection(problem: Problem, document: dict[str, Any]) -> None:
+    show_problem(problem)
+    counts = document["counts"].items()
+    say("Counts: " + ", ".join(f"{kind.replace('_', ' ')} {n:,}" for kind, n in counts if n))
+    for layout in document["tables"]:
+        _show_layout(layout)
+    _show_items(problem)
+    _show_sites(problem)
+    heading("Models that cover it, most accurate first")
+    say(f"  {', '.join(document['models']) or 'none'}")
+    say()
+    for warning in document["warnings"]:
+        say(f"Warning: {warning}", "yellow")
+    say(f"No errors, {counted(len(document['warnings']), 'warning')}.", "bold")
+
+
+def _show_layout(layout: dict[str, Any]) -> None:
+    separator = layout["separator"]
+    facts = [
+        counted(layout["rows"], "row"),
+        f"header in row {layout['header_row']}",
+        layout["sheet"] and f"sheet {layout['sheet']!r}",
+        layout["encoding"],
+        separator and f"separated by {SEPARATORS.get(separator, repr(separator))}",
+        layout["decimal"] and f"decimal {'comma' if layout['decimal'] == ',' else 'point'}",
+    ]
+    heading(f"{layout['role'].capitalize()}, from {layout['file']}")
+    say(f"  {', '.join(filter(None, facts))}")
+    rows = [
+        [
+            *(column[key] or "" for key in ("column", "header", "field", "unit")),
+            "" if column["factor"] == 1 else f"{column['factor']:g}",
+            f"{column['filled']:,}",
+        ]
+        for column in layout["columns"]
+    ]
+    table(["Column", "Header", "Read as", "Unit", "Multiplied by", "Filled"], rows, left=range(4))
+    if layout["ignored_columns"]:
+        say(f"  Ignored: {', '.join(layout['ignored_columns'])}")
+
+
+def _show_items(problem: Problem) -> None:
+    items = to_dict(problem)["items"][:FIRST_ITEMS]
+    for item in items:
+        rate = item.pop("failure_rate")
+        item["mtbf"] = 1 / rate if rate else "never"
+    heading(f"The first items, with times in {problem.time_unit}")
+    _show_entries(items)
+
+
+def _show_sites(problem: Problem) -> None:
+    sites = to_dict(problem)["sites"]
+    heading("Sites")
+    _show_entries(sites[:MOST_SITES])
+    if len(sites) > MOST_SITES:
+        say(f"  ... and {len(sites) - MOST_SITES:,} more")
+
+
+def _show_entries(entries: list[dict[str, Any]]) -> None:
+    def cell(value: Any) -> str:
+        return (
+            amount(value) if isinstance(value, int | float) and value is not False else str(value)
+        )
+
+    keys = list(dict.fromkeys(key for entry in entries for key in entry))
+    table(keys, [[cell(entry.get(key, ""))[:40] for key in keys] for entry in entries])

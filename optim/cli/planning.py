@@ -1,0 +1,113 @@
+"""The commands that find plans: solve, repeat and frontier."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from optim.cli.options import (
+    OUT_OF_REACH,
+    Jobs,
+    Json,
+    Model,
+    NoVerify,
+    ProblemFile,
+    RunFolder,
+    Seed,
+    Solver,
+    TimeLimit,
+)
+
+if TYPE_CHECKING:
+    from optim.result import Result
+    from optim.run_folders import Run
+    from problems import Problem
+
+
+def solve(
+    problem_file: ProblemFile,
+    model: Model = "auto",
+    solver: Solver = "auto",
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    time_limit: TimeLimit = None,
+    no_verify: NoVerify = False,
+    out: RunFolder = None,
+    journal: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Keep Optuna's trials here, to resume.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Find the cheapest plan for the SLA, checked by simulation."""
+    from optim.cli.terminal import load_problem
+
+    settings = {"model": model, "solver": solver, "seed": seed, "jobs": jobs}
+    settings |= {"time_limit": time_limit, "verify": not no_verify, "journal": journal}
+    _solve_and_save(load_problem(problem_file), settings, out, json)
+
+
+def repeat(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    jobs: Jobs = None,
+    out: RunFolder = None,
+    json: Json = False,
+) -> None:
+    """Solve a saved run again, and compare the plans."""
+    from optim.run_folders import open_run
+
+    run = open_run(folder)
+    _solve_and_save(run.problem, {**run.settings, "jobs": jobs, "journal": None}, out, json, run)
+
+
+def _solve_and_save(
+    problem: "Problem",
+    settings: dict[str, Any],
+    out: Path | None,
+    json: bool,
+    earlier: "Run | None" = None,
+) -> None:
+    from optim import solving
+    from optim.cli import plan_summary, saving, terminal
+
+    saving.check_destination(out)
+    with terminal.working() as progress:
+        result = solving.solve(problem, progress=progress, **settings)
+    extra, lines = _compared(result, earlier) if earlier else ({}, [])
+    try:
+        folder, saved = saving.save(result, out)
+        extra["run"] = str(folder)
+        lines += saved
+    finally:  # an answer that cannot be saved is still shown
+        if json:
+            terminal.write_json(result.to_dict() | extra, problem.warnings)
+        else:
+            plan_summary.show_result(result)
+            terminal.say()
+        for line in lines:
+            terminal.say(line, stderr=json)
+    if not result.feasible:
+        terminal.tell(plan_summary.shortfall(result))
+        raise typer.Exit(OUT_OF_REACH)
+
+
+def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[str]]:
+    """What a repeat adds to the JSON, and to the summary."""
+    from optim.cli.wording import amount
+    from optim.run_folders.documents import versions
+
+    same = result.allocation == earlier.result.allocation
+    if same:
+        return {"same_plan": True}, [f"The plan is the same as in {earlier.folder}."]
+    lines = [f"The plan differs from {earlier.folder}, which cost {amount(earlier.result.cost)}."]
+    lines += [
+        f"That run had {name} {was}; this one has {now}."
+        for name, was in earlier.versions.items()
+        if (now := versions().get(name)) != was
+    ]
+    if earlier.settings.get("time_limit") or earlier.result.solver.stop_reason == "interrupted":
+        lines.append("A search that is cut short may end at a different plan each time.")
+    return {"same_plan": False}, lines
+
+
+def frontier(problem_file: ProblemFile) -> None:
+    """Show what each step of service costs."""

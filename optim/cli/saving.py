@@ -1,0 +1,30 @@
+"""The run folder of a command-line solve: the run, and its tables for spreadsheets."""
+
+from pathlib import Path
+
+from optim.cli.terminal import command_line
+from optim.result import Result
+from optim.run_folders import save_run
+from optim.run_folders.placement import DEFAULT_PARENT, EARLIER, MARKER, check_free, check_writable
+from optim.run_folders.storage import FILES, STOCK
+
+try:  # WIP: until the report has landed
+    from optim.reporting import TABLE_FILES, save_tables
+except ImportError:
+    TABLE_FILES, save_tables = (), None
+
+
+def check_destination(out: Path | None) -> None:
+    check_writable(out or DEFAULT_PARENT)
+    if out:
+        check_free(out, (*FILES, *TABLE_FILES))
+
+
+def save(result: Result, out: Path | None) -> tuple[Path, list[str]]:
+    """The folder, and what to tell the user about it."""
+    lines = []
+    if out and (out / MARKER).exists():
+        lines.append(f"The run that was in {out} has moved to {out / EARLIER}.")
+    folder = save_run(result, out, attach=save_tables)
+    lines.append(f"Saved in {folder}; the plan is {STOCK}.")
+    return folder, [*lines, f"For a report: {command_line('report', folder)}"]

@@ -1,0 +1,127 @@
+"""Text, tables, JSON and progress on the terminal. Nothing here reads text as markup."""
+
+import ctypes
+import os
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bar
+from rich.text import Text
+
+from optim.interface import Progress
+from optim.run_folders.documents import json_text
+from problems import Problem, load
+
+LOG_SECONDS = 10  # between lines of progress, when standard error is a file or a pipe
+GAP = "  "
+
+
+def _printable(text: str) -> str:
+    """A name in a file must not move the cursor or recolour the terminal."""
+    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
+
+
+def say(text: str = "", style: str = "", stderr: bool = False) -> None:
+    Console(stderr=stderr, soft_wrap=True).print(Text(_printable(text), style))
+
+
+def tell(text: str) -> None:
+    """Say something that is not part of the answer."""
+    say(text, stderr=True)
+
+
+def load_problem(path: Path) -> Problem:
+    """Warnings come at once, so that the user can stop a long solve of a misread file."""
+    problem = load(path)
+    for warning in problem.warnings:
+        say(f"Warning: {warning}", "yellow", stderr=True)
+    return problem
+
+
+def heading(text: str) -> None:
+    say()
+    say(text, "bold")
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[int] = (0,)) -> None:
+    """Columns are flush right, but for those in `left`; those without a value are dropped.
+
+    A narrow terminal wraps the lines, where rich's own tables would cut figures short.
+    """
+    flush_left = {index % len(header) for index in left}
+    columns = []
+    for index, cells in enumerate(zip(header, *rows, strict=True)):
+        if any(cells[1:]):
+            width = max(map(cell_len, cells))
+            pads = [(cell, " " * (width - cell_len(cell))) for cell in cells]
+            columns.append(
+                [cell + pad if index in flush_left else pad + cell for cell, pad in pads]
+            )
+    for number, line in enumerate(zip(*columns, strict=True)):
+        say(GAP + GAP.join(line).rstrip(), "" if number else "dim")
+
+
+def command_line(*arguments: object) -> str:
+    """A command to suggest, quoted so that it can be pasted."""
+    quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
+    return quote(["spareopt", *map(str, arguments)])
+
+
+def write_json(document: dict[str, Any], warnings: Sequence[str]) -> None:
+    sys.stdout.write(json_text(document | {"warnings": warnings}))
+    sys.stdout.flush()
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """Show progress, and keep whatever libraries print away from standard output."""
+    console = Console(stderr=True)
+    with _stdout_to_stderr():
+        if not console.is_interactive:
+            yield _logged_progress()
+            return
+        label = TextColumn("{task.description}", markup=False)
+        columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+        with Bar(*columns, console=console, transient=True) as bar:
+            task = bar.add_task("starting", total=None)
+            # rich stops the clock at 100%, which here only ends a stage.
+            yield lambda stage, done: bar.update(
+                task, description=stage, total=1, completed=min(done, 0.999)
+            )
+
+
+def _logged_progress() -> Progress:
+    last = time.monotonic()
+
+    def log(stage: str, done: float) -> None:
+        nonlocal last
+        if time.monotonic() - last >= LOG_SECONDS:
+            last = time.monotonic()
+            tell(f"{stage}: {done:.0%}")
+
+    return log
+
+
+@contextmanager
+def _stdout_to_stderr() -> Iterator[None]:
+    """HiGHS prints from C++, so the file descriptor must move as well as `sys.stdout`."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
