@@ -1,1 +1,5 @@
 """Mixed-integer programming with proven bounds."""
+
+from optim.milp.solver import Milp
+
+__all__ = ["Milp"]

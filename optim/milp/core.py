@@ -9,6 +9,7 @@ from optim.milp.nested import Demands, NestedMenu
 from problems.arrays import Bools, Floats, Ints
 
 LARGEST = 1e3  # each row's largest coefficient, far above the solver's tolerance of 1e-6
+FAR_OVER = 100.0  # times the room in a row
 OBJECTIVE = 1e6  # the objective's size as the solver sees it, for the same reason
 
 
@@ -60,6 +61,11 @@ class Core:
         rows = (loads @ sparse.csr_array(demands.rows.T)).T.tocsr()
         fixed = rows[:, [0]].toarray().ravel()
         rows = rows @ sparse.diags_array(np.sign(np.arange(self._binaries, dtype=float)))
+        # A coefficient that can never fit is cut down, so that it does not set its row's scale.
+        room = np.abs(demands.allowances - fixed) - rows.minimum(0).sum(axis=1)
+        room += demands.elastic * unit * OBJECTIVE
+        caps = np.where(room > 0, FAR_OVER * room, np.inf)
+        rows.data = np.minimum(rows.data, np.repeat(caps, np.diff(rows.indptr)))
         largest = abs(rows).max(axis=1).toarray().ravel()
         largest = np.where(largest > 0, largest, np.abs(demands.allowances) + unit)
         scales = np.where(demands.elastic, unit, largest / LARGEST)

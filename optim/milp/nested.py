@@ -46,7 +46,9 @@ class NestedMenu:
             least = np.minimum.reduceat(excess[options], edges[:-1])
             excess[options] -= np.repeat(least, np.diff(edges))
             if depth:
-                excess[: options.start] += np.bincount(self.openers[groups], least, options.start)
+                above = self.spans[depth - 1][1]
+                openers = self.openers[groups] - above.start
+                excess[above] += np.bincount(openers, least, above.stop - above.start)
         return float(least.sum()), excess
 
     def best(self, excess: Floats) -> Ints:

@@ -21,6 +21,7 @@ from problems.arrays import Floats, Ints
 BUNDLES = 48  # top groups are pooled, to keep the linear program small whatever their number
 ROUNDS = 120
 PRECISION = 1e-7  # of the bound, as a share of the objective
+FAR_OVER = 1e6  # allowances; the program loses its footing on larger coefficients
 OVERRUN_COST = 1e5  # of exceeding an allowance by its own size, as a multiple of the objective
 
 
@@ -39,7 +40,8 @@ def price(
     master = _Master(menu, demands, size)
     if start is not None:
         master.add(start)
-    best = latest = _priced(menu, demands, demands.elastic.astype(float))
+    prices = demands.elastic.astype(float)
+    best = latest = _priced(menu, demands, prices)
     for _ in range(ROUNDS):
         master.add(menu.best(latest.excess))
         solved = master.solve()
@@ -50,7 +52,14 @@ def price(
         best = latest if latest.bound > best.bound else best
         if ceiling - best.bound <= PRECISION * max(size, abs(ceiling)):
             break
-    return best
+    return Pricing(np.inf, best.excess) if _refutes(menu, demands, prices) else best
+
+
+def _refutes(menu: NestedMenu, demands: Demands, prices: Floats) -> bool:
+    """Whether no choice satisfies even the firm rows' sum, weighted by these prices."""
+    weights = np.maximum(prices, 0.0) * ~demands.elastic
+    least, _ = menu.excess(menu.loads @ (weights @ demands.rows))
+    return least - weights @ demands.allowances > PRECISION * (weights @ np.abs(demands.allowances))
 
 
 def _priced(menu: NestedMenu, demands: Demands, prices: Floats) -> Pricing:
@@ -83,7 +92,8 @@ class _Master:
         menu, demands = self._menu, self._demands
         cells = menu.tops(picks) % self._bundles, np.arange(len(picks))
         totals = (csr_array((np.ones(len(picks)), cells)) @ menu.loads[picks]).toarray()
-        columns = np.hstack([totals @ demands.rows.T / self._scales, np.eye(self._bundles)])
+        used = np.minimum(totals @ demands.rows.T / self._scales, FAR_OVER)
+        columns = np.hstack([used, np.eye(self._bundles)])
         self._program.add(totals @ demands.costs / self._size, columns)
 
     def solve(self) -> tuple[float, Floats] | None:

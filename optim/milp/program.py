@@ -14,7 +14,7 @@ from optim.interface import Search, StopReason
 from optim.menu import Menu
 from optim.milp.core import Core
 from optim.milp.nested import Demands, NestedMenu
-from optim.milp.prices import price
+from optim.milp.prices import Pricing, price
 from problems.arrays import Floats, Ints
 
 CLOSED = 1e-9  # a relative gap this small is rounding
@@ -27,7 +27,7 @@ class Effort:
 
     gap: float = 1e-4  # relative
     nodes: int = 300  # of branch and bound, in each program
-    options: int = 1200  # in doubt, in the largest program
+    options: int = 1200  # in doubt, in the largest program; 0 solves only small programs
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Outcome:
     picks: Ints | None
     stop_reason: StopReason
     bound: float
+    pricing: Pricing
 
 
 def choose_exactly(
@@ -79,13 +80,13 @@ def choose_nested(
     pricing = price(menu, demands, size, search, start)
     reduced = menu.reduced_costs(pricing.excess)
     doubts = np.sort(reduced[pricing.excess > 0])
-    bound, count = pricing.bound, min(SMALL, effort.options)
+    bound, count = pricing.bound, min(SMALL, effort.options) or SMALL
     while not search.cut_short():
         upper = min(value, cutoff)
         room = upper - pricing.bound + CLOSED * size
         in_doubt = np.searchsorted(doubts, room, "right")
         gap = CLOSED if in_doubt <= SMALL else max(effort.gap, CLOSED)
-        if within(upper, bound, gap):
+        if within(upper, bound, gap) or (in_doubt > SMALL and not effort.options):
             break
         kept = reduced <= (room if in_doubt <= count else doubts[count - 1])
         if best is not None:
@@ -100,7 +101,7 @@ def choose_nested(
             break
         count = min(3 * count, effort.options)
     bound = float(min(bound, value))
-    return Outcome(best, stop_reason(min(value, cutoff), bound, effort, search), bound)
+    return Outcome(best, stop_reason(min(value, cutoff), bound, effort, search), bound, pricing)
 
 
 def within(value: float, bound: float, gap: float) -> bool:
