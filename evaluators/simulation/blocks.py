@@ -51,11 +51,11 @@ class Runner:
         ]
         pending = traffic.pipeline.sum()
         if traffic.transient or problem.while_down != "all":
-            most = network.positions * traffic.largest_batch + allocation.stock.sum()
+            most = network.positions * traffic.batches.largest + allocation.stock.sum()
             pending = min(
                 pending, traffic.event_rate * traffic.period if traffic.transient else most
             )
-        self._buckets = 1 << int(4 * pending + 16).bit_length()
+        self._buckets = 1 << int(32 * pending + 64).bit_length()
         self._tickets = int(4 * pending) + 2 * int(network.rules["headroom"]) + 256
 
     def block(self, number: int, periods: int) -> Block:
@@ -114,7 +114,8 @@ class Runner:
             positions=np.zeros(network.positions, np.int32),
             slots=np.zeros(systems * len(network.problem.items), np.int32),
             tickets=np.zeros(tickets, TICKET),
-            buckets=np.zeros(self._buckets, np.int32),
+            buckets=np.zeros(self._buckets, np.uint32),
+            occupied=np.zeros(self._buckets // 64, np.int64),
             histogram=np.zeros((rows, len(network.levels) + 1)),
             steps=np.zeros((rows, len(network.times) + 1)),
         )

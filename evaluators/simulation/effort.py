@@ -50,8 +50,11 @@ def checked_periods(periods: int) -> int:
 
 
 def block_sizes(network: Network, periods: int) -> list[int]:
+    """As many blocks as are worth their setting up and their warm-up, within bounds."""
     affordable = periods * period_work(network) / SMALLEST_BLOCK
-    if warm_up := _warm_up_periods(network):
+    if any(site.repair_servers for site in network.problem.sites):
+        affordable = 0  # the warm-up may be long, and depends on the allocation
+    elif warm_up := _warm_up_periods(network):
         affordable = min(affordable, periods / (WORK_PER_WARM_UP * warm_up))
     count = min(max(int(min(affordable, MOST_BLOCKS)), FEWEST_BLOCKS), periods)
     return [periods // count + (index < periods % count) for index in range(count)]

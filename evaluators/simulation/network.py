@@ -23,7 +23,7 @@ from problems.errors import Fault
 
 MOST_CELLS = 5_000_000
 MOST_POSITIONS = 200_000_000
-BUCKETS_PER_EVENT = 0.7  # more are slow to pass over, fewer slow to keep sorted
+BUCKETS_PER_EVENT = 4  # so that few tickets share one
 TIMELINE_STEPS = 200
 JUST_BEFORE = 1 - 1e-9
 LEVELS = np.r_[0:900:10, 900:990:2.5, 990:1001:1] / 1000  # closer together where contracts are
@@ -90,7 +90,7 @@ def network_of(problem: Problem) -> Network:
         traffic,
         _rules(problem, traffic, incidents),
         routes,
-        _alias_table(traffic.ticks.ravel()),
+        alias_table(traffic.ticks.ravel()),
         np.array(choices.rows, CHOICE),
         incidents,
         _sites(problem, traffic),
@@ -102,8 +102,9 @@ def network_of(problem: Problem) -> Network:
 
 def _rules(problem: Problem, traffic: Traffic, incidents: Records) -> Record:
     rules = np.zeros(1, RULES)[0]
+    hits = 1 + incidents["hit"].sum()
     rules["failure_rate"] = traffic.ticks.sum()
-    rules["buckets_per_time"] = BUCKETS_PER_EVENT * (traffic.event_rate + 1 / traffic.period)
+    rules["buckets_per_time"] = BUCKETS_PER_EVENT * (traffic.event_rate + hits / traffic.period)
     rules["ship_spread"] = problem.ship_spread if problem.ship_law == "uniform" else 0
     rules["exponential_ship"] = problem.ship_law == "exponential"
     rules["exponential_repair"] = problem.repair_law == "exponential"
@@ -113,7 +114,7 @@ def _rules(problem: Problem, traffic: Traffic, incidents: Records) -> Record:
     rules["unit_inspection"] = problem.inspection == "unit" and problem.streams == "dependent"
     rules["whole_lots"] = problem.order_policy == "snQ"
     breaks = np.where(incidents["multiple"], incidents["breaks_to"] - incidents["breaks_from"], 1)
-    most_units = max((incidents["hit"] * breaks).max(), traffic.largest_batch)
+    most_units = max((incidents["hit"] * breaks).max(), traffic.batches.largest)
     rules["headroom"] = most_units * (traffic.echelons + 3)  # tickets that one event can issue
     return rules
 
@@ -133,10 +134,11 @@ def _routes(problem: Problem, traffic: Traffic, choices: Choices) -> Records:
     slots = np.broadcast_to(problem.systems, problem.shape)
     for name, sizes in ("first_slot", slots), ("first_position", slots * routes["quantity"]):
         routes[name] = sizes.cumsum().reshape(problem.shape) - sizes
-    for cell, chances in traffic.batches.items():
-        cumulative = [*accumulate(chances[:-1]), 1.0]
-        span = choices.span(cumulative, range(1, len(chances) + 1))
-        routes["batches_from"][cell], routes["batches_to"][cell] = span
+    spans = [(0, 0)] + [
+        choices.span([*accumulate(chances[:-1]), 1.0], range(1, len(chances) + 1))
+        for chances in traffic.batches.chances[1:]
+    ]
+    routes["batches_from"], routes["batches_to"] = np.transpose(spans)[:, traffic.batches.kind]
     parts: dict[int, dict[int, float]] = {}
     for link in problem.subassemblies:
         first_cell = problem.item_index[link.item] * sites
@@ -185,7 +187,7 @@ def _timeline(traffic: Traffic, incidents: Records) -> Floats:
     return np.unique(np.r_[even, moments, jumps * JUST_BEFORE])
 
 
-def _alias_table(rates: Floats) -> Records:
+def alias_table(rates: Floats) -> Records:
     """Walker's table for drawing a cell in proportion to its rate, built without a loop.
 
     Lay the short columns' gaps end to end, and beside them the tall columns' surpluses. A gap is

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
 Records = NDArray[Any]
 Record = Any
@@ -21,8 +21,9 @@ BROKEN_PART = 6  # a sub-assembly comes out of its parent
 NO_TICKET = 0  # the first ticket is never used, so that zeroed lists are empty
 
 
-def _record(floats: str = "", ints: str = "", keys: str = "") -> np.dtype[Any]:
-    kinds = (floats, np.float64), (keys, np.uint64), (ints, np.int32)
+def _record(floats: str = "", ints: str = "", indices: str = "", keys: str = "") -> np.dtype[Any]:
+    """Indices are unsigned, which spares each look-up numba's test for counting from the end."""
+    kinds = (floats, np.float64), (keys, np.uint64), (ints, np.int32), (indices, np.uint32)
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
@@ -31,23 +32,22 @@ RULES = _record(
     ints="exponential_ship exponential_repair passivation all_fail unit_inspection"
     " independent_streams whole_lots headroom",
 )
-CLOCK = np.dtype(
-    [("now", np.float64), *((name, np.int64) for name in ("bucket", "free", "unused"))]
-)
+CLOCK = _record(floats="now", indices="free unused")
 # `own_` is for units that fail here and `hub_` for those that come from below; `top_time`,
 # `condemn` and `lead_time` count at the top site only. Each `_from` and `_to` span the choices.
 ROUTE = _record(
     floats="own_share own_time hub_share hub_time top_time condemn lead_time replace_time",
-    ints="site parent quantity redundant shape first_position first_slot"
-    " batches_from batches_to parts_from parts_to",
+    ints="parent redundant shape batches_from batches_to parts_from parts_to",
+    indices="site quantity first_position first_slot",
 )
-SOURCE = _record(floats="cut", ints="cell alias")  # one column of Walker's alias table
+SOURCE = _record(floats="cut", indices="cell alias")  # one column of Walker's alias table
 CHOICE = _record(floats="chance", ints="value")
 # `shortfall` is S less the inventory position. `queue` and `damage_queue` hold the backorders.
 SHELF = _record(
     floats="since",
     ints="stock lot first_shortfall shortfall on_hand backorders missing blocking"
-    " queue damage_queue phase scrap_phase",
+    " phase scrap_phase",
+    indices="queue damage_queue",
 )
 # Time integrals of the shelf's counts, then counts of units; `own_` are its systems' demands.
 TOTALS = _record(
@@ -56,13 +56,16 @@ TOTALS = _record(
 # `pace` is the utilisation over its peak. One more record after the sites stands for the fleet.
 SITE = _record(
     floats="ship_time first_pace pace since period_down total_down short_time squares",
-    ints="systems first_system servers busy queue down",
+    ints="systems servers busy down",
+    indices="first_system queue",
 )
 SYSTEM = _record(ints="faults lost drawn")
 # A change of pace or, where `pace` is negative, combat damage.
 INCIDENT = _record(floats="time pace", ints="site hit lost multiple breaks_from breaks_to")
 # In a queue, `time` is when the ticket joined it; on the calendar, when it is due.
-TICKET = _record(floats="time work", keys="key", ints="next kind cell system position units")
+TICKET = _record(
+    floats="time work", keys="key", ints="kind system units", indices="next cell position"
+)
 
 
 class World(NamedTuple):
@@ -84,6 +87,7 @@ class World(NamedTuple):
     positions: NDArray[np.int32]  # failures that each installed position is waiting out
     slots: NDArray[np.int32]  # empty positions of each cell in each system
     tickets: Records
-    buckets: NDArray[np.int32]
+    buckets: NDArray[np.uint32]  # the calendar's first ticket in each
+    occupied: Ints  # a bit for each bucket
     histogram: Floats  # [site, level]: periods for which this is the lowest level not reached
     steps: Floats  # [site, time]: changes in the number of systems down, up to that time

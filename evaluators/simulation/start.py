@@ -15,23 +15,20 @@ RELAXATIONS = 7  # the empty start then weighs e^-7, about 0.001
 def relaxation_time(network: Network, allocation: Allocation) -> float:
     """Roughly how long the network takes to forget its state, queues for servers included."""
     problem, traffic = network.problem, network.traffic
-    units = allocation.stock.sum() + network.positions
+    units = float(allocation.stock.sum() + network.positions)
+    room = math.inf if problem.while_down == "all" else units
+    burst = (traffic.batches.moments(2) / traffic.batches.moments(1)).max()
     slowest = 0.0
     for name, servers in allocation.repair_servers.items():
         site = problem.site_index[name]
-        if traffic.load[site] == 0:
-            continue
-        load = traffic.load[site] / servers if servers else math.inf
-        if problem.while_down == "all" and load >= 1 - 1e-12:
+        load = traffic.load[site] / servers
+        if room == math.inf and load >= 1 - 1e-12:
             raise _unstable(network, name, servers)
-        if servers:
-            # The spectral gap of an M/M/c queue is c mu (1 - sqrt(load))^2; a queue that can hold
-            # only so many has a wider gap, but if overloaded it must first fill.
-            room = math.inf if problem.while_down == "all" else max(units, 1)
-            gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
-            filling = min(room / (load - 1), room**2) / RELAXATIONS if load > 1 else 0.0
-            turn = traffic.job_time[site] * traffic.largest_batch / servers
-            slowest = max(slowest, turn * (1 / gap + filling))
+        # The spectral gap of an M/M/c queue is c mu (1 - sqrt(load))^2; a queue that can hold
+        # only so many has a wider gap, but if overloaded it must first fill.
+        gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
+        filling = min(room / (load - 1), room**2) / RELAXATIONS if load > 1 else 0.0
+        slowest = max(slowest, traffic.job_time[site] * burst / servers * (1 / gap + filling))
     return traffic.memory + slowest
 
 
@@ -65,7 +62,7 @@ class FirstPositions:
         traffic = network.traffic
         self.lots = np.where(traffic.scrapped > 0, allocation.order_sizes, 1)
         self.most = allocation.stock[:, 0]
-        batched = sorted({item for item, _ in traffic.batches if self.lots[item] > 1})
+        batched = np.flatnonzero(traffic.batches.kind.any(axis=1) & (self.lots > 1)).tolist()
         self.tables = {item: _visits(network, item, self.lots[item]).cumsum() for item in batched}
 
     def draw(self, random: np.random.Generator) -> Ints:
@@ -92,7 +89,7 @@ def _visits(network: Network, item: int, lot: int) -> Floats:
 def _scrapped_together(network: Network, item: int) -> Floats:
     """The chance that a failure which scraps any units scraps 1, 2, ... of them."""
     problem, traffic = network.problem, network.traffic
-    rates = np.zeros(traffic.largest_batch + 1)
+    rates = np.zeros(traffic.batches.largest + 1)
     for site in np.flatnonzero(traffic.demand[item]).tolist():
         chance = problem.column("condemn")[item, 0] * (1 - traffic.repairs.own_share[item, site])
         hub = site
@@ -106,7 +103,4 @@ def _scrapped_together(network: Network, item: int) -> Floats:
                 rates[: size + 1] += failures * share * binomial
             else:
                 rates[size] += failures * share * chance
-    rates[1] += max(traffic.scrapped[item] - rates @ np.arange(len(rates)), 0) * any(
-        link.item == problem.items[item].name for link in problem.subassemblies
-    )
     return rates[1:] / rates[1:].sum()

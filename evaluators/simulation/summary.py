@@ -65,7 +65,7 @@ def _notes(tally: Tally) -> tuple[str, ...]:
     notes = [f"Simulated {tally.periods:,} periods of {traffic.period:,.6g} {unit}, {start}."]
     if runner.warm_up < runner.full_warm_up:
         notes.append(
-            f"The network settles so slowly that the warm-up was cut to {runner.warm_up:,.0f} {unit}"
+            f"The network settles slowly, and the warm-up was cut to {runner.warm_up:,.0f} {unit}"
             f" from {runner.full_warm_up:,.0f}: service may be overstated."
         )
     return tuple(notes)

@@ -5,9 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from problems import Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
-Batches = dict[tuple[int, int], tuple[float, ...]]
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """The distinct batch size distributions, unit demand first, and which applies where."""
+
+    chances: tuple[tuple[float, ...], ...]
+    kind: Ints  # [item, site]
+
+    @property
+    def largest(self) -> int:
+        return max(map(len, self.chances))
+
+    def moments(self, power: int) -> Floats:
+        return np.array([np.arange(1, len(each) + 1) ** power @ each for each in self.chances])
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +42,7 @@ class Traffic:
     echelons: int
     peak_use: Floats
     repairs: Repairs
-    batches: Batches  # where a failure may need several units
+    batches: Batches
     demand: Floats  # units that the site's own systems need
     ticks: Floats  # failures, times their Erlang phases
     scrapped: Floats  # [item]
@@ -39,27 +52,14 @@ class Traffic:
     pipeline: Floats  # [item]: units in repair, in transit or on order
     event_rate: float
 
-    @property
-    def largest_batch(self) -> int:
-        return max(map(len, self.batches.values()), default=1)
-
 
 def traffic_of(problem: Problem) -> Traffic:
-    column, repairs, batches = problem.column, _repairs(problem), _batches(problem)
-    full_demand = column("failure_rate") * column("quantity") * problem.systems
-    changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
-    changes += [event.time for event in problem.damage]
+    column, repairs = problem.column, _repairs(problem)
     stated = problem.sla.period if problem.sla else None
-    peak_use = np.array(
-        [
-            max(use for time, use in site.utilisation if time <= (stated or np.inf))
-            for site in problem.sites
-        ]
-    )
-    demand = full_demand * peak_use
-    ticks = demand * column("arrival_shape")
-    for cell, chances in batches.items():
-        ticks[cell] /= np.arange(1, len(chances) + 1) @ chances
+    peak_use = np.array([_peak(site.utilisation, stated or np.inf) for site in problem.sites])
+    demand = column("failure_rate") * column("quantity") * problem.systems * peak_use
+    batches = _batches(problem, demand)
+    ticks = demand * column("arrival_shape") / batches.moments(1)[batches.kind]
 
     own, from_below, passed, indentures = _flows(problem, repairs, demand)
     scrapped = passed[:, 0] * column("condemn")[:, 0]
@@ -67,21 +67,22 @@ def traffic_of(problem: Problem) -> Traffic:
     at_top[:, 0] = passed[:, 0] - scrapped
     jobs = np.array([own, from_below, at_top])
     times = np.array([repairs.own_time, repairs.hub_time, column("repair_time")])
-    work, load = jobs * times, (jobs * times).sum(axis=(0, 1))
+    work = jobs * times
+    load = work.sum(axis=(0, 1))
+
     ship_times = np.array([0.0, *(site.ship_time for site in problem.sites[1:])])
-    depth, distance = np.ones(len(ship_times), int), ship_times.copy()
-    for site, parent in enumerate(problem.parents[1:], start=1):
-        depth[site] += depth[parent]
-        distance[site] += distance[parent]
     lead_times, replace_times = column("lead_time")[:, 0], column("replace_time")
     slowest = max(times[jobs > 0].max(initial=0), lead_times[scrapped > 0].max(initial=0))
-    memory = slowest * indentures**0.5 + distance.max() + replace_times[demand > 0].max(initial=0)
+    onward = _longest_path(problem, ship_times) + replace_times[demand > 0].max(initial=0)
+    memory = slowest * indentures**0.5 + onward
     in_transit = passed @ ship_times + (demand * replace_times).sum(axis=1)
     fittings = demand[replace_times > 0].sum()
+    changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
+    changes += [event.time for event in problem.damage]
     return Traffic(
         transient=bool(changes) or (problem.sla is not None and problem.sla.measure == "mission"),
         period=stated or _default_period(problem, changes, memory, demand.sum()),
-        echelons=depth.max(),
+        echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
         peak_use=peak_use,
         repairs=repairs,
         batches=batches,
@@ -96,6 +97,18 @@ def traffic_of(problem: Problem) -> Traffic:
     )
 
 
+def _peak(steps: tuple[tuple[float, float], ...], end: float) -> float:
+    return max(use for time, use in steps if time <= end)
+
+
+def _longest_path(problem: Problem, lengths: Floats) -> float:
+    """The largest sum of the sites' lengths on a way down from the top."""
+    sums = lengths.copy()
+    for site, parent in enumerate(problem.parents[1:], start=1):
+        sums[site] += sums[parent]
+    return float(sums.max())
+
+
 def _default_period(problem: Problem, changes: list[float], memory: float, rate: float) -> float:
     """Past the last change; in steady state a year, unless that is very many pipelines long."""
     if changes:
@@ -106,8 +119,7 @@ def _default_period(problem: Problem, changes: list[float], memory: float, rate:
 def _repairs(problem: Problem) -> Repairs:
     column, operates = problem.column, problem.systems > 0
     hub_share = column("hub_repair").copy()
-    if not problem.sites[0].host:  # a host's hub repair is the base repair of its systems
-        hub_share[:, 0] = 0
+    hub_share[:, 0] = 0
     # All that fails where no systems are is sub-assemblies, which that site treats as received.
     return Repairs(
         np.where(operates, column("base_repair"), hub_share),
@@ -117,11 +129,15 @@ def _repairs(problem: Problem) -> Repairs:
     )
 
 
-def _batches(problem: Problem) -> Batches:
-    items = {index for index, item in enumerate(problem.items) if len(item.batch_sizes) > 1}
-    items |= {problem.item_index[o.item] for o in problem.overrides if "batch_sizes" in o.values}
-    cells = [(item, site) for item in sorted(items) for site in problem.operating.tolist()]
-    return {cell: sizes for cell in cells if len(sizes := problem.batch_sizes(*cell)) > 1}
+def _batches(problem: Problem, demand: Floats) -> Batches:
+    kinds: dict[tuple[float, ...], int] = {(1.0,): 0}
+    usual = [kinds.setdefault(item.batch_sizes, len(kinds)) for item in problem.items]
+    kind = np.tile(np.array(usual)[:, None], len(problem.sites))
+    for override in problem.overrides:
+        if "batch_sizes" in override.values:
+            item, site = problem.item_index[override.item], problem.site_index[override.site]
+            kind[item, site] = kinds.setdefault(problem.batch_sizes(item, site), len(kinds))
+    return Batches(tuple(kinds), kind * (demand > 0))
 
 
 def _flows(

@@ -10,15 +10,15 @@ from evaluators.evaluation import fleet_weights
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import checked_periods, extend, period_work, periods_for
 from evaluators.simulation.intervals import RISK, Estimate
-from evaluators.simulation.network import Network, network_of
+from evaluators.simulation.network import network_of
 from evaluators.simulation.summary import as_service, summarise
 from evaluators.simulation.tally import Tally
 from evaluators.verdict import Check, Verdict, Verification, judge, overall, tolerance_for
 from problems import Allocation, Problem
 
 FIRST_ROUND = 1e6  # events
-WORK_CAP = 6e7
-USEFUL_PERIODS = 5_000  # a large fleet may pass the cap to get these, while it has no verdict
+WORK_CAP = 5e7
+USEFUL_PERIODS = 20_000  # a large fleet may pass the cap to get these, while it has no verdict
 LARGE_FLEET_CAP = 4e8
 PRECISION = 0.2  # the half-width sought for a plan right on its goal, in tolerances
 CLEAR = 3  # half-widths between estimate and goal that settle it; wide, since we look repeatedly
@@ -81,8 +81,9 @@ def verify(
         findings = _findings(tally)
         if periods is not None or (should_stop is not None and should_stop()):
             break
-        undecided = findings.verdict == "inconclusive"
-        target = _next_target(tally, findings.growth(), _useful(network, cap) if undecided else cap)
+        if findings.verdict == "inconclusive" and tally.periods < USEFUL_PERIODS:
+            cap = max(cap, min(USEFUL_PERIODS, periods_for(network, LARGE_FLEET_CAP)))
+        target = _next_target(tally, findings.growth(), cap)
         if target == tally.periods:
             break
     if progress is not None:
@@ -99,13 +100,11 @@ def verify(
     )
 
 
-def _useful(network: Network, cap: int) -> int:
-    return max(cap, min(USEFUL_PERIODS, int(LARGE_FLEET_CAP / period_work(network))))
-
-
 def _next_target(tally: Tally, growth: float, cap: int) -> int:
     """The total of periods after the next round; the present total if there is to be none."""
-    if growth <= 1 or 1.2 * tally.periods > cap:
+    # A slow shop's warm-ups can outweigh the periods themselves.
+    spent = max(tally.periods, tally.events / period_work(tally.network) / 2)
+    if growth <= 1 or 1.2 * spent > cap:
         return tally.periods
     return min(math.ceil(tally.periods * min(max(1.1 * growth, 1.5), 8)), cap)
 

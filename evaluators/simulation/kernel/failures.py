@@ -57,28 +57,35 @@ def ends_last_phase(world: World, cell: int, key: Key) -> bool:
 
 
 @step
-def strike(world: World, key: Key) -> tuple[int, int]:
-    """Aim a failure at a random position. Return the cell and the units that break, if any."""
+def aim(world: World, key: Key) -> tuple[int, int, int]:
+    """The cell, system and position that a failure will strike."""
     draw = uniform(key, SOURCE) * len(world.sources)
     source = world.sources[int(draw)]
     cell = source.cell if draw - int(draw) < source.cut else source.alias
     route = world.routes[cell]
     site = world.sites[route.site]
-    if site.pace < 1 and uniform(key, PACE) >= site.pace:
-        return cell, 0
     draw = uniform(key, POSITION)
     system = int(draw * site.systems)
     place = min(int((draw * site.systems - system) * route.quantity), route.quantity - 1)
-    position = route.first_position + system * route.quantity + place
+    return cell, system, route.first_position + system * route.quantity + place
+
+
+@step
+def strike(world: World, cell: int, system: int, position: int, key: Key) -> int:
+    """Fail a position if it is liable to, and say how many units break."""
+    route = world.routes[cell]
+    site = world.sites[route.site]
+    if site.pace < 1 and uniform(key, PACE) >= site.pace:
+        return 0
     state = world.systems[site.first_system + system]
     if state.lost or (world.rules.passivation and state.faults > 0):
-        return cell, 0
+        return 0
     if world.positions[position] > 0 and not world.rules.all_fail:
-        return cell, 0
+        return 0
     if route.shape > 1 and not ends_last_phase(world, cell, key):
-        return cell, 0
+        return 0
     units = 1
     if route.batches_from < route.batches_to:
         units = choose(world.choices, route.batches_from, route.batches_to, uniform(key, BATCH))
     demand(world, cell, system, position, units, key, False)
-    return cell, units
+    return units

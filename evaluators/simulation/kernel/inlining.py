@@ -12,5 +12,5 @@ def step(function: Function) -> Function:
 
     LLVM does the inlining: `evaluators.compiled.inlined` would type each copy anew.
     """
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
     return cast(Function, register_jitable(**options)(function))

@@ -19,25 +19,32 @@ from evaluators.simulation.kernel.chance import (
     uniform,
 )
 from evaluators.simulation.kernel.combat import attack
-from evaluators.simulation.kernel.failures import strike
+from evaluators.simulation.kernel.failures import aim, strike
 from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.kernel.supply import free_server, receive, turn_in
 from evaluators.simulation.kernel.systems import change_position, close_period, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, next_due
-from evaluators.simulation.records import BROKEN_PART, FITTING, NO_TICKET, REPAIR, World
+from evaluators.simulation.records import BROKEN_PART, FITTING, NO_TICKET, REPAIR, Records, World
 
 OUT_OF_TICKETS = -1
+
+
+@step
+def clear(counts: Records) -> None:
+    for index in range(len(counts)):
+        counts[index] = 0
 
 
 @step
 def restart(world: World, key: Key) -> None:
     """Go back to time 0 with every system up and nothing in repair. Tallies are kept."""
     clock = world.clock
-    clock.now, clock.bucket, clock.free, clock.unused = 0.0, 0, NO_TICKET, 1
+    clock.now, clock.free, clock.unused = 0.0, NO_TICKET, 1
     world.tickets[NO_TICKET].time = math.inf
-    for counts in (world.buckets, world.positions, world.slots):
-        for index in range(len(counts)):
-            counts[index] = 0
+    clear(world.buckets)
+    clear(world.occupied)
+    clear(world.positions)
+    clear(world.slots)
     for index in range(len(world.systems)):
         world.systems[index].faults = world.systems[index].lost = 0
     for index in range(len(world.sites)):
@@ -85,7 +92,11 @@ def run(world: World, seed: Key, fresh: bool, runs: int, periods: int, period: f
         if fresh:
             restart(world, branch(run_key, PACE))
         stream, tried, passed, closed, origin = branch(run_key, SOURCE), 0, 0, 0, clock.now
-        failure_time = origin + exponential(run_key, GAP) / rate if rate > 0 else math.inf
+        # Each failure is drawn one ahead, so that the processor overlaps this with other work.
+        failure_key, failure_time, target = branch(stream, 0), math.inf, (0, 0, 0)
+        if rate > 0:
+            failure_time = origin + exponential(run_key, GAP) / rate
+            target = aim(world, failure_key)
         while closed < periods:
             if clock.unused > most_tickets:
                 return OUT_OF_TICKETS
@@ -98,10 +109,12 @@ def run(world: World, seed: Key, fresh: bool, runs: int, periods: int, period: f
             if number != NO_TICKET:
                 cell, broken = complete(world, number)
             elif limit == failure_time:
-                key = branch(stream, tried)
+                key, (cell, system, position) = failure_key, target
                 tried += 1
+                failure_key = branch(stream, tried)
+                target = aim(world, failure_key)
                 failure_time += exponential(key, GAP) / rate
-                cell, broken = strike(world, key)
+                broken = strike(world, cell, system, position, key)
                 events -= broken == 0
             elif limit == incident_time:
                 if incidents[passed].pace < 0:

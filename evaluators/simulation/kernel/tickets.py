@@ -1,8 +1,11 @@
 """Tickets, and the two kinds of list that hold them: queues and the calendar.
 
 A queue is a ring known by its last ticket. The calendar is Brown's (1988): a wheel of short sorted
-lists, so that an event costs the same however many are pending.
+lists, so that an event costs the same however many are pending. Its buckets are so fine that most
+are empty, and a bit for each lets the search pass over 64 at a time.
 """
+
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from evaluators.simulation.kernel.chance import Key
 from evaluators.simulation.kernel.inlining import step
@@ -51,10 +54,15 @@ def leave(tickets: Records, queue: int) -> tuple[int, int]:
 
 
 @step
+def bucket_of(buckets: Records, turn: int) -> int:
+    return turn & (len(buckets) - 1) & 0x7FFFFFFF  # the compiler then knows it is not negative
+
+
+@step
 def schedule(world: World, number: int, delay: float) -> None:
     tickets, buckets = world.tickets, world.buckets
     time = world.clock.now + delay
-    bucket = int(time * world.rules.buckets_per_time) & (len(buckets) - 1)
+    bucket = bucket_of(buckets, int(time * world.rules.buckets_per_time))
     before, after = NO_TICKET, buckets[bucket]
     while after != NO_TICKET and tickets[after].time < time:
         before, after = after, tickets[after].next
@@ -62,6 +70,7 @@ def schedule(world: World, number: int, delay: float) -> None:
     tickets[number].next = after
     if before == NO_TICKET:
         buckets[bucket] = number
+        world.occupied[bucket >> 6] |= 1 << (bucket & 63)
     else:
         tickets[before].next = number
 
@@ -69,15 +78,21 @@ def schedule(world: World, number: int, delay: float) -> None:
 @step
 def next_due(world: World, limit: float) -> int:
     """Take the earliest ticket off the calendar, unless it is due after `limit`."""
-    clock, buckets, scale = world.clock, world.buckets, world.rules.buckets_per_time
-    last = int(limit * scale)
-    while True:
-        bucket = clock.bucket & (len(buckets) - 1)
+    buckets, scale = world.buckets, world.rules.buckets_per_time
+    turn, last = int(world.clock.now * scale), int(limit * scale)
+    while turn <= last:
+        bucket = bucket_of(buckets, turn)
+        ahead = world.occupied[bucket >> 6] >> (bucket & 63)
+        if ahead == 0:
+            turn = (turn | 63) + 1
+            continue
+        turn += trailing_zeros(ahead)
+        bucket = bucket_of(buckets, turn)
         number = buckets[bucket]
-        ticket = world.tickets[number]  # NO_TICKET is due at infinity
-        if ticket.time <= limit and int(ticket.time * scale) <= clock.bucket:
+        ticket = world.tickets[number]
+        if (ticket.time <= limit) & (int(ticket.time * scale) <= turn):
             buckets[bucket] = ticket.next
+            world.occupied[bucket >> 6] ^= int(ticket.next == NO_TICKET) << (bucket & 63)
             return number
-        if clock.bucket >= last:
-            return NO_TICKET
-        clock.bucket += 1
+        turn += 1
+    return NO_TICKET
