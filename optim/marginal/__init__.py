@@ -1,0 +1,5 @@
+"""Marginal analysis for any evaluator: all it calls is `evaluate`."""
+
+from optim.marginal.greedy import MarginalGreedy
+
+__all__ = ["MarginalGreedy"]
