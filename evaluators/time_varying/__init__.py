@@ -1,0 +1,5 @@
+"""Availability through a mission with a schedule and combat damage (after Lau and Song)."""
+
+from evaluators.time_varying.model import TimeVarying
+
+__all__ = ["TimeVarying"]

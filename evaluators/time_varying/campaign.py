@@ -1,0 +1,172 @@
+"""A problem and an allocation, laid out for the kernel."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from evaluators.simulation.records import Records
+from evaluators.time_varying import records
+from evaluators.time_varying.grid import paces, time_grid
+from evaluators.time_varying.records import NONE, Campaign
+from problems import Allocation, Problem
+from problems.arrays import Floats, Ints
+
+MOST_COHORTS = 6  # into which hits that break several items are split, by their turn for spares
+WIDEST = 40  # standard deviations, of a Poisson count of all demand, that a distribution may span
+
+
+def campaign_of(problem: Problem, allocation: Allocation) -> tuple[Campaign, Ints]:
+    """A fresh campaign, and for each site the one that is worked out in its place."""
+    blank = blank_campaign(problem)
+    sites, cells = _copy(blank.sites), _copy(blank.cells)
+    cells["stock"] = allocation.stock
+    active, stand_ins = _arrange(problem, allocation, sites)
+    claimants = np.full((len(sites), len(blank.cohorts)), NONE)
+    for number, place in enumerate(blank.cohorts["site"].tolist()):
+        claimant = place
+        while place != NONE:
+            claimants[place, number], claimant, place = claimant, place, sites["supplier"][place]
+    campaign = blank._replace(
+        sites=sites,
+        cells=cells,
+        delays=_copy(blank.delays),
+        cohorts=_copy(blank.cohorts),
+        wounds=_copy(blank.wounds),
+        fittings=_copy(blank.fittings),
+        active=active,
+        claimants=claimants,
+        history=np.zeros((blank.delays["column"].max() + 1, len(blank.times))),
+        weights=np.empty_like(blank.weights),
+        up=np.zeros(blank.utilisation.shape),
+    )
+    return campaign, stand_ins
+
+
+def _copy(table: Records) -> Records:
+    """As bytes, since numpy copies records field by field."""
+    return table.view(np.uint8).copy().view(table.dtype)
+
+
+def _arrange(problem: Problem, allocation: Allocation, sites: Records) -> tuple[Ints, Ints]:
+    """Link the sites, leaving out twins and the hubs that only pass orders on."""
+    _, firsts, labels = np.unique(
+        allocation.twin_sites(problem), return_index=True, return_inverse=True
+    )
+    stand_ins, twins = firsts[labels], np.bincount(labels)[labels]
+    does_nothing = ~(allocation.stock.any(axis=0) | problem.column("hub_repair").any(axis=0))
+    does_nothing &= [
+        not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites
+    ]
+    suppliers = np.full(len(sites), NONE)
+    for place, parent in enumerate(problem.parents[1:], start=1):
+        suppliers[place] = suppliers[parent] if does_nothing[parent] else stand_ins[parent]
+    needed = (stand_ins == np.arange(len(sites))) & ~does_nothing
+    # Each supplier comes before its own sites, so this order also puts those side by side.
+    active = np.flatnonzero(needed)[np.argsort(suppliers[needed], kind="stable")]
+    sites["supplier"], sites["copies"] = suppliers, twins / twins[suppliers]
+    sites["first_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)))
+    sites["last_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)), side="right")
+    return active, stand_ins
+
+
+@lru_cache(maxsize=4)
+def blank_campaign(problem: Problem) -> Campaign:
+    """All that no allocation changes, as it is at the start."""
+    times = time_grid(problem)
+    utilisation = np.empty((len(times), len(problem.sites)))
+    midpoints = np.maximum(times - np.diff(times, prepend=times[0]) / 2, 0)
+    for place, site in enumerate(problem.sites):
+        starts, uses = np.array(site.utilisation).T
+        utilisation[:, place] = uses[np.searchsorted(starts, midpoints, side="right") - 1]
+    sites = np.zeros(len(problem.sites), records.SITE)
+    sites["alive"] = sites["up"] = problem.systems
+    cells = _cells(problem)
+    cohorts, wounds = _cohorts(problem, times)
+    fittings = np.zeros(wounds.shape, records.DELAY)
+    fittings["time"], fittings["column"] = problem.column("replace_time")[:, cohorts["site"]], NONE
+    demand = (cells["failure_rate"] * cells["exposure"]) @ utilisation.max(axis=0) * times[-1]
+    most = demand.max() + cohorts["hit"].sum() + problem.systems.max()
+    nothing = np.empty((0, 0))
+    return Campaign(
+        times,
+        utilisation,
+        problem.while_down == "none",
+        problem.while_down == "all",
+        sites,
+        cells,
+        _delays(problem),
+        cohorts,
+        wounds,
+        fittings,
+        active=np.arange(0),
+        claimants=nothing.astype(np.int64),
+        history=nothing,
+        weights=np.empty(WIDEST * (int(most**0.5) + 2)),
+        up=nothing,
+    )
+
+
+def _cells(problem: Problem) -> Records:
+    cells = np.zeros(problem.shape, records.CELL)
+    for name in ("failure_rate", "base_repair", "hub_repair", "condemn"):
+        cells[name] = problem.column(name)
+    if not problem.sites[0].host:
+        cells["hub_repair"][:, 0] = 0
+    cells["quantity"] = problem.column("quantity") * (problem.systems > 0)
+    cells["exposure"] = cells["quantity"] * problem.systems
+    cells["pace"] = paces(problem)
+    return cells
+
+
+def _delays(problem: Problem) -> Records:
+    column, top = problem.column, problem.parents < 0
+    ship_times = np.array([site.ship_time for site in problem.sites]) * ~top
+    exponential_ship = problem.ship_law == "exponential"
+    # Both units of a pair must still be on the way for the pair to count in the excess.
+    pair_times = ship_times / 2 if exponential_ship else ship_times
+    damage_times, damage_pair_times = np.multiply([ship_times, pair_times], bool(problem.damage))
+    fixed_repair = problem.repair_law == "fixed"
+    stages = {
+        records.OWN_REPAIR: (
+            column("base_repair_time") * (column("base_repair") > 0),
+            fixed_repair,
+        ),
+        records.HUB_REPAIR: (column("hub_repair_time") * (column("hub_repair") > 0), fixed_repair),
+        records.TOP_REPAIR: (column("repair_time") * top, fixed_repair),
+        records.PURCHASE: (column("lead_time") * top * (column("condemn") > 0), True),
+        records.FITTING: (column("replace_time"), False),
+        records.TRANSIT: (ship_times, not exponential_ship),
+        records.TRANSIT_EXCESS: (pair_times, not exponential_ship),
+        records.TRANSIT_DAMAGE: (damage_times, not exponential_ship),
+        records.TRANSIT_DAMAGE_EXCESS: (damage_pair_times, not exponential_ship),
+    }
+    delays = np.zeros((*problem.shape, records.STAGES), records.DELAY)
+    fixed = np.zeros(delays.shape, dtype=bool)
+    for stage, (time, is_fixed) in stages.items():
+        delays["time"][..., stage], fixed[..., stage] = time, is_fixed & (time > 0)
+    delays["column"] = np.where(fixed, fixed.cumsum().reshape(fixed.shape) - 1, NONE)
+    return delays
+
+
+def _cohorts(problem: Problem, times: Floats) -> tuple[Records, Records]:
+    kinds = {kind.name: kind for kind in problem.damage_types}
+    rows, chances = [], []
+    before: dict[tuple[int, int], int] = {}
+    for event in problem.damage:
+        place, step = problem.site_index[event.site], int(np.searchsorted(times, event.time))
+        kind = kinds.get(event.type or "")
+        breaks = np.array(
+            [kind.breaks.get(name, 0.0) if kind else 0.0 for name in problem.item_index]
+        )
+        multiple = kind is not None and kind.multiple
+        parts = min(event.hit, MOST_COHORTS if multiple else 1)
+        groups = [(0, event.lost)] if event.lost else []
+        groups += [((event.hit + part) // parts, 0) for part in range(parts)]
+        for hit, lost in groups if step < len(times) else ():
+            earlier = before.get((place, step), 0)
+            rows.append((hit, lost, earlier, 0.0, 0.0, place, step, multiple))
+            chances.append(breaks * (problem.column("quantity")[:, place] > 0))
+            before[place, step] = earlier + hit
+    wounds = np.zeros((len(problem.items), len(rows)), records.WOUND)
+    wounds["chance"] = np.reshape(chances, (len(rows), len(problem.items))).T
+    return np.array(rows, records.COHORT), wounds

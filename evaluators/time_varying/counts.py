@@ -1,0 +1,111 @@
+"""Distributions of counts, fitted to their moments."""
+
+import math
+
+from evaluators.simulation.kernel.inlining import step
+from problems.arrays import Floats
+
+TINY = 1e-12
+SPREAD = 8.0  # standard deviations that a distribution is followed to either side
+TILTS = 30
+SETTLED = 0.02  # of a standard deviation; the last tilt is taken to first order
+LEAST_PACE = 0.05
+
+
+@step
+def fit_count(
+    weights: Floats,
+    mean: float,
+    excess: float,
+    certain: float,
+    knee: float,
+    brake: float,
+    most: float,
+) -> tuple[int, int]:
+    """Fill `weights` with the chances of first, first + 1, ...; return first and how many.
+
+    The count is negative binomial, Poisson or binomial. If `certain` of its mean comes from trials
+    rather than a Poisson stream, it is shifted to match the third moment too (Pekoz and others,
+    2009). Each unit beyond `knee` slows further arrivals by `brake`, there are never more than
+    `most`, and an exponential tilt restores the mean.
+    """
+    mean = min(max(mean, 0.0), most)
+    whole = math.floor(mean + TINY)
+    fraction = max(mean - whole, 0.0)
+    variance = max(mean + excess, fraction * (1 - fraction))
+    if variance < 1e-9 or most - mean < 1e-6:
+        weights[0], weights[1] = 1 - fraction, fraction
+        return int(whole), 2
+
+    shift = 0.0
+    if variance < mean:
+        squares = mean - variance
+        chance = squares * (1 - squares / min(max(certain, squares), mean)) / variance
+        shift = max(math.floor(mean - variance / max(1 - chance, TINY) + 1e-6), 0.0)
+    rest = mean - shift
+    odds = rest / min(variance, rest) if shift > 0 else rest / variance
+    reach = SPREAD * math.sqrt(variance)
+    first = max(shift, math.floor(mean - reach))
+    size = int(min(mean + reach + 12 * max(1 / odds, 1.0), most) - first) + 1
+    size = min(size, len(weights))
+
+    # Katz's recursion: P(n + 1) / P(n) = (rest odds + (1 - odds) n) / (n + 1).
+    tilt = 1 / max(1 - brake * max(mean - knee - 0.5, 0.0), LEAST_PACE)
+    weights[0] = total = 1.0
+    for n in range(1, size):
+        count = first + n - 1
+        ratio = (rest * odds + (1 - odds) * (count - shift)) / (count - shift + 1)
+        pace = max(1 - brake * max(count - knee, 0.0), LEAST_PACE)
+        weights[n] = weights[n - 1] * max(ratio, TINY) * pace * tilt
+        total += weights[n]
+        if weights[n] < TINY * total and count > mean:
+            size = n + 1
+            break
+    _tilt_to(weights, size, mean - first)
+    return int(first), size
+
+
+@step
+def _tilt_to(weights: Floats, size: int, mean: float) -> None:
+    """Multiply by a power of the count and normalise, to get this mean, by Newton's method."""
+    for _ in range(TILTS):
+        total = first = second = 0.0
+        for n in range(size):
+            total += weights[n]
+            first += weights[n] * (n - mean)
+            second += weights[n] * (n - mean) ** 2
+        gap = first / total
+        variance = max(second / total - gap * gap, TINY)
+        slope = -gap / variance
+        if abs(slope) * max(math.sqrt(variance), 1.0) < SETTLED:
+            scale = 1 / total
+            for n in range(size):
+                weights[n] *= max(1 + slope * (n - mean - gap), 0.0) * scale
+            return
+        limit = min(2 / math.sqrt(variance), 2.0, 200 / size)
+        factor, power = math.exp(min(max(slope, -limit), limit)), 1 / total
+        for n in range(size):
+            weights[n] *= power
+            power *= factor
+    total = 0.0
+    for n in range(size):
+        total += weights[n]
+    for n in range(size):
+        weights[n] /= total
+
+
+@step
+def beyond(weights: Floats, first: int, size: int, level: float) -> tuple[float, float, float]:
+    """The mean and the excess of (count - level)+, and P(count >= level)."""
+    mean = squares = reached = 0.0
+    for n in range(max(int(level) - first, 0), size):
+        over = first + n - level
+        reached += weights[n]
+        mean += weights[n] * over
+        squares += weights[n] * over * over
+    return mean, squares - mean * mean - mean, reached
+
+
+@step
+def softplus(value: float) -> float:
+    return max(value, 0.0) + math.log1p(math.exp(-abs(value)))

@@ -1,0 +1,75 @@
+"""The march through time.
+
+numba's cache watches this file alone: touch it after editing a function that it calls.
+"""
+
+from functools import partial
+
+from evaluators.compiled import compiled
+from evaluators.simulation.kernel.inlining import step
+from evaluators.time_varying.records import Campaign
+from evaluators.time_varying.supply import send_up, settle
+from evaluators.time_varying.systems import attack, count_up
+
+LONGEST_FORECAST = 3.0  # times the last step, over which a trend is carried on
+MOST_RESPONSE = 0.5  # failures of a system in a step, beyond which demand must follow with a lag
+
+
+@partial(compiled, _nrt=False)
+def march(campaign: Campaign) -> None:
+    """Fill in `campaign.up`, and the cells' integrals over time."""
+    active, next_cohort = campaign.active, 0
+    for now in range(1, len(campaign.times)):
+        for place in active:
+            _wear(campaign, now, place)
+        while next_cohort < len(campaign.cohorts) and campaign.cohorts[next_cohort].step == now:
+            attack(campaign, next_cohort)
+            next_cohort += 1
+        for item in range(len(campaign.cells)):
+            for turn in range(len(active) - 1, -1, -1):
+                send_up(campaign, now, item, active[turn])
+            for place in active:
+                settle(campaign, now, item, place)
+        for place in active:
+            count_up(campaign, now, place)
+            campaign.up[now, place] = campaign.sites[place].up
+            _integrate(campaign, now, place)
+
+
+@step
+def _wear(campaign: Campaign, now: int, place: int) -> None:
+    """Begin a step with its failures: equation (1), with the units at risk at its midpoint."""
+    times, site = campaign.times, campaign.sites[place]
+    span = times[now] - times[now - 1]
+    running = span * campaign.utilisation[now, place]
+    last_span = times[now - 1] - times[max(now - 2, 0)]
+    trend = span / (2 * last_span) if span < LONGEST_FORECAST * last_span else 0.0
+    for item in range(len(campaign.cells)):
+        cell = campaign.cells[item, place]
+        exposure = cell.quantity * (site.up if campaign.passivation else site.alive)
+        if not (campaign.passivation or campaign.all_fail):
+            exposure -= cell.wear_holes + cell.damage_holes
+        response = running * cell.pace
+        if response > MOST_RESPONSE:
+            exposure = cell.exposure + (exposure - cell.exposure) * MOST_RESPONSE / response
+            midway = exposure
+        else:
+            midway = exposure + trend * (exposure - cell.exposure)
+        cell.exposure = exposure
+        cell.failed = (
+            running * cell.failure_rate * min(max(midway, 0.0), cell.quantity * site.alive)
+        )
+        cell.arrived = cell.wrecked = cell.wrecked_excess = 0.0
+        cell.slack = cell.stock_below = cell.positions_below = 0.0
+
+
+@step
+def _integrate(campaign: Campaign, now: int, place: int) -> None:
+    times = campaign.times
+    weight = (times[min(now + 1, len(times) - 1)] - times[now - 1]) / 2
+    for item in range(len(campaign.cells)):
+        cell = campaign.cells[item, place]
+        cell.total_backorders += weight * cell.backorders
+        cell.total_missing += weight * (cell.own_wear + cell.own_damage)
+        waiting = cell.own_wear * (1 - cell.blocking)
+        cell.total_blocked += weight * (cell.wear_holes + cell.damage_holes - waiting)

@@ -1,0 +1,85 @@
+"""The time-varying model: what it covers, and its result as an evaluation."""
+
+import numpy as np
+
+from evaluators.evaluation import Evaluation, Service
+from evaluators.features import Feature, features_of
+from evaluators.interface import Model
+from evaluators.time_varying.campaign import campaign_of
+from evaluators.time_varying.grid import time_grid
+from problems import Allocation, Problem
+
+MOST_WORK = 40_000_000  # items x sites x steps; each keeps up to a few numbers in memory
+
+
+class TimeVarying(Model):
+    """Availability over time, from a start with every system up and every shelf full."""
+
+    name = "time-varying"
+    measures = frozenset({"mission", "availability", "backorders"})
+    represents = frozenset(
+        {
+            Feature.SEVERAL_ITEMS,
+            Feature.SEVERAL_SYSTEMS,
+            Feature.QUANTITY,
+            Feature.DEEP_TREE,
+            Feature.OPERATING_PARENT,
+            Feature.BASE_REPAIR,
+            Feature.CONDEMNATION,
+            Feature.REPLACE_TIME,
+            Feature.SCHEDULE,
+            Feature.DAMAGE,
+            Feature.FIXED_SHIPPING,
+            Feature.EXPONENTIAL_SHIPPING,
+            Feature.FIXED_REPAIR,
+            Feature.OTHERS_FAIL,
+            Feature.PASSIVATION,
+            Feature.ALL_FAIL,
+        }
+    )
+    approximates = frozenset({Feature.UNIFORM_SHIPPING})
+
+    def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
+        found = super().obstacles(problem, allocation)
+        if not found and np.prod(problem.shape) * len(time_grid(problem)) > MOST_WORK:
+            found.append(f"more than {MOST_WORK:,} items x sites x time steps")
+        return found
+
+    def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
+        """A problem in which nothing changes asks for the long run, unless its SLA is a mission."""
+        mission = problem.sla is not None and problem.sla.measure == "mission"
+        return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
+
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
+        from evaluators.time_varying.kernel import march
+
+        campaign, stand_ins = campaign_of(problem, allocation)
+        march(campaign)
+        times, horizon = campaign.times[1:], campaign.times[-1]
+        systems = np.maximum(problem.systems, 1)
+        totals = {
+            "backorders": "total_backorders",
+            "missing": "total_missing",
+            "unavailability": "total_blocked",
+        }
+        items = {
+            name: campaign.cells[total][:, stand_ins] / horizon for name, total in totals.items()
+        }
+        items["unavailability"] = np.clip(items["unavailability"] / systems, 0, 1)
+
+        sites = {}
+        for place in problem.operating.tolist():
+            share = np.minimum(campaign.up[1:, stand_ins[place]] / systems[place], 1.0)
+            mean = min(float(np.diff(times) @ (share[1:] + share[:-1])) / (2 * horizon), 1.0)
+            sites[allocation.sites[place]] = Service(
+                availability=mean,
+                backorders=float(items["missing"][:, place].sum()),
+                systems_up=mean * int(systems[place]),
+                mission=float(share.min()),
+                timeline=np.column_stack([times, share]),
+            )
+        notes = self.caveats(problem)
+        if not self.suits(problem):
+            start = f"the first {horizon:,.6g} {problem.time_unit} from a full start"
+            notes += (f"{self.name} gives the means over {start}, not the long run.",)
+        return Evaluation(problem, allocation, self.name, sites, items, notes=notes)

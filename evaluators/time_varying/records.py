@@ -1,0 +1,84 @@
+"""The arrays that the kernel steps through time. All amounts are expected values.
+
+The `excess` of a count is its variance less its mean: 0 for a Poisson count, -p^2 for one unit that
+is there with chance p. It adds over independent counts, and a share f of a count has f^2 of it.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from evaluators.simulation.records import Records
+from problems.arrays import Floats, Ints
+
+NONE = -1  # in place of a site, or of a delay's column in the history
+
+
+def _record(floats: str, ints: str = "") -> np.dtype[Any]:
+    kinds = (floats, np.float64), (ints, np.int64)
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()])
+
+
+# A stage that units pass through: exponential, or fixed if it has a column in the history.
+DELAY = _record(
+    "time inside "
+    "held outstanding "  # waiting to enter; that and what is inside
+    "span kept gained",  # the recursion's factors for the last length of step
+    "column cursor",
+)
+OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, FITTING = range(5)
+TRANSIT, TRANSIT_EXCESS, TRANSIT_DAMAGE, TRANSIT_DAMAGE_EXCESS = range(5, 9)
+STAGES = 9
+
+SITE = _record(
+    "alive up "
+    "damaged hits new_hits "  # systems down from a hit; hits before this step, and in it
+    "struck "  # share of the systems down that this step's hits found
+    "copies",  # twins under the same supplier that this one stands for
+    "supplier first_below last_below",  # the last two are places in `active`
+)
+
+CELL = _record(  # one item at one site
+    "failure_rate quantity base_repair hub_repair condemn stock "
+    "pace "  # rate of the failures that stop one of its units from failing
+    "exposure "  # units that can fail
+    "failed arrived ordered "  # wear in this step: own, from the sites below, passed up
+    "wrecked wrecked_excess "  # damage in this step, here and below
+    "lost lost_excess cancelled "  # so far: wrecked; no longer needed, as the system is gone
+    "in_repair on_way "
+    "owed_wear owed_damage owed_excess owed_damage_excess "  # by the supplier
+    "owed_at_risk "  # the part of owed_damage that a unit more or less there would change
+    "slack stock_below positions_below "  # of the sites that it supplies
+    "backorders stockout damage_backorders "
+    "own_wear own_damage "  # backorders of the site's own systems
+    "blocking "  # systems down for each of those from wear
+    "wear_holes damage_holes overlap "  # empty positions; share of the first on damaged systems
+    "total_backorders total_missing total_blocked"  # integrals over time
+)
+
+# Systems that an attack destroys, or some of those that it hits. Spares go to cohorts in turn.
+COHORT = _record(
+    "hit lost "
+    "before "  # systems that the same attack has hit before these
+    "rehit earlier",  # share that was damaged already, and the damaged systems at that time
+    "site step multiple",
+)
+WOUND = _record("chance broken waiting")  # one item in one cohort
+
+
+class Campaign(NamedTuple):
+    times: Floats  # [step]; an attack has a step of next to no length
+    utilisation: Floats  # [step, site], on the way to that step's time
+    passivation: bool
+    all_fail: bool
+    sites: Records
+    cells: Records  # [item, site]
+    delays: Records  # [item, site, stage]
+    cohorts: Records
+    wounds: Records  # [item, cohort]
+    fittings: Records  # [item, cohort]: delays
+    active: Ints  # the sites that are worked out, suppliers first
+    claimants: Ints  # [site, cohort]: the site itself or a site it supplies, if the cohort is there
+    history: Floats  # [column, step]: all that has entered a fixed delay
+    weights: Floats  # room for one distribution
+    up: Floats  # [step, site]: the result
