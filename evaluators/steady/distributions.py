@@ -1,4 +1,4 @@
-"""Compiled operations on distributions of counts. Each writes into an array and returns a length."""
+"""Compiled operations on distributions of counts. Each fills an array and returns a length."""
 
 import math
 

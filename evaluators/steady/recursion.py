@@ -105,7 +105,7 @@ def grow(
                     mean, variance = mean + (cell.lot - 1) / 2, variance + (cell.lot**2 - 1) / 12
                 else:
                     length = fit(mean, variance, pmf)
-                if length == NO_ROOM or length == reach or stored + length > len(laws):
+                if not 0 < length < reach or stored + length > len(laws):
                     return (group, True, *kept)
                 law_start = stored
                 if method == WHOLE_LAW and supplies[position]:
@@ -161,7 +161,7 @@ def grow(
 
 @inlined
 def _sum_tails(pmf: Floats, length: int, tails: Floats) -> None:
-    """P(X >= s), E[(X - s)+] and E[(X - s)+ ^ 2], summed from the top to keep small values exact."""
+    """P(X >= s), E[(X - s)+] and E[(X - s)+ ^ 2], summed from the top for precision."""
     beyond = excess = squared = 0.0
     tails[length, 0] = tails[length, 1] = tails[length, 2] = 0.0
     for level in range(length - 1, -1, -1):

@@ -1,0 +1,5 @@
+"""Marginal analysis for measures that are sums of losses over items."""
+
+from optim.additive.greedy import AdditiveGreedy
+
+__all__ = ["AdditiveGreedy"]

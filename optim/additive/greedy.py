@@ -1,0 +1,114 @@
+"""The greedy strategy for availability, backorders, fill rate and full strength."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evaluators import Evaluation, Evaluator
+from evaluators.additive import Losses, losses_of
+from optim.interface import Search, Solution
+from optim.purchases import PurchasePath
+from problems import Allocation, Problem
+
+REFITS = 8  # of losses that hold only near a reference plan
+
+
+class AdditiveGreedy:
+    """Marginal analysis by prices on each family's option table, then exchanges."""
+
+    name = "greedy"
+
+    def obstacles(self, problem: Problem, evaluator: Evaluator) -> list[str]:
+        if problem.objective.cost != "investment":
+            return [f'cost = "{problem.objective.cost}"']
+        if losses_of(problem, evaluator) is None:
+            return ["a model and measure that do not add up over items"]
+        return []
+
+    def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
+        from optim.additive.staffing import best_staffing
+
+        def stock_for(reference: Allocation) -> Solution | None:
+            losses = losses_of(problem, evaluator, reference=reference)
+            if losses is None:
+                return None
+            if losses.exact:
+                return _optimise(problem, losses, reference, search)
+            return _refit(problem, evaluator, reference, search)
+
+        solution, evaluation = best_staffing(problem, evaluator, search, stock_for)
+        if reason := search.cut_short():
+            return replace(solution, stop_reason=reason)
+        return solution if evaluation.feasible else Solution(solution.allocation, "infeasible")
+
+    def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:
+        from optim.additive.path import purchase_path
+
+        reference, losses = None, losses_of(problem, evaluator)
+        assert losses is not None
+        if not losses.exact or any(site.repair_servers for site in problem.sites):
+            reference = self.solve(problem, evaluator, search).allocation
+            losses = losses_of(problem, evaluator, reference=reference)
+            assert losses is not None
+        return purchase_path(problem, losses, search, reference.repair_servers if reference else {})
+
+
+def _optimise(
+    problem: Problem,
+    losses: Losses,
+    reference: Allocation,
+    search: Search,
+    tightening: np.ndarray | float = 1.0,
+) -> Solution:
+    """The best stock for the reference's servers."""
+    from optim.additive.goals import Goal
+    from optim.additive.levels import attainable, best_within, closest
+    from optim.additive.planner import Planner
+
+    planner, goal = Planner(problem, losses, search), Goal.of(problem, losses.link)
+    goal = goal.at(goal.allowances * tightening)
+    budget, wages = problem.objective.budget, reference.server_cost(problem)
+    plan, bound = planner.least_stock(goal), None
+    if budget is not None:
+        plan, loss = best_within(planner, goal, (budget - wages) * (1 + 1e-12))
+        bound = None if loss is None else float(losses.link.value(np.array(loss)))
+    elif plan.feasible:
+        bound = plan.cost + wages
+    else:
+        least = plan.cost
+        plan = planner.cheapest(goal) if attainable(planner, goal) else plan
+        if plan.feasible:
+            bound = planner.secant_bound(goal) if goal.curved else plan.bound
+            bound = None if bound is None else min(max(bound, least), plan.cost) + wages
+        else:
+            plan = closest(planner, goal)
+    allocation = Allocation.from_array(problem, plan.stock, None, reference.repair_servers)
+    return Solution(allocation, bound=bound)
+
+
+def _refit(
+    problem: Problem, evaluator: Evaluator, reference: Allocation, search: Search
+) -> Solution:
+    """Solve on losses that hold near the last plan, and keep the best that the model confirms."""
+    from optim.additive.goals import Goal
+    from optim.additive.staffing import merit
+
+    assert problem.sla is not None
+    scored: dict[Allocation, Evaluation] = {}
+    # Ample stock keeps systems running, so its losses err on the safe side.
+    ample = np.minimum(problem.column("max_stock"), 1e9).clip(min=problem.lowest_stock)
+    plan = Allocation.from_array(problem, ample, None, reference.repair_servers)
+    evaluation = evaluator.evaluate(problem, plan)
+    for _ in range(REFITS):
+        losses = losses_of(problem, evaluator, reference=plan)
+        assert losses is not None
+        goal = Goal.of(problem, losses.link)
+        true = goal.reached(losses.link.loss(evaluation.measure(problem.sla.measure)))
+        tightening = (goal.reached(losses.total(plan.stock)) + 1e-6) / (true + 1e-6)
+        plan = _optimise(problem, losses, plan, search, tightening).allocation
+        if plan in scored:
+            break
+        evaluation = scored[plan] = evaluator.evaluate(problem, plan)
+        if search.cut_short():
+            break
+    return Solution(min(scored.values(), key=merit).allocation)

@@ -1,0 +1,189 @@
+"""What each step of service costs: the frontier and the ranked purchase list."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evaluators import Evaluation, Evaluator
+from evaluators.catalog import choose_model
+from evaluators.evaluation import ROUNDING
+from optim.interface import Progress, Search, silent
+from optim.purchases import PurchasePath
+from problems import Allocation, InputError, Problem
+from problems.arrays import Floats, Ints
+from problems.errors import Fault
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """One plan on the frontier, scored by the model."""
+
+    evaluation: Evaluation
+    rank: int  # it holds the purchases up to this one
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.evaluation.allocation
+
+    @property
+    def cost(self) -> float:
+        return self.evaluation.cost
+
+    @property
+    def value(self) -> float:
+        """The SLA's measure for the fleet, or at the worst site."""
+        return self.evaluation.value or 0.0
+
+    @property
+    def feasible(self) -> bool:
+        return self.evaluation.feasible
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier:
+    """Plans of rising cost and service, and the purchases that lead from each to the next."""
+
+    problem: Problem
+    model: str
+    measure: str
+    points: tuple[Point, ...]
+    path: PurchasePath
+    stop_reason: str = "converged"
+
+    def __repr__(self) -> str:
+        return f"<Frontier: {len(self.points)} plans, cost against {self.measure}>"
+
+    @property
+    def chosen(self) -> Point | None:
+        """The cheapest point that meets the SLA or, under a budget, the best within it."""
+        feasible = [point for point in self.points if point.feasible]
+        if not feasible:
+            return None
+        return feasible[0 if self.problem.objective.budget is None else -1]
+
+    def records(self) -> list[dict[str, Any]]:
+        """A row for each point, as `pandas.DataFrame` takes them."""
+        return [
+            {
+                "rank": point.rank,
+                "cost": point.cost,
+                "value": point.value,
+                "feasible": point.feasible,
+                "units": int(point.allocation.stock.sum()),
+            }
+            for point in self.points
+        ]
+
+    def purchases(self) -> list[dict[str, Any]]:
+        """A row for each item and site of each purchase, best value for money first.
+
+        Negative units move stock elsewhere. `cost` and `value` hold once that rank is bought.
+        """
+        items, sites = self.problem.items, self.problem.sites
+        return [
+            {
+                "rank": rank,
+                "item": items[item].name,
+                "site": sites[site].name,
+                "units": int(units),
+                "cost": float(step.cost),
+                "value": float(step.value),
+            }
+            for rank, step in enumerate(self.path.steps)
+            for item, site, units in step.changes
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document of `spareopt frontier --json`."""
+        return {
+            "format": 1,
+            "model": self.model,
+            "measure": self.measure,
+            "stop_reason": self.stop_reason,
+            "points": [
+                record | {"stock": list(point.allocation.rows())}
+                for record, point in zip(self.records(), self.points, strict=True)
+            ],
+            "purchases": self.purchases(),
+            "notes": list(self.points[-1].evaluation.notes),
+        }
+
+
+def frontier(
+    problem: Problem,
+    model: str | Evaluator = "auto",
+    *,
+    points: int = 20,
+    seed: int = 0,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    progress: Progress = silent,
+) -> Frontier:
+    """Trace cost against the SLA's measure by marginal analysis, and score up to `points` plans."""
+    from joblib import cpu_count
+
+    from optim.greedy import Greedy
+
+    if problem.sla is None:
+        cure = "Add an [sla] table with a measure"
+        raise InputError(Fault("a frontier needs a measure of service", cure, file=problem.source))
+    if points < 2:
+        raise InputError(Fault(f"a frontier cannot have {points} points", "Ask for 2 or more"))
+    jobs = jobs if jobs and jobs > 0 else cpu_count()
+    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
+    search = Search(seed, jobs, deadline, progress=progress)
+    evaluator = choose_model(problem, model, seed=seed, jobs=jobs)
+    path = Greedy().path(problem, evaluator, search)
+    stop_reason = search.cut_short() or "converged"
+
+    ranks, scored = _spread(problem, path, points), []
+    for rank, allocation in zip(ranks.tolist(), _plans(problem, path, ranks), strict=True):
+        progress("scoring", len(scored) / len(ranks))
+        scored.append(Point(evaluator.evaluate(problem, allocation), rank))
+    costs, values = np.array([(point.cost, point.value) for point in scored]).T
+    kept = tuple(scored[index] for index in _efficient(costs, problem.sla.sign * values))
+    name = kept[0].evaluation.model
+    return Frontier(problem, name, problem.sla.measure, kept, path, stop_reason)
+
+
+def _efficient(costs: Floats, merits: Floats) -> Ints:
+    """The entries that serve better than every cheaper one, by rising cost."""
+    order = np.lexsort((-merits, costs))
+    record = np.maximum.accumulate(merits[order])
+    return order[np.append(True, merits[order][1:] > record[:-1])]
+
+
+def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
+    """Up to `count` ranks at even distances along the curve, with the one the contract picks."""
+    assert problem.sla is not None
+    costs, values = np.array([(step.cost, step.value) for step in path.steps]).T
+    merits = problem.sla.sign * values
+    ranks = _efficient(costs, merits)
+    if len(ranks) <= count:
+        return np.sort(ranks)
+    costs, merits = costs[ranks], merits[ranks]
+    along = (costs - costs[0]) / np.ptp(costs) + (merits - merits[0]) / np.ptp(merits)
+    wanted = []
+    if problem.objective.budget is not None:
+        wanted = np.flatnonzero(costs <= problem.objective.budget)[-1:].tolist()
+    elif problem.sla.goal is not None:
+        wanted = np.flatnonzero(merits >= problem.sla.sign * problem.sla.goal - ROUNDING)[
+            :1
+        ].tolist()
+    marks = np.linspace(0, along[-1], count - len(wanted))
+    return np.unique(ranks[[*np.searchsorted(along, marks), *wanted]])
+
+
+def _plans(problem: Problem, path: PurchasePath, ranks: Ints) -> list[Allocation]:
+    start, plans, done = path.start, [], 0
+    stock = start.stock.copy()
+    for rank in ranks.tolist():
+        for step in path.steps[done : rank + 1]:
+            for item, site, units in step.changes:
+                stock[item, site] += units
+        done = rank + 1
+        points = stock[:, 0] - start.order_sizes
+        plans.append(Allocation.from_array(problem, stock, points, start.repair_servers))
+    return plans
