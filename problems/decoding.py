@@ -1,6 +1,7 @@
 """Turns a file into bytes, and bytes into text, whichever editor saved them."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -73,14 +74,18 @@ def decode(data: bytes, encoding: str | None = None, expected: Iterable[str] = (
         cure = "Use a name such as utf-8, cp1252 or cp1251"
         raise BadValue(f"unknown encoding {shown(encoding)}", cure) from None
     except ValueError as error:
-        if known:
+        if known or _is_mostly_utf8(data):
             line = data[: getattr(error, "start", 0)].count(b"\n") + 1
-            raise BadValue(f"line {line} is not {known} text", "Save the file as UTF-8") from None
+            raise BadValue(
+                f"line {line} is not {known or 'utf-8'} text", "Save the file as UTF-8"
+            ) from None
         text, known, assumed = _by_code_page(data, expected)
     # Old Windows tools end a file with Ctrl-Z, and some pad it with zeros.
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
-    if _CONTROL.search(text, 0, 4096):
-        raise BadValue("this is not a text file", "Save it as UTF-8 text")
+    if control := _CONTROL.search(text, 0, 4096):
+        line = text.count("\n", 0, control.start()) + 1
+        cause = f"this is not plain text: line {line} holds the character {control[0]!r}"
+        raise BadValue(cause, "Remove it, or save the file as UTF-8 text")
     return Text(text.replace("\r\n", "\n").replace("\r", "\n"), known or "utf-8", assumed)
 
 
@@ -98,17 +103,42 @@ def _by_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str, bool]
     def matches(page: str) -> int:
         return sum(word.encode(page, "xmlcharrefreplace") in data for word in words)
 
-    for page in sorted(_CODE_PAGES, key=matches, reverse=True):
+    for page in sorted([_likeliest_page(data), *_CODE_PAGES], key=matches, reverse=True):
         with suppress(UnicodeDecodeError):
             return data.decode(page), page, not matches(page)
     raise BadValue("this is not a text file in a known encoding", "Save it as UTF-8 text")
+
+
+def _likeliest_page(data: bytes) -> str:
+    """Western European, unless whole words lie outside ASCII and look like another script."""
+    sample = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
+    if len(re.findall(rb"[\x81-\x83][\x40-\xfc]", sample)) > 1:  # kana
+        return "cp932"
+    words = re.findall(rb"[\x80-\xff]+", sample)
+    if max(map(len, words)) < 4:
+        return "cp1252"
+    cyrillic = [word.decode("cp1251", "replace") for word in words if len(word) > 1]
+    if sum(
+        w.isalpha() and (w.islower() or w.istitle() or w.isupper()) for w in cyrillic
+    ) > 0.8 * len(cyrillic):
+        return "cp1251"
+    if re.fullmatch(rb"(?:[\xb0-\xc8][\xa1-\xfe])+", b"".join(words)):  # Hangul
+        return "cp949"
+    return "cp932" if re.search(rb"[\x80-\x9f]", sample) else "cp936"
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A damaged UTF-8 file must not be taken for a code page, which would garble all of it."""
+    text = data[:1_000_000].decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * damaged
 
 
 def doubt_about(word: str, encoding: str) -> str:
     """Shows a word that was read in an assumed code page, and what else it might be."""
     others = [
         f"{shown(other)} in {page}"
-        for page in ("cp1250", "cp1251")
+        for page in ("cp1252", "cp1250", "cp1251")
         if (other := word.encode(encoding, "replace").decode(page, "replace")) != word
     ]
     instead = f" (it would be {' and '.join(others)})" if others else ""

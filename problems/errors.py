@@ -65,6 +65,11 @@ class Findings:
     def warn(self, place: str, cause: str, cure: str = "") -> None:
         self.warnings.append(str(Fault(cause, cure, place, self.file)))
 
+    def warn_of(self, names: Iterable[str], cause: str, cure: str) -> None:
+        """One warning for all the names, if there are any."""
+        if text := listed(names, 5):
+            self.warn("", f"{cause}: {text}", cure)
+
     def suggest(self, name: object, known: Iterable[str]) -> str:
         """Like `suggestion`, but a flood of faults does not search a long list for each."""
         return suggestion(name, known) if len(self.faults) < MOST_FAULTS_SHOWN else ""

@@ -28,10 +28,10 @@ COLUMNS: dict[str, Reader] = {
 
 def build_stock(
     problem: Problem,
-    stock: Iterable[Mapping[str, Any]] | Mapping[tuple[str, str], int] = (),
+    stock: Any = (),
     repair_servers: Mapping[str, int] | None = None,
 ) -> Allocation:
-    """Make a plan from the rows of a stock file, or from {(item, site): stock}.
+    """Make a plan from stock rows (dicts or a DataFrame), or from {(item, site): stock}.
 
     A group's name stands for each member. A limited shop that is not named has its most servers.
     """
@@ -43,8 +43,13 @@ def build_stock(
                 rows.append({"item": pair[0], "site": pair[1], "stock": level})
             else:
                 reading.findings.fault("stock", f"{shown(pair)} is no pair", "Use (item, site)")
-    else:
+    elif hasattr(stock, "to_dict"):
+        rows += stock.astype(object).where(stock.notna(), None).to_dict("records")
+    elif isinstance(stock, Iterable) and not isinstance(stock, str):
         rows += stock
+    else:
+        cure = "Give rows or {(item, site): stock}; load_stock reads a file"
+        reading.findings.fault("stock", f"{shown(stock)} is no plan", cure)
     rows += [{"site": site, "repair_servers": n} for site, n in (repair_servers or {}).items()]
     entries = [reading.table(row, f"row {n}", COLUMNS) for n, row in enumerate(rows, 1)]
     return _allocation(problem, entries, reading.findings)

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from problems.arrays import Bools, Floats
-from problems.errors import Findings, listed
+from problems.errors import Findings
 from problems.limits import MOST_PIPELINE
-from problems.problem import Problem
+from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
 
 _TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
@@ -34,7 +34,9 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
     demand = _fleet_demand(problem)
     _check_repair_times(problem, rows, demand)
     _check_pipelines(problem, rows, demand, stated)
-    _warn_of_oddities(problem, rows, stated, findings)
+    _check_limited_columns(problem, rows, stated, findings)
+    _warn_of_odd_items(problem, rows, stated, findings)
+    _warn_of_odd_sites(problem, findings)
 
 
 def _first_sites(problem: Problem, wrong: Bools) -> Iterable[tuple[int, int]]:
@@ -151,13 +153,22 @@ def _check_pipelines(problem: Problem, rows: list[Entry], demand: Floats, stated
         rows[item].fault("", cause, cure)
 
 
-def _warn_of_oddities(
+def _check_limited_columns(
     problem: Problem, rows: list[Entry], stated: set[str], findings: Findings
 ) -> None:
-    def warn(names: Iterable[str], cause: str, cure: str) -> None:
-        if text := listed(names, 5):
-            findings.warn("", f"{cause}: {text}", cure)
+    for column in dict.fromkeys(key for site in problem.sites for key in site.limits):
+        if column not in stated:
+            findings.fault(
+                "sites", f"a limit names {column!r}, which no item has", "Add the column"
+            )
+        blank = (row.values["name"] for row in rows if not row.has(column))
+        findings.warn_of(blank, f"{column} is not given", "It is taken as 0")
 
+
+def _warn_of_odd_items(
+    problem: Problem, rows: list[Entry], stated: set[str], findings: Findings
+) -> None:
+    warn = findings.warn_of
     if problem.objective.cost != "rate":
         free = (item.name for item in problem.items if item.price == 0)
         warn(free, "the price is 0", "Such items are stocked until more no longer helps")
@@ -175,18 +186,16 @@ def _warn_of_oddities(
             untimed = (r.values["name"] for r in rows if r.values.get(share) and not r.has(time))
             names = (name for name in untimed if name not in timed)
             warn(names, f"{share} is given without {time}", "That time is taken as 0")
-    for column in dict.fromkeys(key for site in problem.sites for key in site.limits):
-        if column not in stated:
-            findings.fault(
-                "sites", f"a limit names {column!r}, which no item has", "Add the column"
-            )
-        blank = (row.values["name"] for row in rows if not row.has(column))
-        warn(blank, f"{column} is not given", "It is taken as 0")
     if problem.system_types:
         inside = {link.item for link in problem.subassemblies}
         fitted = problem.column("quantity") @ problem.systems
         idle = (problem.items[index].name for index in np.flatnonzero(fitted == 0))
         warn((n for n in idle if n not in inside), "installed in no system", "They never fail")
+
+
+def _warn_of_odd_sites(problem: Problem, findings: Findings) -> None:
+    if problem.ship_spread != UNIFORM_SPREAD and problem.ship_law != "uniform":
+        findings.warn("[times]", "ship_spread has no effect", 'It needs ship = "uniform"')
     for site in problem.sites:
         if site.server_cost and not site.repair_servers:
             cause = f"{site.group or site.name!r} has a server_cost but no repair_servers"

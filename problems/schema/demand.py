@@ -37,7 +37,8 @@ def estimate_demand(counts: Sequence[float]) -> tuple[float, float]:
     dispersion = math.fsum((count - mean) ** 2 for count in counts) / mean
     if dispersion <= _most_poisson_dispersion(periods - 1):
         return mean, 1.0
-    return mean, min(round((dispersion / (periods - 1) + 1) / 2, 2), MOST_BATCH_MEAN)
+    batch_mean = (dispersion / (periods - 1) + 1) / 2
+    return mean, min(float(f"{batch_mean:.3g}"), MOST_BATCH_MEAN)
 
 
 @cache
@@ -72,4 +73,15 @@ def with_estimated_rates(problem: Problem, entries: Mapping[str, Entry]) -> Prob
         elif demand.per_period:
             cause = f"{name!r} has past demand, but no operating system holds it"
             entry.fault("quantity", cause, "Give it a quantity, or delete the row")
+    _report_estimates([entries[name] for name in known])
     return replace(problem, items=tuple(items))
+
+
+def _report_estimates(rows: list[Entry]) -> None:
+    findings = rows[0].findings
+    idle = (row.values["name"] for row in rows if not row.values["history"].per_period)
+    cure = "They are taken never to fail: give an mtbf if they may"
+    findings.warn_of(idle, "the history shows no demand for", cure)
+    lumpy = (r.values["name"] for r in rows if "batch_mean" in r.values and not r.has("batch_mean"))
+    cure = "They fail in batches, unless [history] has batches = false"
+    findings.warn_of(lumpy, "demand is lumpy for", cure)

@@ -21,6 +21,7 @@ _OPERATING = {
     "arrival_shape",
     "backorder_cost",
 }
+_NEEDS_SYSTEMS = {*_OPERATING, "quantity", "base_repair", "base_repair_time"} - {"backorder_cost"}
 
 Cells = dict[tuple[str, int], dict[str, Any]]  # by item name and site index
 
@@ -85,6 +86,9 @@ def _check_keys(entry: Entry, values: Mapping[str, Any], is_subassembly: bool, s
             entry.fault(key, f"{key} counts only at the top site", cure)
         elif key in ("failure_rate", "quantity") and is_subassembly and values[key]:
             entry.fault("", f"a sub-assembly has no {key} of its own", "Override its parent's")
+        elif key in _NEEDS_SYSTEMS and not (site.systems or site.host or is_subassembly):
+            cause = f"{key} has no effect at {entry.values['site']!r}, which operates no systems"
+            entry.findings.warn(entry.place, cause, "Name an operating site; a hub has hub_repair")
         elif key == "quantity" and site.host:
             cure = f"Name one of them: '{entry.values['site']}/<system type>'"
             entry.fault(key, "this site operates several system types", cure)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
@@ -16,6 +17,7 @@ Reader = Callable[[Any, float], Any]
 
 LARGEST = 1e15
 LARGEST_COUNT = 1e9
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _WITH_UNIT = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf))\s*(.*)", re.IGNORECASE)
 _EXAMPLES = {
     "plain": "Write a number, such as 12.5",
@@ -114,6 +116,9 @@ def label(value: Any, unit_hours: float = 1.0) -> str:
     if type(value) is not str and isinstance(value, Integral) and not isinstance(value, bool):
         value = str(value)
     name = text(value).strip()
+    if not name.isascii():
+        # Pasted text brings invisible marks, and macOS stores accents apart from their letters.
+        name = unicodedata.normalize("NFC", name.translate(INVISIBLE)).strip()
     if not name:
         raise BadValue("the name is empty", "Give it a name")
     if not name.isprintable():

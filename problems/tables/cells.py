@@ -7,15 +7,15 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from problems.errors import BadValue, shown
-from problems.schema.values import Number, scaled
+from problems.schema.values import INVISIBLE, Number, scaled
 from problems.tables.headers import MONEY, Vocabulary
 from problems.tables.layout import Column, Layout
 from problems.tables.numerals import NO_VALUE, PLAIN, Numeral, marks_shown, parse_numeral
 
 # This many numbers like 1,200, and none that says otherwise, are not all chance.
 _PATTERN_OF_THOUSANDS = 5
+_SPREADSHEET_ERRORS = {"#ERROR!", "#UNCALCULATED!", "#N/A", "#REF!", "#VALUE!", "#NAME?"}
 _USUAL_MARK = {",": ".", ";": ","}  # by separator
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 
 
 @dataclass
@@ -102,6 +102,10 @@ class CellReader:
     def _resolve(self, cells: Cells, common: str | None) -> None:
         own = next(iter(cells.marks)) if len(cells.marks) == 1 else None
         mark = self.layout.decimal or own or common
+        if len(cells.marks) > 1 and not self.layout.decimal:
+            place = self.layout.place(self.layout.header_row, cells.column)
+            cause = f"{cells.column.header!r} mixes decimal points and decimal commas"
+            self.layout.findings.warn(place, cause, "Each is read as a decimal mark")
         scale = cells.column.unit.scale
         for index, value in enumerate(cells.values):
             if type(value) is Numeral:
@@ -126,10 +130,10 @@ class CellReader:
             raise BadValue(f"the number does not fit decimal = {mark!r}", "Correct one of the two")
         if numeral.currency and column.key not in MONEY:
             raise BadValue("the cell holds money", "Check that the row's cells have not shifted")
-        if not numeral.unit:
+        if numeral.unit in ("", column.unit_text.lower()):
             return scaled(value, column.unit.scale)
         unit = self.vocabulary.unit(column.key or "", numeral.unit, self.unit_hours)
-        if unit is None:
+        if unit is None or column.key in self.vocabulary.any_unit:
             cause = f"{shown(numeral.unit)} is not a known unit for {column.key}"
             raise BadValue(cause, "Type the number alone")
         return scaled(value, unit.scale)
@@ -174,7 +178,7 @@ class CellReader:
 
 def _number(cell: Any, number: Number) -> Any:
     if isinstance(cell, str):
-        return parse_numeral(cell.translate(_INVISIBLE))
+        return parse_numeral(cell.translate(INVISIBLE))
     if isinstance(cell, timedelta) and number.kind == "time":
         return Numeral(cell.total_seconds(), cell.total_seconds(), "seconds")
     _refuse_dates(cell, "Format the column as numbers, and type the value again")
@@ -197,7 +201,7 @@ def _name(cell: Any, column: Column) -> Any:
         return f"{cell:.15g}"
     if not isinstance(cell, str):
         return cell
-    if cell in ("#ERROR!", "#UNCALCULATED!", "#N/A", "#REF!", "#VALUE!", "#NAME?"):
+    if cell in _SPREADSHEET_ERRORS and column.key == "name":  # other names must match a known one
         raise BadValue(f"the cell holds the spreadsheet error {shown(cell)}", "Repair the formula")
     return None if column.key == "parent" and cell.lower() in NO_VALUE else cell
 

@@ -8,10 +8,11 @@ from itertools import islice
 
 from problems.decoding import Text
 from problems.errors import BadValue
-from problems.tables.grid import HEADER_SEARCH, Grid, check_cells
+from problems.tables.grid import HEADER_SEARCH, Grid, check_cells, too_many_rows
 from problems.writing import unguard_text
 
 SEPARATORS = (",", ";", "\t", "|")
+_ROWS_IN_A_SHEET = 2**20  # an export may pad the list with empty rows up to this
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _AS_TEXT = re.compile(r'="([^"]*)"')  # how exports stop Excel from dropping leading zeros
 
@@ -34,12 +35,13 @@ def delimited_grid(
         separator = max(SEPARATORS, key=lambda each: _best_header(start, each, score))
     check_cells(text.count(separator) + text.count("\n"))
     rows: list[list[str]] = []
+    filled = 0
     try:
-        for row in _records(text, separator):
-            rows.append(row)
-            most_rows -= any(row)
-            if most_rows < -HEADER_SEARCH:
-                break  # enough to refuse the table
+        for row in _records(text.rstrip("\n"), separator):
+            rows.append(row if any(row) else [])
+            filled += bool(rows[-1])
+            if filled > most_rows + HEADER_SEARCH or len(rows) > most_rows + _ROWS_IN_A_SHEET:
+                raise too_many_rows(most_rows)
     except csv.Error:
         cause = f"row {len(rows) + 1} has a cell that does not end"
         raise BadValue(cause, 'Look for a quotation mark (") that is not closed') from None

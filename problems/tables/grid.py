@@ -33,6 +33,11 @@ def check_cells(cells: int) -> None:
         raise BadValue(cause, "Delete stray cells far from the list, and unused columns")
 
 
+def too_many_rows(most: int) -> BadValue:
+    cause = f"the table has more than {most:,} rows, which is the limit"
+    return BadValue(cause, "Split the list, by system for example")
+
+
 def frame_grid(frame: Any) -> Grid:
     """A pandas DataFrame; a named index is a column like the others."""
     check_cells(frame.size)

@@ -31,6 +31,10 @@ def take_history_columns(
         columns = [column for column in free if period_kind(column.header)]
         if not settings.given and (len(columns) < 2 or _all_have_rates(layout)):
             return
+        if columns and not settings.given:
+            cause = f"{columns[0].header!r} to {columns[-1].header!r} are taken as past demand"
+            cure = "Items with no mtbf get their rate from it; confirm it under [history]"
+            layout.findings.warn(layout.place(layout.header_row), cause, cure)
     if not columns:
         cure = 'Name them under [history]: first = "Jan 2024" and last = "Dec 2025"'
         raise layout.findings.fatal("", "no columns of demand history were found", cure)
@@ -114,16 +118,3 @@ def estimate_from_history(layout: Layout, settings: Entry, rows: Sequence[Row]) 
     if returns:
         cause = f"negative demand (returns) in {listed(returns, 10)}; {len(returns):,} in all"
         layout.findings.warn("", cause, "Each is counted as no demand")
-    _report_estimates(layout, [row for row in rows if {"history", "name"} <= row.values.keys()])
-
-
-def _report_estimates(layout: Layout, rows: list[Row]) -> None:
-    idle = [row.values["name"] for row in rows if not row.values["history"].per_period]
-    lumpy = [r.values["name"] for r in rows if "batch_mean" in r.values and not r.has("batch_mean")]
-    if idle:
-        cause = f"the history shows no demand for {listed(idle, 5)}; {len(idle):,} in all"
-        layout.findings.warn("", cause, "They are taken never to fail: give an mtbf if they may")
-    if lumpy:
-        cause = f"demand is lumpy for {listed(lumpy, 5)}; {len(lumpy):,} in all"
-        cure = "They fail in batches, unless [history] has batches = false"
-        layout.findings.warn("", cause, cure)

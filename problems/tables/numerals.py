@@ -22,7 +22,7 @@ _SAME_CURRENCY = {
 }
 _CURRENCY = re.compile(CURRENCY)
 _NUMERAL = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '](?=\d))*)(e[-+]?\d{1,3})?(-?) ?(\D.*)?")
-_SPACES_AND_SIGNS = str.maketrans("\xa0\u202f\u2009’−–％￥", "   '--%¥")
+_SPACES_AND_SIGNS = str.maketrans("\xa0\u202f\u2009’−–％￥．，－", "   '--%¥.,-")
 # Groups of three, or Indian groups of two before the last three.
 _GROUPED = {
     mark: re.compile(

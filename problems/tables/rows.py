@@ -9,10 +9,10 @@ from problems.decoding import doubt_about
 from problems.errors import BadValue, shown
 from problems.schema.reading import Entry
 from problems.tables.cells import CellReader
-from problems.tables.grid import is_blank
+from problems.tables.grid import is_blank, too_many_rows
 from problems.tables.layout import Column, HeaderReader, Layout
 
-_RULE = re.compile(r"[-=_+ ]*")
+_RULE = re.compile(r"[-=_+: ]*")
 _ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
 
 
@@ -54,8 +54,7 @@ def data_rows(layout: Layout, reader: HeaderReader, most: int) -> list[int]:
         elif not (all(type(cell) is str for cell in cells) and _is_furniture(row, cells, header)):
             rows.append(number)
     if len(rows) > most:
-        cause = f"the table has more than {most:,} rows, which is the limit"
-        raise layout.findings.fatal("", cause, "Split the list, by system for example")
+        raise layout.findings.fatal("", *too_many_rows(most).args)
     return _unshifted(layout, rows) if layout.grid.separator else rows
 
 

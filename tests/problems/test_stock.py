@@ -1,0 +1,115 @@
+import csv
+
+import pandas as pd
+import pytest
+
+from problems import build_stock, load_stock, save_stock
+from problems.writing import replacing
+from tests.problems.small import DEPOT, PUMP, SHIPS, refusal, small
+
+FAN = PUMP | {"name": "fan"}
+SHOP = DEPOT | {"repair_servers": {"min": 1, "max": 4}}
+ODD_NAMES = [
+    *("=1+1", "+A1", "-2", "@x", "'=1", "'a", '="007"', "<script>alert(1)</script>"),
+    *(
+        "00123",
+        "1E5",
+        "a,b;c",
+        '5" pipe',
+        '"q"',
+        "Total",
+        "n/a",
+        "-",
+        "# 1",
+        "item",
+        "Düse",
+        "#N/A",
+    ),
+]
+
+
+def test_any_name_stays_text_and_reads_back(tmp_path):
+    sites = [SHOP | {"name": "=depot"}, SHIPS | {"parent": "=depot"}]
+    problem = small(items=[PUMP | {"name": name} for name in ODD_NAMES], sites=sites)
+    rows = [{"item": n, "site": "=depot", "stock": 2, "reorder_point": -2} for n in ODD_NAMES]
+    plan = build_stock(problem, rows, repair_servers={"=depot": 2})
+    save_stock(plan, tmp_path / "stock.csv")
+    assert load_stock(problem, tmp_path / "stock.csv") == plan
+    with (tmp_path / "stock.csv").open(encoding="utf-8-sig") as file:
+        assert not any(cell.startswith(tuple("=+-@")) for r in csv.reader(file) for cell in r[:2])
+
+
+def test_an_empty_plan_reads_back(tmp_path):
+    save_stock(build_stock(small()), tmp_path / "stock.csv")
+    assert load_stock(small(), tmp_path / "stock.csv").stock.tolist() == [[0, 0, 0]]
+
+
+def test_a_group_stands_for_each_member(tmp_path):
+    problem = small()
+    plan = build_stock(problem, {("pump", "ship"): 2})
+    assert plan.stock.tolist() == [[0, 2, 2]]
+    assert build_stock(problem, pd.DataFrame(plan.rows())) == plan
+    (tmp_path / "stock.txt").write_text("Plan\n\nLocation\tPart No\tQty\nship\tpump\t2\n", "utf-16")
+    assert load_stock(problem, tmp_path / "stock.txt") == plan
+
+
+def test_the_names_of_the_problem_tell_the_code_page(tmp_path):
+    problem = small(items=[PUMP | {"name": "Łożysko"}])
+    (tmp_path / "stock.csv").write_text("item;site;stock\nŁożysko;depot;3\n", "cp1250")
+    assert load_stock(problem, tmp_path / "stock.csv")["Łożysko", "depot"] == 3
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("pmp,depot,1,,", "cell A3 (item): unknown item 'pmp'. Did you mean 'pump'?"),
+        ("pump,ship-3,1,,", "cell B3 (site): unknown site 'ship-3'"),
+        ("pump,ship,1,,", "'pump' at 'ship-1' is also in row 2"),
+        ("pump,depot,-1,,", "cell C3 (stock): -1 is negative"),
+        ("pump,depot,1.5,,", "not a whole number"),
+        ("pump,depot,,,", "cell C3 (stock): stock is missing"),
+        ("pump,depot,2,2,", "the reorder point 2 is not below the stock 2"),
+        ("pump,ship-2,3,1,", "only the top site orders in lots"),
+        ("pump,raft,1,,", "'raft' holds no stock"),
+        (",ship,,,2", "the repair capacity of 'ship' is ample"),
+        (",depot,,,0", "cell E3 (repair_servers): 0 is too small"),
+        ("pump,depot,1,,2", "servers belong to a site"),
+    ],
+)
+def test_bad_rows(tmp_path, row, message):
+    problem = small(sites=[SHOP, SHIPS, {"name": "raft", "parent": "depot", "holds_stock": False}])
+    path = tmp_path / "stock.csv"
+    path.write_text(f"item,site,stock,reorder_point,repair_servers\npump,ship-1,1,,\n{row}\n")
+    assert message in refusal(load_stock, problem, path)
+
+
+def test_a_misspelt_optional_column_is_not_ignored(tmp_path):
+    (tmp_path / "stock.csv").write_text("item,site,stock,reorder_piont\npump,depot,5,1\n")
+    assert "Did you mean 'reorder_point'?" in refusal(load_stock, small(), tmp_path / "stock.csv")
+
+
+def test_a_plan_follows_its_names_into_a_variant():
+    problem = small(items=[PUMP, FAN], sites=[SHOP, SHIPS])
+    rows = [
+        {"item": "pump", "site": "depot", "stock": 5, "reorder_point": 1},
+        {"item": "fan", "site": "ship-2", "stock": 2},
+    ]
+    plan = build_stock(problem, rows, {"depot": 9})
+    assert plan.fitted_to(problem) is plan
+    variant = small(items=[FAN, FAN | {"name": "new"}, PUMP], sites=[SHOP, SHIPS | {"count": 3}])
+    assert plan.fitted_to(variant) == build_stock(variant, rows, {"depot": 9})
+    assert plan.fitted_to(small(items=[PUMP, FAN])).repair_servers == {}
+    assert "stock for the item 'fan'" in refusal(plan.fitted_to, small())
+    fewer = small(items=[PUMP, FAN], sites=[SHOP, SHIPS | {"count": 1}])
+    assert "stock for the site 'ship-2'" in refusal(plan.fitted_to, fewer)
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    def write_half():
+        with replacing(tmp_path / "stock.csv") as scratch:
+            scratch.write_text("half")
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "stock.csv").write_text("old")
+    assert "No space left" in refusal(write_half)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
