@@ -1,0 +1,170 @@
+"""The model `exact`: the unit-demand engine, with this package's figures for all other demand."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from evaluators.additive import Losses
+from evaluators.evaluation import Evaluation
+from evaluators.exact.shelf import Installed, on_hand_and_short, unfilled
+from evaluators.exact.supply import Supply, has_two_echelons, supply_of
+from evaluators.exact.tables import PositionTables, position_tables
+from evaluators.features import Feature
+from evaluators.steady import UnitDemand
+from evaluators.steady.flows import flows_of
+from evaluators.steady.network import BACKORDERS, SYSTEM_DOWN, ratio
+from evaluators.steady.service import assemble
+from problems import Allocation, Problem
+from problems.arrays import Floats, read_only
+
+# What `_item_figures` gives beyond the four figures that `assemble` takes.
+_ON_HAND, _MISSING = 4, 5
+
+
+class Exact(UnitDemand):
+    """Shanker (1977): stationary distributions under ample repair and continuous review."""
+
+    represents = UnitDemand.represents | {Feature.BATCHES, Feature.RENEWAL}
+
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
+        evaluation = super().evaluate(problem, allocation)
+        supplies = lumpy_supplies(problem)
+        if not supplies:
+            return evaluation
+        rows, flows, items = list(supplies), flows_of(problem), dict(evaluation.items)
+        own = np.array([_figures_of(problem, allocation, *pair) for pair in supplies.items()])
+        figures = self.figures(problem, allocation)
+        figures[rows] = own[..., :_ON_HAND]
+        if problem.while_down == "none":
+            _share_down_time(figures[..., SYSTEM_DOWN], rows)
+        items["backorders"] = figures[..., BACKORDERS].copy()
+        items["waiting_time"] = ratio(items["backorders"], flows.demand)
+        items["on_hand"][rows] = own[..., _ON_HAND]
+        for item, supply in supplies.items():
+            items["order_rate"][item, 0] = supply.position.order_rate(allocation.order_sizes[item])
+
+        # `assemble` gives a site's own systems their share of its demand; batches shift that share.
+        figures[rows, :, BACKORDERS] = own[..., _MISSING] * ratio(flows.demand, flows.own)[rows]
+        notes = evaluation.notes + _approximations(problem, allocation, supplies)
+        whole = assemble(problem, allocation, self.name, flows, figures, notes)
+        kept = {key: items[key] for key in ("backorders", "waiting_time", "on_hand", "order_rate")}
+        return replace(whole, items={**whole.items, **kept})
+
+    def losses(
+        self, problem: Problem, measure: str, reference: Allocation | None = None
+    ) -> Losses | None:
+        """The compiled tables of the unit-demand engine, where all demand is of that kind."""
+        return None if lumpy_items(problem) else super().losses(problem, measure, reference)
+
+    def position_tables(self, problem: Problem, item: int) -> PositionTables | None:
+        """What a search over ordering policies works on."""
+        return position_tables(problem, item)
+
+    def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
+        found, rows = super().obstacles(problem, allocation), lumpy_items(problem)
+        if found or not rows:
+            return found
+
+        def used(column: str, above: float = 0) -> bool:
+            return bool((problem.column(column)[rows][:, problem.operating] > above).any())
+
+        by_fill_rate = problem.sla is not None and problem.sla.measure == "fill_rate"
+        lumpy = "batch demand or Erlang arrivals"
+        limits = {
+            "Erlang arrivals at more than one site": used("arrival_shape", 1)
+            and len(problem.sites) > 1,
+            "batch demand with more than two echelons or several system types at a site": (
+                not has_two_echelons(problem)
+            ),
+            f"{lumpy} for an item with redundant units": used("redundant"),
+            f"{lumpy} for an item with a remove-and-replace time": used("replace_time"),
+            f"the fill rate of {lumpy} where resupply takes no time": by_fill_rate
+            and any(map(_resupplies_at_once, lumpy_supplies(problem).items())),
+        }
+        return [limit for limit, present in limits.items() if present] or [
+            f"{lumpy} with as long a pipeline as that of {problem.items[item].name}"
+            for item, supply in lumpy_supplies(problem).items()
+            if not supply.tractable
+        ][:1]
+
+
+def lumpy_items(problem: Problem) -> list[int]:
+    """The items whose demand is not unit Poisson."""
+    found = (problem.column("arrival_shape")[:, problem.operating] > 1).any(axis=1)
+    found |= [len(item.batch_sizes) > 1 for item in problem.items]
+    for override in problem.overrides:
+        found[problem.item_index[override.item]] |= len(override.values.get("batch_sizes", ())) > 1
+    return np.flatnonzero(found).tolist()
+
+
+def lumpy_supplies(problem: Problem) -> dict[int, Supply]:
+    return {item: supply_of(problem, item) for item in lumpy_items(problem)}
+
+
+def _figures_of(problem: Problem, allocation: Allocation, item: int, supply: Supply) -> Floats:
+    fitted = zip(problem.systems.tolist(), problem.column("quantity")[item].tolist(), strict=True)
+    installed = tuple(Installed(count, int(each), problem.while_down) for count, each in fitted)
+    stock, size = allocation.stock[item].tolist(), int(allocation.order_sizes[item])
+    return _item_figures(supply, tuple(stock), size, installed)
+
+
+@lru_cache(maxsize=8192)  # a search changes one item at a time
+def _item_figures(
+    supply: Supply, stock: tuple[int, ...], order_size: int, installed: tuple[Installed, ...]
+) -> Floats:
+    """[site, (backorders, stockout, down, some down, on hand, missing)]."""
+    figures = np.zeros((len(stock), 6))
+    for site, own in enumerate(supply.demand):
+        if site:
+            pipeline = found = supply.pipeline(site, stock[0], order_size)
+        else:
+            pipeline, found = supply.outstanding(order_size)
+        level = np.array([stock[site]])
+        on_hand, short = np.ravel(on_hand_and_short(pipeline, level))
+        sizes = own[0].sizes if own else supply.requested if site == 0 else ()
+        stockout = unfilled(found, level, sizes)[0] if np.any(sizes) else 0.0
+        figures[site] = short, stockout, 0, 0, on_hand, 0
+        if own and site == 0 and len(stock) > 1:
+            pipeline, level = supply.pipeline(0, stock[0], order_size), 0 * level
+        if own:
+            figures[site, SYSTEM_DOWN:_ON_HAND] = installed[site].down(
+                pipeline, level[0], own[0].sizes
+            )
+            figures[site, _MISSING] = on_hand_and_short(pipeline, level)[1][0]
+    return read_only(figures)
+
+
+def _share_down_time(down: Floats, rows: list[int]) -> None:
+    """Under passivation an item can only stop a system that the others leave running."""
+    odds = down[rows] / np.maximum(1 - down[rows], 1e-12)
+    left = np.maximum(1 - np.delete(down, rows, axis=0).sum(axis=0), 0)
+    down[rows] = odds * left / (1 + odds.sum(axis=0))
+
+
+def _resupplies_at_once(entry: tuple[int, Supply]) -> bool:
+    return any(
+        fate.time == 0 or (site > 0 and stream.ship_time == 0)
+        for site, own in enumerate(entry[1].demand)
+        for stream in own
+        for fate in stream.fates
+    )
+
+
+def _approximations(
+    problem: Problem, allocation: Allocation, supplies: dict[int, Supply]
+) -> tuple[str, ...]:
+    batches = any(len(s.sizes) > 1 for supply in supplies.values() for s in supply.streams)
+    several = (problem.systems > 1).any() or problem.while_down != "all"
+    policies = zip(allocation.stock[:, 0].tolist(), allocation.order_sizes.tolist(), strict=True)
+    notes = {
+        "exact approximates availability under batch demand.": batches and several,
+        "exact takes the (s, S) position as independent of the units still in repair.": any(
+            supplies[item].neglects_position(*policy)
+            for item, policy in enumerate(policies)
+            if item in supplies
+        ),
+        "exact does not count resupply that takes no time towards the fill rate of batches or "
+        "Erlang arrivals.": any(map(_resupplies_at_once, supplies.items())),
+    }
+    return tuple(note for note, applies in notes.items() if applies)

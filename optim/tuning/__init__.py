@@ -1,0 +1,5 @@
+"""Optuna's search over the decisions that tie items or sites together."""
+
+from optim.tuning.search import OptunaSearch
+
+__all__ = ["OptunaSearch"]
