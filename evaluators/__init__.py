@@ -3,5 +3,6 @@
 from evaluators.catalog import evaluate
 from evaluators.evaluation import Evaluation, Service
 from evaluators.interface import Evaluator
+from evaluators.simulation import simulate
 
-__all__ = ["Evaluation", "Evaluator", "Service", "evaluate"]
+__all__ = ["Evaluation", "Evaluator", "Service", "evaluate", "simulate"]

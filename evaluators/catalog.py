@@ -53,7 +53,7 @@ def choose_model(
     """Resolve a name or `auto`, and refuse a model that cannot represent the problem."""
     alternatives = covering_models(problem, allocation, seed, jobs)
     if model == "auto":
-        model = next(alternatives, "simulation")
+        model = next((m for m in alternatives if m.suits(problem, allocation)), "simulation")
     chosen = named_model(model, seed, jobs) if isinstance(model, str) else model
     if isinstance(chosen, Model) and (obstacles := chosen.obstacles(problem, allocation)):
         able = " or ".join(other.name for other in alternatives)
@@ -72,5 +72,5 @@ def evaluate(
     jobs: int = 1,
 ) -> Evaluation:
     """The service and cost that an allocation yields. `seed` matters to models that sample."""
-    allocation = allocation.fitted_to(problem) if hasattr(allocation, "fitted_to") else allocation
+    allocation = allocation.fitted_to(problem)
     return choose_model(problem, model, allocation, seed, jobs).evaluate(problem, allocation)

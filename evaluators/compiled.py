@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -20,3 +21,12 @@ def compiled(function: Function, **options: Any) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each caller, which spares a call and its array reference counts."""
     return compiled(function, inline="always")
+
+
+def step(function: Function) -> Function:
+    """Compile as part of a hot loop, without reference counts or a wrapper for Python.
+
+    It must not allocate. LLVM does the inlining: `inlined` would type each copy anew.
+    """
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
+    return cast(Function, register_jitable(**options)(function))

@@ -12,6 +12,7 @@ from problems.arrays import Floats
 from problems.errors import Fault
 
 ROUNDING = 1e-9  # a goal met to within floating-point error is met
+CHARGES = {"on_hand": "holding_cost", "missing": "backorder_cost", "order_rate": "order_cost"}
 SCALARS = (
     "availability",
     "backorders",
@@ -123,23 +124,20 @@ class Evaluation:
         """The objective: the investment, the cost per unit of time, or the yearly cost."""
         problem = self.problem
         if problem.objective.cost == "rate":
-            return self._running_cost() + self.allocation.server_cost(problem)
+            return float(self.running_costs.sum()) + self.allocation.server_cost(problem)
         investment = self.allocation.investment(problem)
         if problem.objective.cost == "contract":
             return problem.objective.annual_rate * investment + self.yearly_payments
         return investment
 
-    def _running_cost(self) -> float:
-        charges = {
-            "on_hand": "holding_cost",
-            "missing": "backorder_cost",
-            "order_rate": "order_cost",
-        }
-        if not charges.keys() <= self.items.keys():
+    @cached_property
+    def running_costs(self) -> Floats:
+        """Each item's holding, backorder and ordering cost per unit of time."""
+        if not CHARGES.keys() <= self.items.keys():
             cause = f"the model {self.model} does not compute the cost rate"
             raise InputError(Fault(cause, "Use the model exact", file=self.problem.source))
-        column = self.problem.column
-        return float(sum((self.items[k] * column(price)).sum() for k, price in charges.items()))
+        costs = [self.items[name] * self.problem.column(rate) for name, rate in CHARGES.items()]
+        return np.sum(costs, axis=(0, 2))
 
     @cached_property
     def yearly_payments(self) -> float:

@@ -38,6 +38,10 @@ class Model(ABC):
             found.append(f"the measure {problem.sla.measure}")
         return found
 
+    def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
+        """Whether `auto` should take this model for a problem that it covers."""
+        return True
+
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
         """The note that an evaluation carries about features that are only approximated."""
         rough = [f.value for f in features_of(problem, allocation) if f in self.approximates]

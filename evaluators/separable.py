@@ -15,8 +15,6 @@ class SurvivalTerms(Protocol):
     row 0 is the fleet. Terms of zero stand for a family that is never down.
     """
 
-    # Whether adding a family's terms can only lower survival.
-    monotone: bool
     # Equal for two objects whose terms are interchangeable.
     context: object
 

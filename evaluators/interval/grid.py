@@ -1,0 +1,53 @@
+"""Distributions on a grid, as logarithms of transforms, so that convolution is addition."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from problems.arrays import Floats
+
+# Mass beyond the grid wraps round to its start, scaled by exp(-DAMPING); rounding error grows by
+# the inverse. This makes both about 1e-7 or less.
+DAMPING = 16.0
+TINY = 1e-200
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Cell k stands for the value k x step. Mass beyond the last cell is dropped."""
+
+    step: float
+    cells: int
+
+    @classmethod
+    def reaching(cls, top: float, cells: int) -> "Grid":
+        return cls(top / (cells - 2), cells)
+
+    @property
+    def values(self) -> Floats:
+        return np.arange(self.cells) * self.step
+
+    @cached_property
+    def _damping(self) -> Floats:
+        return np.exp(-DAMPING * np.arange(self.cells) / self.cells)
+
+    def terms(self, masses: Floats) -> np.ndarray:
+        """The log transform of [..., cell] masses, which may stop short of the last cell."""
+        transform = np.fft.rfft(masses * self._damping[: masses.shape[-1]], self.cells)
+        return np.log(np.where(np.abs(transform) < TINY, TINY, transform))
+
+    def masses(self, totals: np.ndarray) -> Floats:
+        return np.fft.irfft(np.exp(totals), self.cells) / self._damping
+
+    def reader(self, weights: Floats) -> np.ndarray:
+        """The vector r for which Re(exp(totals) . r) = masses . weights."""
+        reader = np.conj(np.fft.rfft(weights / self._damping)) * (2 / self.cells)
+        reader[..., [0, -1]] /= 2
+        return reader
+
+    def at_most(self, limits: Floats) -> Floats:
+        """Weights [..., cell] that give P(X <= limit). A cell's mass is spread over its width."""
+        weights = np.clip((limits[..., None] - self.values) / self.step + 0.5, 0.0, 1.0)
+        weights[..., 0] = 1.0
+        return weights

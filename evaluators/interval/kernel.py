@@ -1,0 +1,349 @@
+"""Follow one item family through many periods, and book each period's down time.
+
+Every random number is a hash of the failure that it belongs to, so two stock levels see the same
+failures, routes and times, and their difference is nearly free of noise.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from evaluators.compiled import compiled, step
+from evaluators.interval.records import ALL, EXPONENTIAL, NONE, UNIFORM
+
+# What a waiting demand is for: an early unit of a batch, the unit that completes a position, a
+# child site's order, or a parent's repair.
+PART, HOLE, ORDER, JOB = 0, 1, 2, 3
+LOOK_BACK = 48  # other families' jobs that a shop replays before each of this family's
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
+
+
+@step
+def _derive(key: Any, number: int) -> Any:
+    """The SplitMix64 generator's output `number` steps after `key`."""
+    bits = key + np.uint64(number + 1) * STRIDE
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@step
+def _uniform(key: Any, number: int) -> float:
+    return (np.int64(_derive(key, number) >> np.uint64(12)) + 0.5) * 2.0**-52
+
+
+@step
+def _exponential(key: Any, number: int) -> float:
+    return -np.log(_uniform(key, number))
+
+
+@step
+def _schedule(run: Any, events: Any, time: float, target: int) -> None:
+    slot = run.events
+    if slot == len(events):
+        run.overflow = 1
+        return
+    run.events += 1
+    while slot > 0 and events[(slot - 1) >> 1].time > time:
+        above = (slot - 1) >> 1
+        events[slot].time, events[slot].target = events[above].time, events[above].target
+        slot = above
+    events[slot].time, events[slot].target = time, target
+
+
+@step
+def _drop_first(run: Any, events: Any) -> None:
+    run.events -= 1
+    size = run.events
+    time, target = events[size].time, events[size].target
+    slot = 0
+    while 2 * slot + 1 < size:
+        below = 2 * slot + 1
+        below += events[below + 1].time < events[below].time
+        if events[below].time >= time:
+            break
+        events[slot].time, events[slot].target = events[below].time, events[below].target
+        slot = below
+    events[slot].time, events[slot].target = time, target
+
+
+@step
+def _book(run: Any, ledger: Any, index: int, now: float, change: int) -> None:
+    """Bring an account up to `now`, listing each period that it closes with down time in it."""
+    accounts, booked_accounts, booked_shares = ledger
+    account = accounts[index]
+    while now >= (account.period + 1) * run.period:
+        end = (account.period + 1) * run.period
+        lost = account.lost + account.down * (end - account.since)
+        if lost > 0 and 0 <= account.period < run.periods:
+            booked_accounts[run.booked] = index
+            booked_shares[run.booked] = min(lost / (run.period * account.systems), 1.0)
+            run.booked += 1
+        account.since, account.lost = end, 0.0
+        account.period += 1
+        if account.down == 0:
+            account.period = max(account.period, np.int64(np.floor(now / run.period)))
+    account.lost += account.down * (now - account.since)
+    account.since = now
+    account.down += change
+
+
+@step
+def _mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, change: int) -> None:
+    """One more, or one fewer, failure waits at a position."""
+    positions, empty, systems = fleet
+    position = positions[at]
+    position.waits_for += change
+    tipping = 1 if change > 0 else 0  # a count has just crossed when it has this value
+    if position.waits_for != tipping:
+        return
+    point = points[position.point]
+    holes = point.first_position + position.system
+    empty[holes] += change
+    if empty[holes] != point.redundant + tipping:
+        return
+    system = systems[point.first_system + position.system]
+    system.blocking += change
+    if system.blocking != tipping:
+        return
+    accounts, _, _ = ledger
+    length, system.down_since = now - system.down_since, now
+    for each in range(1 + run.pooled):
+        index = run.sites if each else point.site
+        _book(run, ledger, index, now, change)
+        if change < 0:
+            account = accounts[index]
+            account.outage_time += length
+            account.outage_weight += length * min(length, account.longest)
+
+
+@step
+def _occupy(free_at: Any, shop: Any, now: float, duration: float) -> float:
+    first = shop.first_server
+    for server in range(first + 1, shop.first_server + shop.servers):
+        if free_at[server] < free_at[first]:
+            first = server
+    free_at[first] = max(free_at[first], now) + duration
+    return free_at[first]
+
+
+@step
+def _repaired_at(run: Any, workshops: Any, site: int, now: float, duration: float) -> float:
+    """When a repair that is ready now ends."""
+    shops, free_at, other_times = workshops
+    shop = shops[site]
+    if shop.servers == 0 or duration == 0:
+        return now + duration
+    for _ in range(LOOK_BACK):
+        if shop.next_other >= now:
+            break
+        shop.others_seen += 1
+        key = _derive(_derive(np.uint64(run.key), -2 - site), shop.others_seen)
+        mean = other_times[site, int(_uniform(key, 0) * other_times.shape[1])]
+        _occupy(
+            free_at,
+            shop,
+            shop.next_other,
+            mean if run.fixed_repair else mean * _exponential(key, 1),
+        )
+        shop.next_other += _exponential(key, 2) / shop.other_rate
+    if shop.next_other < now:
+        # The queue is a steady-state one wherever it stands, so the rest of a long gap is skipped.
+        gap = _exponential(np.uint64(run.key), -shop.others_seen) / shop.other_rate
+        for server in range(shop.first_server, shop.first_server + shop.servers):
+            free_at[server] += now + gap - shop.next_other
+        shop.next_other = now + gap
+    return _occupy(free_at, shop, now, duration)
+
+
+@step
+def _fulfil(
+    run: Any, events: Any, workshops: Any, now: float, kind: int, target: int, delay: float
+) -> None:
+    """A demand has its unit. A negative event target restores a position."""
+    if kind == JOB:
+        end = _repaired_at(run, workshops, target % run.sites, now, delay)
+        _schedule(run, events, end, target)
+    elif kind != PART:
+        _schedule(run, events, now + delay, target)
+
+
+@step
+def _demand(
+    run: Any, queues: Any, point: Any, now: float, kind: int, target: int, delay: float
+) -> None:
+    events, claims, workshops = queues
+    if point.on_hand > 0:
+        point.on_hand -= 1
+        _fulfil(run, events, workshops, now, kind, target, delay)
+        return
+    index = run.free_claim
+    if index == len(claims):
+        run.overflow = 1
+        return
+    claim = claims[index]
+    run.free_claim = claim.next
+    claim.since, claim.delay, claim.kind, claim.target, claim.next = now, delay, kind, target, -1
+    if point.oldest < 0:
+        point.oldest = index
+    else:
+        claims[point.newest].next = index
+    point.newest = index
+
+
+@step
+def _receive(run: Any, queues: Any, point: Any, now: float) -> None:
+    events, claims, workshops = queues
+    index = point.oldest
+    if index < 0:
+        point.on_hand += 1
+        return
+    claim = claims[index]
+    point.oldest = claim.next
+    claim.next, run.free_claim = run.free_claim, index
+    if claim.kind <= HOLE and now > 0:
+        point.waited += now - max(claim.since, 0.0)
+    _fulfil(run, events, workshops, now, claim.kind, claim.target, claim.delay)
+
+
+@step
+def _shipping(run: Any, mean: float, key: Any, number: int) -> float:
+    if run.ship_law == EXPONENTIAL:
+        return mean * _exponential(key, number)
+    if run.ship_law == UNIFORM:
+        return mean * (1 + run.ship_spread * (2 * _uniform(key, number) - 1))
+    return mean
+
+
+@step
+def _replenish(
+    run: Any,
+    queues: Any,
+    points: Any,
+    links: Any,
+    at: int,
+    now: float,
+    claim: tuple[int, int, float],
+    keys: tuple[Any, Any],
+) -> bool:
+    """Demand a unit at a point, and follow the broken one to its repair. True if it is scrapped."""
+    events, _, workshops = queues
+    kind, target, delay = claim
+    fate, own_key = keys
+    arose_here, draw = True, 0
+    while True:
+        point = points[at]
+        _demand(run, queues, point, now, kind, target, delay)
+        draw += 8
+        share = point.own_share if arose_here else point.relay_share
+        mean = point.own_time if arose_here else point.relay_time
+        if share == 0 or _uniform(fate, draw) >= share:
+            if point.parent >= 0:
+                kind, target, delay = ORDER, at, _shipping(run, point.ship_time, own_key, draw + 1)
+                at, arose_here = point.parent, False
+                continue
+            if point.condemn > 0 and _uniform(fate, draw + 2) < point.condemn:
+                point.position -= 1
+                return True
+            mean = point.relay_time
+        kind, target = JOB, at
+        delay = mean if run.fixed_repair else mean * _exponential(own_key, draw + 3)
+        link, end = point.first_link, point.first_link + point.links
+        while link < end and _uniform(own_key, draw + 4) >= links[link].reach:
+            link += 1
+        if link == end:
+            _fulfil(run, events, workshops, now, kind, target, delay)
+            return False
+        at, arose_here, fate = links[link].member * run.sites + point.site, True, own_key
+
+
+@step
+def _reorder(run: Any, events: Any, points: Any, now: float) -> None:
+    for at in range(0, len(points), run.sites):
+        point = points[at]
+        if point.position > point.reorder_point:
+            continue
+        units, lot = point.top_up - point.position, point.top_up - point.reorder_point
+        if run.in_multiples:
+            units -= units % lot
+        point.position += units
+        for _ in range(units):
+            _schedule(run, events, now + point.lead_time, at)
+
+
+@step
+def _strike(run: Any, points: Any, sources: Any, fleet: Any, key: Any) -> int:
+    """The position that a would-be failure strikes, or -1 if that position cannot fail now."""
+    positions, _, systems = fleet
+    draw = _uniform(key, 1)
+    source = int(draw * len(sources))
+    while draw >= sources[source].reach:
+        source += 1
+    while source > 0 and draw < sources[source - 1].reach:
+        source -= 1
+    point = points[sources[source].point]
+    if point.exposure < 1 and _uniform(key, 2) >= point.exposure:
+        return -1
+    at = point.first_position + int(_uniform(key, 3) * point.systems * point.quantity)
+    if run.while_down != ALL and positions[at].waits_for:
+        return -1
+    if run.while_down == NONE and systems[point.first_system + positions[at].system].blocking:
+        return -1
+    return at
+
+
+@partial(
+    compiled, _nrt=False
+)  # nothing allocates, and reference counts would take most of the time
+def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) -> None:
+    """Run from the warm-up to the last period, or until a pool overflows."""
+    run = settings[0]
+    points, sources, links, batch_reach = network
+    events, positions = queues[0], fleet[0]
+    end = run.periods * run.period
+    failures, key = 0, _derive(np.uint64(run.key), 0)
+    next_failure = -run.warm_up * run.period + _exponential(key, 0) / run.rate
+    while not run.overflow:
+        due = run.events > 0 and events[0].time <= next_failure
+        now = events[0].time if due else next_failure
+        if now >= end:
+            break
+        if due:
+            target = events[0].target
+            _drop_first(run, events)
+            if target >= 0:
+                _receive(run, queues, points[target], now)
+            else:
+                _mark(run, points, fleet, ledger, -1 - target, now, -1)
+            continue
+        struck = _strike(run, points, sources, fleet, key)
+        if struck >= 0:
+            at = positions[struck].point
+            point, units = points[at], 1
+            while (
+                units < point.batches
+                and _uniform(key, 4) >= batch_reach[point.first_batch + units - 1]
+            ):
+                units += 1
+            point.demanded += units
+            point.unfilled += max(units - point.on_hand, 0)
+            last, fitting = PART, 0.0
+            if point.replace_time > 0:
+                fitting = point.replace_time * _exponential(key, 5)
+            if units > point.on_hand or fitting > 0:
+                last = HOLE
+                _mark(run, points, fleet, ledger, struck, now, 1)
+            scrapped = False
+            for unit in range(units):
+                own_key = _derive(key, -2 - unit)
+                claim = (last if unit == units - 1 else PART), -1 - struck, fitting
+                keys = (own_key if run.unit_inspection else key), own_key
+                scrapped |= _replenish(run, queues, points, links, at, now, claim, keys)
+            if scrapped:
+                _reorder(run, events, points, now)
+        failures += 1
+        key = _derive(np.uint64(run.key), failures)
+        next_failure += _exponential(key, 0) / run.rate
+    for account in range(run.sites + 1):
+        _book(run, ledger, account, end, 0)

@@ -1,0 +1,71 @@
+"""The model `interval`."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from evaluators.evaluation import Evaluation
+from evaluators.features import Feature
+from evaluators.interface import Model
+from problems import Allocation, Problem
+from problems.variants import with_goals, with_servers
+
+if TYPE_CHECKING:
+    from evaluators.interval.laws import Laws
+    from evaluators.interval.terms import Terms
+
+APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION})
+REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE, Feature.COST_RATE})
+REMEMBERED = 4  # variants of a problem whose samples are kept
+
+
+class Interval(Model):
+    """P(A(T) >= y) with A(T) taken as the product of each item family's own availability.
+
+    A family's distribution is sampled alone, with common random numbers across its stock levels,
+    and its mean is steadied by the steady-state model. `effort` scales the sample sizes.
+    """
+
+    name = "interval"
+    measures = frozenset({"survival", "availability"})
+    approximates = APPROXIMATED
+    represents = frozenset(Feature) - APPROXIMATED - REFUSED
+
+    def __init__(self, seed: int = 0, jobs: int = 1, effort: float = 1.0) -> None:
+        super().__init__(seed, jobs)
+        self.effort = effort
+        self._remembered: list[tuple[Any, Laws]] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_remembered": []}
+
+    def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
+        from evaluators.interval.summary import summarise
+
+        sampled = f"interval samples each item alone, with seed {self.seed}."
+        notes = (sampled, *self.caveats(problem, allocation))
+        terms = self.survival_terms(problem, allocation)
+        return summarise(problem, allocation, terms, self.name, notes)
+
+    def survival_terms(self, problem: Problem, around: Allocation) -> "Terms":
+        from evaluators.interval.terms import MeanTerms, Terms
+
+        on_mean = problem.sla is not None and problem.sla.measure == "availability"
+        return (MeanTerms if on_mean else Terms)(self._laws(problem, around), around, self.jobs)
+
+    def _laws(self, problem: Problem, allocation: Allocation) -> "Laws":
+        from evaluators.interval.laws import Laws
+
+        # Goals and budgets do not change a law, so a tightened problem reuses the samples.
+        key = (
+            replace(
+                with_servers(with_goals(problem, None), allocation.repair_servers),
+                objective=replace(problem.objective, budget=None),
+            ),
+            problem.site_classes.tobytes(),
+        )
+        for known, laws in self._remembered:
+            if known == key:
+                return laws
+        laws = Laws(problem, allocation.repair_servers, self.seed, self.effort)
+        self._remembered = [(key, laws), *self._remembered[: REMEMBERED - 1]]
+        return laws

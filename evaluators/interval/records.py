@@ -1,0 +1,42 @@
+"""The records that the family sampler reads and writes."""
+
+import numpy as np
+
+
+def _record(floats: str, integers: str) -> np.dtype:
+    fields = [(name, "f8") for name in floats.split()] + [(n, "i8") for n in integers.split()]
+    return np.dtype(fields, align=True)
+
+
+# One member of the family at one site. A point's index is member x sites + site.
+POINT = _record(
+    "own_share own_time relay_share relay_time condemn lead_time replace_time ship_time "
+    "exposure waited",
+    "site parent quantity redundant first_position first_system systems "
+    "first_batch batches first_link links on_hand position reorder_point top_up "
+    "oldest newest demanded unfilled",
+)
+# A point whose systems make demands; `reach` is the share of all failures up to and with it.
+SOURCE = _record("reach", "point")
+# A sub-assembly of a point's member; `reach` sums the shares up to and with it.
+LINK = _record("reach", "member")
+# A demand that waits at a point, or a free entry of the pool of them.
+CLAIM = _record("since delay", "kind target next")
+EVENT = _record("time", "target")
+POSITION = _record("", "waits_for point system")
+SYSTEM = _record("down_since", "blocking")  # how many members keep it down
+# The systems whose down time is booked together: a site, or in the last account the fleet.
+# `outage_weight` sums each outage's length times that length capped at `longest`.
+ACCOUNT = _record("since lost longest outage_time outage_weight", "systems down period")
+# A limited shop, with the work that other families bring to it.
+SHOP = _record("other_rate next_other", "first_server servers others_seen")
+SETTINGS = _record(
+    "rate period ship_spread",
+    "key warm_up periods sites ship_law fixed_repair while_down unit_inspection in_multiples "
+    "pooled events free_claim booked overflow",
+)
+
+FIXED, EXPONENTIAL, UNIFORM = 0, 1, 2
+SHIP_LAWS = {"fixed": FIXED, "exponential": EXPONENTIAL, "uniform": UNIFORM}
+OTHERS, NONE, ALL = 0, 1, 2
+WHILE_DOWN = {"others": OTHERS, "none": NONE, "all": ALL}

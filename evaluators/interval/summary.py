@@ -1,0 +1,93 @@
+"""Convolve the families' laws into an evaluation."""
+
+import numpy as np
+
+from evaluators.evaluation import Evaluation, Service
+from evaluators.interval.laws import Law
+from evaluators.interval.overlap import mixture
+from evaluators.interval.scale import Scale
+from evaluators.interval.terms import Terms
+from problems import Allocation, Problem
+from problems.arrays import Floats
+
+
+def summarise(
+    problem: Problem, allocation: Allocation, terms: Terms, name: str, notes: tuple[str, ...]
+) -> Evaluation:
+    operating = problem.operating
+    each = terms.laws_of(allocation)
+    scale = terms.scale
+    fine = np.zeros((len(scale.levels), scale.fine.cells // 2 + 1), complex)
+    wide = np.zeros((len(scale.levels), scale.wide.cells // 2 + 1), complex)
+    missing = np.zeros(problem.shape)
+    for family, law in zip(problem.families, each, strict=True):
+        fine += scale.fine.terms(law.fine)[law.labels]
+        wide += scale.wide.terms(law.wide)[law.labels]
+        missing[list(family)] = law.missing
+    overlap = np.sum([law.overlap for law in each], axis=0)
+    survival = terms.survival_at(np.hstack([fine, overlap]), np.arange(len(fine)))
+    masses, shares = scale.wide.masses(wide), mixture(overlap)
+    ever_down, down, square = np.array([law.moments for law in each]).transpose(2, 0, 1)
+    mean = scale.availability(terms.mean_values(down).sum(axis=0))
+    variance = np.maximum(np.prod(1 - 2 * down + square, axis=0) - mean**2, 0)
+    always_up = np.prod(np.clip(1 - ever_down, 0, 1), axis=0)
+
+    sites = [[site] for site in operating] + [list(operating)] * scale.pooled
+    demanded, unfilled = sum(law.demanded for law in each), sum(law.unfilled for law in each)
+    promised = problem.sla is not None and problem.sla.availability is not None
+    services = []
+    for row, members in enumerate(sites):
+        backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
+        short = np.sum(np.asarray(unfilled)[members])
+        services.append(
+            Service(
+                availability=float(mean[row]),
+                backorders=float(backorders),
+                fill_rate=float(1 - short / demand) if demand else 1.0,
+                survival=float(survival[row, 0]) if promised else None,
+                variance=None if scale.passivation else float(variance[row]),
+                always_up=float(always_up[row]),
+                systems_up=float(mean[row] * problem.systems[members].sum()),
+                curve=_curve(scale, row, masses[row], shares[row], survival[row], always_up[row]),
+            )
+        )
+    return Evaluation(
+        problem,
+        allocation,
+        name,
+        {problem.sites[site].name: services[row] for row, site in enumerate(operating)},
+        {"missing": missing, "unavailability": _unavailability(problem, each)},
+        services[-1] if scale.pooled else None,
+        notes,
+    )
+
+
+def _curve(
+    scale: Scale, row: int, masses: Floats, shares: Floats, survival: Floats, always_up: float
+) -> Floats:
+    """From the wide grid, held to the fine grid's values at the levels that the contract names."""
+    reached = np.sum(
+        [
+            shares[each] * (scale.curve_weights(row, each) @ masses)
+            for each in np.flatnonzero(shares)
+        ],
+        axis=0,
+    )
+    points = dict(zip(scale.availability(scale.curve_limits), reached, strict=True))
+    named = {1.0: always_up} | dict(zip(scale.levels[row], survival, strict=True))
+    levels, values = np.array(sorted((points | named).items())).T
+    for level, value in named.items():
+        values = np.where(levels < level, np.maximum(values, value), np.minimum(values, value))
+    return np.column_stack([levels, np.minimum.accumulate(np.clip(values, 0, 1))])
+
+
+def _unavailability(problem: Problem, each: list[Law]) -> Floats:
+    """A family's down time, shared among its members as their backorders are."""
+    table = np.zeros(problem.shape)
+    for family, law in zip(problem.families, each, strict=True):
+        missing = law.missing[:, problem.operating].copy()
+        missing[0, ~missing.any(axis=0)] = 1
+        table[np.ix_(family, problem.operating)] = (
+            law.moments[:-1, 1] * missing / missing.sum(axis=0)
+        )
+    return table

@@ -1,0 +1,125 @@
+"""The families' laws as terms that add up, and the service that their sum gives."""
+
+from functools import cached_property
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from evaluators.interval.laws import Law, Laws
+from evaluators.interval.overlap import WIDTH, mixture
+from problems import Allocation
+from problems.arrays import Floats, Ints
+
+EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their samples
+CHERNOFF_SLOPES = np.array([1.0, 4.0, 16.0])  # per limit
+WRAPPED = 1e-6  # covers the transform's error in a bound
+
+
+class Terms:
+    """Implements `SurvivalTerms`; the terms are log transforms, then the overlap statistics."""
+
+    def __init__(self, laws: Laws, around: Allocation, jobs: int) -> None:
+        self.laws, self.scale, self.jobs = laws, laws.scale, jobs
+        self.lots = around.order_sizes
+        self.exposure = np.broadcast_to(1.0, (len(laws.problem.families), len(around.sites)))
+        if laws.scale.passivation:
+            self._settle_exposure(around)
+        thinning = self.exposure.tobytes() if laws.scale.passivation else None
+        self.context = laws, self.lots.tobytes(), thinning
+
+    def law(self, family: int, stock: Ints) -> Law:
+        lots = self.lots[list(self.laws.problem.families[family])]
+        return self.laws.of(family, stock, lots, self.exposure[family])
+
+    def laws_of(self, allocation: Allocation) -> list[Law]:
+        families = self.laws.problem.families
+        return Parallel(self.jobs, backend="threading", batch_size=1 + len(families) // 64)(
+            delayed(self.law)(index, allocation.stock[list(family)])
+            for index, family in enumerate(families)
+        )
+
+    def mean_values(self, down: Floats) -> Floats:
+        """[family, row] on the adding scale, from mean down shares."""
+        exposure = self.exposure[:, self.laws.problem.operating]
+        return self.scale.value(down) / np.column_stack([exposure, exposure.mean(axis=1)])
+
+    def _settle_exposure(self, around: Allocation) -> None:
+        """A family can fail only for the share of time that the others keep its system up."""
+        laws, problem = self.laws, self.laws.problem
+        odds = np.array(
+            [
+                np.expm1(
+                    np.minimum(laws.guide.losses(index, around.stock[None, list(family)])[0], 30)
+                )
+                for index, family in enumerate(problem.families)
+            ]
+        )
+        self._expose(odds)
+        sampled = self.mean_values(np.array([law.moments[:, 1] for law in self.laws_of(around)]))
+        self._expose(sampled[:, :-1])
+
+    def _expose(self, odds: Floats) -> None:
+        shares = 1 / (1 + odds.sum(axis=0) - odds)
+        self.exposure = np.ones(self.exposure.shape)
+        steps = np.maximum(np.round(shares / EXPOSURE_STEP), 1)
+        self.exposure[:, self.laws.problem.operating] = steps * EXPOSURE_STEP
+
+    def _rows(self, rows: Ints) -> Ints:
+        return np.full_like(rows, -1) if self.scale.pooled else rows
+
+    def terms(self, family: int, stock: Ints, rows: Ints) -> np.ndarray:
+        law, rows = self.law(family, stock), self._rows(rows)
+        return np.hstack([self.scale.fine.terms(law.fine[law.labels[rows]]), law.overlap[rows]])
+
+    def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
+        return self.survival_at(totals, self._rows(rows))
+
+    def survival_at(self, totals: np.ndarray, rows: Ints) -> Floats:
+        """Like `survival`, but any site's row can be read under pooled scope too."""
+        readers = self._readers[rows]
+        flat = _read(totals, readers.reshape(len(rows), -1, readers.shape[-1]))
+        by_intensity = flat.reshape(*flat.shape[:-1], *readers.shape[1:3])
+        return (by_intensity * mixture(totals[..., None, -WIDTH:].real)).sum(axis=-1)
+
+    @cached_property
+    def _readers(self) -> np.ndarray:
+        return self.scale.fine.reader(self.scale.weights)
+
+    def ceilings(self, terms: np.ndarray, rows: Ints) -> tuple[Floats, Floats]:
+        """E w(sum of X) <= exp(offset) x the product of E h(X), for w the most that a cell counts.
+
+        One h is w itself, since only one family can be past the limit; the rest are Chernoff's.
+        """
+        grid, rows = self.scale.fine, self._rows(rows)
+        most = self.scale.weights[rows, 0].max(axis=1)
+        most = np.maximum.accumulate(most[:, ::-1], axis=1)[:, None, ::-1]
+        limits = self.scale.limits[rows, 0, None, None] + grid.step
+        decay = np.exp(-CHERNOFF_SLOPES[:, None] * np.minimum(grid.values / limits, 3))
+        factors = np.hstack([np.where(grid.values <= limits, 1.0, most), decay * (most > 0)])
+        offsets = np.hstack([np.zeros((len(rows), 1)), np.log((most / decay).max(axis=-1))])
+        expectations = _read(terms, grid.reader(factors))
+        return -np.log(np.minimum(expectations + 1e-8, 1.0)), offsets + WRAPPED
+
+
+class MeanTerms(Terms):
+    """For an SLA on the mean: `survival` gives the long-run availability."""
+
+    def terms(self, family: int, stock: Ints, rows: Ints) -> np.ndarray:
+        down = self.law(family, stock).moments[rows, 1]
+        exposure = self.exposure[family, self.laws.problem.operating[rows]]
+        return (self.scale.value(down) / exposure)[:, None]
+
+    def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
+        return self.scale.availability(np.maximum(totals, 0))
+
+    def ceilings(self, terms: np.ndarray, rows: Ints) -> tuple[Floats, Floats]:
+        # Odds add, and the log of their sum is concave: no sum of losses bounds it usefully.
+        losses = np.zeros_like(terms) if self.scale.passivation else terms
+        return losses, np.zeros((len(rows), 1))
+
+
+def _read(totals: np.ndarray, readers: np.ndarray) -> Floats:
+    """Probabilities [..., row, k] from totals [..., row, width] and readers [row, k, width]."""
+    transforms = np.exp(totals[..., :-WIDTH]).reshape(-1, *readers.shape[::2])
+    read = (transforms.swapaxes(0, 1) @ readers.swapaxes(1, 2)).real.swapaxes(0, 1)
+    return np.clip(read, 0.0, 1.0).reshape(*totals.shape[:-1], -1)
