@@ -1,0 +1,128 @@
+"""Run one solver, or all that apply, and score their plans with one evaluator."""
+
+import time
+from dataclasses import dataclass, replace
+from importlib import import_module
+
+from joblib import Parallel, delayed
+
+from evaluators import Evaluation, Evaluator
+from optim.interface import Search, Solution, Solver
+from optim.ranking import rank
+from optim.result import SolverReport
+from problems import InputError, Problem
+from problems.errors import Fault
+
+SOLVERS = {
+    "greedy": "optim.greedy:Greedy",
+    "milp": "optim.milp:Milp",
+    "optuna": "optim.tuning:OptunaSearch",
+}
+CUT_SHORT = ("interrupted", "time_limit")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One solver's plan, scored."""
+
+    name: str
+    solution: Solution
+    evaluation: Evaluation
+    seconds: float
+
+    def report(self) -> SolverReport:
+        evaluation, bound, reason = self.evaluation, self.solution.bound, self.solution.stop_reason
+        on_budget = evaluation.problem.objective.budget is not None
+        reached = evaluation.value if on_budget else evaluation.cost
+        gap = None
+        if bound is not None and reached is not None and evaluation.feasible:
+            gap = abs(reached - bound) / max(abs(reached), 1e-12)
+        if not evaluation.feasible and reason not in CUT_SHORT:
+            reason = "infeasible"
+        elif reason == "optimal" and (gap is None or gap > 1e-6):
+            reason = "converged"
+        cost, feasible = evaluation.cost, evaluation.feasible
+        return SolverReport(self.name, reason, cost, feasible, self.seconds, bound, gap)
+
+
+def name_of(thing: object) -> str:
+    return thing if isinstance(thing, str) else getattr(thing, "name", type(thing).__name__)
+
+
+def lanes_for(problem: Problem, evaluator: Evaluator, solver: str | Solver) -> list[list[Solver]]:
+    """Lanes run side by side. Within one, each solver starts from the plan of the one before."""
+    if solver == "auto":
+        greedy, milp, optuna = map(_named, SOLVERS)
+        first = lanes_for(problem, evaluator, greedy)[0]
+        lanes = [first + [milp] * _worth_running(milp, problem, evaluator)]
+        return lanes + [[optuna]] * _worth_running(optuna, problem, evaluator)
+    chosen = _named(solver) if isinstance(solver, str) else solver
+    if obstacles := _obstacles(chosen, problem, evaluator):
+        able = [name for name in SOLVERS if not _obstacles(_named(name), problem, evaluator)]
+        cause = f"the solver {name_of(chosen)} cannot handle {', '.join(obstacles)}"
+        cure = f"Use the solver {' or '.join(able)}" if able else "No solver can"
+        raise InputError(Fault(cause, cure, file=problem.source))
+    return [[chosen]]
+
+
+def _named(name: str) -> Solver:
+    if name not in SOLVERS:
+        raise InputError(Fault(f"unknown solver {name!r}", f"Use auto, {', '.join(SOLVERS)}"))
+    module, _, attribute = SOLVERS[name].partition(":")
+    solver: Solver = getattr(import_module(module), attribute)()
+    return solver
+
+
+def _obstacles(solver: Solver, problem: Problem, evaluator: Evaluator) -> list[str]:
+    return solver.obstacles(problem, evaluator) if hasattr(solver, "obstacles") else []
+
+
+def _worth_running(solver: Solver, problem: Problem, evaluator: Evaluator) -> bool:
+    if hasattr(solver, "suits") and not solver.suits(problem, evaluator):
+        return False
+    return not _obstacles(solver, problem, evaluator)
+
+
+def run_lanes(
+    lanes: list[list[Solver]], problem: Problem, evaluator: Evaluator, search: Search
+) -> list[Entry]:
+    """Threads, so that the lanes share the evaluator's tables and hear of an interrupt."""
+    workers = min(len(lanes), search.jobs)
+    share = replace(search, jobs=search.jobs // workers)
+    finished = Parallel(workers, backend="threading")(
+        delayed(_run_lane)(lane, problem, evaluator, share) for lane in lanes
+    )
+    return [entry for lane in finished for entry in lane]
+
+
+def _run_lane(
+    lane: list[Solver], problem: Problem, evaluator: Evaluator, search: Search
+) -> list[Entry]:
+    entries: list[Entry] = []
+    for solver in lane:
+        if entries and (search.cut_short() or not entries[-1].evaluation.feasible):
+            break
+        began = time.perf_counter()
+        solution = solver.solve(problem, evaluator, search)
+        allocation = solution.allocation.fitted_to(problem)
+        unchanged = entries and entries[-1].evaluation.allocation == allocation
+        evaluation = (
+            entries[-1].evaluation if unchanged else evaluator.evaluate(problem, allocation)
+        )
+        entries.append(Entry(name_of(solver), solution, evaluation, time.perf_counter() - began))
+        search = replace(search, start=allocation)
+    return entries
+
+
+def winner(entries: list[Entry]) -> Entry:
+    """The best plan, with the best bound that any solver proved; a proof breaks a tie."""
+    problem = entries[0].evaluation.problem
+    best = min(entries, key=lambda e: (rank(e.evaluation), e.solution.stop_reason != "optimal"))
+    bounds = [entry.solution.bound for entry in entries if entry.solution.bound is not None]
+    on_service = problem.objective.budget is not None and problem.sla and problem.sla.sign > 0
+    bound = (min if on_service else max)(bounds, default=None)
+    cut = [
+        entry.solution.stop_reason for entry in entries if entry.solution.stop_reason in CUT_SHORT
+    ]
+    reason = cut[0] if cut else best.solution.stop_reason
+    return replace(best, solution=replace(best.solution, bound=bound, stop_reason=reason))

@@ -1,0 +1,65 @@
+"""Turn a user's settings into a `Search`, for as long as it runs."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+
+from joblib import cpu_count
+from threadpoolctl import threadpool_limits
+
+from optim.interface import Progress, Search, silent
+from problems import InputError
+from problems.errors import Fault
+
+
+@contextmanager
+def searching(
+    seed: int = 0,
+    jobs: int | None = None,
+    time_limit: float | None = None,
+    progress: Progress = silent,
+    journal: str | PathLike[str] | None = None,
+) -> Iterator[Search]:
+    """A first Ctrl-C asks the search to stop; a second one raises as usual."""
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(Fault(f"the seed is {seed!r}", "Give a whole number, 0 or more"))
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(Fault(f"the time limit is {time_limit!r}", "Give seconds, more than 0"))
+    deadline = time.monotonic() + (time_limit or float("inf"))
+    path = None if journal is None else Path(journal)
+    search = Search(int(seed), workers(jobs), deadline, journal=path, progress=progress)
+    # The workers are ours: BLAS threads on top would oversubscribe the cores.
+    with threadpool_limits(1), _stopping_on_interrupt(search.interrupt):
+        yield search
+
+
+def workers(jobs: int | None) -> int:
+    """None and -1 stand for all cores."""
+    if jobs is None or jobs == -1:
+        return int(cpu_count())
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise InputError(Fault(f"jobs is {jobs!r}", "Give 1 or more, or -1 for all cores"))
+    return int(jobs)
+
+
+@contextmanager
+def _stopping_on_interrupt(interrupt: threading.Event) -> Iterator[None]:
+    on_main = threading.current_thread() is threading.main_thread()
+    if not on_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        interrupt.set()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    signal.signal(signal.SIGINT, stop)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
