@@ -101,7 +101,7 @@ class Tally:
         missing, demands, late = (
             series["units"][..., FIELD[name]] for name in ("missing", "own_demands", "own_late")
         )
-        expected = self.network.traffic.demand.any(axis=0)[self._first]
+        expected = self.network.traffic.demand.sum(axis=0)[self._first] > 0
         demand_looks = np.where(
             np.append(expected, expected.any()), np.minimum(looks, demands.sum(axis=0)), np.inf
         )
@@ -145,7 +145,7 @@ class Tally:
         """`Evaluation.items`; each mean over time also has its `_low` and `_high`."""
         periods = np.array(self._series["periods"], dtype=float)
         blocks, time = effective_blocks(periods), self.periods * self.network.traffic.period
-        items = {}
+        items: dict[str, Floats] = {}
         for name, field in ITEM_MEANS.items():
             sums, squares, crossed = self._cells[..., FIELD[field]]
             rate = sums / self.periods

@@ -81,9 +81,9 @@ def verify(
         findings = _findings(tally)
         if periods is not None or (should_stop is not None and should_stop()):
             break
-        if findings.verdict == "inconclusive" and tally.periods < USEFUL_PERIODS:
-            cap = max(cap, min(USEFUL_PERIODS, periods_for(network, LARGE_FLEET_CAP)))
-        target = _next_target(tally, findings.growth(), cap)
+        undecided = findings.verdict == "inconclusive"
+        useful = min(2 * tally.periods, USEFUL_PERIODS, periods_for(network, LARGE_FLEET_CAP))
+        target = _next_target(tally, findings.growth(), max(cap, useful) if undecided else cap)
         if target == tally.periods:
             break
     if progress is not None:
@@ -103,8 +103,8 @@ def verify(
 def _next_target(tally: Tally, growth: float, cap: int) -> int:
     """The total of periods after the next round; the present total if there is to be none."""
     # A slow shop's warm-ups can outweigh the periods themselves.
-    spent = max(tally.periods, tally.events / period_work(tally.network) / 2)
-    if growth <= 1 or 1.2 * spent > cap:
+    spent = max(tally.periods, tally.events / period_work(tally.network) / 3)
+    if growth <= 1 or 1.2 * spent >= cap:
         return tally.periods
     return min(math.ceil(tally.periods * min(max(1.1 * growth, 1.5), 8)), cap)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.simulation.kernel.inlining import step
+from evaluators.compiled import step
 from evaluators.simulation.records import Records
 
 Key = Any  # an unsigned 64-bit integer

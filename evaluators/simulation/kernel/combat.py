@@ -1,5 +1,6 @@
 """Combat damage and attrition, as Lau and Song describe them."""
 
+from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import (
     MEMBER,
     PART,
@@ -11,7 +12,6 @@ from evaluators.simulation.kernel.chance import (
     uniform,
 )
 from evaluators.simulation.kernel.failures import demand
-from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.kernel.supply import TOP, order_upwards
 from evaluators.simulation.kernel.systems import change_faults, change_position, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, join, leave

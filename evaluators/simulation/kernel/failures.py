@@ -1,5 +1,6 @@
 """Failures from wear, by thinning one Poisson stream that runs at the fleet's highest rate."""
 
+from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import (
     BATCH,
     FIT,
@@ -11,7 +12,6 @@ from evaluators.simulation.kernel.chance import (
     exponential,
     uniform,
 )
-from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.kernel.supply import SCRAPPED, fate, take, wait
 from evaluators.simulation.kernel.systems import change_position
 from evaluators.simulation.kernel.tickets import issue, schedule

@@ -6,7 +6,7 @@ numba's cache watches this file alone: touch it after editing another file of th
 import math
 from functools import partial
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, step
 from evaluators.simulation.kernel.chance import (
     FATE,
     GAP,
@@ -20,7 +20,6 @@ from evaluators.simulation.kernel.chance import (
 )
 from evaluators.simulation.kernel.combat import attack
 from evaluators.simulation.kernel.failures import aim, strike
-from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.kernel.supply import free_server, receive, turn_in
 from evaluators.simulation.kernel.systems import change_position, close_period, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, next_due
@@ -115,7 +114,7 @@ def run(world: World, seed: Key, fresh: bool, runs: int, periods: int, period: f
                 target = aim(world, failure_key)
                 failure_time += exponential(key, GAP) / rate
                 broken = strike(world, cell, system, position, key)
-                events -= broken == 0
+                events -= broken == 0  # a failure that was thinned out is no event
             elif limit == incident_time:
                 if incidents[passed].pace < 0:
                     attack(world, incidents[passed], branch(run_key, MEMBER + passed))

@@ -1,5 +1,6 @@
 """The support network: shelves, orders, shipments, repair shops and procurement."""
 
+from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import (
     BROKEN,
     FATE,
@@ -15,7 +16,6 @@ from evaluators.simulation.kernel.chance import (
     exponential,
     uniform,
 )
-from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.kernel.systems import change_position, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, issue, join, leave, schedule
 from evaluators.simulation.records import (

@@ -1,6 +1,8 @@
 """Positions empty and fill, systems go down and come up, and the time in each state is kept."""
 
-from evaluators.simulation.kernel.inlining import step
+import numpy as np
+
+from evaluators.compiled import step
 from evaluators.simulation.records import Record, World
 
 ROUNDING = 1e-9  # a period that reaches a level to within this has reached it
@@ -46,7 +48,7 @@ def change_faults(world: World, site: int, system: int, change: int) -> None:
     state.faults += change
     if was_up or state.faults == 0:
         moment = count_below(world.times, world.clock.now)
-        for row in (site + 0, len(world.sites) - 1):
+        for row in (np.int64(site), np.int64(len(world.sites) - 1)):  # and the fleet
             settle_site(world.sites[row], world.clock.now)
             world.sites[row].down += change
             world.steps[row, moment] += change

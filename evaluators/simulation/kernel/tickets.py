@@ -7,8 +7,8 @@ are empty, and a bit for each lets the search pass over 64 at a time.
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import Key
-from evaluators.simulation.kernel.inlining import step
 from evaluators.simulation.records import NO_TICKET, Record, Records, World
 
 
@@ -86,7 +86,7 @@ def next_due(world: World, limit: float) -> int:
         if ahead == 0:
             turn = (turn | 63) + 1
             continue
-        turn += trailing_zeros(ahead)
+        turn += trailing_zeros(ahead)  # type: ignore[call-arg]
         bucket = bucket_of(buckets, turn)
         number = buckets[bucket]
         ticket = world.tickets[number]
