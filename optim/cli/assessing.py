@@ -20,11 +20,12 @@ def evaluate(
     """Work out the cost and service of a plan with a model."""
     import evaluators
     from optim.cli import plan_summary, service_tables, terminal
+    from optim.searching import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:
         progress("evaluating", 0)
-        evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=_cores(jobs))
+        evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=workers(jobs))
         document = evaluation.to_dict()
     if json:
         terminal.write_json(document, problem.warnings)
@@ -47,10 +48,11 @@ def simulate(
     """Simulate a plan, and say whether it meets the SLA."""
     from evaluators.simulation import verify
     from optim.cli import plan_summary, service_tables, terminal
+    from optim.searching import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:
-        simulation = verify(problem, allocation, seed, _cores(jobs), periods, progress)
+        simulation = verify(problem, allocation, seed, workers(jobs), periods, progress)
     evaluation = simulation.evaluation
     document = evaluation.to_dict() | {
         # An estimate may fall a hair short of a goal that its interval confirms.
@@ -79,11 +81,12 @@ def compare(
     """Show every model that applies to a plan, beside simulation."""
     from optim import comparison
     from optim.cli import service_tables, terminal
+    from optim.searching import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:
         compared = comparison.compare(
-            problem, allocation, periods=periods, seed=seed, jobs=_cores(jobs), progress=progress
+            problem, allocation, periods=periods, seed=seed, jobs=workers(jobs), progress=progress
         )
     if json:
         terminal.write_json(compared.to_dict(), problem.warnings)
@@ -103,9 +106,3 @@ def _read(problem_file: Path, stock: Path) -> tuple["Problem", "Allocation"]:
 
     problem = load_problem(problem_file)
     return problem, load_stock(problem, stock)
-
-
-def _cores(jobs: int | None) -> int:
-    from joblib import cpu_count
-
-    return jobs or cpu_count()

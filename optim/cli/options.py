@@ -22,7 +22,7 @@ Solver = Annotated[str, Option(metavar="S", help="auto, greedy, milp or optuna."
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same answer.")]
 Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Cores to use; all by default.")]
 TimeLimit = Annotated[
-    float | None, Option(metavar="S", min=0, help="Take the best plan after so many seconds.")
+    float | None, Option(metavar="S", help="Take the best plan after so many seconds.")
 ]
 Periods = Annotated[
     int | None,

@@ -25,7 +25,7 @@ def show_result(result: Result) -> None:
     show_problem(problem)
     show_cost(result.evaluation)
     cause = CUT_SHORT.get(result.solver.stop_reason)
-    if not result.evaluation.feasible:
+    if not result.feasible:
         say(shortfall(result), "bold red")
     elif simulation and simulation.verdict in VERDICTS:
         say(*VERDICTS[simulation.verdict])
@@ -49,19 +49,14 @@ def show_result(result: Result) -> None:
 def shortfall(result: Result) -> str:
     """For a plan that misses the contract: the best that was reached, and what limits it."""
     evaluation, measure = result.evaluation, measure_of(result.problem)
-    if evaluation.feasible:
-        return "The model passes the plan, but simulation shows that it misses the SLA."
-    gave_up = result.solver.stop_reason in CUT_SHORT
-    sentences = [
-        "No plan that meets the SLA was found in time" if gave_up else "The SLA cannot be met"
-    ]
-    if evaluation.value is not None:
-        sentences.append(
-            f"Best {TITLES[measure].lower()} reached: {figure(measure, evaluation.value)}"
-        )
-    if limit := result.obstacle or "; ".join(evaluation.breaches):
-        sentences.append(f"What limits it: {limit.rstrip('.')}")
-    return ". ".join(sentences) + "."
+    sentences = []
+    if not evaluation.feasible:
+        if result.solver.stop_reason not in CUT_SHORT:
+            sentences.append("The SLA cannot be met." if result.problem.sla else "No plan fits.")
+        if evaluation.value is not None:
+            best = figure(measure, evaluation.value)
+            sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
+    return " ".join(filter(None, [*sentences, result.obstacle]))
 
 
 def show_cost(evaluation: Evaluation) -> None:

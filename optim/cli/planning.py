@@ -109,5 +109,39 @@ def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[st
     return {"same_plan": False}, lines
 
 
-def frontier(problem_file: ProblemFile) -> None:
+def frontier(
+    problem_file: ProblemFile,
+    model: Model = "auto",
+    points: Annotated[int, typer.Option(metavar="N", min=2, help="The most plans to show.")] = 20,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    time_limit: TimeLimit = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the plans and ranked purchases here.")
+    ] = None,
+    json: Json = False,
+) -> None:
     """Show what each step of service costs."""
+    from optim import frontiers
+    from optim.cli import frontier_output, terminal
+
+    problem = terminal.load_problem(problem_file)
+    if out:
+        frontier_output.check_destination(out)
+    with terminal.working() as progress:
+        traced = frontiers.frontier(
+            problem,
+            model,
+            points=points,
+            seed=seed,
+            jobs=jobs,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    if json:
+        terminal.write_json(traced.to_dict(), problem.warnings)
+    else:
+        frontier_output.show_frontier(traced)
+    if out:
+        frontier_output.save(traced, out)
+        terminal.say(f"Saved in {out}, with a stock file for each plan.", stderr=json)

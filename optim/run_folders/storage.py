@@ -1,5 +1,7 @@
 """Saving a result as a run folder, and opening it again."""
 
+import hashlib
+import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +16,7 @@ from optim.run_folders.documents import header, json_text, read_header, read_jso
 from optim.run_folders.encoding import decode, encode
 from optim.run_folders.placement import MARKER, default_folder, staged
 from problems import Problem
+from problems.errors import Fault, InputError
 
 PROBLEM, RESULT, STOCK = "problem.json", "result.json", "stock.csv"
 DETAIL, ARRAYS = "detail.json", "arrays.npz"
@@ -56,6 +59,7 @@ def save_run(
         marker = header("run") | {
             "settings": result.settings,
             "warnings": result.problem.warnings,
+            "problem_sha256": _checksum(documents[PROBLEM]),
             "files": sorted(os.listdir(stage)),
         }
         (stage / MARKER).write_text(json_text(marker), encoding="ascii")
@@ -68,22 +72,26 @@ def open_run(folder: str | os.PathLike[str]) -> Run:
     marker = read_header(folder, "run")
     with reading(folder / MARKER):
         facts = marker["created"], dict(marker["versions"]), dict(marker["settings"])
-        warnings = tuple(marker["warnings"])
+        warnings, solved = tuple(marker["warnings"]), marker["problem_sha256"]
     with reading(folder / PROBLEM):
-        problem = problems.build(**read_json(folder / PROBLEM))
-    problem = replace(problem, source=str(folder / PROBLEM), warnings=warnings)
+        keys = read_json(folder / PROBLEM)
+    if _checksum(keys) != solved:
+        cause = "it has been changed since the run, so the saved result no longer answers it"
+        cure = "Undo the change, or give this file to spareopt solve"
+        raise InputError(Fault(cause, cure, file=str(folder / PROBLEM)))
+    problem = replace(problems.build(**keys), source=str(folder / PROBLEM), warnings=warnings)
     with reading(folder / ARRAYS), (folder / ARRAYS).open("rb") as file:
         arrays = dict(np.load(file, allow_pickle=False))
     with reading(folder / DETAIL):
         result = decode(read_json(folder / DETAIL), arrays, problem)
-        if (result.allocation.items, result.allocation.sites) != (
-            tuple(problem.item_index),
-            tuple(problem.site_index),
-        ):
-            raise ValueError(f"its items and sites are not those of {PROBLEM}")
     return Run(folder, *facts, problem, result)
 
 
 def load_run(folder: str | os.PathLike[str]) -> Result:
     """The result that a run folder holds, whole."""
     return open_run(folder).result
+
+
+def _checksum(document: Any) -> str:
+    """Of the content, since version control may change a file's line ends."""
+    return hashlib.sha256(json.dumps(document).encode()).hexdigest()

@@ -22,8 +22,8 @@ def result_record(result: Result) -> Record:
     }
     if not result.feasible:
         # What a plan that misses the contract costs is not what the contract costs.
-        reason = (result.obstacle or record["reason"]).rstrip(".")
-        record |= {"cost": None, "reason": f"{reason}; the closest plan costs {result.cost:,.10g}"}
+        closest = f"The closest plan costs {result.cost:,.10g}, and {record['reason']}."
+        record |= {"cost": None, "reason": f"{closest} {result.obstacle}"}
     return dict(plain(record))
 
 

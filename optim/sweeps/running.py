@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from joblib import cpu_count
-
 from evaluators import Evaluator
+from optim.contest import name_of
 from optim.interface import Progress, Solver, silent
 from optim.run_folders.documents import header, plain, versions
+from optim.searching import workers
 from optim.sweeps import folders
 from optim.sweeps.cases import Case, list_cases
 from optim.sweeps.digests import digest
@@ -55,8 +55,7 @@ def sweep(
     elif solver != "auto" or time_limit is not None or {"solver", "time_limit"} & set(varied):
         cause = "a fixed plan is evaluated, so it takes no solver or time limit"
         raise InputError(Fault(cause, "Leave out either those or the stock"))
-    if jobs is not None and jobs < 1:
-        raise InputError(Fault(f"{jobs} is too few", "Use 1 or more", "jobs"))
+    cores = workers(jobs)
     document = to_dict(problem)
     plan = None if stock is None else stock.fitted_to(problem)
     release = versions().get("spareopt")
@@ -96,7 +95,7 @@ def sweep(
     try:
         progress("cases", len(done) / total)
         if tasks:
-            run_tasks(tasks, finish, jobs or cpu_count(), scheduler)
+            run_tasks(tasks, finish, cores, scheduler)
     finally:
         table = folders.tabulate(outline, done, folder, reused)
         if folder:
@@ -119,10 +118,7 @@ def _check_some_case_builds(study: Study, cases: list[Case]) -> None:
 
 def _labelled(values: Mapping[str, Any]) -> Record:
     """The values as JSON holds them; a user's own model or solver goes by its name."""
-
-    def label(value: Any) -> Any:
-        if hasattr(value, "evaluate") or hasattr(value, "solve"):
-            return getattr(value, "name", type(value).__name__)
-        return plain(value)
-
-    return {key: label(value) for key, value in values.items()}
+    return {
+        key: name_of(value) if key in ("model", "solver") else plain(value)
+        for key, value in values.items()
+    }

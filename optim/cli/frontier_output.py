@@ -1,0 +1,58 @@
+"""A frontier on the terminal and in files."""
+
+import os
+from pathlib import Path
+
+from optim.cli.plan_summary import CUT_SHORT
+from optim.cli.service_tables import show_notes, show_problem
+from optim.cli.terminal import heading, say, table
+from optim.cli.wording import TITLES, amount, cost_title, figure
+from optim.frontiers import Frontier
+from optim.run_folders.placement import check_writable
+from problems import save_stock
+from problems.errors import Fault, InputError
+from problems.writing import write_csv
+
+POINTS, PURCHASES, PLANS = "frontier.csv", "ranked-purchases.csv", "plans"
+
+
+def show_frontier(frontier: Frontier) -> None:
+    problem, chosen = frontier.problem, frontier.chosen
+    mark = "first to meet the SLA" if problem.objective.budget is None else "best within the budget"
+    rows = [
+        [
+            str(point.rank),
+            amount(point.cost),
+            figure(frontier.measure, point.value),
+            f"{point.allocation.stock.sum():,}",
+            f"<- {mark}" if point is chosen else "",
+        ]
+        for point in frontier.points
+    ]
+    show_problem(problem)
+    heading(f"Cost against service, by the model {frontier.model}")
+    table(["Rank", cost_title(problem), TITLES[frontier.measure], "Units", ""], rows, left=(-1,))
+    say()
+    if cause := CUT_SHORT.get(frontier.stop_reason):
+        say(f"Cut short by {cause}: the frontier goes on from here.", "bold yellow")
+    if chosen is None:
+        say("None of these plans meets the contract.", "bold red")
+    say("These plans are not simulated; spareopt solve may find a cheaper one, and checks it.")
+    show_notes(frontier.points[-1].evaluation.notes)
+
+
+def check_destination(folder: Path) -> None:
+    check_writable(folder)
+    for path in (folder / name for name in (POINTS, PURCHASES, PLANS)):
+        if os.path.lexists(path):
+            raise InputError(Fault("it already exists", "Choose another folder", file=str(path)))
+
+
+def save(frontier: Frontier, folder: Path) -> None:
+    points = frontier.records()
+    for record, point in zip(points, frontier.points, strict=True):
+        record["stock_file"] = f"{PLANS}/stock-{point.rank}.csv"
+        save_stock(point.allocation, folder / record["stock_file"])
+    for name, records in ((PURCHASES, frontier.purchases()), (POINTS, points)):
+        header = list(records[0]) if records else []
+        write_csv(folder / name, header, [list(record.values()) for record in records])
