@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from evaluators.evaluation import fleet_weights
 from optim.interface import Search
 from optim.milp.goal import Goal, Incumbent, Lines
 from optim.milp.program import CLOSED, Effort, choose_nested, within
@@ -33,8 +34,8 @@ def bound_fleet_mean(
     goal: Goal, table: StockMenu, best: Incumbent, search: Search, gap: float
 ) -> float:
     """A lower bound on the objective over a table without merged sites. It may improve `best`."""
-    ranges, effort = _Ranges(goal, table), Effort(gap, options=0)
-    count = len(table.classes.operating)
+    ranges, effort = _Ranges(goal), Effort(gap, options=0)
+    count = len(table.tree.served)
     boxes, settled = [_Box(0.0, np.zeros(count), np.full(count, np.inf))], np.inf
     for _ in range(int(np.clip(MOST_WORK // len(table), 1, MOST_BOXES))):
         if not boxes or within(best.objective, boxes[0].bound, gap) or search.cut_short():
@@ -43,14 +44,14 @@ def bound_fleet_mean(
         if (box.low > box.high).any():
             continue
         chords = ranges.chords(box)
-        demands = goal.demands(table.classes, chords)
+        demands = goal.demands(table.tree, chords)
         outcome = choose_nested(table.menu, demands, search, effort, cutoff=best.objective)
         box, picks = replace(box, bound=max(box.bound, outcome.bound)), outcome.picks
         if picks is None:
             picks = table.menu.best(outcome.pricing.excess)
         else:
             best.offer(table.allocation(picks))
-        if halves := ranges.split(box, chords, table.menu.totals(picks)[table.classes.losses]):
+        if halves := ranges.split(box, chords, table.menu.totals(picks)[table.tree.losses]):
             for half in halves:
                 heapq.heappush(boxes, half)
         else:
@@ -59,9 +60,9 @@ def bound_fleet_mean(
 
 
 class _Ranges:
-    def __init__(self, goal: Goal, table: StockMenu) -> None:
-        self._goal, problem = goal, table.problem
-        self._weights = goal.weights(table.classes)
+    def __init__(self, goal: Goal) -> None:
+        self._goal, problem = goal, goal.problem
+        self._weights = fleet_weights(problem)
         # Twins under one parent can swap stock, so let the earlier always have the greater loss.
         kinds = (problem.site_classes * len(problem.sites) + problem.parents)[problem.operating]
         self._worse = np.tril(kinds[:, None] == kinds)  # [site, itself or an earlier twin]

@@ -8,14 +8,14 @@ from evaluators import Evaluation, Evaluator
 from evaluators.additive import Link
 from evaluators.evaluation import ROUNDING, fleet_weights, scoped_goals
 from optim.milp.nested import Demands
-from optim.milp.stock_menu import SiteClasses
+from optim.milp.stock_menu import Resources
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Each operating class's shortfall as intercept + slope x loss."""
+    """Each served position's shortfall as intercept + slope x loss."""
 
     intercepts: Floats
     slopes: Floats
@@ -70,30 +70,25 @@ class Goal:
             return bound == np.inf
         return bool(self._sign * (self.reported(bound) - self._goals[0]) < 0)
 
-    def weights(self, classes: SiteClasses) -> Floats:
-        """Each operating class's weight in the fleet's shortfall."""
-        of_site = classes.of_site[self.problem.operating]
-        return np.bincount(of_site, fleet_weights(self.problem))[classes.operating]
-
     def tangents(self, losses: Floats) -> Lines:
         """Lines that touch the shortfalls here and lie nowhere below them."""
         slopes = self.link.slope(losses)
         return Lines(self.shortfall(losses) - slopes * losses, slopes)
 
-    def demands(self, classes: SiteClasses, lines: Lines) -> Demands:
+    def demands(self, tree: Resources, lines: Lines) -> Demands:
         """`lines` matter under fleet scope only."""
-        resources = np.eye(classes.resources)
+        resources = np.eye(tree.count)
         rows = [(resources[0], self.budget, False)] if self.budget is not None else []
-        limited = zip(resources[classes.losses.stop :], classes.limits, strict=True)
-        rows += [(row, limit, False) for row, (_, _, limit) in limited]
+        limited = zip(resources[tree.losses.stop :], tree.limits, strict=True)
+        rows += [(row, limit.capacity, False) for row, limit in limited]
         if self.fleet:
-            weights = self.weights(classes)
-            service = [weights * lines.slopes @ resources[classes.losses]]
+            weights = tree.summed(fleet_weights(self.problem))
+            service = [weights * lines.slopes @ resources[tree.losses]]
             fixed = weights @ lines.intercepts
             allowances = [self.allowed_shortfall(0.0) - fixed]
         else:
-            service, fixed = list(resources[classes.losses]), 0.0
-            allowances = list(self.link.loss(self._goals[classes.rows]))
+            service, fixed = list(resources[tree.losses]), 0.0
+            allowances = list(self.link.loss(self._goals[tree.rows]))
         if self._binding:
             pairs = zip(service, allowances, strict=True)
             rows += [(row, allowance, False) for row, allowance in pairs if np.isfinite(allowance)]

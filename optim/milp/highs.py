@@ -21,6 +21,8 @@ from problems.arrays import Bools, Floats
 
 Status = highspy.HighsModelStatus
 OPTIONS = {"output_flag": False, "threads": 1}  # one thread: the same answer on any machine
+# On these small knapsacks, strong branching and restarts cost more time than they save.
+BRANCHING = {"mip_pscost_minreliable": 0, "mip_allow_restart": False}
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class _Finished(Exception):
 
 class _Solver(pulp.HiGHS):
     def __init__(self, search: Search, start: Floats | None, options: dict[str, Any]) -> None:
-        super().__init__(msg=False, **OPTIONS, **options)
+        super().__init__(msg=False, **OPTIONS, **BRANCHING, **options)
         self._search, self._start = search, start
 
     def callSolver(self, lp: Any, **_: Any) -> None:

@@ -9,19 +9,15 @@ from optim.interface import Search, Solution
 from optim.milp.fleet_mean import bound_fleet_mean
 from optim.milp.goal import Goal, Incumbent
 from optim.milp.program import CLOSED, Effort, Outcome, choose_nested, stop_reason, within
-from optim.milp.ranges import highest_stock, lay_out
-from optim.milp.stock_menu import SiteClasses, StockMenu, stock_menu
+from optim.milp.ranges import highest_stock, tabulate
+from optim.milp.stock_menu import Resources, StockMenu, stock_menu
 from problems import Allocation, Problem
 
 TURNS = 3  # of a search that is only local, and so starts again from each better plan
 SMALL_TABLE = 2_000  # options; so small a problem is solved to the end, whatever the gap
 
 INTERACTING = "milp proves no bound, because a down system stops the failures of its other items."
-WINDOWED = (
-    "milp proves no bound, because there are too many stock levels to list: "
-    "it searched only those near the best plan."
-)
-OVERSIZED = "milp kept its starting plan, because there are too many stock levels to list."
+TOO_MANY = "milp proves no bound, because there are too many stock levels to list them all."
 
 
 class Improvement:
@@ -44,14 +40,14 @@ class Improvement:
         self._note: str | None = None
 
     def run(self) -> Solution:
-        twins = SiteClasses(self._problem, self._problem.site_classes)
+        twins = Resources(self._problem, merge_twins=True)
         self._search.progress("milp", 0.0)
         for turn in range(TURNS):
             if not self._search_among(twins, turn) or self._bound is not None:
                 break
         if twins.merged and self._note is None:
             self._search.progress("milp", 0.5)
-            self._search_among(SiteClasses(self._problem, np.arange(len(self._problem.sites))), 0)
+            self._search_among(Resources(self._problem, merge_twins=False), 0)
         self._search.progress("milp", 1.0)
         return self._solution()
 
@@ -69,36 +65,37 @@ class Improvement:
         gap = self._best.objective - (self._bound or 0.0)
         return self._goal.budget is not None and gap <= ROUNDING
 
-    def _search_among(self, classes: SiteClasses, turn: int) -> bool:
-        """Search the plans that stock each class alike; say whether another turn may help."""
+    def _search_among(self, tree: Resources, turn: int) -> bool:
+        """Search the plans with one stock for each position; say if another turn may help."""
         if self._over():
             return False
         problem, goal, best = self._problem, self._goal, self._best
         losses = self._losses(best.plan)
         most_cost = best.objective if goal.budget is None else goal.budget
-        highest = highest_stock(problem, losses.ceilings(), most_cost)
-        laid_out = lay_out(problem, classes, highest, best.plan.stock, turn)
-        if laid_out is None:
-            self._note = OVERSIZED
+        highest = highest_stock(tree, losses.ceilings(), most_cost)
+        tabulated = tabulate(losses, tree, highest, best.plan.stock, turn, self._search)
+        if tabulated is None:
+            self._note = None if self._search.cut_short() else TOO_MANY
             return False
-        layout, complete = laid_out
-        table = stock_menu(problem, losses, classes, layout)
+        layout, paths, complete = tabulated
+        table = stock_menu(tree, layout, paths)
         self._gap = CLOSED if len(table) <= SMALL_TABLE else self._effort.gap
         before = best.objective
         outcome = self._choose(table, losses)
         if not (complete and losses.exact):
-            self._note = WINDOWED if losses.exact else INTERACTING
+            self._note = TOO_MANY if losses.exact else INTERACTING
             return best.objective < before or (not complete and bool(problem.subassemblies))
         self._prove(table, outcome)
         return False
 
     def _choose(self, table: StockMenu, losses: Losses) -> Outcome:
         """Solve the program; for a curved mean, again with tangents at each better plan."""
-        goal, best, classes = self._goal, self._best, table.classes
-        of_row = classes.of_site[self._problem.operating]
+        goal, best, tree = self._goal, self._best, table.tree
         for _ in range(TURNS if goal.curved else 1):
-            sums = np.bincount(of_row, losses.total(best.plan.stock))[classes.operating]
-            demands = goal.demands(classes, goal.tangents(sums / classes.sizes[classes.operating]))
+            near = tree.summed(losses.total(best.plan.stock)) / tree.copies[tree.served]
+            if goal.curved and best.objective == np.inf:  # start from equal service at every site
+                near[:] = losses.link.loss(1 - np.array(goal.allowed_shortfall(0.0)))
+            demands = goal.demands(tree, goal.tangents(near))
             start = table.nearest(best.plan)
             outcome = choose_nested(
                 table.menu, demands, self._search, self._effort, start, best.objective
@@ -111,8 +108,8 @@ class Improvement:
         if not self._goal.curved:
             # At equal prices twins have equal best answers, so the Lagrangian bound of the merged
             # table covers plans that stock them unequally. The bound of its program does not.
-            bound = outcome.pricing.bound if table.classes.merged else outcome.bound
-        elif table.classes.merged:
+            bound = outcome.pricing.bound if table.tree.merged else outcome.bound
+        elif table.tree.merged:
             return
         else:
             bound = bound_fleet_mean(self._goal, table, self._best, self._search, self._gap)

@@ -16,6 +16,7 @@ from optim.milp.core import Core
 from optim.milp.nested import Demands, NestedMenu
 from optim.milp.prices import Pricing, price
 from problems.arrays import Floats, Ints
+from problems.errors import Fault, InputError
 
 CLOSED = 1e-9  # a relative gap this small is rounding
 SMALL = 150  # a program with at most this many options in doubt is solved to the end
@@ -26,8 +27,14 @@ class Effort:
     """Limits that do not depend on the clock, so that a run can be repeated."""
 
     gap: float = 1e-4  # relative
-    nodes: int = 300  # of branch and bound, in each program
-    options: int = 1200  # in doubt, in the largest program; 0 solves only small programs
+    nodes: int = 200  # of branch and bound, in each program
+    options: int = 450  # in doubt, in the largest program; 0 solves only small programs
+
+    def __post_init__(self) -> None:
+        counts = self.nodes, self.options
+        if not (0 <= self.gap < 1 and all(isinstance(n, int) and 0 <= n < 2**31 for n in counts)):
+            cure = "Give a gap from 0 to below 1 (0.001 is 0.1%) and whole numbers from 0"
+            raise InputError(Fault(f"milp cannot work with {self}", cure))
 
 
 @dataclass(frozen=True)

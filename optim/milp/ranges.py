@@ -1,51 +1,68 @@
 """The stock levels to tabulate: all that could pay, or a window where those are too many."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from evaluators.additive import Layout
-from optim.milp.stock_menu import SiteClasses
-from problems import Problem
+from evaluators.additive import Layout, Losses, PathTable, joined
+from optim.additive.sites import SiteTree
+from optim.interface import Search
 from problems.arrays import Bools, Floats, Ints
 
-MOST_OPTIONS = 8_000_000  # by an estimate that is about twice the true number
-MOST_IN_FAMILY = 1_000_000
+MOST_OPTIONS = 4_000_000
+MOST_IN_FAMILY = 4_000_000  # by an estimate, which is 3 to 10 times too high
+PART = 500_000  # estimated options tabulated in one call
 MOST_ON_PATH = 7  # levels that vary together in a window, each by one unit either way
 NEGLIGIBLE = 1e-13  # a gain in loss
 
 
-def highest_stock(problem: Problem, ceilings: Ints, most_cost: float) -> Ints:
-    """[item, site]: more is forbidden, does no good, or alone costs more than `most_cost`."""
-    price = problem.column("price")
-    affordable = np.divide(most_cost, price, out=np.full(problem.shape, np.inf), where=price > 0)
-    highest = np.minimum(problem.column("max_stock"), problem.column("owned") + affordable + 1e-6)
-    return np.maximum(np.minimum(highest, ceilings).astype(np.int64), problem.lowest_stock)
+def highest_stock(tree: SiteTree, ceilings: Ints, most_cost: float) -> Ints:
+    """[item, position]: more is forbidden, does no good, or alone costs more than `most_cost`."""
+    prices = tree.real_prices
+    affordable = np.divide(most_cost, prices, out=np.full(prices.shape, np.inf), where=prices > 0)
+    useful = np.minimum(ceilings[:, tree.sites], tree.owned + affordable + 1e-6)
+    return np.clip(useful.astype(np.int64), tree.lowest, tree.highest)
 
 
-def lay_out(
-    problem: Problem, classes: SiteClasses, highest: Ints, around: Ints, turn: int
-) -> tuple[Layout, bool] | None:
-    """The levels, and whether they are all of them; None if even windows are too many.
+def tabulate(
+    losses: Losses, tree: SiteTree, highest: Ints, around: Ints, turn: int, search: Search
+) -> tuple[Layout, PathTable, bool] | None:
+    """The levels, their table, and whether they are all the levels that could pay.
 
-    The smallest families get their whole range. The others get a window `around` a plan, over a
-    part of their members that moves on with each `turn`.
+    A family that is too large gets a window `around` a plan, over a part of its members that moves
+    on with each `turn`. If the table is still too large, every family does. None if even that is.
     """
-    groups = [family[::-1] for family in problem.families]
-    items = np.concatenate(groups)
-    starts = np.cumsum([0, *map(len, groups)])
-    low, high, held = (a[items][:, classes.sites] for a in (problem.lowest_stock, highest, around))
-    reach = _varied(starts, max(MOST_ON_PATH // (classes.depths.max() + 1), 1), turn)[:, None]
+    groups = [family[::-1] for family in tree.problem.families]
+    items, sizes = np.concatenate(groups), [len(group) for group in groups]
+    starts = np.cumsum([0, *sizes])
+    low, high, held = tree.lowest[items], highest[items], around[items][:, tree.sites]
+    reach = _varied(starts, max(MOST_ON_PATH // (tree.depths.max() + 1), 1), turn)[:, None]
     near_low, near_high = np.clip(held - reach, low, high), np.clip(held + reach, low, high)
-    windows = _options(classes, starts, near_high - near_low + 1)
-    if windows.sum() > MOST_OPTIONS:
+    strides, tolerances = np.ones_like(low), np.full(len(items), NEGLIGIBLE)
+    small = _options(tree, starts, high - low + 1) <= MOST_IN_FAMILY
+    for whole in (small, np.zeros_like(small)):
+        members = np.repeat(whole, sizes)[:, None]
+        levels = np.where(members, low, near_low), np.where(members, high, near_high)
+        layout = Layout(tree.sites, tree.parents, starts, items, *levels, strides, tolerances)
+        if table := _table_that_fits(losses, tree, layout, search):
+            return layout, table, bool(whole.all())
+    return None
+
+
+def _table_that_fits(
+    losses: Losses, tree: SiteTree, layout: Layout, search: Search
+) -> PathTable | None:
+    """A table's size is known only once it is built, so build it in parts and stop in time."""
+    estimates = _options(tree, layout.starts, layout.high - layout.low + 1)
+    if estimates.max() > MOST_IN_FAMILY:
         return None
-    extras = _options(classes, starts, high - low + 1) - windows
-    order = np.argsort(extras, kind="stable")
-    fits = (windows.sum() + extras[order].cumsum() <= MOST_OPTIONS)[np.argsort(order)]
-    whole = np.repeat(fits & (extras <= MOST_IN_FAMILY), np.diff(starts))[:, None]
-    low, high = np.where(whole, low, near_low), np.where(whole, high, near_high)
-    steps, tolerances = np.ones_like(low), np.full(len(items), NEGLIGIBLE)
-    layout = Layout(classes.sites, classes.parents, starts, items, low, high, steps, tolerances)
-    return layout, bool(whole.all())
+    _, firsts = np.unique(estimates.cumsum() // PART, return_index=True)
+    parts = []
+    for first, end in pairwise([*firsts, len(estimates)]):
+        parts.append(losses.tabulate(layout.part(first, end)))
+        if sum(len(part.levels) for part in parts) > MOST_OPTIONS or search.cut_short():
+            return None
+    return joined(parts)
 
 
 def _varied(starts: Ints, count: int, turn: int) -> Bools:
@@ -56,12 +73,12 @@ def _varied(starts: Ints, count: int, turn: int) -> Bools:
     return (from_end == 0) | (places < count - 1)
 
 
-def _options(classes: SiteClasses, starts: Ints, spans: Ints) -> Floats:
-    """At most how many options each group has, given each [member, class] count of levels."""
+def _options(tree: SiteTree, starts: Ints, spans: Ints) -> Floats:
+    """At most how many options each group has, given each [member, position] count of levels."""
     logs = np.log(spans)
     at_site = np.add.reduceat(logs, starts[:-1])
     above = np.zeros_like(at_site)
-    for own, parent in enumerate(classes.parents[1:], 1):
+    for own, parent in enumerate(tree.parents[1:], 1):
         above[:, own] = above[:, parent] + at_site[:, parent]
     before = above - (at_site.cumsum(axis=0) - at_site)
     paths = logs.cumsum(axis=0) + np.repeat(before, np.diff(starts), axis=0)

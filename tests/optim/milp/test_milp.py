@@ -1,0 +1,186 @@
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from evaluators.steady import Metric, VariMetric
+from optim.interface import Search
+from optim.milp import Milp, ranges
+from optim.milp.improving import Improvement
+from optim.milp.program import Effort
+from problems import Allocation, InputError, build
+from runs.benchmarks.harness import frigate_sites, synthetic_items
+from tests.brute_force import cheapest_by_enumeration
+from tests.optim.milp.small_problems import small_problem
+
+AVAILABILITY = {"measure": "availability", "target": 0.95}
+
+
+def unaided(problem, model, effort=None):
+    """From no stock, so that greedy cannot hide a fault."""
+    start = Allocation.from_array(problem, problem.lowest_stock)
+    return Improvement(problem, model, Search(), effort or Effort(), start).run()
+
+
+def merit(evaluation):
+    return evaluation.cost if evaluation.problem.objective.budget is None else evaluation.value
+
+
+def assert_optimal(problem, model, solution):
+    best = merit(cheapest_by_enumeration(problem, model))
+    found = model.evaluate(problem, solution.allocation)
+    assert (found.feasible, solution.stop_reason) == (True, "optimal")
+    assert merit(found) == pytest.approx(best, abs=1e-9)
+    assert solution.bound == pytest.approx(best, rel=1e-9, abs=1e-9)
+
+
+def frigates(count=20, items=None, **keys):
+    keys = {"sites": frigate_sites(), "sla": AVAILABILITY} | keys
+    return build(items=items or synthetic_items(count), **keys)
+
+
+@pytest.mark.parametrize("seed", range(63))
+def test_equals_enumeration(seed):
+    problem, model = small_problem(seed)
+    assert_optimal(problem, model, unaided(problem, model))
+
+
+@pytest.mark.parametrize("seed", range(63, 77))
+def test_a_search_cut_to_a_few_options_still_bounds_the_optimum(seed):
+    problem, model = small_problem(seed)
+    best = merit(cheapest_by_enumeration(problem, model))
+    better = -1 if problem.objective.budget is None else problem.sla.sign
+    assert better * (unaided(problem, model, Effort(nodes=1, options=1)).bound - best) >= -1e-6
+
+
+@pytest.mark.parametrize("measure", ["availability", "full_strength"])
+def test_twins_get_unequal_stock_where_that_is_cheaper(measure):
+    item = {"name": "radar", "price": 100, "mtbf": 2000, "repair_time": 10, "max_stock": 2}
+    sites = [{"name": "depot"}, frigate_sites(3)[1] | {"ship_time": 2000}]
+    sla = {"measure": measure, "target": 0.84, "scope": "fleet"}
+    problem = build(items=[item], sites=sites, sla=sla)
+    solution = Milp().solve(problem, Metric(), Search())
+    assert_optimal(problem, Metric(), solution)
+    assert len(set(solution.allocation.stock[0, 1:])) > 1
+
+
+def test_a_budget_respects_a_site_that_has_its_own_goal():
+    items = [item | {"max_stock": 2, "mtbf": 3000} for item in synthetic_items(2)]
+    base = {"parent": "depot", "systems": 1, "ship_time": 300}
+    sites = [{"name": "depot"}, base | {"name": "a", "sla": {"target": 0.3}}, base | {"name": "b"}]
+    budget = {"budget": 2.0 * sum(item["price"] for item in items)}
+    free = frigates(items=items, sites=sites[:1] + [base | {"name": n} for n in "ab"],
+                    sla={"measure": "availability"}, objective=budget)  # fmt: skip
+    even = cheapest_by_enumeration(free, Metric()).achieved.max()
+    sites[1] |= {"sla": {"target": even + 0.01}}
+    bound = frigates(
+        items=items, sites=sites, sla=AVAILABILITY | {"target": 0.01}, objective=budget
+    )
+    assert_optimal(bound, Metric(), unaided(bound, Metric()))
+
+
+def test_no_cap_cuts_off_a_large_pipeline():
+    item = {"name": "seal", "price": 3, "mtbf": 10, "repair_time": 3000}
+    sla = {"measure": "backorders", "target": 0.001}
+    problem = build(items=[item], sites=[{"name": "site", "systems": 1}], sla=sla)
+    level = unaided(problem, Metric()).allocation.stock[0, 0]
+    plans = (Allocation.from_array(problem, [n]) for n in (level - 1, level))
+    assert [Metric().evaluate(problem, plan).feasible for plan in plans] == [False, True]
+
+
+def test_a_hundred_items_are_proven_to_a_tenth_of_a_per_cent_on_any_number_of_jobs():
+    problem = frigates(100)
+    one, two = (Milp(gap=1e-3).solve(problem, VariMetric(), Search(jobs=n)) for n in (1, 2))
+    found = VariMetric().evaluate(problem, one.allocation)
+    assert one == two
+    assert (found.feasible, one.stop_reason) == (True, "gap")
+    assert 0.999 * found.cost <= one.bound < found.cost
+
+
+def test_a_free_item_gets_a_finite_stock():
+    items = synthetic_items(3)
+    problem = frigates(items=[items[0] | {"price": 0}, *items[1:]], sites=frigate_sites(1))
+    solution = unaided(problem, Metric())
+    assert solution.stop_reason == "optimal"
+    assert solution.allocation.stock.max() < 20
+
+
+def test_fixed_servers_count_in_the_cost_and_the_bound():
+    depot = {"name": "depot", "repair_servers": 4, "server_cost": 777}
+    items = [item | {"max_stock": 3} for item in synthetic_items(2)]
+    problem = frigates(items=items, sites=[depot, frigate_sites(1)[1]])
+    assert_optimal(problem, VariMetric(), unaided(problem, VariMetric()))
+
+
+@pytest.mark.parametrize("objective", [{}, {"budget": 1000}])
+def test_an_sla_out_of_reach_is_proven_so(objective):
+    items = [item | {"max_stock": 1} for item in synthetic_items(20)]
+    problem = frigates(items=items, sla=AVAILABILITY | {"target": 0.999}, objective=objective)
+    assert Milp().solve(problem, Metric(), Search()).stop_reason == "infeasible"
+
+
+def padded(problem, model):
+    """A feasible plan with one unit too many of everything at the depot."""
+    stock = unaided(problem, model, Effort(gap=0.01)).allocation.stock.copy()
+    stock[:, 0] += 1
+    return Allocation.from_array(problem, stock)
+
+
+@pytest.mark.parametrize("limit", ["MOST_IN_FAMILY", "MOST_OPTIONS"])
+def test_windows_improve_a_plan_and_claim_no_bound(monkeypatch, limit):
+    problem = frigates(5)
+    start = padded(problem, Metric())
+    monkeypatch.setattr(ranges, limit, 60)
+    solution = Milp().solve(problem, Metric(), Search(start=start))
+    found = Metric().evaluate(problem, solution.allocation)
+    assert (found.feasible, solution.bound, solution.stop_reason) == (True, None, "converged")
+    assert found.cost < start.investment(problem)
+    assert "too many stock levels" in solution.notes[0]
+
+
+def test_passivation_gets_a_feasible_plan_and_no_bound():
+    problem = frigates(5, failures={"while_down": "none"})
+    solution = Milp().solve(problem, Metric(), Search())
+    assert Metric().evaluate(problem, solution.allocation).feasible
+    assert solution.bound is None
+    assert "no bound" in solution.notes[0]
+
+
+def test_a_deadline_or_an_interrupt_returns_the_start():
+    problem = frigates(5)
+    search = Search(start=padded(problem, Metric()))
+    late = Milp().solve(problem, Metric(), replace(search, deadline=time.monotonic()))
+    search.interrupt.set()
+    stopped = Milp().solve(problem, Metric(), search)
+    assert (late.stop_reason, stopped.stop_reason) == ("time_limit", "interrupted")
+    assert late.allocation == stopped.allocation == search.start
+
+
+def test_a_plan_that_the_evaluator_rejects_is_not_returned():
+    class Strict(Metric):
+        def evaluate(self, problem, allocation):
+            fewer = np.maximum(allocation.stock - (np.arange(len(problem.sites)) == 0), 0)
+            scored = super().evaluate(problem, Allocation.from_array(problem, fewer))
+            return replace(scored, allocation=allocation)
+
+    problem = frigates(5)
+    solution = Milp().solve(problem, Strict(), Search(start=padded(problem, Metric())))
+    assert Strict().evaluate(problem, solution.allocation).feasible
+    assert solution.stop_reason != "optimal"
+
+
+@pytest.mark.parametrize("effort", [{"gap": 5}, {"nodes": -1}, {"options": 2.5}])
+def test_a_senseless_effort_is_refused(effort):
+    with pytest.raises(InputError, match="0.001 is 0.1%"):
+        Milp(**effort)
+
+
+def test_obstacles():
+    shop = [{"name": "depot", "repair_servers": {"min": 5, "max": 9}}, frigate_sites()[1]]
+    assert Milp().obstacles(frigates(2), Metric()) == []
+    assert Milp().obstacles(frigates(2, sites=shop), VariMetric()) == ["a choice of repair servers"]
+    assert "does not add up" in Milp().obstacles(frigates(2), object())[0]
+    items = [item | {"holding_cost": 1, "backorder_cost": 9} for item in synthetic_items(2)]
+    by_rate = frigates(items=items, objective={"cost": "rate"})
+    assert Milp().obstacles(by_rate, Metric()) == ['cost = "rate"']
