@@ -33,9 +33,11 @@ def campaign_of(problem: Problem, allocation: Allocation) -> tuple[Campaign, Int
         cohorts=_copy(blank.cohorts),
         wounds=_copy(blank.wounds),
         fittings=_copy(blank.fittings),
+        claims=_copy(blank.claims),
+        shipments=_copy(blank.shipments),
         active=active,
         claimants=claimants,
-        history=np.zeros((blank.delays["column"].max() + 1, len(blank.times))),
+        history=np.zeros((len(blank.history), len(blank.times))),
         weights=np.empty_like(blank.weights),
         up=np.zeros(blank.utilisation.shape),
     )
@@ -80,10 +82,14 @@ def blank_campaign(problem: Problem) -> Campaign:
         utilisation[:, place] = uses[np.searchsorted(starts, midpoints, side="right") - 1]
     sites = np.zeros(len(problem.sites), records.SITE)
     sites["alive"] = sites["up"] = problem.systems
-    cells = _cells(problem)
+    for place, parent in enumerate(problem.parents[1:], start=1):
+        sites["depth"][place] = sites["depth"][parent] + 1
+    cells, delays = _cells(problem), _delays(problem)
     cohorts, wounds = _cohorts(problem, times)
     fittings = np.zeros(wounds.shape, records.DELAY)
     fittings["time"], fittings["column"] = problem.column("replace_time")[:, cohorts["site"]], NONE
+    shipments = _shipments(problem, sites, cohorts, wounds)
+    columns = _number_columns(delays, shipments)
     demand = (cells["failure_rate"] * cells["exposure"]) @ utilisation.max(axis=0) * times[-1]
     most = demand.max() + cohorts["hit"].sum() + problem.systems.max()
     nothing = np.empty((0, 0))
@@ -94,13 +100,15 @@ def blank_campaign(problem: Problem) -> Campaign:
         problem.while_down == "all",
         sites,
         cells,
-        _delays(problem),
+        delays,
         cohorts,
         wounds,
         fittings,
+        np.zeros(shipments.shape, records.CLAIM),
+        shipments,
         active=np.arange(0),
         claimants=nothing.astype(np.int64),
-        history=nothing,
+        history=np.empty((columns, 0)),
         weights=np.empty(WIDEST * (int(most**0.5) + 2)),
         up=nothing,
     )
@@ -124,7 +132,6 @@ def _delays(problem: Problem) -> Records:
     exponential_ship = problem.ship_law == "exponential"
     # Both units of a pair must still be on the way for the pair to count in the excess.
     pair_times = ship_times / 2 if exponential_ship else ship_times
-    damage_times, damage_pair_times = np.multiply([ship_times, pair_times], bool(problem.damage))
     fixed_repair = problem.repair_law == "fixed"
     stages = {
         records.OWN_REPAIR: (
@@ -137,15 +144,32 @@ def _delays(problem: Problem) -> Records:
         records.FITTING: (column("replace_time"), False),
         records.TRANSIT: (ship_times, not exponential_ship),
         records.TRANSIT_EXCESS: (pair_times, not exponential_ship),
-        records.TRANSIT_DAMAGE: (damage_times, not exponential_ship),
-        records.TRANSIT_DAMAGE_EXCESS: (damage_pair_times, not exponential_ship),
     }
     delays = np.zeros((*problem.shape, records.STAGES), records.DELAY)
-    fixed = np.zeros(delays.shape, dtype=bool)
-    for stage, (time, is_fixed) in stages.items():
-        delays["time"][..., stage], fixed[..., stage] = time, is_fixed & (time > 0)
-    delays["column"] = np.where(fixed, fixed.cumsum().reshape(fixed.shape) - 1, NONE)
+    for stage, (time, fixed) in stages.items():
+        delays["time"][..., stage], delays["column"][..., stage] = time, 0 if fixed else NONE
     return delays
+
+
+def _shipments(problem: Problem, sites: Records, cohorts: Records, wounds: Records) -> Records:
+    shipments = np.zeros((*wounds.shape, sites["depth"].max() + 1), records.DELAY)
+    shipments["column"] = NONE if problem.ship_law == "exponential" else 0
+    for number, place in enumerate(cohorts["site"].tolist()):
+        while place > 0:
+            times = problem.sites[place].ship_time * (wounds["chance"][:, number] > 0)
+            shipments["time"][:, number, sites["depth"][place]] = times
+            place = problem.parents[place]
+    return shipments
+
+
+def _number_columns(*tables: Records) -> int:
+    """Give each fixed delay that takes time a column of the history; say how many there are."""
+    used = 0
+    for table in tables:
+        fixed = (table["column"] != NONE) & (table["time"] > 0)
+        table["column"][fixed] = used + np.arange(fixed.sum())
+        used += int(fixed.sum())
+    return used
 
 
 def _cohorts(problem: Problem, times: Floats) -> tuple[Records, Records]:
@@ -164,7 +188,7 @@ def _cohorts(problem: Problem, times: Floats) -> tuple[Records, Records]:
         groups += [((event.hit + part) // parts, 0) for part in range(parts)]
         for hit, lost in groups if step < len(times) else ():
             earlier = before.get((place, step), 0)
-            rows.append((hit, lost, earlier, 0.0, 0.0, place, step, multiple))
+            rows.append((hit, lost, earlier, 0.0, 0.0, 0.0, place, step, multiple))
             chances.append(breaks * (problem.column("quantity")[:, place] > 0))
             before[place, step] = earlier + hit
     wounds = np.zeros((len(problem.items), len(rows)), records.WOUND)

@@ -2,7 +2,7 @@
 
 import math
 
-from evaluators.simulation.kernel.inlining import step
+from evaluators.compiled import step
 from problems.arrays import Floats
 
 TINY = 1e-12
@@ -37,32 +37,56 @@ def fit_count(
         weights[0], weights[1] = 1 - fraction, fraction
         return int(whole), 2
 
-    shift = 0.0
-    if variance < mean:
-        squares = mean - variance
-        chance = squares * (1 - squares / min(max(certain, squares), mean)) / variance
-        shift = max(math.floor(mean - variance / max(1 - chance, TINY) + 1e-6), 0.0)
-    rest = mean - shift
-    odds = rest / min(variance, rest) if shift > 0 else rest / variance
+    shift, start, slope, extra = _shape(mean, variance, certain)
     reach = SPREAD * math.sqrt(variance)
-    first = max(shift, math.floor(mean - reach))
-    size = int(min(mean + reach + 12 * max(1 / odds, 1.0), most) - first) + 1
+    first = max(shift, math.floor(mean - reach - 1))
+    size = int(min(mean + reach + 12 * max(variance / mean, 1.0), most) - first) + 1
     size = min(size, len(weights))
 
-    # Katz's recursion: P(n + 1) / P(n) = (rest odds + (1 - odds) n) / (n + 1).
     tilt = 1 / max(1 - brake * max(mean - knee - 0.5, 0.0), LEAST_PACE)
-    weights[0] = total = 1.0
+    weights[0] = total = 1 - extra
+    plain = paced = 1.0
     for n in range(1, size):
         count = first + n - 1
-        ratio = (rest * odds + (1 - odds) * (count - shift)) / (count - shift + 1)
-        pace = max(1 - brake * max(count - knee, 0.0), LEAST_PACE)
-        weights[n] = weights[n - 1] * max(ratio, TINY) * pace * tilt
+        last, plain = (
+            plain,
+            plain * max((start + slope * (count - shift)) / (count - shift + 1), TINY),
+        )
+        paced *= max(1 - brake * max(count - knee, 0.0), LEAST_PACE) * tilt
+        weights[n] = ((1 - extra) * plain + extra * last) * paced
         total += weights[n]
         if weights[n] < TINY * total and count > mean:
             size = n + 1
             break
     _tilt_to(weights, size, mean - first)
     return int(first), size
+
+
+@step
+def _shape(mean: float, variance: float, certain: float) -> tuple[float, float, float, float]:
+    """The count as shift + n + one more with the chance `extra`.
+
+    Returns shift, start, slope and extra, where P(n + 1) / P(n) = (start + slope n) / (n + 1).
+    """
+    squares = mean - variance
+    if squares <= 1e-6 * mean:
+        return 0.0, mean * mean / variance, -squares / variance, 0.0
+    chance = squares * (1 - squares / min(max(certain, squares), mean)) / variance
+    shift = max(math.floor(mean - variance / max(1 - chance, TINY) + 1e-6), 0.0)
+    mean -= shift
+    squares = max(mean - variance, 1e-6 * mean)
+    # Whole trials with one chance, and the extra one, match both moments (Adan and others, 1995).
+    trials = max(math.floor(mean * mean / squares), 1.0)
+    root = math.sqrt(max(trials * ((trials + 1) * squares - mean * mean), 0.0))
+    chance = min((mean * trials + root) / (trials * (trials + 1)), 1 - 1e-9)
+    odds = chance / (1 - chance)
+    return shift, trials * odds, -odds, min(max(mean - trials * chance, 0.0), 1 - 1e-9)
+
+
+@step
+def fit_trials(weights: Floats, mean: float, excess: float) -> tuple[int, int]:
+    """`fit_count` for a sum of independent trials."""
+    return fit_count(weights, mean, excess, mean, 0.0, 0.0, math.inf)
 
 
 @step
@@ -98,7 +122,7 @@ def _tilt_to(weights: Floats, size: int, mean: float) -> None:
 def beyond(weights: Floats, first: int, size: int, level: float) -> tuple[float, float, float]:
     """The mean and the excess of (count - level)+, and P(count >= level)."""
     mean = squares = reached = 0.0
-    for n in range(max(int(level) - first, 0), size):
+    for n in range(max(math.ceil(level) - first, 0), size):
         over = first + n - level
         reached += weights[n]
         mean += weights[n] * over
@@ -107,5 +131,12 @@ def beyond(weights: Floats, first: int, size: int, level: float) -> tuple[float,
 
 
 @step
-def softplus(value: float) -> float:
-    return max(value, 0.0) + math.log1p(math.exp(-abs(value)))
+def level_for(weights: Floats, first: int, size: int, mean: float) -> float:
+    """The level at which (count - level)+ has this mean."""
+    reached = over = 0.0
+    for n in range(size - 1, -1, -1):
+        reached += weights[n]
+        if over + reached >= mean or n == 0:
+            break
+        over += reached
+    return first + n - (mean - over) / reached

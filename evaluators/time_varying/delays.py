@@ -2,7 +2,7 @@
 
 import math
 
-from evaluators.simulation.kernel.inlining import step
+from evaluators.compiled import step
 from evaluators.simulation.records import Record
 from evaluators.time_varying.records import NONE, Campaign
 
@@ -32,3 +32,11 @@ def pass_through(campaign: Campaign, now: int, delay: Record, inflow: float) -> 
     return (
         history[column, now] - (1 - share) * history[column, at] - share * history[column, at + 1]
     )
+
+
+@step
+def behind(campaign: Campaign, now: int, delay: Record, demanded: float, waiting: float) -> float:
+    """What is still to come, of demands that wait for stock and then pass through a delay."""
+    released = demanded + delay.held - waiting
+    delay.held = waiting
+    return waiting + pass_through(campaign, now, delay, released)

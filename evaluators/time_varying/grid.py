@@ -1,5 +1,7 @@
 """The times at which a mission is worked out."""
 
+from itertools import accumulate
+
 import numpy as np
 
 from evaluators.simulation.traffic import traffic_of
@@ -8,8 +10,8 @@ from problems.arrays import Floats
 
 FEWEST_STEPS, MOST_STEPS = 48, 2_000  # of the even part of the grid
 FAILURES_PER_STEP = 0.2  # of one system, or without passivation of one unit
-GROWTH = 2.5  # of the short steps that follow a change
-MOST_SHORT_STEPS = 6
+GROWTH = 1.8  # of the short steps that follow a change
+MOST_SHORT_STEPS = 10
 INSTANT = 1e-9  # of the horizon
 
 
@@ -37,34 +39,50 @@ def time_grid(problem: Problem) -> Floats:
     even = np.linspace(0, horizon, int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
     instant = INSTANT * horizon
 
-    attacks = np.array([0.0, *(event.time for event in problem.damage)])
-    arrivals = _arrivals(problem) + instant
-    switches = [time for site in problem.sites for time, _ in site.utilisation[1:]]
-    changes = np.unique(np.r_[attacks, switches])
-    fixed = np.r_[changes, attacks - instant, arrivals, arrivals - 3 * instant, horizon]
+    attacks = np.array([event.time for event in problem.damage])
+    at_bases, at_hubs = (times + instant for times in _arrivals(problem))
+    switches = np.array([time for site in problem.sites for time, _ in site.utilisation])
+    jumps = np.r_[attacks, at_bases, at_hubs]
+    before = np.r_[-instant, attacks - instant, at_bases - 3 * instant, at_hubs - 3 * instant]
 
-    names = "repair_time", "base_repair_time", "hub_repair_time", "replace_time"
-    stages = np.concatenate([np.unique(problem.column(name)) for name in names])
-    if problem.ship_law == "exponential":
-        stages = np.r_[stages, [site.ship_time for site in problem.sites]]
-    short = even[1] * GROWTH ** -np.arange(-0.5, MOST_SHORT_STEPS)
-    short = short[short > stages[stages > 0].min(initial=np.inf) / 8]
-    if problem.column("replace_time").any():
-        changes = np.r_[changes, arrivals]
-    times = np.unique(np.r_[fixed, even, np.add.outer(changes, short).ravel()])
+    # A jump dies away at the pace of fitting and exponential shipping, a switch at that of repair.
+    shipping = [site.ship_time * (problem.ship_law == "exponential") for site in problem.sites]
+    fitting = np.unique(problem.column("replace_time"))
+    repairs = [problem.column(f"{kind}repair_time").ravel() for kind in ("", "base_", "hub_")]
+    after_jumps = np.add.outer(
+        np.r_[attacks, at_bases], _short_steps(even[1], np.r_[fitting, shipping])
+    )
+    after_switches = np.add.outer(
+        switches, _short_steps(even[1], np.concatenate([fitting, *repairs]))[::2]
+    )
+    times = np.unique(
+        np.r_[before, jumps, switches, even, after_jumps.ravel(), after_switches.ravel()]
+    )
     times = times[times <= horizon]
     # Times that differ by rounding alone are one; the later stands, so no attack comes early.
     return times[np.diff(times, append=np.inf) > instant / 2]
 
 
-def _arrivals(problem: Problem) -> Floats:
-    """When the spares that each attack calls for arrive from each stock above, all at once."""
-    found = []
+def _short_steps(step: float, durations: Floats) -> Floats:
+    """Times after a change, close enough to follow what lasts this long on average."""
+    durations = durations[(durations > 0) & (durations < 2 * step)]
+    if not len(durations):
+        return durations
+    longest = min(4 * durations.max(), 2 * step)
+    times = longest * GROWTH ** -np.arange(float(MOST_SHORT_STEPS))
+    return times[times > durations.min() / 4]
+
+
+def _arrivals(problem: Problem) -> tuple[Floats, Floats]:
+    """When the spares that an attack calls for, from each stock above, reach a base or a hub."""
+    at_bases, at_hubs = [], []
     for event in problem.damage if problem.ship_law != "exponential" else ():
-        place, time = problem.site_index[event.site], event.time
+        place, legs = problem.site_index[event.site], []
         while place > 0 and event.hit:
-            time += problem.sites[place].ship_time
-            if problem.sites[place].ship_time > 0:
-                found.append(time)
+            legs.append(problem.sites[place].ship_time)
             place = problem.parents[place]
-    return np.unique(found)
+        legs = [leg for leg in legs if leg > 0]
+        at_bases += [event.time + time for time in accumulate(legs)]
+        for start in range(1, len(legs)):
+            at_hubs += [event.time + time for time in accumulate(legs[start:])]
+    return np.unique(at_bases), np.unique(at_hubs)

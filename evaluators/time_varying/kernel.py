@@ -5,8 +5,7 @@ numba's cache watches this file alone: touch it after editing a function that it
 
 from functools import partial
 
-from evaluators.compiled import compiled
-from evaluators.simulation.kernel.inlining import step
+from evaluators.compiled import compiled, step
 from evaluators.time_varying.records import Campaign
 from evaluators.time_varying.supply import send_up, settle
 from evaluators.time_varying.systems import attack, count_up

@@ -21,21 +21,20 @@ def _record(floats: str, ints: str = "") -> np.dtype[Any]:
 
 # A stage that units pass through: exponential, or fixed if it has a column in the history.
 DELAY = _record(
-    "time inside "
-    "held outstanding "  # waiting to enter; that and what is inside
+    "time held inside "  # mean duration; what waits to enter, and what has entered
     "span kept gained",  # the recursion's factors for the last length of step
     "column cursor",
 )
-OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, FITTING = range(5)
-TRANSIT, TRANSIT_EXCESS, TRANSIT_DAMAGE, TRANSIT_DAMAGE_EXCESS = range(5, 9)
-STAGES = 9
+OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, FITTING, TRANSIT, TRANSIT_EXCESS = range(7)
+STAGES = 7
 
 SITE = _record(
     "alive up "
-    "damaged hits new_hits "  # systems down from a hit; hits before this step, and in it
-    "struck "  # share of the systems down that this step's hits found
+    "damaged damaged_variance "  # systems down from a hit
+    "new_hits struck "  # in this step: hits on the undamaged; share of the worn that they found
+    "dependence old_holes "  # just after the last attack: a correction to `up`, and wear's holes
     "copies",  # twins under the same supplier that this one stands for
-    "supplier first_below last_below",  # the last two are places in `active`
+    "attacked depth supplier first_below last_below",  # the last two are places in `active`
 )
 
 CELL = _record(  # one item at one site
@@ -45,14 +44,15 @@ CELL = _record(  # one item at one site
     "failed arrived ordered "  # wear in this step: own, from the sites below, passed up
     "wrecked wrecked_excess "  # damage in this step, here and below
     "lost lost_excess cancelled "  # so far: wrecked; no longer needed, as the system is gone
-    "in_repair on_way "
-    "owed_wear owed_damage owed_excess owed_damage_excess "  # by the supplier
+    "in_repair on_way mean wrecks "  # the last two: all units outstanding, and those from damage
+    "owed_wear owed_damage owed_excess "  # by the supplier
     "owed_at_risk "  # the part of owed_damage that a unit more or less there would change
     "slack stock_below positions_below "  # of the sites that it supplies
     "backorders stockout damage_backorders "
     "own_wear own_damage "  # backorders of the site's own systems
     "blocking "  # systems down for each of those from wear
     "wear_holes damage_holes overlap "  # empty positions; share of the first on damaged systems
+    "old "  # share of the wear holes that date from before the last attack
     "total_backorders total_missing total_blocked"  # integrals over time
 )
 
@@ -60,10 +60,12 @@ CELL = _record(  # one item at one site
 COHORT = _record(
     "hit lost "
     "before "  # systems that the same attack has hit before these
-    "rehit earlier",  # share that was damaged already, and the damaged systems at that time
+    "on_up rehit earlier",  # hits on systems up; share on damaged ones; how many were damaged
     "site step multiple",
 )
-WOUND = _record("chance broken waiting")  # one item in one cohort
+WOUND = _record("chance broken")  # one item in one cohort
+# A wound's units at one site on its way to the top: on order or lost, and owed by the site.
+CLAIM = _record("outstanding waiting")
 
 
 class Campaign(NamedTuple):
@@ -77,6 +79,8 @@ class Campaign(NamedTuple):
     cohorts: Records
     wounds: Records  # [item, cohort]
     fittings: Records  # [item, cohort]: delays
+    claims: Records  # [item, cohort, depth]
+    shipments: Records  # [item, cohort, depth]: delays
     active: Ints  # the sites that are worked out, suppliers first
     claimants: Ints  # [site, cohort]: the site itself or a site it supplies, if the cohort is there
     history: Floats  # [column, step]: all that has entered a fixed delay

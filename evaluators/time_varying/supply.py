@@ -2,10 +2,11 @@
 
 import math
 
-from evaluators.simulation.kernel.inlining import step
+from evaluators.compiled import step
 from evaluators.simulation.records import Record
-from evaluators.time_varying.counts import TINY, beyond, fit_count, softplus
-from evaluators.time_varying.delays import pass_through
+from evaluators.time_varying.cohorts import charge_cohorts, serve_cohorts, wrecks_outstanding
+from evaluators.time_varying.counts import TINY, beyond, fit_count, fit_trials
+from evaluators.time_varying.delays import behind, pass_through
 from evaluators.time_varying.records import (
     HUB_REPAIR,
     NONE,
@@ -13,13 +14,9 @@ from evaluators.time_varying.records import (
     PURCHASE,
     TOP_REPAIR,
     TRANSIT,
-    TRANSIT_DAMAGE,
-    TRANSIT_DAMAGE_EXCESS,
     TRANSIT_EXCESS,
     Campaign,
 )
-
-LOGISTIC_WIDTH = 0.55  # of a logistic distribution with a standard deviation of 1
 
 
 @step
@@ -58,7 +55,11 @@ def _positions(campaign: Campaign, cell: Record, site: Record) -> float:
 def settle(campaign: Campaign, now: int, item: int, place: int) -> None:
     """Find a site's backorders, and whom they are owed to."""
     cell, site, weights = campaign.cells[item, place], campaign.sites[place], campaign.weights
-    mean, excess, damage, damage_excess = _outstanding(campaign, now, item, place)
+    mean, excess = _outstanding(campaign, now, item, place)
+    wrecks = damage_excess = 0.0
+    if cell.lost > 0:
+        wrecks, damage_excess = wrecks_outstanding(campaign, now, item, place)
+    damage = wrecks - cell.cancelled
 
     # Only wear responds to a shortage, so damage weakens the brake by its share of the variance.
     positions = cell.positions_below + _positions(campaign, cell, site)
@@ -74,49 +75,31 @@ def settle(campaign: Campaign, now: int, item: int, place: int) -> None:
     # Of the wear in this step, this share found no stock.
     late = max(stockout + cell.stockout, TINY) / 2
     served = max(late * (cell.failed + cell.arrived) + cell.backorders - backorders, 0.0)
-    waiting = 0.0
-    if damage > TINY and backorders > TINY:
-        first, size = fit_count(weights, damage, damage_excess, damage, most, 0.0, most)
+    received = cell.mean + cell.failed + cell.arrived - mean
+    replacing = min(max(cell.wrecks - wrecks, 0.0) / max(received, TINY), 1.0)
+    cell.mean, cell.wrecks, waiting = mean, wrecks, 0.0
+    if cell.lost > 0 and backorders > TINY:
+        first, size = fit_trials(weights, damage, damage_excess)
         floor = beyond(weights, first, size, cell.stock)[0]
-        waiting = _damage_backorders(cell, backorders, floor, served)
+        waiting = _damage_backorders(cell, backorders, floor, served, replacing)
     cell.backorders, cell.stockout, cell.damage_backorders = backorders, stockout, waiting
-    unsure = damage_variance * (1 - waiting / max(cell.lost, TINY))
-    unsure += max(variance - damage_variance, 0.0) * min(backorders - waiting, 1.0) / 2
-    _share_out(campaign, now, item, place, late, backorder_excess, math.sqrt(max(unsure, 0.0)))
+    if cell.lost > 0:
+        serve_cohorts(campaign, item, place, wrecks, damage_excess)
+    _share_out(campaign, item, place, late, backorder_excess)
 
 
 @step
-def _outstanding(
-    campaign: Campaign, now: int, item: int, place: int
-) -> tuple[float, float, float, float]:
-    """The mean and excess of the units that a site lacks, and of the part that damage causes."""
-    cell = campaign.cells[item, place]
-    mean, excess, damage, damage_excess = cell.lost, cell.lost_excess, cell.lost, cell.lost_excess
+def _outstanding(campaign: Campaign, now: int, item: int, place: int) -> tuple[float, float]:
+    """The mean and the excess of the units that a site lacks: equations (6) and (7)."""
+    cell, delays = campaign.cells[item, place], campaign.delays
+    mean, excess = cell.lost, cell.lost_excess
     if campaign.sites[place].supplier != NONE:
-        owed = (
-            cell.owed_wear + cell.owed_damage,
-            cell.owed_excess,
-            cell.owed_damage,
-            cell.owed_damage_excess,
-        )
-        ordered = (
-            cell.ordered + cell.wrecked,
-            cell.wrecked_excess,
-            cell.wrecked,
-            cell.wrecked_excess,
-        )
-        for part in range(4):
-            delay = campaign.delays[item, place, TRANSIT + part]
-            shipped = ordered[part] + delay.held - owed[part]
-            delay.held = owed[part]
-            delay.outstanding = owed[part] + pass_through(campaign, now, delay, shipped)
-        delays = campaign.delays
-        mean = delays[item, place, TRANSIT].outstanding
-        excess = delays[item, place, TRANSIT_EXCESS].outstanding
-        damage = delays[item, place, TRANSIT_DAMAGE].outstanding
-        damage_excess = delays[item, place, TRANSIT_DAMAGE_EXCESS].outstanding
-        cell.on_way = mean - owed[0]
-    return mean + cell.in_repair - cell.cancelled, excess, damage - cell.cancelled, damage_excess
+        owed, ordered = cell.owed_wear + cell.owed_damage, cell.ordered + cell.wrecked
+        mean = behind(campaign, now, delays[item, place, TRANSIT], ordered, owed)
+        pairs = delays[item, place, TRANSIT_EXCESS]
+        excess = behind(campaign, now, pairs, cell.wrecked_excess, cell.owed_excess)
+        cell.on_way = mean - owed
+    return mean + cell.in_repair - cell.cancelled, excess
 
 
 @step
@@ -145,7 +128,9 @@ def _blocking(
 
 
 @step
-def _damage_backorders(cell: Record, backorders: float, floor: float, served: float) -> float:
+def _damage_backorders(
+    cell: Record, backorders: float, floor: float, served: float, replacing: float
+) -> float:
     """The backorders from damage, which get a unit only while none from wear waits.
 
     They never fall below `floor`, what they would be if there were no wear at all.
@@ -154,15 +139,15 @@ def _damage_backorders(cell: Record, backorders: float, floor: float, served: fl
         waiting = cell.damage_backorders + backorders - cell.backorders
     else:
         wear = cell.backorders - cell.damage_backorders
-        open_ = max(cell.damage_backorders - floor, TINY)
-        waiting = floor + open_ * math.exp(-served / (open_ + wear) / (1 + wear))
+        # A replacement for a wreck finds its cohort waiting; other units find it at its lowest.
+        direct = served * replacing / (1 + wear / max(cell.stockout, TINY))
+        above = max(cell.damage_backorders - direct - floor, TINY)
+        waiting = floor + above * math.exp(-served * (1 - replacing) / (above + wear) / (1 + wear))
     return min(max(waiting, floor), backorders)
 
 
 @step
-def _share_out(
-    campaign: Campaign, now: int, item: int, place: int, late: float, excess: float, spread: float
-) -> None:
+def _share_out(campaign: Campaign, item: int, place: int, late: float, excess: float) -> None:
     """Divide a site's backorders between its own systems and the sites that it supplies.
 
     Those from wear go by each one's recent orders, and those from damage to the latest cohorts.
@@ -174,57 +159,16 @@ def _share_out(
     for turn in below:
         child = cells[item, campaign.active[turn]]
         child.owed_wear += late * child.ordered
-        child.owed_damage = child.owed_damage_excess = child.owed_at_risk = 0.0
+        child.owed_damage = child.owed_excess = child.owed_at_risk = 0.0
         claims += sites[campaign.active[turn]].copies * child.owed_wear
     wear = cell.backorders - cell.damage_backorders
     cell.own_wear *= wear / claims
     at_risk = wear + TINY
     if cell.lost > 0:
-        explained, more = _share_damage(campaign, now, item, place, spread)
+        explained, more = charge_cohorts(campaign, item, place)
         excess, at_risk = excess - explained, at_risk + more
     for turn in below:
         child = cells[item, campaign.active[turn]]
         child.owed_wear *= wear / claims
         share = (child.owed_wear + child.owed_at_risk) / at_risk
-        child.owed_excess = child.owed_damage_excess + share * share * excess
-
-
-@step
-def _share_damage(
-    campaign: Campaign, now: int, item: int, place: int, spread: float
-) -> tuple[float, float]:
-    """Spread the damage backorders over the cohorts. Returns their excess, and the part in doubt.
-
-    A demand's chance of still waiting falls logistically with the number of later demands.
-    """
-    cell = campaign.cells[item, place]
-    waiting, demands = min(cell.damage_backorders, cell.lost), cell.lost
-    width = LOGISTIC_WIDTH * spread + 0.02
-    partly = TINY < waiting < demands - 1e-9
-    centre = whole = later = given = excess = at_risk = 0.0
-    if partly:
-        odds = math.expm1(-waiting / width) / math.expm1((waiting - demands) / width)
-        centre = waiting / width + math.log(odds)
-        whole = softplus(centre)
-    for number in range(len(campaign.cohorts) - 1, -1, -1):
-        cohort, wound = campaign.cohorts[number], campaign.wounds[item, number]
-        claimant = campaign.claimants[place, number]
-        if claimant == NONE or cohort.step > now or wound.broken == 0:
-            continue
-        later += wound.broken
-        so_far = min(later, waiting)
-        if partly and so_far - given > TINY:
-            so_far = width * (whole - softplus(centre - later / width))
-        units = min(max(so_far - given, 0.0), wound.broken)
-        given += units
-        doubt, squares = units * (1 - units / wound.broken), units * units / cohort.hit
-        excess, at_risk = excess - squares, at_risk + doubt
-        if claimant == place:
-            wound.waiting = units
-            cell.own_damage += units
-        else:
-            child = campaign.cells[item, claimant]
-            child.owed_damage += units
-            child.owed_damage_excess -= squares
-            child.owed_at_risk += doubt
-    return excess, at_risk
+        child.owed_excess += share * share * excess

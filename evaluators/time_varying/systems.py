@@ -1,8 +1,9 @@
 """From each item's shortage to the systems that are up, and attacks on them."""
 
-from evaluators.simulation.kernel.inlining import step
-from evaluators.time_varying.counts import TINY, beyond, fit_count
-from evaluators.time_varying.delays import pass_through
+from evaluators.compiled import step
+from evaluators.simulation.records import Record
+from evaluators.time_varying.counts import TINY, fit_count
+from evaluators.time_varying.delays import behind
 from evaluators.time_varying.records import FITTING, Campaign
 
 
@@ -11,22 +12,21 @@ def attack(campaign: Campaign, number: int) -> None:
     """Destroy and hit one cohort's systems: those that are up first, then those that are down."""
     cohort = campaign.cohorts[number]
     site = campaign.sites[cohort.site]
-    down = max(site.alive - site.up, TINY)
-    struck = cohort.lost + cohort.hit
-    # The systems down are binomial, but for the damaged ones, which may be all but certain.
-    wear = max(down - site.damaged, 0.0)
-    squares = wear * wear / max(site.alive - site.damaged, 1.0)
-    squares += site.damaged**2 / max(min(site.hits, site.alive), 1.0)
-    first, size = fit_count(campaign.weights, down, -squares, down, site.alive, 0.0, site.alive)
-    level = site.alive - cohort.before
-    found = beyond(campaign.weights, first, size, level)[0]
-    found_down = beyond(campaign.weights, first, size, level - struck)[0] - found
+    down, wear = max(site.alive - site.up, TINY), max(site.alive - site.up - site.damaged, TINY)
+    found_damaged, found_worn = _victims_down(campaign, cohort, site)
+    found_down = found_damaged + found_worn
+    site.attacked = 1
     if cohort.lost > 0:
-        _destroy(campaign, cohort.site, cohort.lost, found_down / down)
+        site.up -= cohort.lost - found_down
+        site.alive -= cohort.lost
+        _write_off(
+            campaign, cohort.site, found_damaged / max(site.damaged, TINY), found_worn / wear
+        )
         return
-    cohort.rehit, cohort.earlier = found_down / struck * site.damaged / down, site.damaged
-    site.struck += found_down / down
-    site.new_hits += cohort.hit
+    cohort.rehit, cohort.earlier = found_damaged / cohort.hit, site.damaged
+    cohort.on_up = cohort.hit - found_down
+    site.struck += found_worn / wear
+    site.new_hits += cohort.hit - found_damaged
     for item in range(len(campaign.cells)):
         cell, wound = campaign.cells[item, cohort.site], campaign.wounds[item, number]
         # A unit that is missing already cannot be broken.
@@ -37,53 +37,80 @@ def attack(campaign: Campaign, number: int) -> None:
 
 
 @step
-def _destroy(campaign: Campaign, place: int, lost: float, share: float) -> None:
-    """Take systems away; `share` of those that are down are among them, and need nothing more."""
-    site, kept = campaign.sites[place], 1 - share
-    site.up -= lost - share * (site.alive - site.up)
-    site.alive -= lost
-    site.damaged *= kept
+def _victims_down(campaign: Campaign, cohort: Record, site: Record) -> tuple[float, float]:
+    """How many of a cohort were down already: from damage, and from wear alone."""
+    down, weights = site.alive - site.up, campaign.weights
+    sound = max(site.alive - site.damaged, TINY)
+    worn = min(max(down - site.damaged, 0.0) / sound, 1.0)
+    # Given the damaged systems, each of the others is down with the same chance.
+    variance = site.damaged_variance * (1 - worn) ** 2 + sound * worn * (1 - worn)
+    slope = site.damaged_variance * (1 - worn) / max(variance, TINY)
+    first, size = fit_count(weights, down, variance - down, down, 0.0, 0.0, site.alive)
+    damaged = found = 0.0
+    for n in range(size):
+        up = site.alive - first - n
+        taken = min(
+            max(cohort.before + cohort.lost + cohort.hit - up, 0.0), cohort.lost + cohort.hit
+        )
+        share = (site.damaged + slope * (first + n - down)) / max(first + n, 1)
+        found += weights[n] * taken
+        damaged += weights[n] * taken * min(max(share, 0.0), 1.0)
+    damaged = min(damaged, site.damaged)
+    return damaged, min(found - damaged, sound * worn)
+
+
+@step
+def _write_off(campaign: Campaign, place: int, damaged: float, worn: float) -> None:
+    """These shares of the systems down are destroyed, and need nothing more."""
+    campaign.sites[place].damaged *= 1 - damaged
     for item in range(len(campaign.cells)):
         cell = campaign.cells[item, place]
-        needless = share * (cell.own_wear + cell.own_damage)
+        share = worn + (damaged - worn) * cell.overlap
+        needless = share * cell.own_wear + damaged * cell.own_damage
         cell.cancelled += needless
         cell.backorders -= needless
-        cell.damage_backorders -= share * cell.own_damage
-        cell.own_wear *= kept
-        cell.own_damage *= kept
-        cell.wear_holes *= kept
-        cell.damage_holes *= kept
-        campaign.delays[item, place, FITTING].inside *= kept
-        campaign.delays[item, place, FITTING].held *= kept
+        cell.damage_backorders -= damaged * cell.own_damage
+        cell.own_wear *= 1 - share
+        cell.own_damage *= 1 - damaged
+        cell.wear_holes *= 1 - share
+        cell.damage_holes *= 1 - damaged
+        campaign.delays[item, place, FITTING].inside *= 1 - share
+        campaign.delays[item, place, FITTING].held *= 1 - share
         for number in range(len(campaign.cohorts)):
             if campaign.cohorts[number].site == place:
-                campaign.fittings[item, number].inside *= kept
-                campaign.fittings[item, number].held *= kept
+                campaign.fittings[item, number].inside *= 1 - damaged
+                campaign.fittings[item, number].held *= 1 - damaged
+                campaign.claims[item, number, campaign.sites[place].depth].waiting *= 1 - damaged
 
 
 @step
 def count_up(campaign: Campaign, now: int, place: int) -> None:
     """The systems that are up: those without damage, less the ones among them that wear stops."""
     site = campaign.sites[place]
-    damaged = min(_count_damaged(campaign, now, place), site.alive)
+    damaged, felled = _count_damaged(campaign, now, place)
     # Wear is on a damaged system if it was there when hit, or if it failed since.
     cured = min(damaged / max(site.damaged, TINY), 1.0)
-    caught = min(site.struck * max(damaged - site.damaged, 0.0) / max(site.new_hits, 1.0), 1.0)
+    caught = min(site.struck * max(damaged - site.damaged, 0.0) / max(site.new_hits, TINY), 1.0)
     sound = up = site.alive - damaged
+    old_holes = 0.0
     for item in range(len(campaign.cells)):
         cell, fitting = campaign.cells[item, place], campaign.delays[item, place, FITTING]
         if cell.quantity == 0:
             continue
-        fitted = pass_through(campaign, now, fitting, cell.failed + fitting.held - cell.own_wear)
-        fitting.held, fitted = cell.own_wear, max(fitted, 0.0)
+        fitted = max(
+            behind(campaign, now, fitting, cell.failed, cell.own_wear) - cell.own_wear, 0.0
+        )
         fresh = cell.failed * (1.0 if fitting.time > 0 else cell.stockout)
         exposed = 0.0
         if not campaign.passivation and damaged > 0:
             gone = 0.0 if campaign.all_fail else cell.damage_holes / cell.quantity
             exposed = max(damaged - gone, 0.0) / max(site.alive - gone, TINY)
         cell.overlap = cell.overlap * cured + (1 - cell.overlap) * caught
-        cell.overlap += (exposed - cell.overlap) * fresh / (fresh + cell.wear_holes + TINY)
+        turnover = fresh / (fresh + cell.wear_holes + TINY)
+        cell.overlap += (exposed - cell.overlap) * turnover
+        cell.old = 1.0 if site.attacked else cell.old * (1 - turnover)
         cell.wear_holes = cell.own_wear + fitted
+        old_holes += cell.old * cell.wear_holes
         if campaign.passivation:
             up -= cell.wear_holes * (1 - cell.overlap)
         else:
@@ -92,17 +119,22 @@ def count_up(campaign: Campaign, now: int, place: int) -> None:
             if fitted > 0:
                 filled = max(sound * cell.quantity - cell.own_wear * (1 - cell.overlap), TINY)
                 up *= max(1 - fitted * (1 - cell.overlap) / filled, 0.0) ** cell.quantity
-    site.up, site.damaged = max(up, 0.0), damaged
-    site.hits += site.new_hits
-    site.struck = site.new_hits = 0.0
+    # An attack leaves the items of the systems that it spares dependent. What that changes is
+    # known at its instant, and fades with the holes that there were then.
+    if site.attacked:
+        site.dependence, site.old_holes = site.up - felled - up, old_holes
+    up += site.dependence * min(old_holes / max(site.old_holes, TINY), 1.0)
+    site.up, site.damaged = min(max(up, 0.0), sound), damaged
+    site.struck = site.new_hits = site.attacked = 0
 
 
 @step
-def _count_damaged(campaign: Campaign, now: int, place: int) -> float:
-    """The systems that still lack a unit that a hit broke."""
+def _count_damaged(campaign: Campaign, now: int, place: int) -> tuple[float, float]:
+    """The systems that lack a unit that a hit broke, and those of them that were up until now."""
+    site = campaign.sites[place]
     for item in range(len(campaign.cells)):
         campaign.cells[item, place].damage_holes = 0.0
-    damaged = 0.0
+    damaged = felled = site.damaged_variance = 0.0
     for number in range(len(campaign.cohorts)):
         cohort = campaign.cohorts[number]
         if cohort.site != place or cohort.step > now or cohort.hit == 0:
@@ -111,11 +143,15 @@ def _count_damaged(campaign: Campaign, now: int, place: int) -> float:
         for item in range(len(campaign.cells)):
             wound, fitting = campaign.wounds[item, number], campaign.fittings[item, number]
             if wound.broken > 0:
-                served = wound.broken * (cohort.step == now) + fitting.held - wound.waiting
-                holes = wound.waiting + max(pass_through(campaign, now, fitting, served), 0.0)
-                fitting.held = wound.waiting
+                waiting = campaign.claims[item, number, site.depth].waiting
+                new = wound.broken * (cohort.step == now)
+                holes = max(behind(campaign, now, fitting, new, waiting), waiting)
                 campaign.cells[item, place].damage_holes += holes
-                whole -= holes / cohort.hit * (whole if cohort.multiple else 1.0)
+                whole -= wound.chance * holes / wound.broken * (whole if cohort.multiple else 1.0)
         twice = cohort.rehit * min(damaged / max(cohort.earlier, TINY), 1.0)
-        damaged += cohort.hit * (1 - max(whole, 0.0)) * (1 - twice)
-    return damaged
+        chance = (1 - max(whole, 0.0)) * (1 - twice)
+        damaged += cohort.hit * chance
+        site.damaged_variance += cohort.hit * chance * (1 - chance)
+        if cohort.step == now:
+            felled += cohort.on_up * min((1 - whole), 1.0)
+    return min(damaged, site.alive), felled
