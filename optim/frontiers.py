@@ -1,7 +1,7 @@
 """What each step of service costs: the frontier and the ranked purchase list."""
 
-import time
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,8 +9,10 @@ import numpy as np
 from evaluators import Evaluation, Evaluator
 from evaluators.catalog import choose_model
 from evaluators.evaluation import ROUNDING
-from optim.interface import Progress, Search, silent
+from optim.greedy import Greedy
+from optim.interface import Progress, silent
 from optim.purchases import PurchasePath
+from optim.searching import searching
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
@@ -122,26 +124,19 @@ def frontier(
     progress: Progress = silent,
 ) -> Frontier:
     """Trace cost against the SLA's measure by marginal analysis, and score up to `points` plans."""
-    from joblib import cpu_count
-
-    from optim.greedy import Greedy
-
     if problem.sla is None:
         cure = "Add an [sla] table with a measure"
         raise InputError(Fault("a frontier needs a measure of service", cure, file=problem.source))
-    if points < 2:
-        raise InputError(Fault(f"a frontier cannot have {points} points", "Ask for 2 or more"))
-    jobs = jobs if jobs and jobs > 0 else cpu_count()
-    deadline = time.monotonic() + (np.inf if time_limit is None else time_limit)
-    search = Search(seed, jobs, deadline, progress=progress)
-    evaluator = choose_model(problem, model, seed=seed, jobs=jobs)
-    path = Greedy().path(problem, evaluator, search)
-    stop_reason = search.cut_short() or "converged"
-
-    ranks, scored = _spread(problem, path, points), []
-    for rank, allocation in zip(ranks.tolist(), _plans(problem, path, ranks), strict=True):
-        progress("scoring", len(scored) / len(ranks))
-        scored.append(Point(evaluator.evaluate(problem, allocation), rank))
+    if not isinstance(points, Integral) or points < 2:
+        raise InputError(Fault(f"a frontier cannot have {points!r} points", "Ask for 2 or more"))
+    with searching(seed, jobs, time_limit, progress) as search:
+        evaluator = choose_model(problem, model, seed=search.seed, jobs=search.jobs)
+        path = Greedy().path(problem, evaluator, search)
+        stop_reason = search.cut_short() or "converged"
+        ranks, scored = _spread(problem, path, points), list[Point]()
+        for rank, allocation in zip(ranks.tolist(), _plans(problem, path, ranks), strict=True):
+            progress("scoring", len(scored) / len(ranks))
+            scored.append(Point(evaluator.evaluate(problem, allocation), rank))
     costs, values = np.array([(point.cost, point.value) for point in scored]).T
     kept = tuple(scored[index] for index in _efficient(costs, problem.sla.sign * values))
     name = kept[0].evaluation.model

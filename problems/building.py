@@ -127,7 +127,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "L
 
 
 def _read_settings(reading: Reading, keys: Mapping[str, Any]) -> dict[str, Any]:
-    settings = {}
+    settings: dict[str, Any] = {}
     for heading, fields in SETTINGS.items():
         if heading in keys:
             readers = {key: reader for key, (_, reader) in fields.items()}
@@ -166,7 +166,7 @@ def _read_items(
         if keys.get(key) is not None:
             findings.fault(f"[{key}]", "this applies only to items in a table file", "Remove it")
     _check_size(findings, len(given), 1)
-    readers = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    readers: dict[str, Reader] = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
     return named_entries(reading.tables(given, "items", readers), "item"), None
 
 

@@ -17,7 +17,7 @@ def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:
 
 
 def with_goals(problem: Problem, goals: Floats | None) -> Problem:
-    """The problem with other probabilities or targets: one for each operating site, one, or none."""
+    """The problem with other probabilities or targets: one per operating site, one, or none."""
     if problem.sla is None:
         return problem
     common = None if goals is None else float(goals[0])

@@ -35,6 +35,14 @@ def fit(mean: float, variance: float, pmf: Floats) -> int:
 
 
 @compiled
+def poisson(mean: float, count: int) -> float:
+    """One term, unlike the other functions here."""
+    if mean == 0:
+        return 1.0 if count == 0 else 0.0
+    return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
+
+
+@compiled
 def convolve(left: Floats, left_length: int, right: Floats, right_length: int, pmf: Floats) -> int:
     length = left_length + right_length - 1
     if length > len(pmf):
@@ -49,6 +57,20 @@ def convolve(left: Floats, left_length: int, right: Floats, right_length: int, p
     while length > 1 and pmf[length - 1] < NEGLIGIBLE:
         length -= 1
     return length
+
+
+@compiled
+def share_oldest(
+    source: Floats, first: int, held: int, share: float, rest: Floats, length: int, pmf: Floats
+) -> int:
+    """Complete `rest` from `thin` by the oldest backorder, and the `held` terms without any."""
+    pmf[0] = 0.0
+    for x in range(first, first + held):
+        pmf[0] += source[x]
+    for k in range(length):
+        pmf[k] += (1 - share) * rest[k]
+        pmf[k + 1] = share * rest[k]
+    return length + 1
 
 
 @compiled

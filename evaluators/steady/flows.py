@@ -17,8 +17,13 @@ class Flows:
     repaired: Floats
     passed_up: Floats  # ordered from the parent
     condemned: Floats  # at the top site
+    instant: Floats  # repaired in no time
     work: Floats  # repairs x their mean time: the mean number under repair
     work_squared: Floats  # repairs x the square of their mean time
+    # At an operating site, of the units that fail there: all, those it repairs, and their work.
+    local: Floats
+    local_repairs: Floats
+    local_work: Floats
 
 
 def failure_rates(problem: Problem) -> Floats:
@@ -69,5 +74,9 @@ def _route(problem: Problem, own: Floats, failing: Floats) -> Flows:
     repaired, work, work_squared = (
         np.sum([rate * time**power for rate, time in streams], axis=0) for power in range(3)
     )
-    demand = at_base + arriving
-    return Flows(own, demand, repaired, passed_up - at_top, condemned, work, work_squared)
+    instant = np.sum([rate * (time == 0) for rate, time in streams], axis=0)
+    demand, passed_up = at_base + arriving, passed_up - at_top
+    sent_on = (at_base - base_repairs) * (problem.parents < 0) * (1 - column("condemn"))
+    local_work = base_repairs * column("base_repair_time") + sent_on * column("repair_time")
+    local = at_base, base_repairs + sent_on, local_work
+    return Flows(own, demand, repaired, passed_up, condemned, instant, work, work_squared, *local)

@@ -8,6 +8,7 @@ import numpy as np
 from evaluators.additive import Layout, Link, PathTable
 from evaluators.steady.network import (
     BACKORDERS,
+    MISSING,
     SOME_SYSTEM_DOWN,
     STOCKOUT,
     SYSTEM_DOWN,
@@ -19,7 +20,7 @@ from evaluators.steady.passivation import NEARLY_ONE, odds_down
 from problems.arrays import Floats, Ints
 
 FIGURES = {
-    "backorders": BACKORDERS,
+    "backorders": MISSING,
     "fill_rate": STOCKOUT,
     "availability": SYSTEM_DOWN,
     "full_strength": SOME_SYSTEM_DOWN,

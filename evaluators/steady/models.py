@@ -14,6 +14,8 @@ from evaluators.steady.losses import FIGURES, SteadyLosses
 from evaluators.steady.network import (
     BACKORDERS,
     MEAN_ONLY,
+    MISSING,
+    ON_HAND,
     STOCKOUT,
     SYSTEM_DOWN,
     TWO_MOMENTS,
@@ -30,6 +32,7 @@ from problems import Allocation, Problem
 from problems.arrays import Floats
 
 Servers = Mapping[str, int]
+MIXED = "a site resupplies its own systems and other sites at different speeds"
 
 
 class SteadyModel(Model):
@@ -67,29 +70,29 @@ class SteadyModel(Model):
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         network = self._networks(problem, allocation.repair_servers)[0]
-        figures = self.figures(problem, allocation)
-        backorders = figures[..., BACKORDERS]
-        pipelines = network.in_lots(allocation.order_sizes).pipelines(backorders)
-        on_hand = np.maximum(allocation.stock - pipelines + backorders, 0)
-        notes = self.caveats(problem, allocation)
+        figures, notes = self.item_figures(problem, allocation), self.caveats(problem, allocation)
         for site, load in overloaded(problem, network.flows, allocation.repair_servers).items():
-            starved = _fed_by(network, site)
-            figures[starved], on_hand[starved] = (np.inf, 1, 1, 1), 0
-            figures[network.flows.own == 0, SYSTEM_DOWN:] = 0
+            figures[_fed_by(network, site)] = np.inf, 1, 1, 1, np.inf, 0
+            figures[network.flows.own == 0, SYSTEM_DOWN:ON_HAND] = 0
             notes += (f"{self.name} gives no service through {_overload(problem, site, load)}.",)
-        return assemble(problem, allocation, self.name, network.flows, figures, notes, on_hand)
+        if network.mixes_lead_times:
+            notes += (f"{self.name} approximates how backorders divide where {MIXED}.",)
+        return assemble(problem, allocation, self.name, network.flows, figures, notes)
 
     def figures(self, problem: Problem, allocation: Allocation) -> Floats:
-        """[item, site, 4]: backorders, P(stockout), P(a system is down), P(some system is)."""
+        return self.item_figures(problem, allocation)[..., :MISSING]
+
+    def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
+        """[item, site, figure], in the order of `network.BACKORDERS` and the rest."""
         servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
         textbook, fitting = self._networks(problem, servers)
         if _items_interact(problem):
             activity = self._activity(problem, allocation)
             fitting = fitting_network(problem, self.method, servers, activity)
-        if fitting is textbook:
-            return textbook.in_lots(lots).figures(stock, BACKORDERS, 4)
-        shortages = textbook.in_lots(lots).figures(stock, BACKORDERS, 2)
-        return np.dstack([shortages, fitting.in_lots(lots).figures(stock, SYSTEM_DOWN, 2)])
+        figures = textbook.in_lots(lots).figures(stock, BACKORDERS, ON_HAND + 1)
+        if fitting is not textbook:
+            figures[..., SYSTEM_DOWN:MISSING] = fitting.in_lots(lots).figures(stock, SYSTEM_DOWN, 2)
+        return figures
 
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
@@ -100,8 +103,8 @@ class SteadyModel(Model):
         flows, figure = textbook.flows, FIGURES.get(measure)
         if figure is None or overloaded(problem, flows, servers):
             return None
-        if figure == BACKORDERS:
-            return SteadyLosses(textbook, figure, Link.TOTAL, ratio(flows.own, flows.demand))
+        if figure == MISSING:
+            return SteadyLosses(textbook, figure, Link.TOTAL, np.ones(problem.shape))
         if figure == STOCKOUT:
             shares = ratio(flows.own, flows.own.sum(axis=0))
             return SteadyLosses(textbook, figure, Link.COMPLEMENT, shares)

@@ -15,22 +15,32 @@ from problems.arrays import Floats, Ints
 MEAN_ONLY, TWO_MOMENTS, WHOLE_LAW = range(3)  # what is kept of a pipeline
 OTHERS_FAIL, PASSIVATION, ALL_FAIL = range(3)
 RULES = {"others": OTHERS_FAIL, "none": PASSIVATION, "all": ALL_FAIL}
-BACKORDERS, STOCKOUT, SYSTEM_DOWN, SOME_SYSTEM_DOWN = range(4)  # the figures of an item at a site
+# The figures of an item at a site.
+BACKORDERS, STOCKOUT, SYSTEM_DOWN, SOME_SYSTEM_DOWN, MISSING, ON_HAND = range(6)
 
 CELL = np.dtype(
     [
         ("mean", float),  # of the units in repair, in transit or on order, were nothing short
         ("variance", float),
+        ("growth", float),  # derivative of the mean by the logarithm of all demand
         ("demand", float),
         ("repaired", float),
         ("upstream", float),  # this site's share of its parent's demand
         ("own", float),  # its own systems' share of its demand
+        # What fails at an operating site: its share of the demand, its part of the mean, and its
+        # shares of the orders and of the repairs.
+        ("local", float),
+        ("local_mean", float),
+        ("local_up", float),
+        ("local_repairs", float),
+        ("instant", float),  # share of its demand that it replaces in no time
+        ("direct", float),  # share that it orders from a parent at no distance
         ("replacing", float),  # chance that a position which has its spare is still being fitted
         ("lot", np.int64),
+        ("supplies", np.int64),  # the number of sites
         ("systems", np.int64),
         ("quantity", np.int64),
         ("redundant", np.int64),
-        ("hosted", np.int64),  # 1 if it draws straight from its host's shelf
     ]
 )
 
@@ -80,8 +90,7 @@ class Network:
     def pipelines(self, backorders: Floats) -> Floats:
         """The mean number of units in resupply, given all sites' backorders."""
         cells = self.cells
-        means = cells["mean"] + (cells["lot"] - 1) / 2
-        means += cells["upstream"] * backorders[:, self.problem.parents]
+        means = cells["mean"] + cells["upstream"] * backorders[:, self.problem.parents]
         starts, children, shares = self.needs
         parents = np.repeat(np.arange(len(cells)), np.diff(starts))
         waits = ratio(backorders[children], cells["demand"][children])
@@ -95,7 +104,15 @@ class Network:
             return self
         cells = self.cells.copy()
         cells["lot"][:, 0] = lots
+        cells["local_mean"][:, 0] += cells["local_up"][:, 0] * (lots - 1) / 2
+        cells["instant"][lots > 1, 0] = ratio(self.flows.instant, self.flows.demand)[lots > 1, 0]
         return replace(self, cells=cells)
+
+    @cached_property
+    def mixes_lead_times(self) -> bool:
+        """Whether some site treats its own failures unlike those that reach it from below."""
+        cells = self.cells[(self.cells["local"] > 0) & (self.cells["local"] < 1)]
+        return not np.allclose(cells["local_mean"], cells["local"] * cells["mean"], atol=0)
 
     @cached_property
     def _tree(self) -> tuple[Ints, Ints]:
@@ -144,19 +161,27 @@ def _network(
     replacing: Floats | float,
 ) -> Network:
     column, sites = problem.column, problem.sites
-    travelling = flows.passed_up * [site.ship_time for site in sites]
-    travelling += flows.condemned * column("lead_time")
-    mean, variance = in_repair(problem, flows, servers)
+    orders, delays = flows.passed_up + flows.condemned, np.array([s.ship_time for s in sites])
+    travelling = flows.passed_up * delays + flows.condemned * column("lead_time")
+    mean, variance, growth = in_repair(problem, flows, servers)
     cells = np.empty(problem.shape, CELL)
     cells["mean"], cells["variance"] = mean + travelling, variance + travelling
+    cells["growth"], cells["local"] = growth + travelling, ratio(flows.local, flows.demand)
+    cells["local_up"] = local_up = ratio(flows.local - flows.local_repairs, orders)
+    cells["local_repairs"] = local_repairs = ratio(flows.local_repairs, flows.repaired)
+    queued = mean - flows.work
+    cells["local_mean"] = flows.local_work + local_repairs * queued + local_up * travelling
+    cells["supplies"] = np.bincount(problem.parents[1:], minlength=len(sites))
     cells["demand"], cells["repaired"] = flows.demand, flows.repaired
     cells["upstream"] = ratio(flows.passed_up, flows.demand[:, problem.parents]).clip(max=1)
     cells["own"] = ratio(flows.own, flows.demand).clip(max=1)
     cells["replacing"], cells["lot"], cells["systems"] = replacing, 1, problem.systems
     cells["quantity"], cells["redundant"] = column("quantity"), column("redundant")
-    hosts = np.array([site.host for site in sites])
-    cells["hosted"] = hosts[problem.parents] & [not site.holds_stock for site in sites]
     parents, children, shares = links_of(problem)
+    unaided = 1 - np.bincount(parents, shares, len(problem.items))[:, None]
+    instant = flows.instant * unaided + flows.condemned * (column("lead_time") == 0)
+    cells["instant"] = ratio(instant, flows.demand)
+    cells["direct"] = ratio(flows.passed_up, flows.demand) * (delays == 0)
     starts = np.searchsorted(parents, np.arange(len(problem.items) + 1))
     return Network(problem, method, flows, cells, (starts, children, shares))
 

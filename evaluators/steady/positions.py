@@ -70,21 +70,29 @@ def weigh(cell: Any, rule: int, length: int, weights: Floats) -> int:
 
 @inlined
 def down_chance(
-    pmf: Floats, length: int, level: int, weights: Floats, reach: int, row: int, feedback: float
+    pmf: Floats,
+    length: int,
+    level: int,
+    weights: Floats,
+    reach: int,
+    row: int,
+    skew: float,
+    feedback: float,
 ) -> float:
     """The chance in `row` at a stock level, or -1 if the weighted law underflows.
 
-    Lost demand also shortens the waits upstream. Taking the other sites to lose the same share u
-    of their demand tilts the pipeline by exp(-feedback u x), which is applied to first order.
+    Lost demand also shortens the waits upstream. Taking all other demand to lose the same share u
+    tilts the pipeline by exp(-feedback u x), which is applied to first order.
     """
-    total = total_x = 0.0
-    for x in range(min(level + 1, length)):
+    total = -skew * pmf[level + 1] if level < length else 0.0
+    total_x = total * level
+    for x in range(level + 1):
         total += pmf[x]
         total_x += pmf[x] * x
     down, down_x = total * weights[row, 0], total_x * weights[row, 0]
     idle = idle_x = 0.0
     for x in range(level + 1, min(length, level + reach)):
-        chance, owed = pmf[x], x - level
+        chance, owed = pmf[x] + skew * (pmf[x] - pmf[x + 1]), x - level
         total += chance * weights[WEIGHT, owed]
         total_x += chance * weights[WEIGHT, owed] * x
         idle += chance * weights[IDLE, owed]
@@ -94,8 +102,8 @@ def down_chance(
     if total < UNDERFLOW:
         return -1.0
     scale = 1 / total
-    mean, idle, down = total_x * scale, idle * scale, min(down * scale, 1.0)
-    if feedback * idle * down * (1 - down) <= 0:
+    mean, idle, down = total_x * scale, idle * scale, min(max(down * scale, 0.0), 1.0)
+    if feedback <= 0 or idle <= 0 or not 1e-100 < down < 1:
         return down
     tilt = feedback * idle / (1 + feedback * max(idle_x * scale - idle * mean, 0.0))
     relief = tilt * max(down_x * scale - down * mean, 0.0)

@@ -3,6 +3,10 @@
 An item's pipeline at a site is the sum of what is in repair or in transit, a binomial share of
 the parent site's backorders, and a binomial share of each sub-assembly's backorders. Backorders
 are the pipeline's excess over the stock.
+
+Where a site both operates systems and supplies others, the two kinds of demand may take different
+times to resupply, and the slower kind waits longer. The oldest backorder is then shared by the
+kinds' parts of the pipeline, not of the demand: a kind's *skew* is the ratio of the two, less 1.
 """
 
 from typing import Any
@@ -10,16 +14,36 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import compiled, inlined
-from evaluators.steady.distributions import NO_ROOM, convolve, fit, thin
-from evaluators.steady.network import BACKORDERS, MEAN_ONLY, STOCKOUT, WHOLE_LAW
+from evaluators.steady.distributions import NO_ROOM, convolve, fit, poisson, share_oldest, thin
+from evaluators.steady.network import (
+    BACKORDERS,
+    MEAN_ONLY,
+    MISSING,
+    ON_HAND,
+    SOME_SYSTEM_DOWN,
+    STOCKOUT,
+    SYSTEM_DOWN,
+    WHOLE_LAW,
+)
 from evaluators.steady.positions import WEIGHT_ROWS, down_chance, fluid_down_chance, weigh
 from problems.arrays import Floats, Ints
 
-# What later steps read of an option: the moments of its backorders, their derivative by the
-# logarithm of all demand, and its chance of a stockout.
-_MEAN, _VARIANCE, _GROWTH, _STOCKOUT = range(4)
-# And where it stands: the option before it, and the span of its pipeline's pmf in `laws`.
-_BEFORE, _LAW, _LAW_LENGTH = range(3)
+# What later steps read of an option.
+_STATE = np.dtype(
+    [
+        ("mean", float),  # of the backorders
+        ("square", float),
+        ("short", float),  # P(backorders > 0)
+        ("growth", float),  # derivative of the mean by the logarithm of all demand
+        ("stockout", float),
+        ("local_skew", float),
+        ("arriving_skew", float),
+        ("before", np.int64),  # the option that it follows
+        ("law", np.int64),  # where the pmf of its pipeline starts in `laws`
+        ("length", np.int64),
+    ]
+)
+_AT_LEAST, _EXCESS, _EXCESS_SQUARED = range(3)
 
 
 @compiled
@@ -36,28 +60,24 @@ def grow(
     """
     slots = np.empty((groups[-1] - groups[0]) * len(sites) + 1, np.int64)
     starts, levels = np.empty(room + 1, np.int64), np.empty(room, np.int32)
-    figures = np.empty((room, count))
-    states, links = np.empty((room, 4)), np.empty((room, 3), np.int64)  # of the current group
-    pmf, local, shared = np.empty(reach), np.empty(reach), np.empty(reach)
-    laws, tails = np.empty(64 * reach), np.empty((reach + 1, 3))
+    figures, states = np.empty((room, count)), np.empty(room, _STATE)  # states: of one group
+    pmf, local, shared, owed = np.empty(reach), np.empty(reach), np.empty(reach), np.empty(reach)
+    laws, tails = np.empty(64 * reach), np.empty((reach, 3))
     weights = np.empty((WEIGHT_ROWS, reach + 2))
-    member_of = np.empty(len(cells), np.int64)
-    supplies = np.empty(len(sites), np.bool_)
-    for position in range(len(sites)):
-        supplies[position] = False
-        if position:
-            supplies[parents[position]] = True
+    place_of = np.empty(len(cells), np.int64)  # of each item in its group
+    needs_weights = figure <= SOME_SYSTEM_DOWN and figure + count > SYSTEM_DOWN
 
     step = slot = option = slots[0] = starts[0] = 0
     for group in range(len(groups) - 1):
         size, first_step, base, stored = groups[group + 1] - groups[group], step, option, 0
         kept = slots[: step + 1], starts[: slot + 1], levels[:option], figures[:option]
         for index in range(size * len(sites)):
-            position, member = index // size, groups[group] + index % size
-            item, site = items[member], sites[position]
-            cell, member_of[item] = cells[item, site], index % size
-            upstream = first_step + parents[position] * size + index % size
-            follows = step - 1 if index % size else upstream + size - 1
+            position, place = index // size, index % size
+            member, site = groups[group] + place, sites[position]
+            item = items[member]
+            cell, place_of[item] = cells[item, site], place
+            upstream = first_step + parents[position] * size + place
+            follows = step - 1 if place else upstream + size - 1
             whole = method == WHOLE_LAW and position > 0
             local_length = fit(cell.mean, cell.mean, local) if whole else 1
             if local_length == NO_ROOM or cell.redundant >= reach:
@@ -66,36 +86,39 @@ def grow(
             law = -1
             first = starts[slots[follows]] - base if index else -1
             for before in range(first, starts[slots[follows + 1]] - base if index else 0):
-                mean, variance, growth, above = cell.mean, cell.variance, cell.variance, -1
+                # The pipeline's moments, and the part of its mean that failed at this site.
+                mean, variance, growth = cell.mean, cell.variance, cell.growth
+                of_local, above = cell.local_mean, states[0]
                 for need in range(need_starts[item] - (position > 0), need_starts[item + 1]):
-                    source, share = upstream, cell.upstream
-                    if need >= need_starts[item]:
-                        source = step - index % size + member_of[need_items[need]]
-                        asked = cells[need_items[need], site].demand
-                        share = cell.repaired * need_shares[need] / asked if asked > 0 else 0.0
-                    found = before
-                    while found >= starts[slots[source + 1]] - base:
-                        found = links[found, _BEFORE]
-                    above = found if need < need_starts[item] else above
-                    owed = share * states[found, _MEAN]
-                    mean += owed
-                    variance += (1 - share) * owed + share * share * states[found, _VARIANCE]
-                    growth += share * states[found, _GROWTH]
-                variance = mean if method == MEAN_ONLY else max(variance, 1e-300)
+                    if need < need_starts[item]:
+                        source = above = _ancestor(
+                            states, before, starts[slots[upstream + 1]] - base
+                        )
+                        share, skew, local_part = cell.upstream, above.arriving_skew, cell.local_up
+                    else:
+                        needed = step - place + place_of[need_items[need]]
+                        source = _ancestor(states, before, starts[slots[needed + 1]] - base)
+                        asked = max(cells[need_items[need], site].demand, 1e-300)
+                        share = cell.repaired * need_shares[need] / asked
+                        skew, local_part = source.local_skew, cell.local_repairs
+                    waiting = share * (source.mean + skew * source.short)
+                    pairs = source.square - source.mean + 2 * skew * (source.mean - source.short)
+                    mean, of_local = mean + waiting, of_local + local_part * waiting
+                    variance += waiting + share * share * pairs - waiting * waiting
+                    growth += share * (1 + skew) * source.growth
+                variance = mean if method == MEAN_ONLY else variance
 
+                # Its law. A slot's levels come highest first, so thinning goes on where it was.
                 if whole:
-                    if links[above, _LAW] != law:
-                        law, thinned_to = links[above, _LAW], links[above, _LAW_LENGTH]
-                        shared_length, shared[0] = 1, 0.0
-                    held = min(levels[base + above], thinned_to)
+                    if above.law != law:
+                        law, thinned_to, shared_length, shared[0] = above.law, above.length, 1, 0.0
+                    held = min(levels[base + before] + 1, thinned_to)
                     shared_length = thin(
                         laws, law + held, law + thinned_to, cell.upstream, shared, shared_length
                     )
-                    thinned_to, short = held, shared[0]
-                    for x in range(law, law + held):
-                        shared[0] += laws[x]
-                    length = convolve(local, local_length, shared, shared_length, pmf)
-                    shared[0] = short
+                    thinned_to, oldest = held, cell.upstream * (1 + above.arriving_skew)
+                    length = share_oldest(laws, law, held, oldest, shared, shared_length, owed)
+                    length = convolve(local, local_length, owed, length, pmf)
                 elif cell.lot > 1:  # the position is uniform on the `lot` levels up to the stock
                     length = fit(mean, variance, local) if cell.lot < reach else NO_ROOM
                     if length != NO_ROOM:
@@ -105,52 +128,58 @@ def grow(
                     mean, variance = mean + (cell.lot - 1) / 2, variance + (cell.lot**2 - 1) / 12
                 else:
                     length = fit(mean, variance, pmf)
-                if not 0 < length < reach or stored + length > len(laws):
+                if not 0 < length < reach - 2 or stored + length > len(laws):
                     return (group, True, *kept)
-                law_start = stored
-                if method == WHOLE_LAW and supplies[position]:
+                law_start, pmf[length] = stored, 0.0
+                if method == WHOLE_LAW and cell.supplies:
                     for x in range(length):
                         laws[stored + x] = pmf[x]
                     stored += length
-                if figure + count - 1 > STOCKOUT and cell.own > 0 and length > weighed:
+                if needs_weights and cell.own > 0 and length > weighed:
                     weighed = min(2 * length, reach)
                     weight_reach = weigh(cell, rule, weighed, weights)
                 _sum_tails(pmf, length, tails)
-                elasticity = growth / variance if mean > 0 else 0.0
+                elasticity = growth / variance if variance > 0 else 0.0
+                tilt = of_local / mean - cell.local if 0 < cell.local < 1 and mean > 0 else 0.0
+                skew = tilt / cell.local if tilt else 0.0
 
+                # The levels, up to the first at which too little is at stake.
                 lowest, stride = low[member, position], strides[member, position]
                 top = lowest
                 while top + stride <= high[member, position] and top < length and cell.demand > 0:
-                    at_stake = tails[top, 1] + (tails[top, 0] if figure == STOCKOUT else 0.0)
+                    at_stake = tails[top, _EXCESS] + (figure == STOCKOUT) * tails[top, _AT_LEAST]
                     if at_stake <= tolerances[member]:
                         break
                     top += stride
                 if option + (top - lowest) // stride >= room:
                     return (group, False, *kept)
                 for level in range(top, lowest - 1, -stride):
-                    at, here = min(level, length), option - base
-                    stockout, owed, squared = tails[at, 0], tails[at, 1], tails[at, 2]
-                    if cell.hosted:
-                        stockout = states[above, _STOCKOUT]
-                    states[here, _MEAN], states[here, _STOCKOUT] = owed, stockout
-                    states[here, _VARIANCE] = squared - owed * owed
-                    states[here, _GROWTH] = elasticity * (squared + (level - mean) * owed)
-                    links[here, _BEFORE], links[here, _LAW] = before, law_start
-                    links[here, _LAW_LENGTH], levels[option] = length, level
+                    at, state = min(level, length), states[option - base]
+                    state.mean, state.square = tails[at, _EXCESS], tails[at, _EXCESS_SQUARED]
+                    state.short = tails[at + 1, _AT_LEAST]
+                    state.growth = elasticity * (state.square + (level - mean) * state.mean)
+                    state.stockout = state.short + _just_missed(cell, above, at, pmf[at])
+                    state.local_skew = skew
+                    state.arriving_skew = tilt / (cell.local - 1) if tilt else 0.0
+                    state.before, state.law, state.length = before, law_start, length
                     for row in range(figure, figure + count):
+                        value = 0.0
                         if row == BACKORDERS:
-                            value = owed
+                            value = state.mean
                         elif row == STOCKOUT:
-                            value = min(stockout, 1.0) if cell.demand > 0 else 0.0
+                            value = min(state.stockout, 1.0) if cell.demand > 0 else 0.0
+                        elif row == MISSING:
+                            value = cell.own * (state.mean + skew * state.short)
+                        elif row == ON_HAND:
+                            value = max(level - mean + state.mean, 0.0) if level > 0 else 0.0
                         elif cell.own > 0:
                             value = down_chance(
-                                pmf, length, level, weights, weight_reach, row, elasticity - 1
+                                pmf, length, at, weights, weight_reach, row, skew, elasticity - 1
                             )
                             if value < 0:
                                 value = fluid_down_chance(cell, rule, mean, level, row)
-                        else:
-                            value = 0.0
                         figures[option, row - figure] = value
+                    levels[option] = level
                     option += 1
                 slot += 1
                 starts[slot] = option
@@ -160,12 +189,32 @@ def grow(
 
 
 @inlined
+def _ancestor(states: Any, option: int, end: int) -> Any:
+    """The state on the way to an option, in the step whose options stop at `end`."""
+    while option >= end:
+        option = states[option].before
+    return states[option]
+
+
+@inlined
+def _just_missed(cell: Any, above: Any, level: int, chance: float) -> float:
+    """Of the `chance` that the pipeline equals the stock, the part in which a demand must wait.
+
+    It need not if its own replacement takes no time, here or from a parent at no distance.
+    """
+    saved = cell.instant * chance
+    if cell.direct > 0:
+        saved += cell.direct * (1 - above.stockout) * poisson(cell.mean, level)
+    return max(chance - saved, 0.0)
+
+
+@inlined
 def _sum_tails(pmf: Floats, length: int, tails: Floats) -> None:
     """P(X >= s), E[(X - s)+] and E[(X - s)+ ^ 2], summed from the top for precision."""
-    beyond = excess = squared = 0.0
-    tails[length, 0] = tails[length, 1] = tails[length, 2] = 0.0
-    for level in range(length - 1, -1, -1):
+    beyond = excess = squared = tails[length + 1, _AT_LEAST] = 0.0
+    for level in range(length, -1, -1):
         squared += 2 * excess + beyond
         excess += beyond
         beyond += pmf[level]
-        tails[level, 0], tails[level, 1], tails[level, 2] = beyond, excess, squared
+        tails[level, _AT_LEAST], tails[level, _EXCESS] = beyond, excess
+        tails[level, _EXCESS_SQUARED] = squared

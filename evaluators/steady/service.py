@@ -16,21 +16,21 @@ def assemble(
     flows: Flows,
     figures: Floats,
     notes: tuple[str, ...] = (),
-    on_hand: Floats | None = None,
 ) -> Evaluation:
-    """`figures` is [item, site, 4]: backorders, P(stockout), P(a system is down), P(some is)."""
-    backorders, stockout, down, some_down = np.moveaxis(figures, -1, 0)
-    missing = np.where(flows.own > 0, backorders, 0.0) * ratio(flows.own, flows.demand)
+    """`figures` is [item, site, figure], in the order of `network.BACKORDERS` and the rest."""
+    if figures.shape[2] == 4:
+        owed = figures[..., 0] * ratio(flows.own, flows.demand)
+        figures = np.dstack([figures, owed, 0 * owed])
+    backorders, stockout, down, some_down, missing, on_hand = figures.transpose(2, 0, 1)
     items = {
         "backorders": backorders,
         "missing": missing,
         "unavailability": down,
         "fill_rate": 1 - stockout,
         "waiting_time": ratio(backorders, flows.demand),
+        "on_hand": on_hand,
         "order_rate": flows.condemned / allocation.order_sizes[:, None],
     }
-    if on_hand is not None:
-        items["on_hand"] = on_hand
 
     availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)
     if problem.while_down == "none":  # down times do not overlap, so they add

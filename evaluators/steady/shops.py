@@ -18,15 +18,18 @@ def overloaded(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> di
     return {site: load for site, load in loads.items() if load > HIGHEST_UTILISATION * sites[site]}
 
 
-def in_repair(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> tuple[Floats, Floats]:
-    """The mean and variance of each item's units in each shop, queue included; [item, site].
+def in_repair(
+    problem: Problem, flows: Flows, servers: Mapping[str, int]
+) -> tuple[Floats, Floats, Floats]:
+    """Each item's units in each shop, queue included, as arrays [item, site].
 
-    The queue is that of M/M/c, stretched by (1 + cv^2) / 2 for the mix of repair times (Lee and
-    Longton). An item has a binomial share of the queue by its rate, and of the busy servers by
-    its work. Both moments are exact if all repair times are exponential with one mean. An
-    overloaded shop is treated as ample: check `overloaded` first.
+    Returns their mean, their variance, and the mean's derivative by the logarithm of all demand.
+    The queue is that of M/M/c, stretched by (1 + cv^2) / 2 for the mix of repair times. An item
+    has a binomial share of the queue by its rate, and of the busy servers by its work. This is
+    exact if all repair times are exponential with one mean. An overloaded shop is treated as
+    ample: check `overloaded` first.
     """
-    mean, variance = flows.work.copy(), flows.work.copy()
+    mean, variance, growth = flows.work.copy(), flows.work.copy(), flows.work.copy()
     swamped = overloaded(problem, flows, servers)
     for name, count in servers.items():
         site = problem.site_index[name]
@@ -35,18 +38,19 @@ def in_repair(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> tup
             continue
         stretch = rate * flows.work_squared[:, site].sum() / load**2
         stretch /= 2 if problem.repair_law == "fixed" else 1
-        waits = _erlang_delay(count, load)
-        queue_if_waiting = stretch * load / (count - load)
+        waits, idle = _erlang_delay(count, load), count - load
+        queue_if_waiting = stretch * load / idle
         queue = waits * queue_if_waiting
         queued, served = flows.repaired[:, site] / rate, flows.work[:, site] / load
         mean[:, site] += queued * queue
         overdispersion = (
             queued**2 * queue * (2 * queue_if_waiting - queue)
-            + 2 * queued * served * queue * (count - load)
+            + 2 * queued * served * queue * idle
             - served**2 * load * waits
         )
         variance[:, site] = mean[:, site] + np.maximum(overdispersion, 0)
-    return mean, variance
+        growth[:, site] += queued * queue * (1 + idle + (2 - waits) * load / idle)
+    return mean, variance, growth
 
 
 def _erlang_delay(servers: int, load: float) -> float:

@@ -142,7 +142,8 @@ def _damage_backorders(
         # A replacement for a wreck finds its cohort waiting; other units find it at its lowest.
         direct = served * replacing / (1 + wear / max(cell.stockout, TINY))
         above = max(cell.damage_backorders - direct - floor, TINY)
-        waiting = floor + above * math.exp(-served * (1 - replacing) / (above + wear) / (1 + wear))
+        rate = (1 - replacing) / ((above + wear) * math.sqrt(1 + wear))
+        waiting = floor + above * math.exp(-served * rate)
     return min(max(waiting, floor), backorders)
 
 

@@ -8,6 +8,8 @@ from evaluators import Evaluation, Evaluator
 from evaluators.additive import Losses, losses_of
 from optim.interface import Search, Solution
 from optim.purchases import PurchasePath
+from optim.ranking import rank
+from optim.staffing import best_staffing
 from problems import Allocation, Problem
 
 REFITS = 8  # of losses that hold only near a reference plan
@@ -26,8 +28,6 @@ class AdditiveGreedy:
         return []
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
-        from optim.additive.staffing import best_staffing
-
         def stock_for(reference: Allocation) -> Solution | None:
             losses = losses_of(problem, evaluator, reference=reference)
             if losses is None:
@@ -91,7 +91,6 @@ def _refit(
 ) -> Solution:
     """Solve on losses that hold near the last plan, and keep the best that the model confirms."""
     from optim.additive.goals import Goal
-    from optim.additive.staffing import merit
 
     assert problem.sla is not None
     scored: dict[Allocation, Evaluation] = {}
@@ -111,4 +110,4 @@ def _refit(
         evaluation = scored[plan] = evaluator.evaluate(problem, plan)
         if search.cut_short():
             break
-    return Solution(min(scored.values(), key=merit).allocation)
+    return Solution(min(scored.values(), key=rank).allocation)

@@ -19,7 +19,8 @@ from problems.arrays import Floats, Ints
 PRICED_SWEEPS = 25  # of all rounds, while windows follow the prices
 EXCHANGE_SWEEPS = 6
 WORTHWHILE = 5e-4  # relative saving, or gap, that justifies another try
-TANGENTS = 5
+TANGENTS = 4
+EASINGS = (0.15, 0.6)
 
 
 @dataclass(frozen=True)
@@ -174,14 +175,24 @@ class Planner:
 
     def _along_tangents(self, goal: Goal) -> Plan:
         """The fleet's mean availability is curved in the losses: solve its tangent, and repeat."""
-        best = plan = self._solve(goal, goal.rows(self.tree))
+        even = goal.rows(self.tree)
+        best = self._follow_tangents(goal, self._solve(goal, even))
+        # A tangent asks too much of an uneven plan, by up to about the square of the loss.
+        for easing in np.minimum(goal.allowances, 1) * EASINGS:
+            if len(set(self.tree.operating)) > 1 and self._improvable(best):
+                eased = replace(even, allowances=even.allowances * (1 + easing))
+                other = self._follow_tangents(goal, self._solve(goal, eased))
+                best = min(best, other, key=lambda plan: plan.rank)
+        return best
+
+    def _follow_tangents(self, goal: Goal, best: Plan) -> Plan:
         for _ in range(TANGENTS):
-            if np.ptp(plan.losses) <= 0.02 * plan.losses.mean() or self.search.cut_short():
+            even = np.ptp(best.losses) ** 2 <= WORTHWHILE * best.losses.mean()
+            if (even and best.feasible) or self.search.cut_short():
                 break
-            plan = self._solve(goal, goal.rows(self.tree, plan.losses))
-            gained = not best.feasible or best.cost - plan.cost > WORTHWHILE * best.cost
-            best = min(best, plan, key=lambda plan: plan.rank)
-            if not gained:
+            plan, before = self._solve(goal, goal.rows(self.tree, best.losses)), best
+            best = plan if plan.rank < best.rank or not best.feasible else best
+            if before.feasible and before.cost - best.cost <= WORTHWHILE * best.cost:
                 break
         return best
 
@@ -194,7 +205,7 @@ class Planner:
         return None if self.catalogue.rounds else self._bound(program, pricing.prices)
 
     def _bound(self, program: Program, prices: Floats) -> float:
-        """The Lagrangian bound at the real prices, less what levels beyond the tables could save."""
+        """The Lagrangian bound at the real prices, less what higher levels could save."""
         tree = self.tree
         assert self.catalogue is not None
         bound = program.respond(prices, program.options.per_step(tree.real_prices))[1]

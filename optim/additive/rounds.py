@@ -69,6 +69,6 @@ def _never_free(members: list[int], rounds: list[Round]) -> bool:
 
 
 def _in_order(affected: Iterable[int], needs: dict[int, set[int]], free: set[int]) -> list[int]:
-    """Items and all that they need, sub-assemblies first; fixed ones lead, as they do not branch."""
+    """Items and all that they need, sub-assemblies first. Fixed ones lead: they do not branch."""
     group = set(affected).union(*(needs[item] for item in affected))
     return sorted(group, key=lambda item: (len(needs[item]), item in free, item))

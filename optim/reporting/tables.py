@@ -9,7 +9,8 @@ import numpy as np
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
-Kind = Literal["text", "count", "stock", "money", "share"]  # a stock of 0 may be left blank
+# A `figure` is a number that is already text. A `stock` of 0 may be left blank.
+Kind = Literal["text", "figure", "count", "stock", "money", "share"]
 SERVER = "Repair server"
 
 
@@ -33,6 +34,12 @@ class Table:
             sum(row[index] or 0 for row in self.rows) if column.summed else None
             for index, column in enumerate(self.columns)
         ]
+
+    def without_empty_columns(self) -> "Table":
+        indices = range(len(self.columns))
+        kept = [n for n in indices if any(row[n] not in (None, "") for row in self.rows)]
+        rows = [[row[n] for n in kept] for row in self.rows]
+        return Table(self.title, [self.columns[n] for n in kept], rows)
 
 
 def units_bought(problem: Problem, allocation: Allocation) -> Ints:

@@ -40,22 +40,16 @@ class Descent:
         """Step until the services are near their aims or, with None, until the budget is spent."""
         seen = set()
         for count in range(MOST_STEPS):
-            seen.add(plan.picks.tobytes())
-            first = count == 0 and aims is not None
-            linear = Linear(self.judge, plan)
-            plan = self.visit(
-                self.step(linear, aims**SAFETY if first and aims is not None else aims)
-            )
-            risks = 1 - self.judge.services(plan.totals)
-            before = 1 - (linear.services if aims is None else aims)
-            off = np.nan_to_num(np.abs(risks - before) / (before + 1e-9))
-            if (
-                plan.picks.tobytes() in seen
-                and not first
-                or (off < NEAR).all()
-                and not linear.blind.any()
-            ):
+            services = self.judge.services(plan.totals)
+            if aims is not None and _near(services, aims):
                 break
+            linear = Linear(self.judge, plan)
+            safe = aims if aims is None or count else aims**SAFETY
+            plan = self.visit(self.step(linear, safe))
+            settled = aims is None and _near(self.judge.services(plan.totals), services)
+            if plan.picks.tobytes() in seen or settled and not linear.blind.any():
+                break
+            seen.add(plan.picks.tobytes())
         return plan
 
     def step(self, linear: Linear, aims: Floats | None, rising: bool = False) -> Plan:
@@ -147,3 +141,7 @@ class Descent:
             low, high = (low, middle) if affordable else (middle, high)
         menu = with_allowances(menu, even * np.exp(high))
         return options, menu, choose(menu, QUICK / 10)
+
+
+def _near(services: Floats, aims: Floats) -> bool:
+    return not (np.abs(services - aims) > NEAR * (1 - aims)).any()

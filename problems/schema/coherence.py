@@ -41,7 +41,9 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
 
 def _first_sites(problem: Problem, wrong: Bools) -> Iterable[tuple[int, int]]:
     """Each item that is wrong somewhere, and the first such site."""
-    return [(item, int(wrong[item].argmax())) for item in np.flatnonzero(wrong.any(axis=1))]
+    return [
+        (item, int(wrong[item].argmax())) for item in np.flatnonzero(wrong.any(axis=1)).tolist()
+    ]
 
 
 def _check_bounds(problem: Problem, rows: list[Entry]) -> None:

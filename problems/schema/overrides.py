@@ -8,7 +8,7 @@ from problems.fleet import Item, Override, Site, SystemType
 from problems.schema.items import SITE_COLUMNS, field_values
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import site_members
-from problems.schema.values import AMOUNT, label
+from problems.schema.values import AMOUNT, Reader, label
 
 _TOP_ONLY = ("repair_time", "condemn", "lead_time", "order_cost")
 # What a host passes on to the children that operate its systems.
@@ -38,7 +38,12 @@ def read_overrides(
     cells: Cells = {}
     if given is None:
         return cells
-    readers = {"item": label, "site": label, **SITE_COLUMNS, **dict.fromkeys(extras, AMOUNT)}
+    readers: dict[str, Reader] = {
+        "item": label,
+        "site": label,
+        **SITE_COLUMNS,
+        **dict.fromkeys(extras, AMOUNT),
+    }
     members = site_members(sites)
     setters: dict[tuple[str, int, str], tuple[int, Entry]] = {}
     for entry in reading.tables(given, "overrides", readers):
@@ -103,12 +108,15 @@ def settle_required(
 ) -> None:
     """Turn the k of k-out-of-n into redundant units, since n may differ by site."""
     overridden = {name for (name, _), values in cells.items() if "required" in values}
+    varied = {name for name, _ in cells}
+    alike = [index for index, site in enumerate(sites) if site.systems][:1]  # one stands for all
     fitted = {kind.name: kind.quantities for kind in system_types}
     for item in items:
         entry = entries[item.name]
         if "required" not in entry.values and item.name not in overridden:
             continue
-        for index, site in enumerate(sites):
+        for index in range(len(sites)) if fitted or item.name in varied else alike:
+            site = sites[index]
             own = cells.get((item.name, index), {})
             required = own.pop("required", entry.values.get("required"))
             kind = fitted.get(site.system_type or "")

@@ -116,7 +116,7 @@ def make_sites(entries: Mapping[str, Entry], system_types: Iterable[str]) -> tup
             entry = ready.popleft()
             parent = entry.values.get("parent")
             if parent not in stands_for:
-                waiting.setdefault(parent, []).append(entry)
+                waiting.setdefault(entry.values["parent"], []).append(entry)
                 continue
             names = _add_members(entry, stands_for[parent], system_types, sites)
             found: dict[str, list[str | None]] = {name: [name] for name in names}

@@ -7,7 +7,7 @@ from datetime import date, time, timedelta
 from typing import Any
 
 from problems.errors import BadValue, shown
-from problems.schema.values import INVISIBLE, Number, scaled
+from problems.schema.values import Number, scaled
 from problems.tables.headers import MONEY, Vocabulary
 from problems.tables.layout import Column, Layout
 from problems.tables.numerals import NO_VALUE, PLAIN, Numeral, marks_shown, parse_numeral
@@ -42,8 +42,8 @@ class CellReader:
         table = []
         for column in columns:
             index = column.index
-            cells = [row[index] if index < len(row) else "" for row in map(grid.__getitem__, rows)]
-            table.append(self._parse(column, cells))
+            raw = [row[index] if index < len(row) else "" for row in map(grid.__getitem__, rows)]
+            table.append(self._parse(column, raw))
         common = self._common_mark(table)
         self._check_currencies(table, rows)
         for cells in table:
@@ -178,7 +178,7 @@ class CellReader:
 
 def _number(cell: Any, number: Number) -> Any:
     if isinstance(cell, str):
-        return parse_numeral(cell.translate(INVISIBLE))
+        return parse_numeral(cell)
     if isinstance(cell, timedelta) and number.kind == "time":
         return Numeral(cell.total_seconds(), cell.total_seconds(), "seconds")
     _refuse_dates(cell, "Format the column as numbers, and type the value again")

@@ -36,7 +36,7 @@ def spellings(text: str) -> list[str]:
 class Meaning(NamedTuple):
     key: str
     unit: str = ""
-    weak: bool = False  # gives way to another column for the same key
+    rank: int = 0  # above 0, it gives way to a lower one for the same key
 
 
 class Unit(NamedTuple):
@@ -58,10 +58,10 @@ class Vocabulary:
     def __post_init__(self) -> None:
         self.unwanted = set(spellings(self.descriptive))
         self.meanings = {
-            spelling: Meaning(key, weak=table is self.fallbacks)
+            spelling: Meaning(key, rank=rank if table is self.fallbacks else 0)
             for table in (self.fallbacks, self.synonyms)
             for key, text in table.items()
-            for spelling in spellings(text)
+            for rank, spelling in enumerate(spellings(text), 1)
         } | {squashed(key): Meaning(key) for key in self.readers}
         self.meanings.pop("", None)
         self._seen: dict[str, Meaning | None] = {}
@@ -111,7 +111,7 @@ class Vocabulary:
         spelt = squashed("".join(words[:-1] if has_unit else words))
         if spelt in self.unwanted or spelt in self.meanings:
             return None
-        firm = [each for each, meaning in self.meanings.items() if not meaning.weak]
+        firm = [each for each, meaning in self.meanings.items() if not meaning.rank]
         near = get_close_matches(spelt, firm, 1, 0.8)
         near = near or [each for each in firm if len(each) > 3 and sorted(each) == sorted(spelt)]
         return self.meanings[near[0]].key if near else None

@@ -9,12 +9,13 @@ from typing import Any
 from problems.errors import BadValue, shown
 from problems.limits import MOST_ITEMS
 from problems.schema.items import COLUMNS, MTBF
-from problems.schema.reading import Entry, Reading
+from problems.schema.reading import Reading
 from problems.schema.values import AMOUNT, LARGEST, SHARE, Number, Reader, label, several, text
 from problems.tables import history
 from problems.tables.grid import frame_grid
 from problems.tables.headers import Vocabulary
 from problems.tables.layout import Choices, HeaderReader, Layout, units_named
+from problems.tables.numerals import split_currency
 from problems.tables.opening import OPTIONS, Source, locate, open_table
 from problems.tables.rows import Row, data_rows, read_rows
 from problems.units import HOURS
@@ -87,18 +88,20 @@ def read_item_table(
     free = [c for c in layout.columns if c.header and not c.key and not reader.is_ignored(c)]
     history.take_history_columns(layout, settings, free, reading.unit_hours)
     reader.question_unknown(layout)
+    if not any(column.key for column in layout.columns):
+        place = layout.place(layout.header_row)
+        raise layout.findings.fatal(place, "no column is recognised", "Map them under [columns]")
     rows = list(
         read_rows(layout, reader, _without_totals(layout, data_rows(layout, reader, MOST_ITEMS)))
     )
     if not rows:
-        if not any(column.key for column in layout.columns):
-            layout.header_fault(None, "no column is recognised", "Map them under [columns]")
         raise layout.findings.fatal("", "the table has no items", "List them under the header")
     for row in rows:
         if "nrts" in row.values:
             row.values["base_repair"] = round(1 - row.values.pop("nrts"), 14)
     if any(column.key == "history" for column in layout.columns):
         history.estimate_from_history(layout, settings, rows)
+    _check_currency_column(layout, rows)
     _question_names(layout, rows)
     _question_titles(layout, vocabulary, reading.unit_hours)
     return rows, layout
@@ -196,8 +199,23 @@ def _without_totals(layout: Layout, rows: list[int]) -> list[int]:
     return kept
 
 
+def _check_currency_column(layout: Layout, rows: list[Row]) -> None:
+    column = layout.column_headed("currency")
+    if column is None:
+        return
+    first_rows: dict[str, int] = {}
+    for row in rows:
+        for cell in layout.grid.rows[row.number][column.index : column.index + 1]:
+            first_rows.setdefault(split_currency(str(cell).lower())[1] or str(cell), row.number)
+    currencies = [currency for currency in first_rows if currency]
+    for currency in currencies[1:]:
+        cause = f"this price is in {currency}, but others are in {currencies[0]}"
+        place = layout.place(first_rows[currency], column)
+        layout.findings.fault(place, cause, "Convert all money to one currency")
+
+
 def _question_names(layout: Layout, rows: list[Row]) -> None:
-    named: list[Entry] = [row for row in rows if "name" in row.values]
+    named = [row for row in rows if "name" in row.values]
     seen: dict[str, str] = {}
     for row in named:
         name = row.values["name"]

@@ -130,7 +130,7 @@ class HeaderReader:
             if not column.key and not self.is_ignored(column)
             if (meaning := self.vocabulary.meaning(column.header))
         ]
-        for column, meaning in sorted(recognised, key=lambda pair: pair[1].weak):
+        for column, meaning in sorted(recognised, key=lambda pair: pair[1].rank):
             self._take(layout, column, meaning, taken)
         for column in taken.values():
             self.set_unit(layout, column, self.choices.units.get(column.key or ""))
@@ -164,7 +164,7 @@ class HeaderReader:
         rival = next((taken[key] for key in rivals if key in taken), None)
         if rival is None:
             column.key, column.unit_text, taken[meaning.key] = meaning.key, meaning.unit, column
-        elif not meaning.weak and rival.key not in self.choices.headers:
+        elif not meaning.rank and rival.key not in self.choices.headers:
             cause = (
                 f"both {rival.header!r} (column {column_letters(rival.index)}) and"
                 f" {column.header!r} could be {rivals[0]}"

@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from problems.errors import BadValue, shown
+from problems.schema.values import INVISIBLE
 
 NO_VALUE = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null", "none", "nan"}
 PLAIN = re.compile(r"[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
 
 _CODES = "usd eur gbp jpy cny chf cad aud nzd sgd sek nok dkk pln czk huf inr krw brl zar rub ils"
-CURRENCY = (
+_CURRENCY = re.compile(
     r"(?:(?<![a-z])(?:us|au|ca|nz|sg|hk|[acsr]))?\$|[€£¥₹₩₽₺₪₴฿円元]"
     rf"|(?<![a-z])(?:{'|'.join(_CODES.split())}|euros?|dollars?|pounds?|kr\.?|zł|kč)(?![a-z])"
 )
@@ -20,9 +21,10 @@ _SAME_CURRENCY = {
     "£": "£ gbp pound pounds",
     "¥": "¥ 円 元 jpy cny",
 }
-_CURRENCY = re.compile(CURRENCY)
+_SIGNS = {name: sign for sign, names in _SAME_CURRENCY.items() for name in names.split()}
+_BARE = re.compile(r"[\d., ]*")
 _NUMERAL = re.compile(r"([-+]?) ?([.,]?\d(?:[\d.,]|[ '](?=\d))*)(e[-+]?\d{1,3})?(-?) ?(\D.*)?")
-_SPACES_AND_SIGNS = str.maketrans("\xa0\u202f\u2009’−–％￥．，－", "   '--%¥.,-")
+_SPACES_AND_SIGNS = INVISIBLE | str.maketrans("\xa0\u202f\u2009’−–％￥．，－", "   '--%¥.,-")
 # Groups of three, or Indian groups of two before the last three.
 _GROUPED = {
     mark: re.compile(
@@ -31,6 +33,7 @@ _GROUPED = {
     )
     for mark, other in (".,", ",.")
 }
+_UNGROUP = {mark: str.maketrans(mark, ".", f"{other} '") for mark, other in (".,", ",.")}
 _ENDLESS = {"inf", "infinity", "infinite", "∞", "never", "unlimited"}
 
 
@@ -52,16 +55,18 @@ class Numeral(NamedTuple):
 
 def split_currency(text: str) -> tuple[str, str]:
     """Lower-case text without its currency, and that currency's usual sign."""
-    found = _CURRENCY.search(text)
+    found = None if _BARE.fullmatch(text) else _CURRENCY.search(text)
     if not found:
         return text, ""
-    signs = (sign for sign, names in _SAME_CURRENCY.items() if found[0] in names.split())
-    return _CURRENCY.sub("", text).strip(), next(signs, found[0].upper())
+    rest = text[: found.start()] + text[found.end() :]
+    return rest.strip(), _SIGNS.get(found[0], found[0].upper())
 
 
 def parse_numeral(cell: str) -> Numeral | None:
     """None for a cell that says there is no value."""
-    text = cell[:200].lower().translate(_SPACES_AND_SIGNS)
+    text = cell[:200].lower()
+    if not text.isascii():
+        text = text.translate(_SPACES_AND_SIGNS)
     if text in NO_VALUE:
         return None
     if text in _ENDLESS:
@@ -71,7 +76,9 @@ def parse_numeral(cell: str) -> Numeral | None:
         text = "0"  # the accounting format shows zero as a dash
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
-    if len(cell) < 200 and (match := _NUMERAL.fullmatch(re.sub("[.,]-+$", "", text))):
+    if len(cell) < 200 and (
+        match := _NUMERAL.fullmatch(text.removesuffix(",-").removesuffix(".-"))
+    ):
         sign, digits, exponent, trailing_sign, unit = match.groups("")
         readings = [
             float((trailing_sign or sign) + _digits(digits, mark) + exponent)
@@ -88,7 +95,7 @@ def parse_numeral(cell: str) -> Numeral | None:
 
 
 def _digits(digits: str, mark: str) -> str:
-    return re.sub(rf"[^\d{mark}]", "", digits).replace(mark, ".")
+    return digits.translate(_UNGROUP[mark])
 
 
 def marks_shown(numerals: Iterable[Numeral], whole: bool = False) -> set[str]:

@@ -85,7 +85,7 @@ def _take_units(layout: Layout, reader: HeaderReader, row: list[Any]) -> bool:
     if not units or not all(
         column.key in vocabulary.numbers
         and not text[:1].isdigit()
-        and vocabulary.unit(column.key, text, 1.0)
+        and vocabulary.unit(column.key or "", text, 1.0)
         for column, text in units
     ):
         return False
@@ -116,6 +116,9 @@ def _unshifted(layout: Layout, rows: list[int]) -> list[int]:
             layout.findings.fault(layout.place(number), cause, cure)
         else:
             sound.append(number)
+            if exact and len(row) < named:
+                cause = f"the row has {len(row)} cells, but most have {width}"
+                layout.findings.warn(layout.place(number), cause, "The last are taken as empty")
     return sound
 
 

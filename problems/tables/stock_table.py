@@ -21,7 +21,7 @@ _SYNONYMS = {
     "reorder_point": "rop, reorder level",
     "repair_servers": "servers",
 }
-_FALLBACKS = {"item": "name, part name, item name", "stock": "quantity, qty, level, on hand"}
+_FALLBACKS = {"item": "name, part name, item name", "stock": "quantity, qty, level"}
 
 
 def read_stock_table(

@@ -15,7 +15,7 @@ from problems import InputError, build, load, load_stock, to_dict
 from tests.problems.small import small
 from tests.problems.tables.books import HEADER, ROWS, write_ods, write_xlsx
 
-ROUNDS = int(os.environ.get("SPAREOPT_FUZZ_ROUNDS", "300"))
+ROUNDS = int(os.environ.get("SPAREOPT_FUZZ_ROUNDS", "300"))  # raise it for a longer search
 FOLDER = Path(__file__).parent / "format_1"
 KEYS = tomllib.loads((FOLDER / "fleet.toml").read_text())
 KEYS["items"]["file"] = str(FOLDER / "parts.csv")

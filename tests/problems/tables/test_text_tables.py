@@ -56,6 +56,7 @@ def test_damaged_utf8_is_not_taken_for_a_code_page(tmp_path):
         "Description," + HEAD + "".join(f'"a, ""b""\nc",{line}\n' for line in BODY.split()),
         "\n".join(",".join(reversed(line.split(","))) for line in TEXT.split()),
         " PART NO ,Unit-Cost,Mtbf,TAT,BaseRepair,base  repair TIME*\n" + BODY,
+        "Description,NSN" + HEAD[4:] + "".join(f"valve,{line}\n" for line in BODY.split()),
         "P/N,PRICE (£),MTBF [h],Repair time in hours,RTS,BRT (hrs)\n" + BODY,
         HEAD + ",EUR,hours,(h),-,hours\n" + BODY,
     ],
@@ -128,6 +129,7 @@ def test_numbers_and_units(read, header, cell, field, value):
         (one("price", "10-20"), "not a known unit"),
         (one("price", "5%"), "'%' is not a known unit for price"),
         (one("Price (€)", "$5"), "cell D2 (Price (€)): this is in $, but cell D1 is in €"),
+        (one("Currency", "EUR") + "\nB;1;1;1;€\nC;1;1;1;GBP", "E4 (Currency): this price is in £"),
         (one("mtbf", "$5"), "the cell holds money"),
         (one("mtbf", "0"), "Write inf"),
         (one("condemn", "#N/A"), "the spreadsheet error '#N/A'"),
@@ -200,6 +202,7 @@ def test_a_column_that_a_limit_names_is_kept(read):
     ("text", "warning"),
     [
         ("All times in days\n" + TEXT, "row 1: the title speaks of days"),
+        (TEXT.replace(",0.25,24", ",0.25"), "row 4: the row has 5 cells, but most have 6"),
         (one("MTTR", "3"), "not used: 'MTTR'"),
         (TEXT.replace("1E5", "1.23457E+11"), "a spreadsheet has rounded"),
         (TEXT.replace("1E5", "DÜSE"), "differ only in case"),

@@ -1,0 +1,94 @@
+"""Reads a sweep's cases: what varies, and which outcome is worth a chart."""
+
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from optim.sweeps import Sweep
+from optim.sweeps.table import Record
+from optim.wording import TITLES, cost_title
+
+UNCHANGED = "unchanged"
+MOST_SERIES = 8
+MOST_CELLS = 30  # along a side of a heat map
+
+
+def is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def setting(value: Any) -> str:
+    """A varied key's value, as text."""
+    if value is None:
+        return UNCHANGED
+    if is_number(value):
+        return f"{value:,.12g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def settings_of(records: Iterable[Record], key: str) -> list[str]:
+    """The key's distinct values: numbers rising, anything else as it was listed."""
+    values = [record[key] for record in records]
+    values.sort(key=lambda value: (True, value) if is_number(value) else (False, 0))
+    return list(dict.fromkeys(map(setting, values)))
+
+
+def moving_keys(sweep: Sweep) -> list[str]:
+    """The keys that take several values, the best for a horizontal axis first."""
+
+    def merit(key: str) -> tuple[bool, int]:
+        return all(is_number(record[key]) for record in sweep), len(settings_of(sweep, key))
+
+    moving = [key for key in sweep.varied if len(settings_of(sweep, key)) > 1]
+    return sorted(moving, key=merit, reverse=True) or list(sweep.varied)
+
+
+def is_grid(sweep: Sweep) -> bool:
+    """Whether every case sets every key."""
+    return all(record[key] is not None for record in sweep for key in sweep.varied)
+
+
+def series_of(sweep: Sweep, key: str) -> dict[str, list[Record]]:
+    """The cases of each line against `key`, by the values of the other keys.
+
+    Where each case changes one key, only those that change this one count.
+    """
+    others = [other for other in moving_keys(sweep) if other != key]
+    setting_it = [record for record in sweep if record[key] is not None]
+    series: dict[str, list[Record]] = {}
+    for record in sweep:
+        changes = [f"{o} = {setting(record[o])}" for o in others if record[o] is not None]
+        if record[key] is not None or not changes or not setting_it:
+            series.setdefault(", ".join(changes), []).append(record)
+    return series
+
+
+def sole_measure(sweep: Sweep) -> str | None:
+    """None if the cases have no SLA, or differ in its measure."""
+    measures = {record["measure"] for record in sweep} - {None}
+    return measures.pop() if len(measures) == 1 else None
+
+
+def outcomes(sweep: Sweep) -> list[str]:
+    """The columns to chart: service where the money or the plan is given, or else cost."""
+    objective = sweep.problem.objective
+    service = "value" if sole_measure(sweep) else "availability"
+    if sweep.fixed_plan:
+        return [service] if objective.cost == "investment" else ["cost", service]
+    on_budget = objective.budget is not None or "objective.budget" in sweep.varied
+    return [service] if on_budget else ["cost"]
+
+
+def measure_in(sweep: Sweep, column: str) -> str | None:
+    """The measure of service that a column holds, if it holds one."""
+    if column in ("value", "simulated"):
+        return sole_measure(sweep)
+    return column if column in TITLES else None
+
+
+def column_title(sweep: Sweep, column: str) -> str:
+    if column == "cost":
+        return "Cost" if "objective.cost" in sweep.varied else cost_title(sweep.problem)
+    measure = measure_in(sweep, column)
+    title = TITLES[measure] if measure else column.capitalize()
+    return f"{title} in simulation" if column == "simulated" and measure else title

@@ -1,0 +1,11 @@
+"""The report's charts. Each returns a matplotlib Figure that pyplot knows nothing of.
+
+A chart that does not apply to its result raises InputError.
+"""
+
+from optim.reporting.charts.bars import drivers
+from optim.reporting.charts.costs import frontier
+from optim.reporting.charts.curves import survival, timeline
+from optim.reporting.charts.sweeps import sweep_heat_map, sweep_lines
+
+__all__ = ["drivers", "frontier", "survival", "sweep_heat_map", "sweep_lines", "timeline"]

@@ -1,0 +1,173 @@
+"""The report on one solve."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from optim import wording
+from optim.reporting import charts, plan_tables
+from optim.reporting.assumptions import method_facts, problem_facts
+from optim.reporting.charts.bars import MOST_BARS
+from optim.reporting.charts.costs import draw_frontier
+from optim.reporting.charts.style import drawn
+from optim.reporting.drivers import cost_driver, service_driver
+from optim.reporting.pages import Page, Section
+from optim.reporting.standing import key_figures, recommendation, standing
+from optim.reporting.tradeoff import Tradeoff, trace
+from optim.result import Result
+from optim.wording import amount, figure, percent
+from problems import InputError
+
+
+def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
+    problem, notes = result.problem, list[str]()
+    curve = None
+    if problem.sla:
+        try:
+            curve = trace(result, time_limit)
+        except InputError as error:
+            notes.append(f"The cost-service frontier is left out: {error.faults[0].cause}.")
+    sections = [
+        _service(result),
+        _frontier(result, curve),
+        _survival(result),
+        _drivers(result),
+        _timeline(result),
+        _allocation(result),
+        _servers(result),
+        _reorder_points(result),
+        _solvers(result),
+        _assumptions(result, notes),
+    ]
+    return Page(
+        "Spares plan",
+        problem.name,
+        wording.contract(problem) if problem.sla else "",
+        standing(result),
+        recommendation(result),
+        key_figures(result),
+        [section for section in sections if section],
+        origin,
+        signed=True,
+    )
+
+
+def _service(result: Result) -> Section:
+    text = []
+    if wording.measure_of(result.problem) == "survival":
+        text.append("Survival is the chance that a period's availability reaches what is promised.")
+    return Section("Service at each site", text, tables=[plan_tables.service_table(result)])
+
+
+def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
+    text = []
+    if mean := result.mean_plan:
+        text.append(
+            f"A plan for the mean alone would cost {amount(mean.cost)} and give a mean availability"
+            f" of {percent(mean.availability)}. Its chance of meeting the SLA in a period would be"
+            f" {percent(mean.survival)}."
+        )
+    if curve is None:
+        return Section("Planning for the mean", text) if text else None
+    text = [*_next_step(result, curve), *text]
+    if not curve.complete:
+        text.append("Tracing the curve was cut short, so it is partial or coarser than usual.")
+    chart = drawn("Service against cost, with the chosen plan", draw_frontier, result, curve)
+    return Section("What each step of service costs", text, chart)
+
+
+def _next_step(result: Result, curve: Tradeoff) -> list[str]:
+    """The price of halving the distance from perfect service."""
+    measure, value = wording.measure_of(result.problem), result.evaluation.value or 0.0
+    perfect = 0.0 if measure == "backorders" else 1.0
+    halved = np.abs(perfect - curve.values) <= abs(perfect - value) / 2
+    further = np.flatnonzero(halved & (curve.costs > result.cost))
+    if not len(further) or result.cost <= 0:
+        return []
+    extra, reached = curve.costs[further[0]] - result.cost, curve.values[further[0]]
+    what = {"survival": "risk of a miss", "backorders": "backorders"}.get(measure, "shortfall")
+    return [
+        f"Halving the {what} would add about {amount(extra)} ({extra / result.cost:.0%}) to the"
+        f" {wording.cost_title(result.problem).lower()}, for {figure(measure, reached)} in place"
+        f" of {figure(measure, value)}."
+    ]
+
+
+def _survival(result: Result) -> Section | None:
+    chart = drawn("The chance of reaching each availability", charts.survival, result)
+    text = "Availability varies from one period to the next. The curve gives the chance of each"
+    text += " level or better"
+    if any(goal is not None for goal in wording.goals(result.problem).values()):
+        text += "; the SLA is met where it passes through or above the marked point"
+    return Section("How sure the availability is", [f"{text}."], chart) if chart else None
+
+
+def _drivers(result: Result) -> Section | None:
+    chart = drawn("The items with the largest shares", charts.drivers, result)
+    if not chart:
+        return None
+    found = [driver for driver in (cost_driver(result), service_driver(result)) if driver]
+    text = []
+    if len(result.problem.items) > MOST_BARS:
+        shares = [
+            f"{np.sort(driver.shares)[-MOST_BARS:].sum():.0%} of the {driver.title.lower()}"
+            for driver in found
+        ]
+        items = len(result.problem.items)
+        text = [f"Of {items:,} items, the {MOST_BARS} largest make up {' and '.join(shares)}."]
+    titles = " and ".join("cost" if d.title == "Spend" else d.title.lower() for d in found)
+    return Section(f"The items that drive {titles}", text, chart)
+
+
+def _timeline(result: Result) -> Section | None:
+    chart = drawn("Availability over time", charts.timeline, result)
+    return Section("Availability over time", charts=chart) if chart else None
+
+
+def _allocation(result: Result) -> Section:
+    text = "The units to hold at each site, and what that leaves to buy."
+    if driver := service_driver(result):
+        text += f" The last column is the item's share of the fleet's {driver.title.lower()}."
+    if not plan_tables.sites_fit(result):
+        text += " There are too many sites for a column each: allocation.csv has them all."
+    return Section("Allocation", [text], tables=[plan_tables.stock_table(result)], sortable=True)
+
+
+def _servers(result: Result) -> Section | None:
+    table = plan_tables.server_table(result)
+    return Section(table.title, tables=[table]) if table.rows else None
+
+
+def _reorder_points(result: Result) -> Section | None:
+    table, problem = plan_tables.reorder_table(result), result.problem
+    order = "up to S" if problem.order_policy == "sS" else "in whole multiples of S − s"
+    text = (
+        f"When stock on hand, in repair and on order, less backorders, falls to s or below at"
+        f" {problem.sites[0].name}, order {order}. Items not listed are replaced one for one."
+    )
+    return Section(table.title, [text], tables=[table], sortable=True) if table.rows else None
+
+
+def _solvers(result: Result) -> Section:
+    solver, reports = result.solver, result.contenders
+    text = ["No bound was proven, so a slightly better plan may exist."]
+    if solver.gap is not None:
+        better = "costs less" if result.problem.objective.budget is None else "serves better"
+        text = [f"Under the model, no plan {better} by more than {percent(solver.gap)}."]
+    if not result.feasible or solver.stop_reason in wording.CUT_SHORT and solver.gap is None:
+        text = []
+    if reports and all(report.cost != solver.cost for report in reports):
+        text.append("The table shows the first search, before simulation tightened the goal.")
+    return Section("How the plan was found", text, tables=[plan_tables.solver_table(result)])
+
+
+def _assumptions(result: Result, more: Sequence[str]) -> Section:
+    problem, evaluation = result.problem, result.evaluation
+    simulated = result.simulation.evaluation.notes if result.simulation else ()
+    notes = [*evaluation.breaches, *problem.warnings, *result.notes, *evaluation.notes, *simulated]
+    return Section(
+        "Assumptions and notes",
+        tables=[plan_tables.site_table(problem)],
+        facts=problem_facts(problem) + method_facts(result),
+        notes=list(dict.fromkeys([*notes, *more])),
+    )

@@ -1,0 +1,142 @@
+"""Where a result stands, in plain words: the report, the workbook and the notebook all say it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from evaluators.verdict import Check
+from optim import wording
+from optim.reporting.tables import units_bought
+from optim.result import Result
+from optim.wording import CUT_SHORT, TITLES, amount, counted, figure
+from problems import Problem
+
+Tone = Literal["good", "doubt", "bad", "plain"]
+
+
+@dataclass(frozen=True)
+class Standing:
+    tone: Tone
+    headline: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class KeyFigure:
+    title: str
+    value: str
+    remark: str = ""
+
+
+def standing(result: Result) -> Standing:
+    verdict = _verdict(result)
+    cause = CUT_SHORT.get(result.solver.stop_reason)
+    if cause is None:
+        return verdict
+    headline = f"{verdict.headline} The search was cut short by {cause}."
+    detail = f"{verdict.detail} This is the best plan found so far; a better one may exist."
+    return Standing("bad" if verdict.tone == "bad" else "doubt", headline, detail.strip())
+
+
+def _verdict(result: Result) -> Standing:
+    simulation = result.simulation
+    if not result.feasible:
+        return Standing("bad", "This plan does not meet the contract.", wording.shortfall(result))
+    if simulation is None:
+        detail = f"Its figures rest on the model {result.evaluation.model} alone."
+        return Standing("doubt", "This plan was not checked by simulation.", detail)
+    run = f"It was simulated for {counted(simulation.periods, 'period')} on fresh random numbers."
+    if simulation.verdict == "confirmed":
+        return Standing("good", "Simulation confirms that this plan meets the SLA.", run)
+    if simulation.verdict == "inconclusive":
+        detail = f"{run} The simulated interval reaches both sides of the goal."
+        return Standing("doubt", "Simulation cannot tell whether this plan meets the SLA.", detail)
+    return Standing("plain", "This plan was simulated; it has no service goal to confirm.", run)
+
+
+def plan_title(result: Result) -> str:
+    if not result.feasible:
+        return "Closest plan"
+    return "Best plan so far" if result.solver.stop_reason in CUT_SHORT else "Recommended plan"
+
+
+def recommendation(result: Result) -> str:
+    problem, allocation = result.problem, result.allocation
+    bought = units_bought(problem, allocation)
+    wanted = []
+    if bought.any():
+        items, sites = int(bought.any(axis=1).sum()), int(bought.any(axis=0).sum())
+        units = counted(int(bought.sum()), "unit")
+        wanted.append(f"buy {units} of {counted(items, 'item')} for {counted(sites, 'site')}")
+    if servers := sum(allocation.repair_servers.values()):
+        wanted.append(f"provide {counted(servers, 'repair server')}")
+    if not wanted:
+        return f"{plan_title(result)}: buy nothing."
+    investment = amount(allocation.investment(problem))
+    return f"{plan_title(result)}: {' and '.join(wanted)}, an investment of {investment}."
+
+
+def measure_title(problem: Problem) -> str:
+    """The SLA's measure, as an axis or a key figure names it."""
+    measure = wording.measure_of(problem)
+    return "Chance of meeting the SLA" if measure == "survival" else TITLES[measure]
+
+
+def key_figures(result: Result) -> list[KeyFigure]:
+    """The cost, the goal, and the service by model and by simulation where it is tightest."""
+    problem, evaluation = result.problem, result.evaluation
+    measure, sla = wording.measure_of(problem), problem.sla
+    figures = [KeyFigure(wording.cost_title(problem), amount(result.cost), _cost_remark(result))]
+    site = None if sla and sla.scope != "each" else by_margin(result)[0]
+    value = evaluation.value if site is None else getattr(evaluation.sites[site], measure)
+    if (goal := wording.goals(problem).get(site)) is not None:
+        bound = "at most" if measure == "backorders" else "at least"
+        figures.append(KeyFigure("Goal", figure(measure, goal), f"{bound}, {_place(result, site)}"))
+    if value is not None:
+        remark = f"by the model, {_place(result, site)}"
+        figures.append(KeyFigure(measure_title(problem), figure(measure, value), remark))
+    if check := check_at(result, site):
+        interval = f"95% interval {figure(measure, check.low)} to {figure(measure, check.high)}"
+        figures.append(KeyFigure("In simulation", figure(measure, check.estimate), interval))
+    return figures
+
+
+def check_at(result: Result, site: str | None) -> Check | None:
+    """The simulation's check at a site or, for None, of the fleet."""
+    if result.simulation is None:
+        return None
+    return result.simulation.fleet if site is None else result.simulation.sites.get(site)
+
+
+def by_margin(result: Result) -> list[str]:
+    """The operating sites, from the one with the least to spare; simulation's word counts first."""
+    problem = result.problem
+    measure, goals = wording.measure_of(problem), wording.goals(problem)
+    sign = problem.sla.sign if problem.sla else 1
+
+    def margin(site: str) -> tuple[bool, float]:
+        check, goal = check_at(result, site), goals.get(site)
+        value = check.estimate if check else getattr(result.evaluation.sites[site], measure)
+        return goal is None, sign * ((value or 0) - (goal or 0))
+
+    return sorted(result.evaluation.sites, key=margin)
+
+
+def _place(result: Result, site: str | None) -> str:
+    problem = result.problem
+    if site is None:
+        return "for the fleet"
+    alike = len(set(result.allocation.twin_sites(problem)[problem.operating])) == 1
+    return "at each site" if alike and len(problem.operating) > 1 else f"at {site}"
+
+
+def _cost_remark(result: Result) -> str:
+    objective = result.problem.objective
+    if objective.budget is not None:
+        return f"of a budget of {amount(objective.budget)}"
+    if objective.cost == "contract":
+        return f"with {amount(result.evaluation.yearly_payments)} of penalties less bonuses"
+    if objective.cost == "rate":
+        return "holding, backorders and ordering"
+    if result.solver.gap is not None:
+        return f"proven within {result.solver.gap:.2%} of the least"
+    return f"{counted(int(result.allocation.stock.sum()), 'unit')} in stock"

@@ -1,0 +1,41 @@
+"""Run the benchmarks: `python -m runs.benchmarks [TOPIC ...]`."""
+
+import os
+import pkgutil
+import platform
+import subprocess
+import sys
+from importlib import import_module
+from pathlib import Path
+
+HELPERS = {"__main__", "harness"}
+
+
+def topics() -> list[str]:
+    folder = Path(__file__).parent
+    names = (module.name for module in pkgutil.iter_modules([str(folder)]))
+    return [
+        n for n in names if n not in HELPERS and "def measure(" in (folder / f"{n}.py").read_text()
+    ]
+
+
+def main(chosen: list[str]) -> int:
+    if unknown := [name for name in chosen if name not in topics()]:
+        print(f"Unknown topic {unknown[0]}. Choose from: {', '.join(topics())}", file=sys.stderr)
+        return 2
+    if len(chosen) != 1:
+        print(
+            f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}",
+            flush=True,
+        )
+        # A process for each topic, so that none inherits another's caches or peak memory.
+        command = [sys.executable, "-m", "runs.benchmarks"]
+        return max(subprocess.run([*command, name]).returncode for name in chosen or topics())
+    print(f"\n{chosen[0]}", flush=True)
+    for row in import_module(f"runs.benchmarks.{chosen[0]}").measure():
+        print(f"| {row.work} | {row.measured} | {row.target} | {'met' if row.met else 'MISSED'} |")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

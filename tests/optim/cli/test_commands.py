@@ -1,0 +1,201 @@
+import csv
+import os
+import subprocess
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+import pytest
+import xlsxwriter
+
+from evaluators.catalog import MODELS
+from evaluators.simulation import verify
+from optim.cli.vary import read_cases, read_grid
+from optim.contest import SOLVERS
+from problems import InputError, build_stock, examples
+from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, fleet
+
+PLAN = "fleet.json --stock stock.csv"
+SWEEP = "sweep fleet.json --out study --solver greedy --no-verify --jobs 1"
+
+
+def python(*arguments, **environment):
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, capture_output=True, env=os.environ | environment, check=True)
+
+
+def test_help_loads_no_heavy_library():
+    ran = python("-X", "importtime", "-m", "optim", "--help")
+    assert b"solve" in ran.stdout
+    imported = {line.rpartition("|")[2].strip() for line in ran.stderr.decode().splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "rich", "joblib", "problems"}
+
+
+def test_help_names_every_model_and_solver(spareopt):
+    text = "".join(spareopt("solve --help").out.split())
+    assert all(name in text for name in [*MODELS, *SOLVERS])
+
+
+def test_version(spareopt):
+    assert spareopt("--version").out == f"spareopt {version('spareopt')}\n"
+
+
+def test_console_that_is_not_utf8(write_problem):
+    write_problem(name="Größe 雷达")
+    ran = python("-m", "optim", "check", "fleet.json", PYTHONIOENCODING="cp1252")
+    assert "Größe \\u96f7" in ran.stdout.decode("cp1252")
+
+
+def test_init_copies_the_frigates_and_never_overwrites(spareopt):
+    assert spareopt("init").status == 0
+    assert spareopt("check fleet.toml --json").json["counts"]["items"] == 50
+    Path("fleet.toml").write_text("mine")
+    assert spareopt("init").status == 2
+    assert Path("fleet.toml").read_text() == "mine"
+    assert "Did you mean 'frigates'" in spareopt("init frigate").err
+
+
+@pytest.mark.parametrize("name", examples.names())
+def test_every_example_is_listed_copied_and_understood(spareopt, name):
+    assert name in spareopt("init --list").out
+    assert spareopt(f"init {name} --out copy").status == 0
+    assert "No errors" in spareopt("check copy/fleet.toml").out
+
+
+def test_check_shows_how_a_table_was_read(spareopt, write_problem):
+    Path("parts.csv").write_text("Part No;Unit Cost;MTBF;TAT (days);Colour\nA;0;2000;1,5;red\n")
+    write_problem(items="parts.csv")
+    out = spareopt("check fleet.json").out
+    [line] = [line.split() for line in out.splitlines() if "TAT" in line]
+    assert line == ["D", "TAT", "(days)", "repair_time", "days", "24", "1"]
+    assert all(words in out for words in ("semicolons", "decimal comma", "Ignored: Colour"))
+    assert "Warning:" in out
+    assert spareopt(f"check {PLAN}").status == 2
+
+
+def test_evaluate_reports_a_miss_without_failing(spareopt, write_problem):
+    write_problem(sla=MEAN | {"target": 0.9999})
+    ended = spareopt(f"evaluate {PLAN}")
+    assert ended.status == 0
+    assert "misses the SLA" in ended.out
+    assert "ship x3" in ended.out
+
+
+def test_unlike_sites_get_their_own_lines_and_a_fleet_goal_its_own(spareopt, write_problem):
+    write_problem(sla=MEAN | {"scope": "fleet"})
+    with open("stock.csv", "a") as file:
+        file.write("radar,ship-2,1\n")
+    lines = spareopt(f"evaluate {PLAN}").out.splitlines()
+    labels = [line.split("  ")[1] for line in lines if line.startswith("  ")]
+    assert labels == ["Site", "ship-1, ship-3", "ship-2", "whole fleet"]
+
+
+def test_of_many_sites_the_worst_are_shown(spareopt, write_problem):
+    bases = [
+        {"name": f"base{n}", "parent": "depot", "systems": 1, "ship_time": 10 * n}
+        for n in range(30)
+    ]
+    write_problem(sites=[SITES[0], *bases])
+    Path("stock.csv").write_text("item,site,stock\npump,depot,9\n")
+    out = spareopt(f"evaluate {PLAN} --model metric").out
+    assert "base29 " in out
+    assert "base0 " not in out
+    assert "and 10 sites with service no worse" in out
+
+
+def test_simulate_gives_estimates_intervals_and_verdicts(spareopt):
+    expected = verify(fleet(), build_stock(fleet(), STOCK), seed=7, periods=300)
+    document = spareopt(f"simulate {PLAN} --periods 300 --seed 7 --json").json
+    assert document["simulation"] == expected.to_dict()
+    assert document["sites"]["ship-1"]["availability"] == expected.sites["ship-1"].estimate
+    out = spareopt(f"simulate {PLAN} --periods 300 --seed 7").out
+    assert f"{expected.sites['ship-1'].low:.2%} to" in out
+    assert expected.verdict in out
+
+
+def test_compare_accounts_for_every_model(spareopt):
+    document = spareopt(f"compare {PLAN} --periods 300 --json").json
+    assert {*document["models"], *document["refusals"], "simulation"} == set(MODELS)
+    assert "several items" in document["refusals"]["closed-loop"]
+    alone = spareopt(f"evaluate {PLAN} --model metric --json").json
+    assert document["models"]["metric"]["sites"] == alone["sites"]
+    out = spareopt(f"compare {PLAN} --periods 300").out
+    assert all(name in out for name in MODELS)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "evaluate missing.toml --stock stock.csv",
+        "evaluate fleet.json --stock missing.csv",
+        "simulate fleet.json --stock fleet.json",
+        "compare fleet.json",
+        "check .",
+        "report missing",
+        "repeat .",
+        f"{SWEEP} --vary sla.targt=0.9",
+        f"{SWEEP} --vary sla.target=0.9 --model metrik",
+        f"{SWEEP} --cases missing.csv",
+        SWEEP,
+    ],
+)
+def test_bad_input_exits_2(spareopt, line):
+    ended = spareopt(line)
+    assert ended.status == 2
+    assert "Error: " in ended.err
+
+
+def test_sweep_writes_a_row_per_case_and_resumes(spareopt):
+    line = f"{SWEEP} --vary sla.target=0.9,0.99 scale.price=1,2"
+    assert spareopt(line).status == 0
+    with open("study/results.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [(row["sla.target"], row["scale.price"]) for row in rows[:2]] == [
+        ("0.9", "1"),
+        ("0.9", "2"),
+    ]
+    assert float(rows[3]["cost"]) == 2 * float(rows[2]["cost"])
+    assert spareopt(f"{line} --json").json["reused"] == 4
+
+
+def test_sweep_of_a_fixed_plan_over_listed_cases(spareopt):
+    Path("cases.csv").write_text("items.pump.price,sites.ship.count\n5000,\n,4\n")
+    line = f"sweep {PLAN} --cases cases.csv --out study --no-verify --jobs 1 --json"
+    base = build_stock(fleet(), STOCK).investment(fleet())
+    extra_ship = ITEMS[0]["price"] + ITEMS[2]["price"]
+    assert [case["cost"] - base for case in spareopt(line).json["cases"]] == [5000, extra_ship]
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("0.8, .9,1", [0.8, 0.9, 1]),
+        ("none,90 days,95%,00123,inf", ["none", "90 days", "95%", "00123", "inf"]),
+        ("true,null,'a,b',2024-01-01", [True, None, "a,b", "2024-01-01"]),
+        ("{min=1,max=3},[[0,1],[5,2]]", [{"min": 1, "max": 3}, [[0, 1], [5, 2]]]),
+        ("0.8:0.95:0.05,0.99", [0.8, 0.85, 0.9, 0.95, 0.99]),
+        ("6:1:-2", [6, 4, 2]),
+    ],
+)
+def test_values_to_vary(text, values):
+    assert read_grid([f"key={text}"]) == {"key": values}
+
+
+@pytest.mark.parametrize(
+    "options", [["key"], ["=1"], ["key=1,,2"], ["key=1:5:0"], ["key=1", "key=2"], ["k=5:1:1"]]
+)
+def test_bad_values_to_vary(options):
+    with pytest.raises(InputError, match="--vary"):
+        read_grid(options)
+
+
+def test_cases_from_a_workbook_or_with_semicolons(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "cases.xlsx") as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([["seed", "model", "sla.target"], [1, "metric", 0.9]]):
+            sheet.write_row(number, 0, row)
+    (tmp_path / "cases.csv").write_text("seed;model;sla.target\n1;metric;0.9\n", "utf-16")
+    for name in ("cases.xlsx", "cases.csv"):
+        [case] = read_cases(tmp_path / name)
+        assert repr(case) == repr({"seed": 1, "model": "metric", "sla.target": 0.9})
