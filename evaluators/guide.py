@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from evaluators.steady import VariMetric, UnitDemand
+from evaluators.steady import UnitDemand, VariMetric
 from problems import Problem
 from problems.arrays import Floats, FrozenMap, Ints
 from problems.contract import SLA, Objective

@@ -11,7 +11,7 @@ from evaluators.interface import Model
 from optim.interface import Search, Solution
 from optim.policies.goal import MEASURES, Goal
 from optim.policies.neighbours import Neighbourhood
-from optim.policies.options import Options, allocation_of, economic_order_sizes, deepest_backlog
+from optim.policies.options import Options, allocation_of, deepest_backlog, economic_order_sizes
 from problems import Problem
 from problems.arrays import Floats, Ints
 

@@ -8,7 +8,6 @@ from pathlib import Path
 
 from evaluators import Evaluator
 from optim.interface import Search, Solution
-from optim.marginal import MarginalGreedy
 from optim.ranking import rank
 from optim.tuning.space import Space, items_bought_in_lots
 from optim.tuning.trials import Trials
