@@ -64,8 +64,7 @@ def simulate(
         return
     service_tables.show_problem(problem)
     plan_summary.show_cost(evaluation)
-    if simulation.verdict in plan_summary.VERDICTS:
-        terminal.say(*plan_summary.VERDICTS[simulation.verdict])
+    plan_summary.show_verdict(simulation)
     service_tables.show_service(evaluation, simulation)
     service_tables.show_notes(document["notes"])
 

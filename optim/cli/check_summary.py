@@ -5,7 +5,7 @@ from typing import Any
 from evaluators.catalog import covering_models
 from optim.cli.service_tables import show_problem
 from optim.cli.terminal import heading, say, table
-from optim.cli.wording import amount, counted
+from optim.wording import amount, counted
 from problems import Problem, to_dict
 from problems.inspection import Inspection
 

@@ -3,12 +3,11 @@
 import os
 from pathlib import Path
 
-from optim.cli.plan_summary import CUT_SHORT
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
-from optim.cli.wording import TITLES, amount, cost_title, figure
 from optim.frontiers import Frontier
 from optim.run_folders.placement import check_writable
+from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure
 from problems import save_stock
 from problems.errors import Fault, InputError
 from problems.writing import write_csv

@@ -4,20 +4,19 @@ import numpy as np
 
 from evaluators import Evaluation
 from evaluators.evaluation import ROUNDING
-from optim.cli.service_tables import show_notes, show_problem, show_service, site_label
-from optim.cli.terminal import heading, say, table
-from optim.cli.wording import TITLES, amount, cost_title, counted, figure, measure_of, percent
-from optim.result import Result, SolverReport
+from evaluators.verdict import Verification
+from optim import wording
+from optim.cli.service_tables import show_notes, show_problem, show_service
+from optim.cli.terminal import heading, say, show_table, table
+from optim.reporting.plan_tables import solver_table
+from optim.reporting.tables import item_spend, units_bought
+from optim.result import Result
+from optim.wording import CUT_SHORT, VERDICTS, amount, cost_title, counted, site_label
 from problems import Allocation, Problem
 from problems.errors import listed
 
 MOST_PURCHASES = 8
-CUT_SHORT = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
-VERDICTS = {
-    "confirmed": ("Simulation confirms that the plan meets the SLA.", "bold green"),
-    "missed": ("Simulation shows that the plan misses the SLA.", "bold red"),
-    "inconclusive": ("Simulation cannot tell whether the plan meets the SLA.", "bold yellow"),
-}
+STYLES = {"confirmed": "bold green", "missed": "bold red", "inconclusive": "bold yellow"}
 
 
 def show_result(result: Result) -> None:
@@ -26,37 +25,26 @@ def show_result(result: Result) -> None:
     show_cost(result.evaluation)
     cause = CUT_SHORT.get(result.solver.stop_reason)
     if not result.feasible:
-        say(shortfall(result), "bold red")
-    elif simulation and simulation.verdict in VERDICTS:
-        say(*VERDICTS[simulation.verdict])
-    elif not simulation:
+        say(wording.shortfall(result), "bold red")
+    elif simulation:
+        show_verdict(simulation)
+    else:
         say("The plan was not checked by simulation.", "yellow")
     if cause:
         say(f"Cut short by {cause}: this is the best plan found so far.", "bold yellow")
     show_service(result.evaluation, simulation)
     _show_purchases(problem, result.allocation)
-    if mean := result.mean_plan:
-        heading("A plan for the mean alone")
-        say(
-            f"  It would cost {amount(mean.cost)}, give a mean availability of"
-            f" {percent(mean.availability)}, and meet the promise with probability"
-            f" {percent(mean.survival)}."
-        )
-    _show_solvers(result)
+    if result.mean_plan:
+        say()
+        say(wording.mean_plan(result.mean_plan))
+    heading("Solvers")
+    show_table(solver_table(result))
     show_notes([*result.evaluation.notes, *result.evaluation.breaches, *result.notes])
 
 
-def shortfall(result: Result) -> str:
-    """For a plan that misses the contract: the best that was reached, and what limits it."""
-    evaluation, measure = result.evaluation, measure_of(result.problem)
-    sentences = []
-    if not evaluation.feasible:
-        if result.solver.stop_reason not in CUT_SHORT:
-            sentences.append("The SLA cannot be met." if result.problem.sla else "No plan fits.")
-        if evaluation.value is not None:
-            best = figure(measure, evaluation.value)
-            sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
-    return " ".join(filter(None, [*sentences, result.obstacle]))
+def show_verdict(simulation: Verification) -> None:
+    if simulation.verdict in VERDICTS:
+        say(VERDICTS[simulation.verdict], STYLES[simulation.verdict])
 
 
 def show_cost(evaluation: Evaluation) -> None:
@@ -81,8 +69,7 @@ def show_goal(evaluation: Evaluation) -> None:
 
 
 def _show_purchases(problem: Problem, allocation: Allocation) -> None:
-    bought = np.maximum(allocation.stock - problem.column("owned"), 0)
-    units, spend = bought.sum(axis=1), (bought * problem.column("price")).sum(axis=1)
+    units, spend = units_bought(problem, allocation).sum(axis=1), item_spend(problem, allocation)
     largest = [item for item in np.argsort(-spend, kind="stable") if units[item]]
     if not largest:
         heading("There is nothing to buy")
@@ -118,18 +105,3 @@ def _by_site(problem: Problem, numbers: dict[str, int]) -> str:
         ),
         most=4,
     )
-
-
-def _show_solvers(result: Result) -> None:
-    def row(report: SolverReport) -> list[str]:
-        outcome = report.stop_reason.replace("_", " ")
-        if not report.feasible and report.stop_reason != "infeasible":
-            outcome += ", misses the SLA"
-        if len(result.contenders) > 1 and report.name == result.solver.name:
-            outcome += ", chosen"
-        gap = "" if report.gap is None else f"{report.gap:.2%}"
-        return [report.name, amount(report.cost), f"{report.seconds:.1f} s", gap, outcome]
-
-    heading("Solvers")
-    reports = result.contenders or (result.solver,)
-    table(["Solver", "Cost", "Time", "Proven gap", "Ended"], map(row, reports), left=(0, -1))

@@ -66,7 +66,7 @@ def _solve_and_save(
     json: bool,
     earlier: "Run | None" = None,
 ) -> None:
-    from optim import solving
+    from optim import solving, wording
     from optim.cli import plan_summary, saving, terminal
 
     saving.check_destination(out)
@@ -86,14 +86,14 @@ def _solve_and_save(
         for line in lines:
             terminal.say(line, stderr=json)
     if not result.feasible:
-        terminal.tell(plan_summary.shortfall(result))
+        terminal.tell(wording.shortfall(result))
         raise typer.Exit(OUT_OF_REACH)
 
 
 def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[str]]:
     """What a repeat adds to the JSON, and to the summary."""
-    from optim.cli.wording import amount
     from optim.run_folders.documents import versions
+    from optim.wording import amount
 
     same = result.allocation == earlier.result.allocation
     if same:

@@ -3,15 +3,11 @@
 from pathlib import Path
 
 from optim.cli.terminal import command_line
+from optim.reporting.exports import TABLE_FILES, save_tables
 from optim.result import Result
 from optim.run_folders import save_run
 from optim.run_folders.placement import DEFAULT_PARENT, EARLIER, MARKER, check_free, check_writable
 from optim.run_folders.storage import FILES, STOCK
-
-try:  # WIP: until the report has landed
-    from optim.reporting import TABLE_FILES, save_tables
-except ImportError:
-    TABLE_FILES, save_tables = (), None
 
 
 def check_destination(out: Path | None) -> None:

@@ -18,6 +18,7 @@ from rich.progress import Progress as Bar
 from rich.text import Text
 
 from optim.interface import Progress
+from optim.reporting.tables import Table
 from optim.run_folders.documents import json_text
 from problems import Problem, load
 
@@ -70,6 +71,13 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[i
         say(GAP + GAP.join(line).rstrip(), "" if number else "dim")
 
 
+def show_table(shown: Table) -> None:
+    columns = shown.columns
+    rows = [[c.text(cell) for c, cell in zip(columns, row, strict=True)] for row in shown.rows]
+    left = [index for index, column in enumerate(columns) if column.kind == "text"]
+    table([column.title for column in columns], rows, left)
+
+
 def command_line(*arguments: object) -> str:
     """A command to suggest, quoted so that it can be pasted."""
     quote = subprocess.list2cmdline if os.name == "nt" else shlex.join
@@ -92,11 +100,15 @@ def working() -> Iterator[Progress]:
         label = TextColumn("{task.description}", markup=False)
         columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
         with Bar(*columns, console=console, transient=True) as bar:
-            task = bar.add_task("starting", total=None)
+            task = bar.add_task("Starting", total=None)
             # rich stops the clock at 100%, which here only ends a stage.
             yield lambda stage, done: bar.update(
-                task, description=stage, total=1, completed=min(done, 0.999)
+                task, description=_sentence(stage), total=1, completed=min(done, 0.999)
             )
+
+
+def _sentence(stage: str) -> str:
+    return stage[:1].upper() + stage[1:]
 
 
 def _logged_progress() -> Progress:
@@ -106,7 +118,7 @@ def _logged_progress() -> Progress:
         nonlocal last
         if time.monotonic() - last >= LOG_SECONDS:
             last = time.monotonic()
-            tell(f"{stage}: {done:.0%}")
+            tell(f"{_sentence(stage)}: {done:.0%}")
 
     return log
 

@@ -1,12 +1,13 @@
-"""Reads a sweep's cases: what varies, and which outcome is worth a chart."""
+"""Reads a sweep's cases: what varies, which outcome is worth a chart, and their table."""
 
 import json
 from collections.abc import Iterable
 from typing import Any
 
+from optim.reporting.tables import Column, Table
 from optim.sweeps import Sweep
 from optim.sweeps.table import Record
-from optim.wording import TITLES, cost_title
+from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, percent
 
 UNCHANGED = "unchanged"
 MOST_SERIES = 8
@@ -92,3 +93,31 @@ def column_title(sweep: Sweep, column: str) -> str:
     measure = measure_in(sweep, column)
     title = TITLES[measure] if measure else column.capitalize()
     return f"{title} in simulation" if column == "simulated" and measure else title
+
+
+def case_table(sweep: Sweep) -> Table:
+    def row(record: Record) -> list[str | int | None]:
+        measure, outcome = record["measure"] or "", record["status"]
+        if outcome == "ok" and record["verdict"] not in (None, "no goal"):
+            outcome = record["verdict"]
+        if record["stop_reason"] in CUT_SHORT:
+            outcome += f", cut short by {CUT_SHORT[record['stop_reason']]}"
+        return [
+            *(None if record[key] is None else setting(record[key]) for key in sweep.varied),
+            amount(record["cost"]),
+            figure(measure, record["value"]),
+            figure(measure, record["simulated"]),
+            None if measure == "availability" else percent(record["availability"]),
+            record["units"],
+            record["servers"],
+            f"{outcome}: {record['reason']}" if record["reason"] else outcome,
+        ]
+
+    columns = [
+        Column(key, "figure" if all(is_number(r[key] or 0) for r in sweep) else "text")
+        for key in sweep.varied
+    ]
+    titles = [column_title(sweep, column) for column in ("cost", "value")]
+    titles += ["Simulated", "Mean availability", "Units", "Servers"]
+    columns += [*(Column(title, "figure") for title in titles), Column("Outcome")]
+    return Table("Cases", columns, list(map(row, sweep))).without_empty_columns()

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from optim import wording
 from optim.reporting.pages import Page, Section, render_notebook
-from optim.reporting.plan_tables import service_table, stock_table
+from optim.reporting.plan_tables import stock_table
+from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.tables import Table
 from optim.result import Result
@@ -17,7 +18,7 @@ def notebook_html(result: Result) -> str:
     problem = result.problem
     notes = dict.fromkeys([*result.evaluation.breaches, *result.notes, *result.evaluation.notes])
     sections = [
-        _head(service_table(result)),
+        _head(service_table(result.evaluation, result.simulation)),
         replace(_head(stock_table(result)), notes=list(notes)),
     ]
     contract = wording.contract(problem) if problem.sla else ""

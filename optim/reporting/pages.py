@@ -5,14 +5,12 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from optim.reporting.standing import KeyFigure, Standing
-from optim.reporting.tables import Column, Table
-from optim.wording import amount
+from optim.reporting.tables import Table
 
 FIRST_ROWS = 200  # a longer table hides the rest until asked, so that the page stays quick
 MOST_CELLS = 400_000  # in one table
@@ -61,16 +59,6 @@ def render_notebook(page: Page) -> str:
     return _templates().get_template("notebook.html").render(page=page)
 
 
-def cell_text(value: Any, column: Column) -> str:
-    if value is None or isinstance(value, str):
-        return value or ""
-    if column.kind == "share":
-        return f"{value:.1%}"
-    if column.kind == "stock" and not value:
-        return ""
-    return amount(value) if column.kind == "money" else f"{value:,}"
-
-
 def _asset(name: str) -> Markup:
     templates = _templates()
     assert templates.loader is not None
@@ -87,6 +75,5 @@ def _templates() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["cell"] = cell_text
     templates.globals |= {"zip": zip, "FIRST_ROWS": FIRST_ROWS, "MOST_CELLS": MOST_CELLS}
     return templates

@@ -4,44 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from evaluators import Service
 from optim import wording
 from optim.reporting.drivers import service_driver
-from optim.reporting.standing import by_margin, check_at
 from optim.reporting.tables import Column, Table, item_spend, units_bought
-from optim.result import Result
-from optim.wording import TITLES, amount, figure, percent, site_label
+from optim.result import Result, SolverReport
+from optim.wording import amount, figure, percent, site_label
 from problems import Allocation, Problem
 from problems.arrays import Ints
 
 MOST_SITE_COLUMNS = 20  # what a printed page has room for
-
-
-def service_table(result: Result) -> Table:
-    """Sites with the same figures share a row, and those with the least margin come first."""
-    problem = result.problem
-    measure = wording.measure_of(problem)
-    shown = [name for name in ("availability", "backorders", "fill_rate") if name != measure]
-    services, goals = wording.services(result.evaluation), wording.goals(problem)
-
-    def cells(site: str | None, service: Service) -> tuple[str, ...]:
-        values = [figure(name, getattr(service, name)) for name in (*shown, measure)]
-        simulated = ["", "", ""]
-        if check := check_at(result, site):
-            interval = f"{figure(measure, check.low)} to {figure(measure, check.high)}"
-            verdict = "" if check.goal is None else check.verdict
-            simulated = [figure(measure, check.estimate), interval, verdict]
-        return *values, figure(measure, goals.get(site)), *simulated
-
-    alike: dict[tuple[str, ...], list[str]] = {}
-    for site in by_margin(result):
-        alike.setdefault(cells(site, services[site]), []).append(site)
-    rows = [[site_label(problem, names), *figures] for figures, names in alike.items()]
-    if None in services:
-        rows.insert(0, ["Whole fleet", *cells(None, services[None])])
-    titles = [*(TITLES[name] for name in (*shown, measure)), "Goal", "Simulated", "95% interval"]
-    columns = [Column("Site"), *(Column(title, "figure") for title in titles), Column("Verdict")]
-    return Table("Service", columns, rows).without_empty_columns()
 
 
 def stock_table(result: Result) -> Table:
@@ -152,13 +123,22 @@ def solver_table(result: Result) -> Table:
             figure(measure, report.bound) if on_budget else amount(report.bound),
             None if report.gap is None else percent(report.gap),
             f"{report.seconds:,.1f}",
-            wording.outcome(result, report),
+            _ending(result, report),
         ]
         for report in result.contenders or (result.solver,)
     ]
     titles = (wording.cost_title(problem), "Proven bound", "Proven gap", "Seconds")
     columns = [Column("Solver"), *(Column(title, "figure") for title in titles), Column("Ended")]
     return Table("Solvers", columns, rows).without_empty_columns()
+
+
+def _ending(result: Result, report: SolverReport) -> str:
+    text = report.stop_reason.replace("_", " ")
+    if not report.feasible and report.stop_reason != "infeasible":
+        text += ", misses the SLA"
+    if len(result.contenders) > 1 and report.name == result.solver.name:
+        text += ", chosen"
+    return text
 
 
 def site_table(problem: Problem) -> Table:

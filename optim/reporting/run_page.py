@@ -12,6 +12,7 @@ from optim.reporting.charts.costs import draw_frontier
 from optim.reporting.charts.style import drawn
 from optim.reporting.drivers import cost_driver, service_driver
 from optim.reporting.pages import Page, Section
+from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.tradeoff import Tradeoff, trace
 from optim.result import Result
@@ -56,17 +57,12 @@ def _service(result: Result) -> Section:
     text = []
     if wording.measure_of(result.problem) == "survival":
         text.append("Survival is the chance that a period's availability reaches what is promised.")
-    return Section("Service at each site", text, tables=[plan_tables.service_table(result)])
+    table = service_table(result.evaluation, result.simulation)
+    return Section("Service at each site", text, tables=[table])
 
 
 def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
-    text = []
-    if mean := result.mean_plan:
-        text.append(
-            f"A plan for the mean alone would cost {amount(mean.cost)} and give a mean availability"
-            f" of {percent(mean.availability)}. Its chance of meeting the SLA in a period would be"
-            f" {percent(mean.survival)}."
-        )
+    text = [wording.mean_plan(result.mean_plan)] if result.mean_plan else []
     if curve is None:
         return Section("Planning for the mean", text) if text else None
     text = [*_next_step(result, curve), *text]
@@ -97,7 +93,7 @@ def _survival(result: Result) -> Section | None:
     chart = drawn("The chance of reaching each availability", charts.survival, result)
     text = "Availability varies from one period to the next. The curve gives the chance of each"
     text += " level or better"
-    if any(goal is not None for goal in wording.goals(result.problem).values()):
+    if np.isfinite(result.problem.goals).any():
         text += "; the SLA is met where it passes through or above the marked point"
     return Section("How sure the availability is", [f"{text}."], chart) if chart else None
 

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from evaluators.verdict import Check
 from optim import wording
+from optim.reporting.service import binds_fleet, by_margin, check_at, goal_at, value_at
 from optim.reporting.tables import units_bought
 from optim.result import Result
-from optim.wording import CUT_SHORT, TITLES, amount, counted, figure
+from optim.wording import CUT_SHORT, TITLES, VERDICTS, amount, counted, figure
 from problems import Problem
 
+NARROW_GAP = 0.05  # a wider one says more of the bound than of the plan
 Tone = Literal["good", "doubt", "bad", "plain"]
 
 
@@ -46,10 +47,10 @@ def _verdict(result: Result) -> Standing:
         return Standing("doubt", "This plan was not checked by simulation.", detail)
     run = f"It was simulated for {counted(simulation.periods, 'period')} on fresh random numbers."
     if simulation.verdict == "confirmed":
-        return Standing("good", "Simulation confirms that this plan meets the SLA.", run)
+        return Standing("good", VERDICTS["confirmed"], run)
     if simulation.verdict == "inconclusive":
         detail = f"{run} The simulated interval reaches both sides of the goal."
-        return Standing("doubt", "Simulation cannot tell whether this plan meets the SLA.", detail)
+        return Standing("doubt", VERDICTS["inconclusive"], detail)
     return Standing("plain", "This plan was simulated; it has no service goal to confirm.", run)
 
 
@@ -84,41 +85,20 @@ def measure_title(problem: Problem) -> str:
 def key_figures(result: Result) -> list[KeyFigure]:
     """The cost, the goal, and the service by model and by simulation where it is tightest."""
     problem, evaluation = result.problem, result.evaluation
-    measure, sla = wording.measure_of(problem), problem.sla
+    measure = wording.measure_of(problem)
     figures = [KeyFigure(wording.cost_title(problem), amount(result.cost), _cost_remark(result))]
-    site = None if sla and sla.scope != "each" else by_margin(result)[0]
-    value = evaluation.value if site is None else getattr(evaluation.sites[site], measure)
-    if (goal := wording.goals(problem).get(site)) is not None:
+    site = None if binds_fleet(problem) else by_margin(evaluation, result.simulation)[0]
+    value = value_at(evaluation, site, measure)
+    if (goal := goal_at(problem, site)) is not None:
         bound = "at most" if measure == "backorders" else "at least"
         figures.append(KeyFigure("Goal", figure(measure, goal), f"{bound}, {_place(result, site)}"))
     if value is not None:
         remark = f"by the model, {_place(result, site)}"
         figures.append(KeyFigure(measure_title(problem), figure(measure, value), remark))
-    if check := check_at(result, site):
-        interval = f"95% interval {figure(measure, check.low)} to {figure(measure, check.high)}"
+    if check := check_at(result.simulation, site):
+        interval = f"95% interval {wording.interval(measure, check)}"
         figures.append(KeyFigure("In simulation", figure(measure, check.estimate), interval))
     return figures
-
-
-def check_at(result: Result, site: str | None) -> Check | None:
-    """The simulation's check at a site or, for None, of the fleet."""
-    if result.simulation is None:
-        return None
-    return result.simulation.fleet if site is None else result.simulation.sites.get(site)
-
-
-def by_margin(result: Result) -> list[str]:
-    """The operating sites, from the one with the least to spare; simulation's word counts first."""
-    problem = result.problem
-    measure, goals = wording.measure_of(problem), wording.goals(problem)
-    sign = problem.sla.sign if problem.sla else 1
-
-    def margin(site: str) -> tuple[bool, float]:
-        check, goal = check_at(result, site), goals.get(site)
-        value = check.estimate if check else getattr(result.evaluation.sites[site], measure)
-        return goal is None, sign * ((value or 0) - (goal or 0))
-
-    return sorted(result.evaluation.sites, key=margin)
 
 
 def _place(result: Result, site: str | None) -> str:
@@ -137,6 +117,6 @@ def _cost_remark(result: Result) -> str:
         return f"with {amount(result.evaluation.yearly_payments)} of penalties less bonuses"
     if objective.cost == "rate":
         return "holding, backorders and ordering"
-    if result.solver.gap is not None:
+    if result.solver.gap is not None and result.solver.gap <= NARROW_GAP:
         return f"proven within {result.solver.gap:.2%} of the least"
     return f"{counted(int(result.allocation.stock.sum()), 'unit')} in stock"

@@ -10,9 +10,7 @@ from optim.reporting.charts.style import drawn
 from optim.reporting.pages import Page, Section
 from optim.reporting.plan_tables import site_table
 from optim.reporting.standing import KeyFigure, Standing, Tone
-from optim.reporting.tables import Column, Table
 from optim.sweeps import Sweep
-from optim.sweeps.table import Record
 from optim.wording import CUT_SHORT, amount, counted, figure
 
 MOST_CHARTS = 6  # for one outcome
@@ -36,14 +34,14 @@ def sweep_page(sweep: Sweep, origin: Sequence[str]) -> Page:
     outcomes = [_outcome(sweep, column) for column in cases.outcomes(sweep)]
     return Page(
         "Sweep",
-        sweep.name,
+        problem.name,
         wording.contract(problem) if problem.sla else "",
         _standing(sweep),
         f"{what} {counted(len(sweep), 'case')}{varied}.",
         _extremes(sweep),
         [
             *(section for section in outcomes if section.charts),
-            Section("The cases", tables=[_table(sweep)], sortable=True),
+            Section("The cases", tables=[cases.case_table(sweep)], sortable=True),
             assumptions,
         ],
         origin,
@@ -107,31 +105,3 @@ def _outcome(sweep: Sweep, column: str) -> Section:
     for key in keys[:MOST_CHARTS]:
         found += drawn(f"{title} against {key}", charts.sweep_lines, sweep, key, column)
     return Section(f"{title} in each case", charts=found)
-
-
-def _table(sweep: Sweep) -> Table:
-    def row(record: Record) -> list[str | int | None]:
-        measure, outcome = record["measure"] or "", record["status"]
-        if outcome == "ok" and record["verdict"] not in (None, "no goal"):
-            outcome = record["verdict"]
-        if record["stop_reason"] in CUT_SHORT:
-            outcome += f", cut short by {CUT_SHORT[record['stop_reason']]}"
-        return [
-            *(None if record[key] is None else cases.setting(record[key]) for key in sweep.varied),
-            amount(record["cost"]),
-            figure(measure, record["value"]),
-            figure(measure, record["simulated"]),
-            None if measure == "availability" else wording.percent(record["availability"]),
-            record["units"],
-            record["servers"],
-            f"{outcome}: {record['reason']}" if record["reason"] else outcome,
-        ]
-
-    columns = [
-        Column(key, "figure" if all(cases.is_number(r[key] or 0) for r in sweep) else "text")
-        for key in sweep.varied
-    ]
-    titles = [cases.column_title(sweep, column) for column in ("cost", "value")]
-    titles += ["Simulated", "Mean availability", "Units", "Servers"]
-    columns += [*(Column(title, "figure") for title in titles), Column("Outcome")]
-    return Table("Cases", columns, list(map(row, sweep))).without_empty_columns()

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from optim.wording import amount
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
@@ -19,6 +20,15 @@ class Column:
     title: str
     kind: Kind = "text"
     summed: bool = False
+
+    def text(self, value: Any) -> str:
+        if value is None or isinstance(value, str):
+            return value or ""
+        if self.kind == "share":
+            return f"{value:.1%}"
+        if self.kind == "stock" and not value:
+            return ""
+        return amount(value) if self.kind == "money" else f"{value:,}"
 
 
 @dataclass(frozen=True)

@@ -74,8 +74,8 @@ def tabulate(
         found = case["changes"] | done.get(case["name"], {"status": "pending"})
         found["case"] = case["name"]
         records.append({column: found.get(column) for column in varied + COLUMNS})
-    name, fixed_plan = outline["problem"].get("name", ""), outline["stock"] is not None
-    return Sweep(name, varied, records, fixed_plan, outline["settings"], folder, reused)
+    problem, fixed_plan = outline["problem"], outline["stock"] is not None
+    return Sweep(problem, varied, records, fixed_plan, outline["settings"], folder, reused)
 
 
 def load_sweep(folder: str | os.PathLike[str]) -> Sweep:

@@ -73,7 +73,7 @@ def sweep(
             for name, case in zip(names, listed, strict=True)
         ],
         "stock": fixed,
-        "problem": document,
+        "problem": json.loads(study.document),
     }
     folder = None if out is None else Path(out)
     done = {} if folder is None else folders.resume(folder, outline)

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from optim.result import Result
 from optim.run_folders import load_run
+from problems import Problem, build
 from problems.errors import Fault, InputError
 
 Record = dict[str, Any]
@@ -41,13 +43,17 @@ COLUMNS = (
 class Sweep(Sequence[Record]):
     """A sequence of records in the order of the cases; `pandas.DataFrame(sweep)` takes it."""
 
-    name: str  # the problem's
+    document: Mapping[str, Any]  # the problem before any change, as `problems.to_dict` gives it
     varied: tuple[str, ...]
     records: list[Record]
     fixed_plan: bool  # whether each case evaluated one plan, rather than being solved
     settings: Mapping[str, Any] = field(default_factory=dict, compare=False)
     folder: Path | None = field(default=None, compare=False)
     reused: int = field(default=0, compare=False)  # cases that an earlier run had finished
+
+    @cached_property
+    def problem(self) -> Problem:
+        return build(**self.document)
 
     @property
     def columns(self) -> tuple[str, ...]:

@@ -1,6 +1,11 @@
-"""Figures and contracts in words."""
+"""Figures, contracts and outcomes in words, as the terminal and the report both give them."""
 
+from collections.abc import Sequence
+
+from evaluators.verdict import Check
+from optim.result import MeanPlan, Result
 from problems import Problem
+from problems.errors import listed
 
 TITLES = {
     "availability": "Availability",
@@ -9,6 +14,12 @@ TITLES = {
     "survival": "Survival",
     "full_strength": "Full strength",
     "mission": "Lowest availability",
+}
+CUT_SHORT = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
+VERDICTS = {
+    "confirmed": "Simulation confirms that the plan meets the SLA.",
+    "missed": "Simulation shows that the plan misses the SLA.",
+    "inconclusive": "Simulation cannot tell whether the plan meets the SLA.",
 }
 
 
@@ -30,8 +41,22 @@ def figure(measure: str, value: float | None) -> str:
     return amount(value) if measure == "backorders" else percent(value)
 
 
+def interval(measure: str, check: Check) -> str:
+    return f"{figure(measure, check.low)} to {figure(measure, check.high)}"
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def site_label(problem: Problem, names: Sequence[str]) -> str:
+    """One site's name, `frigate x6` for a whole group, or the first few names."""
+    if len(names) == 1:
+        return names[0]
+    group = problem.sites[problem.site_index[names[0]]].group
+    if group and list(names) == [site.name for site in problem.sites if site.group == group]:
+        return f"{group} x{len(names)}"
+    return listed(names, 2) + (f" ({len(names)} sites)" if len(names) > 2 else "")
 
 
 def measure_of(problem: Problem) -> str:
@@ -70,3 +95,24 @@ def contract(problem: Problem) -> str:
 
 def _promised(share: float | None) -> str:
     return "the promised level" if share is None else f"{100 * share:.8g}%"
+
+
+def shortfall(result: Result) -> str:
+    """For a plan that misses the contract: the best that was reached, and what limits it."""
+    evaluation, measure = result.evaluation, measure_of(result.problem)
+    sentences = []
+    if not evaluation.feasible:
+        if result.solver.stop_reason not in CUT_SHORT:
+            sentences.append("The SLA cannot be met." if result.problem.sla else "No plan fits.")
+        if evaluation.value is not None:
+            best = figure(measure, evaluation.value)
+            sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
+    return " ".join(filter(None, [*sentences, result.obstacle]))
+
+
+def mean_plan(mean: MeanPlan) -> str:
+    return (
+        f"A plan for the mean alone would cost {amount(mean.cost)}. Its mean availability would be"
+        f" {percent(mean.availability)}, and its chance of meeting the SLA in a period"
+        f" {percent(mean.survival)}."
+    )
