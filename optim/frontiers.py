@@ -138,12 +138,12 @@ def frontier(
             progress("scoring", len(scored) / len(ranks))
             scored.append(Point(evaluator.evaluate(problem, allocation), rank))
     costs, values = np.array([(point.cost, point.value) for point in scored]).T
-    kept = tuple(scored[index] for index in _efficient(costs, problem.sla.sign * values))
+    kept = tuple(scored[index] for index in efficient(costs, problem.sla.sign * values))
     name = kept[0].evaluation.model
     return Frontier(problem, name, problem.sla.measure, kept, path, stop_reason)
 
 
-def _efficient(costs: Floats, merits: Floats) -> Ints:
+def efficient(costs: Floats, merits: Floats) -> Ints:
     """The entries that serve better than every cheaper one, by rising cost."""
     order = np.lexsort((-merits, costs))
     record = np.maximum.accumulate(merits[order])
@@ -155,7 +155,7 @@ def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
     assert problem.sla is not None
     costs, values = np.array([(step.cost, step.value) for step in path.steps]).T
     merits = problem.sla.sign * values
-    ranks = _efficient(costs, merits)
+    ranks = efficient(costs, merits)
     if len(ranks) <= count:
         return np.sort(ranks)
     costs, merits = costs[ranks], merits[ranks]

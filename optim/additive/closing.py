@@ -9,7 +9,8 @@ from optim.knapsack import choose
 from optim.menu import Menu
 from problems.arrays import Floats, Ints
 
-CLOSE_ENOUGH = 1e-4  # relative gap that is not worth more exchanges
+CLOSE_ENOUGH = 5e-4  # a gap, as a share of the outlay, that is not worth more exchanges
+NEGLIGIBLE = 1e-4  # a saving, likewise, that a knapsack need not pursue
 MENU_OPTIONS = 12_000
 MENU_ENTRIES = 2_000_000  # its options times their steps
 MOST_ROWS = 40  # beyond this the knapsack costs more than it finds
@@ -24,7 +25,7 @@ def close_gap(program: Program, prices: Floats, search: Search) -> tuple[Ints, f
     gap = program.cost(picks) - bound
     if not program.fits(picks):
         gap = abs(gap) + program.cost(picks) + program.options.unit_costs.sum()
-    elif gap <= CLOSE_ENOUGH * bound or search.cut_short():
+    elif gap <= CLOSE_ENOUGH * program.outlay(picks) or search.cut_short():
         return picks, bound
     if len(prices) <= MOST_ROWS:
         exchanged = _exchange_groups(program, reduced, gap, picks)
@@ -58,6 +59,7 @@ def _restock_leaves(program: Program, picks: Ints) -> Ints:
     leaves = np.flatnonzero(last[:-1])
     leaves = leaves[np.argsort(program.targets[0, leaves], kind="stable")]
     slack, picks = program.allowances - program.loads(picks), picks.copy()
+    negligible = NEGLIGIBLE * program.outlay(picks) / len(leaves)
     for steps in np.split(leaves, np.flatnonzero(np.diff(program.targets[0, leaves])) + 1):
         led = options.follows[steps]
         slots = table.slots[steps] + np.where(
@@ -71,8 +73,8 @@ def _restock_leaves(program: Program, picks: Ints) -> Ints:
             continue
         costs, loads = program.tally(np.repeat(steps, sizes), listed, np.arange(len(listed)), rows)
         held = loads[starts[:-1] + picks[steps] - table.starts[slots]].sum(axis=0)
-        choice = choose(Menu(starts, costs, loads, slack[rows] + held), effort=0.1)
-        picks[steps] = listed[choice.picks]
+        menu = Menu(starts, costs, loads, slack[rows] + held)
+        picks[steps] = listed[choose(menu, 0.1, negligible * len(steps)).picks]
     return picks
 
 
@@ -90,7 +92,8 @@ def _exchange_groups(program: Program, reduced: Floats, gap: float, picks: Ints)
     firsts = sizes[group_of].cumsum() - sizes[group_of]
     steps = np.arange(len(listed)) + (options.groups[group_of] - firsts)[owners]
     costs, loads = program.tally(steps, listed, owners, np.arange(len(program.allowances)))
-    choice = choose(Menu(np.append(0, (counts + 1).cumsum()), costs, loads, program.allowances))
+    menu = Menu(np.append(0, (counts + 1).cumsum()), costs, loads, program.allowances)
+    choice = choose(menu, negligible=NEGLIGIBLE * program.outlay(picks))
     chosen = np.zeros(len(costs), bool)
     chosen[choice.picks] = True
     return listed[chosen[owners]]

@@ -18,21 +18,24 @@ def best_response(
     `below` is scratch that is zero before and after. If `reduced` is not empty, it receives what
     each option adds to the best of its slot.
     """
-    best, total = np.empty(len(starts) - 1, np.int32), 0.0
+    best, total, reducing = np.empty(len(starts) - 1, np.int32), 0.0, len(reduced) > 0
     for step in range(len(follows) - 1, -1, -1):
         before = starts[slots[follows[step]]] - slots[step]
         unit_price, loss_price = unit_prices[step], loss_prices[step]
         for slot in range(slots[step], slots[step + 1]):
-            least = np.inf
-            for option in range(starts[slot], starts[slot + 1]):
+            # Unsigned indices and no branch on the values: this loop is most of a large solve.
+            span = range(np.uint64(starts[slot]), np.uint64(starts[slot + 1]))
+            least, pick = np.inf, np.uint64(starts[slot])
+            for option in span:
                 value = below[option] + unit_price * levels[option] + loss_price * losses[option]
                 below[option] = 0.0
-                if len(reduced):
+                if reducing:
                     reduced[option] = value
-                if value <= least:
-                    least, best[slot] = value, option
-            if len(reduced):
-                for option in range(starts[slot], starts[slot + 1]):
+                pick = option if value <= least else pick
+                least = min(least, value)
+            best[slot] = pick
+            if reducing:
+                for option in span:
                     reduced[option] -= least
             if follows[step] < 0:
                 total += least

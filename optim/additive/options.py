@@ -115,9 +115,16 @@ class Program:
         """The price of all the stock, owned or not."""
         return float(self.options.unit_costs @ self.options.table.levels[picks])
 
+    def outlay(self, picks: Ints) -> float:
+        """The price of the stock above the least allowed."""
+        return max(self.cost(picks) - self.options.tree.least_cost, 0.0)
+
     def loads(self, picks: Ints) -> Floats:
-        rows = np.arange(len(self.allowances))
-        return self.tally(np.arange(len(picks)), picks, np.zeros_like(picks), rows)[1][0]
+        table, amounts = self.options.table, self.factors.copy()
+        amounts[0] *= table.losses[picks]
+        if len(amounts) > 1:
+            amounts[1:] *= table.levels[picks]
+        return np.bincount(self.targets.ravel() + 1, amounts.ravel(), len(self.allowances) + 1)[1:]
 
     def fits(self, picks: Ints) -> bool:
         return bool((self.loads(picks) <= self.allowances * (1 + 1e-11)).all())

@@ -9,7 +9,7 @@ from optim.interface import Search
 from problems.arrays import Floats, Ints
 
 PRICE_RANGE = 25.0  # natural logarithm of how far a price may go from its first guess
-PRECISION = 2e-6  # stop when a move could add no more than this share to the bound
+PRECISION = 4e-4  # stop when a move could add no more than this share of the outlay to the bound
 WORK = 3e8  # options priced in one search
 
 
@@ -63,6 +63,7 @@ class Pricing:
             picks, bound = program.respond(self.prices)
             if bound > best:
                 best, offsets = bound, self.offsets
-            if self.step(program, picks) <= PRECISION * abs(best) or search.cut_short():
+            outlay = best - program.options.tree.least_cost
+            if self.step(program, picks) <= PRECISION * outlay or search.cut_short():
                 break
         self.offsets = offsets

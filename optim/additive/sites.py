@@ -63,6 +63,11 @@ class SiteTree:
     def leaves(self) -> Bools:
         return ~np.isin(np.arange(len(self.sites)), self.parents)
 
+    @cached_property
+    def least_cost(self) -> float:
+        """The price of the least stock allowed, owned or not."""
+        return float((self.prices * self.lowest).sum(axis=0) @ self.copies)
+
     def cost(self, stock: Ints, prices: Floats) -> float:
         return float((prices * (stock - self.owned)).sum(axis=0) @ self.copies)
 

@@ -13,11 +13,11 @@ WORK = 150_000  # extensions of states in the core search, with several rows
 ROUNDING = 1e-12  # a row that is met to within this share of its scale is met
 
 
-def choose(menu: Menu, effort: float = 1.0) -> Choice:
+def choose(menu: Menu, effort: float = 1.0, negligible: float = 0.0) -> Choice:
     """The cheapest choice found. Its cost equals `bound` where it is proven optimal.
 
     Costs and losses are finite and of any sign; an allowance may be infinite. `effort` scales the
-    work spent on closing the gap.
+    work spent on closing the gap, and savings below `negligible` are not pursued.
     """
     starts = np.array(menu.starts, dtype=np.int64)
     prices = np.zeros(len(menu.allowances))
@@ -45,12 +45,12 @@ def choose(menu: Menu, effort: float = 1.0) -> Choice:
     picks, proven = exchange(priced, priced.base), True
     if priced.bound <= 1 + TOLERANCE and len(rows):  # or else no choice at all is feasible
         work = int(effort * WORK * (20 if len(rows) == 1 else 1))
-        picks, proven = search_core(priced, picks, work)
+        picks, proven = search_core(priced, picks, work, negligible / cost_scale)
         picks = picks if proven else exchange(priced, picks)
     feasible = bool((priced.slack(picks) >= -ROUNDING).all() and not hopeless.any())
     bound = least_cost + cost_scale * priced.bound
     if proven:
-        bound = menu.costs[picks].sum() if feasible else np.inf
+        bound = menu.costs[picks].sum() - negligible if feasible else np.inf
     return Choice(picks, feasible, prices, float(bound))
 
 

@@ -18,10 +18,12 @@ RANKING_RATE = 0.4  # least share of its price at which imbalance counts when st
 TOLERANCE = 1e-9  # savings below this share of the cost are not pursued
 
 
-def search_core(menu: PricedMenu, picks: Ints, work: int) -> tuple[Ints, bool]:
+def search_core(menu: PricedMenu, picks: Ints, work: int, negligible: float) -> tuple[Ints, bool]:
     """The best choice found in about `work` extensions of states, and whether it is proven."""
     gap = menu.excess(picks)
-    tolerance = TOLERANCE * abs(menu.bound)
+    tolerance = max(TOLERANCE * abs(menu.bound), negligible)
+    if gap <= tolerance:
+        return picks, True
     options, starts, rates, shifts = _core(menu, gap - tolerance)
     reduced = menu.reduced[options]
     relief = np.zeros((len(starts), len(menu.prices)))  # most slack that later groups can free

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.catalog import MODELS
-from optim.frontiers import _efficient as efficient
+from optim.frontiers import efficient
 from optim.frontiers import frontier
 from optim.result import Result
 from problems.arrays import Floats
