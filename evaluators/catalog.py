@@ -35,10 +35,7 @@ def covering_models(
 ) -> Iterator[Model]:
     """The models that cover the problem, most accurate first; the simulator comes last."""
     for name in MODELS:
-        try:
-            model = named_model(name, seed, jobs)
-        except (ModuleNotFoundError, AttributeError):  # WIP: until every model has landed
-            continue
+        model = named_model(name, seed, jobs)
         if not model.obstacles(problem, allocation):
             yield model
 

@@ -7,6 +7,11 @@ from problems.arrays import Floats
 from problems.problem import Problem
 
 
+def chooses_servers(problem: Problem) -> bool:
+    """Whether some shop leaves its number of servers to the solver."""
+    return any(len(set(site.repair_servers or ())) > 1 for site in problem.sites)
+
+
 def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:
     """The problem with the named shops' numbers of servers fixed."""
     sites = tuple(

@@ -1,47 +1,74 @@
-"""Turn sampled periods into masses on a grid."""
+"""Turn sampled periods into masses on the grids."""
 
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, step
 from problems.arrays import Floats, Ints
 
 LEAST_WEIGHT = 0.1
+ALWAYS_DOWN = 1 - 1e-12
 
 
 @compiled
-def moments(labels: Ints, shares: Floats, weights: Floats, count: int) -> Floats:
-    """Weighted sums of 1, the share and its square: [label, 3]. Label -1 is left out."""
+def moments(labels: Ints, accounts: Ints, shares: Floats, count: int) -> Floats:
+    """Sums of 1, the share and its square: [label, 3]. `labels` is by account."""
     sums = np.zeros((count, 3))
     for entry in range(len(shares)):
-        label, share, weight = labels[entry], shares[entry], weights[entry]
-        if label >= 0:
-            sums[label, 0] += weight
-            sums[label, 1] += weight * share
-            sums[label, 2] += weight * share * share
+        label, share = labels[accounts[entry]], shares[entry]
+        sums[label, 0] += 1
+        sums[label, 1] += share
+        sums[label, 2] += share * share
     return sums
 
 
-def reweighted(labels: Ints, shares: Floats, sums: Floats, sizes: Floats, means: Floats) -> Floats:
-    """Each period's probability, tilted so that each label's mean share is as given.
+@step
+def _add(masses: Floats, label: int, place: float, weight: float) -> None:
+    """A value is split between two cells, which keeps the mean."""
+    if place < masses.shape[1] - 1:
+        cell = int(place)
+        masses[label, cell] += weight * (1 - (place - cell))
+        masses[label, cell + 1] += weight * (place - cell)
 
-    This is the regression estimator with the mean as control variate. `sums` are the unweighted
+
+@compiled
+def binned(
+    labels: Ints,
+    accounts: Ints,
+    shares: Floats,
+    tilt: tuple[Floats, Floats],
+    exposures: Floats,
+    steps: tuple[float, float],
+    masses: tuple[Floats, Floats],
+) -> Floats:
+    """Add each period to both grids' masses [label, cell]; return the weighted `moments`.
+
+    A period weighs intercept + slope x share. Its value is -log(1 - share) or, if `exposures` are
+    given, the odds over the label's exposure.
+    """
+    intercepts, slopes = tilt
+    fine, wide = masses
+    per_fine, per_wide = 1 / steps[0], 1 / steps[1]
+    sums = np.zeros((len(slopes), 3))
+    for entry in range(len(shares)):
+        label, share = labels[accounts[entry]], shares[entry]
+        weight = max(intercepts[label] + slopes[label] * share, LEAST_WEIGHT)
+        sums[label, 0] += weight
+        sums[label, 1] += weight * share
+        sums[label, 2] += weight * share * share
+        share = min(share, ALWAYS_DOWN)
+        value = share / (1 - share) / exposures[label] if len(exposures) else -np.log(1 - share)
+        _add(fine, label, value * per_fine, weight)
+        _add(wide, label, value * per_wide, weight)
+    return sums
+
+
+def tilt_to(means: Floats, sums: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+    """Intercepts and slopes of the weights that move each label's mean share to `means`.
+
+    This is the regression estimator with the mean as control variate. `sums` are the sample's
     `moments`, and `sizes` the periods sampled, those without down time included.
     """
     sampled = sums[:, 1] / sizes
     variance = sums[:, 2] / sizes - sampled**2
-    slope = np.divide(means - sampled, variance, out=np.zeros_like(means), where=variance > 1e-18)
-    weights = np.maximum(1 + slope[labels] * (shares - sampled[labels]), LEAST_WEIGHT)
-    total, mean, _ = np.maximum(moments(labels, shares, weights, len(means)), 1e-300).T
-    return weights * np.minimum(means / mean, 1 / total)[labels]
-
-
-@compiled
-def binned(labels: Ints, values: Floats, weights: Floats, step: float, masses: Floats) -> None:
-    """Add to `masses` [label, cell]. A value is split between two cells, which keeps the mean."""
-    last = masses.shape[1] - 1
-    for entry in range(len(values)):
-        place = values[entry] / step
-        if labels[entry] >= 0 and place < last:
-            cell = int(place)
-            masses[labels[entry], cell] += weights[entry] * (1 - (place - cell))
-            masses[labels[entry], cell + 1] += weights[entry] * (place - cell)
+    slopes = np.divide(means - sampled, variance, out=np.zeros_like(means), where=variance > 1e-18)
+    return 1 - slopes * sampled, slopes

@@ -1,8 +1,4 @@
-"""Follow one item family through many periods, and book each period's down time.
-
-Every random number is a hash of the failure that it belongs to, so two stock levels see the same
-failures, routes and times, and their difference is nearly free of noise.
-"""
+"""Follow any item family through many periods, event by event."""
 
 from functools import partial
 from typing import Any
@@ -10,32 +6,23 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import compiled, step
-from evaluators.interval.records import ALL, EXPONENTIAL, NONE, UNIFORM
+from evaluators.interval.chance import (
+    STOP,
+    aimed_at,
+    condemned,
+    derive,
+    exponential,
+    passed_on,
+    repairing,
+    shipping,
+    uniform,
+)
+from evaluators.interval.outages import book, can_fail, mark
 
 # What a waiting demand is for: an early unit of a batch, the unit that completes a position, a
 # child site's order, or a parent's repair.
 PART, HOLE, ORDER, JOB = 0, 1, 2, 3
 LOOK_BACK = 48  # other families' jobs that a shop replays before each of this family's
-STRIDE = np.uint64(0x9E3779B97F4A7C15)
-
-
-@step
-def _derive(key: Any, number: int) -> Any:
-    """The SplitMix64 generator's output `number` steps after `key`."""
-    bits = key + np.uint64(number + 1) * STRIDE
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@step
-def _uniform(key: Any, number: int) -> float:
-    return (np.int64(_derive(key, number) >> np.uint64(12)) + 0.5) * 2.0**-52
-
-
-@step
-def _exponential(key: Any, number: int) -> float:
-    return -np.log(_uniform(key, number))
 
 
 @step
@@ -69,56 +56,6 @@ def _drop_first(run: Any, events: Any) -> None:
 
 
 @step
-def _book(run: Any, ledger: Any, index: int, now: float, change: int) -> None:
-    """Bring an account up to `now`, listing each period that it closes with down time in it."""
-    accounts, booked_accounts, booked_shares = ledger
-    account = accounts[index]
-    while now >= (account.period + 1) * run.period:
-        end = (account.period + 1) * run.period
-        lost = account.lost + account.down * (end - account.since)
-        if lost > 0 and 0 <= account.period < run.periods:
-            booked_accounts[run.booked] = index
-            booked_shares[run.booked] = min(lost / (run.period * account.systems), 1.0)
-            run.booked += 1
-        account.since, account.lost = end, 0.0
-        account.period += 1
-        if account.down == 0:
-            account.period = max(account.period, np.int64(np.floor(now / run.period)))
-    account.lost += account.down * (now - account.since)
-    account.since = now
-    account.down += change
-
-
-@step
-def _mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, change: int) -> None:
-    """One more, or one fewer, failure waits at a position."""
-    positions, empty, systems = fleet
-    position = positions[at]
-    position.waits_for += change
-    tipping = 1 if change > 0 else 0  # a count has just crossed when it has this value
-    if position.waits_for != tipping:
-        return
-    point = points[position.point]
-    holes = point.first_position + position.system
-    empty[holes] += change
-    if empty[holes] != point.redundant + tipping:
-        return
-    system = systems[point.first_system + position.system]
-    system.blocking += change
-    if system.blocking != tipping:
-        return
-    accounts, _, _ = ledger
-    length, system.down_since = now - system.down_since, now
-    for each in range(1 + run.pooled):
-        index = run.sites if each else point.site
-        _book(run, ledger, index, now, change)
-        if change < 0:
-            account = accounts[index]
-            account.outage_time += length
-            account.outage_weight += length * min(length, account.longest)
-
-
-@step
 def _occupy(free_at: Any, shop: Any, now: float, duration: float) -> float:
     first = shop.first_server
     for server in range(first + 1, shop.first_server + shop.servers):
@@ -139,18 +76,13 @@ def _repaired_at(run: Any, workshops: Any, site: int, now: float, duration: floa
         if shop.next_other >= now:
             break
         shop.others_seen += 1
-        key = _derive(_derive(np.uint64(run.key), -2 - site), shop.others_seen)
-        mean = other_times[site, int(_uniform(key, 0) * other_times.shape[1])]
-        _occupy(
-            free_at,
-            shop,
-            shop.next_other,
-            mean if run.fixed_repair else mean * _exponential(key, 1),
-        )
-        shop.next_other += _exponential(key, 2) / shop.other_rate
+        key = derive(derive(np.uint64(run.key), -2 - site), shop.others_seen)
+        mean = other_times[site, int(uniform(key, 0) * other_times.shape[1])]
+        _occupy(free_at, shop, shop.next_other, repairing(run, mean, key, 0))
+        shop.next_other += exponential(key, 2) / shop.other_rate
     if shop.next_other < now:
         # The queue is a steady-state one wherever it stands, so the rest of a long gap is skipped.
-        gap = _exponential(np.uint64(run.key), -shop.others_seen) / shop.other_rate
+        gap = exponential(np.uint64(run.key), -shop.others_seen) / shop.other_rate
         for server in range(shop.first_server, shop.first_server + shop.servers):
             free_at[server] += now + gap - shop.next_other
         shop.next_other = now + gap
@@ -208,15 +140,6 @@ def _receive(run: Any, queues: Any, point: Any, now: float) -> None:
 
 
 @step
-def _shipping(run: Any, mean: float, key: Any, number: int) -> float:
-    if run.ship_law == EXPONENTIAL:
-        return mean * _exponential(key, number)
-    if run.ship_law == UNIFORM:
-        return mean * (1 + run.ship_spread * (2 * _uniform(key, number) - 1))
-    return mean
-
-
-@step
 def _replenish(
     run: Any,
     queues: Any,
@@ -235,22 +158,22 @@ def _replenish(
     while True:
         point = points[at]
         _demand(run, queues, point, now, kind, target, delay)
-        draw += 8
+        draw += STOP
         share = point.own_share if arose_here else point.relay_share
         mean = point.own_time if arose_here else point.relay_time
-        if share == 0 or _uniform(fate, draw) >= share:
+        if passed_on(share, fate, draw):
             if point.parent >= 0:
-                kind, target, delay = ORDER, at, _shipping(run, point.ship_time, own_key, draw + 1)
+                kind, target, delay = ORDER, at, shipping(run, point.ship_time, own_key, draw)
                 at, arose_here = point.parent, False
                 continue
-            if point.condemn > 0 and _uniform(fate, draw + 2) < point.condemn:
+            if condemned(point, fate, draw):
                 point.position -= 1
                 return True
             mean = point.relay_time
         kind, target = JOB, at
-        delay = mean if run.fixed_repair else mean * _exponential(own_key, draw + 3)
+        delay = repairing(run, mean, own_key, draw)
         link, end = point.first_link, point.first_link + point.links
-        while link < end and _uniform(own_key, draw + 4) >= links[link].reach:
+        while link < end and uniform(own_key, draw + 4) >= links[link].reach:
             link += 1
         if link == end:
             _fulfil(run, events, workshops, now, kind, target, delay)
@@ -272,38 +195,16 @@ def _reorder(run: Any, events: Any, points: Any, now: float) -> None:
             _schedule(run, events, now + point.lead_time, at)
 
 
-@step
-def _strike(run: Any, points: Any, sources: Any, fleet: Any, key: Any) -> int:
-    """The position that a would-be failure strikes, or -1 if that position cannot fail now."""
-    positions, _, systems = fleet
-    draw = _uniform(key, 1)
-    source = int(draw * len(sources))
-    while draw >= sources[source].reach:
-        source += 1
-    while source > 0 and draw < sources[source - 1].reach:
-        source -= 1
-    point = points[sources[source].point]
-    if point.exposure < 1 and _uniform(key, 2) >= point.exposure:
-        return -1
-    at = point.first_position + int(_uniform(key, 3) * point.systems * point.quantity)
-    if run.while_down != ALL and positions[at].waits_for:
-        return -1
-    if run.while_down == NONE and systems[point.first_system + positions[at].system].blocking:
-        return -1
-    return at
-
-
-@partial(
-    compiled, _nrt=False
-)  # nothing allocates, and reference counts would take most of the time
+# Nothing allocates, and reference counts would take most of the time.
+@partial(compiled, _nrt=False)
 def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) -> None:
     """Run from the warm-up to the last period, or until a pool overflows."""
     run = settings[0]
     points, sources, links, batch_reach = network
     events, positions = queues[0], fleet[0]
     end = run.periods * run.period
-    failures, key = 0, _derive(np.uint64(run.key), 0)
-    next_failure = -run.warm_up * run.period + _exponential(key, 0) / run.rate
+    failures, key = 0, derive(np.uint64(run.key), 0)
+    next_failure = -run.warm_up * run.period + exponential(key, 0) / run.rate
     while not run.overflow:
         due = run.events > 0 and events[0].time <= next_failure
         now = events[0].time if due else next_failure
@@ -315,35 +216,35 @@ def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) ->
             if target >= 0:
                 _receive(run, queues, points[target], now)
             else:
-                _mark(run, points, fleet, ledger, -1 - target, now, -1)
+                mark(run, points, fleet, ledger, -1 - target, now, -1)
             continue
-        struck = _strike(run, points, sources, fleet, key)
-        if struck >= 0:
-            at = positions[struck].point
+        struck = aimed_at(points, sources, key)
+        at = positions[struck].point
+        if can_fail(run, points[at], fleet, struck, failures):
             point, units = points[at], 1
             while (
                 units < point.batches
-                and _uniform(key, 4) >= batch_reach[point.first_batch + units - 1]
+                and uniform(key, 4) >= batch_reach[point.first_batch + units - 1]
             ):
                 units += 1
             point.demanded += units
             point.unfilled += max(units - point.on_hand, 0)
             last, fitting = PART, 0.0
             if point.replace_time > 0:
-                fitting = point.replace_time * _exponential(key, 5)
+                fitting = point.replace_time * exponential(key, 5)
             if units > point.on_hand or fitting > 0:
                 last = HOLE
-                _mark(run, points, fleet, ledger, struck, now, 1)
+                mark(run, points, fleet, ledger, struck, now, 1)
             scrapped = False
             for unit in range(units):
-                own_key = _derive(key, -2 - unit)
+                own_key = derive(key, -2 - unit)
                 claim = (last if unit == units - 1 else PART), -1 - struck, fitting
                 keys = (own_key if run.unit_inspection else key), own_key
                 scrapped |= _replenish(run, queues, points, links, at, now, claim, keys)
             if scrapped:
                 _reorder(run, events, points, now)
         failures += 1
-        key = _derive(np.uint64(run.key), failures)
-        next_failure += _exponential(key, 0) / run.rate
+        key = derive(np.uint64(run.key), failures)
+        next_failure += exponential(key, 0) / run.rate
     for account in range(run.sites + 1):
-        _book(run, ledger, account, end, 0)
+        book(run, ledger, account, end, 0)

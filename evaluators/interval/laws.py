@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.guide import Guide
-from evaluators.interval.binning import binned, moments, reweighted
+from evaluators.interval.binning import binned, moments, tilt_to
 from evaluators.interval.overlap import statistics
 from evaluators.interval.sampler import Sample, Sampler
 from evaluators.interval.scale import Scale
+from evaluators.interval.shelf import Shelf
 from problems import Problem
 from problems.arrays import Floats, Ints
 
@@ -39,15 +40,17 @@ class Laws:
     """Computes and remembers the laws of one problem, for given numbers of repair servers."""
 
     def __init__(
-        self, problem: Problem, servers: Mapping[str, int], seed: int, effort: float
+        self, problem: Problem, servers: Mapping[str, int], seed: int, effort: float, shelf: Shelf
     ) -> None:
         self.problem, self.servers = problem, servers
         self.scale = Scale(problem)
-        self.sampler = Sampler(problem, self.scale, servers, seed)
+        self.sampler = Sampler(problem, self.scale, servers, seed, shelf)
         self.guide = Guide(problem, servers)
-        by_item = self.sampler.unit_rates.sum(axis=1) * self.scale.period
+        by_item = self.sampler.layouts.unit_rates.sum(axis=1) * self.scale.period
         rates = np.array([by_item[list(family)].sum() for family in problem.families])
-        self.scale.periods = _periods(rates, effort)
+        self.periods = _periods(rates, effort)
+        self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
+        self._labellings: dict[bytes, Ints] = {}
         self._known: dict[tuple[int, bytes], Law] = {}
 
     def of(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Law:
@@ -57,57 +60,63 @@ class Laws:
         return self._known[key]
 
     def _compute(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Law:
-        problem = self.problem
-        members, operating = problem.families[family], problem.operating
-        sample = self.sampler.run(members, stock, lots, exposure, self.scale.periods[family])
-        labels = self._labels(stock, exposure)
-        count = labels.max() + 1
-        by_account = np.full(len(problem.sites) + 1, -1)
-        by_account[np.append(operating, -1)] = labels
-        sizes = np.bincount(labels) * float(sample.periods)
-        entries, shares = by_account[sample.accounts], sample.shares
-        sums = moments(entries, shares, np.ones_like(shares), count)
+        members = self.problem.families[family]
+        sample = self.sampler.run(members, stock, lots, exposure, self.periods[family])
+        by_account = self._labels(stock, exposure)
+        labels = by_account[self._accounts]
+        alike = np.bincount(labels)
+        sizes = alike * float(sample.periods)
+        accounts, shares = sample.accounts, sample.shares
+        sums = moments(by_account, accounts, shares, len(alike))
 
-        guessed = np.zeros(count)
+        guessed = np.zeros(len(alike))
         guessed[labels] = self._guess(family, stock)
         means = _blend(sums, sizes, guessed, self._doubt(family, lots, guessed.max()))
-        unseen = np.flatnonzero((sums[:, 0] == 0) & (means > 0))
+        unseen = self._accounts[((sums[:, 0] == 0) & (means > 0))[labels]]
         if len(unseen):
-            entries = np.append(entries, unseen)
+            accounts = np.append(accounts, unseen.astype(accounts.dtype))
             shares = np.append(shares, np.full(len(unseen), self._typical_outage(members)))
-        weights = reweighted(entries, shares, sums, sizes, means)
-        totals = moments(entries, shares, weights, count)
 
-        values = self.scale.value(shares)
+        # The thinned failures stand for the unthinned ones of the time that the system is up.
+        exposures = np.ones(len(alike) if self.scale.passivation else 0)
         if self.scale.passivation:
-            # The thinned failures stand for the unthinned ones of the time that the system is up.
-            by_label = np.ones(count)
-            by_label[labels] = np.append(exposure[operating], exposure[operating].mean())
-            values /= by_label[entries]
-        masses = []
-        for grid in (self.scale.fine, self.scale.wide):
-            cells = np.zeros((count, grid.cells))
-            cells[:, 0] = np.maximum(1 - totals[:, 0], 0)
-            binned(entries, values, weights, grid.step, cells)
-            masses.append(cells[:, : np.flatnonzero(cells.any(axis=0)).max(initial=0) + 1].copy())
+            exposed = exposure[self.problem.operating]
+            exposures[labels] = np.append(exposed, exposed.mean())
+        grids = self.scale.fine, self.scale.wide
+        fine, wide = (np.zeros((len(alike), grid.cells)) for grid in grids)
+        steps, tilt = (grids[0].step, grids[1].step), tilt_to(means, sums, sizes)
+        totals = binned(by_account, accounts, shares, tilt, exposures, steps, (fine, wide))
+        total, mean, _ = np.maximum(totals, 1e-300).T
+        to_chances = np.minimum(means / mean, 1 / total)[:, None]
+        totals *= to_chances
+
         correction = (totals[:, 1] - sums[:, 1] / sizes)[labels[:-1]]
-        missing = self._missing(sample, correction)
-        lengths = np.bincount(labels, sample.lengths[np.append(operating, -1)]) / np.bincount(
-            labels
-        )
-        overlap = statistics(totals[:, 1], lengths)[labels]
-        fine, wide = masses
+        lengths = np.bincount(labels, sample.lengths[self._accounts]) / alike
         return Law(
-            labels, fine, wide, totals[labels], overlap, missing, sample.demanded, sample.unfilled
+            labels,
+            _completed(fine * to_chances, totals[:, 0]),
+            _completed(wide * to_chances, totals[:, 0]),
+            totals[labels],
+            statistics(totals[:, 1], lengths)[labels],
+            self._missing(sample, correction),
+            sample.demanded,
+            sample.unfilled,
         )
 
     def _labels(self, stock: Ints, exposure: Floats) -> Ints:
+        """A label for each account, shared by operating sites whose samples can be pooled."""
         problem = self.problem
-        servers = self.sampler.servers
-        traits = np.vstack([problem.site_classes, servers, exposure, stock]).T
-        twins = problem.split_sites([row.tobytes() for row in traits])
-        labels = np.unique(twins[problem.operating], return_inverse=True)[1]
-        return np.append(labels, labels.max() + 1)
+        traits = [problem.site_classes, self.sampler.layouts.servers, exposure, stock]
+        seen: dict[bytes, int] = {}
+        pattern = [seen.setdefault(site.tobytes(), len(seen)) for site in np.vstack(traits).T]
+        key = np.array(pattern).tobytes()
+        if key not in self._labellings:
+            twins = problem.split_sites(list(pattern))
+            labels = np.unique(twins[problem.operating], return_inverse=True)[1]
+            by_account = np.full(len(problem.sites) + 1, -1)
+            by_account[self._accounts] = np.append(labels, labels.max() + 1)
+            self._labellings[key] = by_account
+        return self._labellings[key]
 
     def _guess(self, family: int, stock: Ints) -> Floats:
         """The steady-state model's mean down share in each row."""
@@ -142,7 +151,7 @@ class Laws:
     def _typical_outage(self, members: tuple[int, ...]) -> float:
         """The down share to assume of an outage too rare to have been seen."""
         item = self.problem.items[members[0]]
-        resupply = max(item.repair_time, item.lead_time, self.sampler.ship_times.max()) / 8
+        resupply = max(item.repair_time, item.lead_time, self.sampler.layouts.ship_times.max()) / 8
         return float(np.clip(resupply / self.scale.period, 1e-3, 1) / self.problem.systems.max())
 
     def _missing(self, sample: Sample, correction: Floats) -> Floats:
@@ -151,6 +160,12 @@ class Laws:
         missing = sample.missing.copy()
         missing[0, operating] += correction * self.problem.systems[operating]
         return np.maximum(missing, 0)
+
+
+def _completed(masses: Floats, ever_down: Floats) -> Floats:
+    """With the periods that have no down time, and without trailing zeros."""
+    masses[:, 0] += np.maximum(1 - ever_down, 0)
+    return masses[:, : np.flatnonzero(masses.any(axis=0)).max(initial=0) + 1].copy()
 
 
 def _periods(rates: Floats, effort: float) -> list[int]:

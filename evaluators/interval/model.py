@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
+from evaluators.interval.shelf import Shelf
 from problems import Allocation, Problem
 from problems.variants import with_goals, with_servers
 
@@ -34,9 +35,10 @@ class Interval(Model):
         super().__init__(seed, jobs)
         self.effort = effort
         self._remembered: list[tuple[Any, Laws]] = []
+        self._shelf = Shelf()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_remembered": []}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.seed, self.jobs, self.effort)
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
@@ -66,6 +68,6 @@ class Interval(Model):
         for known, laws in self._remembered:
             if known == key:
                 return laws
-        laws = Laws(problem, allocation.repair_servers, self.seed, self.effort)
+        laws = Laws(problem, allocation.repair_servers, self.seed, self.effort, self._shelf)
         self._remembered = [(key, laws), *self._remembered[: REMEMBERED - 1]]
         return laws

@@ -30,6 +30,14 @@ SYSTEM = _record("down_since", "blocking")  # how many members keep it down
 ACCOUNT = _record("since lost longest outage_time outage_weight", "systems down period")
 # A limited shop, with the work that other families bring to it.
 SHOP = _record("other_rate next_other", "first_server servers others_seen")
+# A failure on a tape. `delay` is its shipping time or, if `local`, its whole resupply time.
+FAILURE = np.dtype(
+    [("time", "f8"), ("delay", "f8"), ("position", "i4"), ("local", "?")], align=True
+)
+# The unit that the top site gets back for a failure, repaired or bought.
+RETURN = np.dtype([("time", "f8"), ("failure", "i4")])
+# A site's two rings in a replay: the units on their way, and the failures that wait for one.
+STORE = _record("", "next_arrival last_arrival first_waiting last_waiting")
 SETTINGS = _record(
     "rate period ship_spread",
     "key warm_up periods sites ship_law fixed_repair while_down unit_inspection in_multiples "

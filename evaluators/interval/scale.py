@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from evaluators.interval.binning import ALWAYS_DOWN
 from evaluators.interval.grid import Grid
 from evaluators.interval.overlap import INTENSITIES, Overlap
 from problems import Problem
@@ -14,7 +15,6 @@ CELLS_PER_OUTAGE = 6  # rounding adds step^2 / 6 of variance for each family tha
 CURVE_REACH = 4  # how much further than the contract's levels the survival curve runs
 CURVE_POINTS = 100
 DEFAULT_LEVEL = 0.8  # sets the grid where nothing is promised
-ALWAYS_DOWN = 1 - 1e-12
 LONG_OUTAGE = 0.1  # of a period: the product of availabilities has such overlaps about right
 FEW_OUTAGES = 12  # up to which whole numbers of fixed outages stand out in the distribution
 CLEARANCE = 2.5  # cells between a limit and such a whole number

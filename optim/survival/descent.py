@@ -99,7 +99,7 @@ class Descent:
         pool.score([*options[ranked[:count]], *options[choice.picks]])
 
     def _settle(self, linear: Linear, aims: Floats | None) -> tuple[Ints, Menu, Choice]:
-        """Choose among the scored options, correcting the allowances by each choice's true score."""
+        """Choose among the scored options, correcting the allowances by each true score."""
         pool = self.pool
         for _ in range(2):
             options, menu, choice = self._choose(linear, pool.scored, aims, self.chooser)

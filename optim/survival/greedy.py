@@ -9,9 +9,11 @@ from evaluators import Evaluator
 from evaluators.evaluation import scoped_goals
 from evaluators.guide import Guide
 from evaluators.separable import Separable
+from evaluators.steady.flows import flows_of
 from optim.interface import Search, Solution
 from optim.knapsack import choose
 from optim.purchases import PurchasePath
+from optim.staffing import best_staffing
 from optim.survival.descent import Chooser, Descent
 from optim.survival.judge import Judge
 from optim.survival.lattice import Lattice
@@ -19,7 +21,7 @@ from optim.survival.path import purchase_path
 from optim.survival.pool import CutShort, Pool
 from optim.survival.start import mean_plan
 from problems import Allocation, Problem
-from problems.variants import with_goals
+from problems.variants import chooses_servers, with_goals, with_servers
 
 MOST_CONTEXTS = 6
 FREE_CONTEXTS = 2  # after these, a plan that its own context finds feasible is kept
@@ -38,20 +40,31 @@ class SurvivalGreedy:
             found.append("a model that does not separate by item")
         if sla is None or sla.measure not in ("survival", "availability"):
             found.append("a measure other than survival or availability")
-        if (
-            objective.cost == "rate"
-            or objective.cost == "contract"
-            and objective.budget is not None
-        ):
-            found.append("a cost rate, or a budget on a yearly cost")
-        if any(len(set(site.repair_servers or ())) > 1 for site in problem.sites):
-            found.append("a choice of repair servers")
+        if objective.cost == "rate":
+            found.append('cost = "rate"')
+        if objective.cost == "contract" and objective.budget is not None:
+            found.append("a budget on a yearly cost")
         return found
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
-        return optimised(problem, evaluator, search)[0]
+        if not chooses_servers(problem):
+            return optimised(problem, evaluator, search)[0]
+        work, most = flows_of(problem).work.sum(axis=0), _servers(problem)
+
+        def stock_for(reference: Allocation) -> Solution | None:
+            servers = reference.repair_servers
+            for name, count in servers.items():
+                if count <= work[problem.site_index[name]] and count < most[name]:
+                    return None
+            return optimised(with_servers(problem, servers), evaluator, search)[0]
+
+        solution = best_staffing(problem, evaluator, search, stock_for)[0]
+        return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
 
     def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:
+        if chooses_servers(problem):
+            servers = self.solve(problem, evaluator, search).allocation.repair_servers
+            problem = with_servers(problem, servers)
         guide = Guide(problem, _servers(problem))
         free = replace(problem, objective=replace(problem.objective, budget=None))
         start = mean_plan(free, guide, search)

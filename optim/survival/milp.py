@@ -18,6 +18,7 @@ from optim.survival.judge import Judge
 from optim.survival.lattice import Lattice
 from optim.survival.pool import CutShort, Pool
 from problems import InputError, Problem
+from problems.variants import chooses_servers
 
 QUICK_FAMILIES = 100  # up to which `auto` pays for the bound
 NO_BOUND = "No bound is known for this contract at this size."
@@ -27,7 +28,7 @@ class SurvivalMilp:
     name = "milp"
 
     def obstacles(self, problem: Problem, evaluator: Evaluator) -> list[str]:
-        if any(len(set(site.repair_servers or ())) > 1 for site in problem.sites):
+        if chooses_servers(problem):
             return ["a choice of repair servers"]
         return SurvivalGreedy().obstacles(problem, evaluator)
 

@@ -31,9 +31,9 @@ def promised_levels(problem: Problem) -> Floats:
 def on_the_mean(problem: Problem, levels: Floats, like: Problem | None = None) -> Problem:
     """The problem with the least investment for these long-run availabilities as its aim."""
     sla = (like or problem).sla
-    scope = "each" if sla is None or sla.scope == "each" else "fleet"
-    plain = replace(problem, sla=SLA("availability", scope=scope), objective=Objective())  # type: ignore[arg-type]
-    return with_goals(plain, levels)
+    each = sla is None or sla.scope == "each"
+    mean = SLA("availability", scope="each" if each else "fleet")
+    return with_goals(replace(problem, sla=mean, objective=Objective()), levels)
 
 
 def mean_plan(problem: Problem, guide: Guide, search: Search) -> Allocation:

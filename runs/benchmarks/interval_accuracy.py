@@ -18,7 +18,7 @@ PERIODS, FAILURES = 200_000, 4e7  # simulated: so many periods, unless they hold
 
 
 def fleet(number: int) -> Problem:
-    """Cycles through the sizes, laws and levels; some have unlike bases, base repair or one site."""
+    """Cycles through sizes, laws and levels; some have unlike bases, base repair or one site."""
     random = np.random.default_rng([1, number])
     count, bases, systems = (cycle[number % len(cycle)] for cycle in (ITEMS, BASES, SYSTEMS))
     items = synthetic_items(count, seed=100 + number)

@@ -1,0 +1,183 @@
+"""Lay an item family out for the kernels: everything that its stock does not change."""
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil
+
+import numpy as np
+
+from evaluators.interval import records
+from evaluators.steady.flows import Flows, failure_rates, flows_of
+from problems import Problem
+from problems.arrays import Floats
+
+WARM_UP = 8  # in the family's longest mean resupply time
+OTHER_JOBS = 64  # quantiles of the other families' mean repair times that a shop draws from
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Arrays of `records`. A run works on copies of those that it changes."""
+
+    settings: np.ndarray
+    points: np.ndarray
+    sources: np.ndarray
+    links: np.ndarray
+    batch_reach: Floats  # the cumulative batch-size tables, end to end
+    positions: np.ndarray
+    shops: np.ndarray
+    other_times: Floats  # [site, quantile]
+    plain: bool  # whether a tape can stand in for the general kernel, given one-for-one ordering
+
+
+class Layouts:
+    """For the families of one problem, with given numbers of repair servers."""
+
+    def __init__(
+        self, problem: Problem, period: float, servers: Mapping[str, int], seed: int
+    ) -> None:
+        self.problem, self.period, self.seed = problem, period, seed
+        self.servers = np.array([servers.get(site.name, 0) for site in problem.sites])
+        self.ship_times = np.array([site.ship_time for site in problem.sites])
+        self.unit_rates = failure_rates(problem) * problem.column("quantity") * problem.systems
+        self.links: dict[int, list[tuple[int, float]]] = {}
+        for link in problem.subassemblies:
+            parent, child = problem.item_index[link.parent], problem.item_index[link.item]
+            self.links.setdefault(parent, []).append((child, link.share))
+        self.pooled = problem.sla is not None and problem.sla.scope == "pooled"
+        star = len(problem.sites) == 1 or not (problem.systems[0] or problem.parents.max())
+        self.plain = star and not self.pooled and not servers
+
+    def of(self, family: tuple[int, ...], periods: int) -> Layout:
+        points = self._points(family)
+        links = self._links(family, points)
+        batch_reach, rates = self._batches(family, points)
+        sources = np.zeros(np.count_nonzero(rates), records.SOURCE)
+        sources["point"] = np.flatnonzero(rates)
+        sources["reach"] = np.cumsum(rates[rates > 0]) / rates.sum()
+        sources["reach"][-1:] = 1.0
+        plain = len(family) == 1 and not len(batch_reach) and not points["replace_time"].any()
+        return Layout(
+            self._settings(family, points, rates.sum(), periods),
+            points,
+            sources,
+            links,
+            batch_reach,
+            _positions(points),
+            *self._shops(family),
+            plain and self.plain,
+        )
+
+    def _points(self, family: tuple[int, ...]) -> np.ndarray:
+        problem, members = self.problem, list(family)
+
+        def column(name: str) -> Floats:
+            return problem.column(name)[members]
+
+        sites = len(problem.sites)
+        points = np.zeros((len(family), sites), records.POINT)
+        for name in ("condemn", "lead_time", "replace_time", "quantity", "redundant"):
+            points[name] = column(name)
+        points["relay_share"] = column("hub_repair")
+        points["relay_time"] = column("hub_repair_time")
+        points["relay_share"][:, 0], points["relay_time"][:, 0] = 0, column("repair_time")[:, 0]
+        operating = problem.systems > 0
+        points["own_share"] = np.where(operating, column("base_repair"), points["relay_share"])
+        points["own_time"] = np.where(operating, column("base_repair_time"), points["relay_time"])
+        points["ship_time"] = self.ship_times
+        points["site"], points["systems"] = np.arange(sites), problem.systems
+        first_point = np.arange(len(family))[:, None] * sites
+        points["parent"] = np.where(problem.parents < 0, -1, first_point + problem.parents)
+        points["first_system"] = np.cumsum(problem.systems) - problem.systems
+        points["oldest"] = -1
+        points = points.ravel()
+        installed = points["systems"] * points["quantity"]
+        points["first_position"] = np.cumsum(installed) - installed
+        return points
+
+    def _links(self, family: tuple[int, ...], points: np.ndarray) -> np.ndarray:
+        entries: list[tuple[float, int]] = []
+        by_member = points.reshape(len(family), -1)
+        for member, item in enumerate(family):
+            needs = self.links.get(item, [])
+            by_member["first_link"][member], by_member["links"][member] = len(entries), len(needs)
+            reach = 0.0
+            for child, share in needs:
+                reach += share
+                entries.append((reach, family.index(child)))
+        return np.array(entries, records.LINK)
+
+    def _batches(self, family: tuple[int, ...], points: np.ndarray) -> tuple[Floats, Floats]:
+        """The batch-size tables, and each point's rate of failures."""
+        rates = self.unit_rates[list(family)].ravel()
+        tables: list[float] = []
+        for at in np.flatnonzero(rates).tolist():
+            member, site = divmod(at, len(self.problem.sites))
+            sizes = self.problem.batch_sizes(family[member], site)
+            if len(sizes) > 1:
+                points["first_batch"][at], points["batches"][at] = len(tables), len(sizes)
+                tables.extend(np.cumsum(sizes))
+                rates[at] /= np.arange(1, len(sizes) + 1) @ sizes
+        return np.array(tables, dtype=float), rates
+
+    def _settings(
+        self, family: tuple[int, ...], points: np.ndarray, rate: float, periods: int
+    ) -> np.ndarray:
+        problem = self.problem
+        times = ("own_time", "relay_time", "lead_time", "replace_time", "ship_time")
+        longest = len(family) * max(points[name].max() for name in times)
+        # Keyed by name, so that the order of the parts list does not change an answer.
+        name = zlib.crc32(problem.items[family[0]].name.encode(errors="replace"))
+        values = {
+            "key": np.random.SeedSequence([self.seed, name]).generate_state(1, np.uint64)[0] >> 1,
+            "rate": rate,
+            "period": self.period,
+            "periods": periods,
+            "warm_up": ceil(WARM_UP * longest / self.period) + periods // 100,
+            "sites": len(problem.sites),
+            "ship_law": records.SHIP_LAWS[problem.ship_law],
+            "ship_spread": problem.ship_spread,
+            "fixed_repair": problem.repair_law == "fixed",
+            "while_down": records.WHILE_DOWN[problem.while_down],
+            "unit_inspection": problem.inspection == "unit",
+            "in_multiples": problem.order_policy == "snQ",
+            "pooled": self.pooled,
+        }
+        settings = np.zeros(1, records.SETTINGS)
+        for key, value in values.items():
+            settings[key] = value
+        return settings
+
+    def _shops(self, family: tuple[int, ...]) -> tuple[np.ndarray, Floats]:
+        """Each limited shop, with the rate and the mean times of the other families' repairs."""
+        shops = np.zeros(len(self.servers), records.SHOP)
+        shops["servers"], shops["first_server"] = self.servers, self.servers.cumsum() - self.servers
+        shops["next_other"] = np.inf
+        other_times = np.zeros((len(shops), OTHER_JOBS if self.servers.any() else 0))
+        for site in np.flatnonzero(self.servers):
+            rates, load = self._flows.repaired[:, site].copy(), self._flows.work[:, site]
+            rates[list(family)] = 0
+            present = (rates > 0) & (load > 0)
+            if present.any():
+                rates, load = rates[present], load[present]
+                order = np.argsort(load / rates)
+                reach, work = np.cumsum([rates[order], load[order]], axis=1) / rates.sum()
+                edges = np.interp(np.linspace(0, 1, OTHER_JOBS + 1), [0, *reach], [0, *work])
+                other_times[site] = np.diff(edges) * OTHER_JOBS
+                shops["other_rate"][site], shops["next_other"][site] = rates.sum(), 0.0
+        return shops, other_times
+
+    @cached_property
+    def _flows(self) -> Flows:
+        return flows_of(self.problem)
+
+
+def _positions(points: np.ndarray) -> np.ndarray:
+    installed = points["systems"] * points["quantity"]
+    positions = np.zeros(installed.sum(), records.POSITION)
+    positions["point"] = owner = np.repeat(np.arange(len(points)), installed)
+    within = np.arange(len(owner)) - points["first_position"][owner]
+    positions["system"] = within // points["quantity"][owner]
+    return positions

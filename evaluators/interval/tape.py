@@ -1,0 +1,184 @@
+"""The fast way to follow a plain family: one item, one for one, in at most two echelons.
+
+Its failures and the ends of its repairs do not depend on the stock, so they are drawn and sorted
+once, onto a tape. Each stock level then replays the tape without an event calendar. The random
+numbers and the result are those of the general kernel.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from evaluators.compiled import compiled, step
+from evaluators.interval.chance import (
+    STOP,
+    aimed_at,
+    condemned,
+    derive,
+    exponential,
+    passed_on,
+    repairing,
+    shipping,
+)
+from evaluators.interval.outages import book, can_fail, mark
+from evaluators.interval.records import FAILURE, RETURN
+
+RING = 128  # units on their way to one site; a power of two
+LAST = RING - 1
+
+
+@step
+def _resupply(run: Any, points: Any, point: Any, failure: Any, key: Any) -> float:
+    """Set the failure's route. Returns how long its unit takes to come back into stock."""
+    own_key = derive(key, -2)
+    fate, draw = own_key if run.unit_inspection else key, STOP
+    failure.local = True
+    if not passed_on(point.own_share, fate, draw):
+        return repairing(run, point.own_time, own_key, draw)
+    if point.parent >= 0:
+        failure.local, failure.delay = False, shipping(run, point.ship_time, own_key, draw)
+        draw += STOP
+    top = points[0]
+    return (
+        top.lead_time
+        if condemned(top, fate, draw)
+        else repairing(run, top.relay_time, own_key, draw)
+    )
+
+
+@compiled
+def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[Any, Any]:
+    """All would-be failures in order of time, and the top site's returns in order of time."""
+    run = settings[0]
+    start, end = -run.warm_up * run.period, run.periods * run.period
+    expected = (end - start) * run.rate
+    failures = np.empty(int(expected + 10 * np.sqrt(expected) + 50), FAILURE)
+    backs = np.empty(len(failures))
+    buckets = np.zeros(int(expected) + 3, np.int32)
+    count, now = 0, start
+    while count < len(failures):
+        key = derive(np.uint64(run.key), count)
+        now += exponential(key, 0) / run.rate
+        if now >= end:
+            break
+        failure = failures[count]
+        failure.time, failure.position = now, aimed_at(points, sources, key)
+        away = _resupply(run, points, points[positions[failure.position].point], failure, key)
+        backs[count] = now + away
+        if failure.local:
+            failure.delay, backs[count] = away, np.inf
+        elif backs[count] < end:
+            buckets[int((backs[count] - start) * run.rate) + 1] += 1
+        count += 1
+
+    # A bucket sort: about one return falls in each mean gap between failures.
+    for bucket in range(1, len(buckets)):
+        buckets[bucket] += buckets[bucket - 1]
+    returns = np.empty(buckets[-1] + 1, RETURN)
+    for slot in range(len(returns)):
+        returns[slot].time = -np.inf
+    returns[-1].time = np.inf
+    for number in range(count):
+        time = backs[number]
+        if time < end:
+            bucket = int((time - start) * run.rate)
+            slot = buckets[bucket]
+            buckets[bucket] += 1
+            while slot > 0 and returns[slot - 1].time > time:
+                returns[slot].time = returns[slot - 1].time
+                returns[slot].failure = returns[slot - 1].failure
+                slot -= 1
+            returns[slot].time, returns[slot].failure = time, number
+    return failures[:count], returns
+
+
+@step
+def _send(run: Any, stores: Any, arrivals: Any, site: int, time: float) -> None:
+    store = stores[site]
+    slot = store.last_arrival
+    store.last_arrival += 1
+    if slot - store.next_arrival == RING:
+        run.overflow = 1
+        return
+    while slot > store.next_arrival and arrivals[site, (slot - 1) & LAST] > time:
+        arrivals[site, slot & LAST] = arrivals[site, (slot - 1) & LAST]
+        slot -= 1
+    arrivals[site, slot & LAST] = time
+
+
+@step
+def _catch_up(
+    run: Any, points: Any, failures: Any, rings: Any, fleet: Any, ledger: Any, site: int, now: float
+) -> None:
+    """Take in what has reached a site since its last failure."""
+    stores, arrivals, waiting = rings
+    store, point = stores[site], points[site]
+    while store.next_arrival < store.last_arrival:
+        time = arrivals[site, store.next_arrival & LAST]
+        if time > now:
+            break
+        store.next_arrival += 1
+        if store.first_waiting == store.last_waiting:
+            point.on_hand += 1
+            continue
+        failure = failures[waiting[site, store.first_waiting & LAST]]
+        store.first_waiting += 1
+        point.waited += max(time, 0.0) - max(failure.time, 0.0)
+        mark(run, points, fleet, ledger, failure.position, time, -1)
+
+
+@partial(compiled, _nrt=False)
+def replay(
+    settings: Any, points: Any, tape: Any, notes: Any, rings: Any, fleet: Any, ledger: Any
+) -> None:
+    """Run through a tape, or until a ring overflows.
+
+    `notes` are scratch: whether each failure took place, and the orders that the top site owes.
+    """
+    run, top, positions = settings[0], points[0], fleet[0]
+    failures, returns = tape
+    happened, owed = notes
+    stores, arrivals, waiting = rings
+    end = run.periods * run.period
+    back = first_owed = last_owed = 0
+    for number in range(len(failures) + 1):
+        now = failures[number].time if number < len(failures) else end
+        # A repair that takes no time ends at its own failure, which must come first.
+        while returns[back].time <= now and returns[back].failure < number:
+            if first_owed == last_owed:
+                top.on_hand += happened[returns[back].failure]
+            elif happened[returns[back].failure]:
+                order = failures[owed[first_owed]]
+                first_owed += 1
+                site = positions[order.position].point
+                _send(run, stores, arrivals, site, returns[back].time + order.delay)
+            back += 1
+        if run.overflow or number == len(failures):
+            break
+        failure = failures[number]
+        site = positions[failure.position].point
+        point, store = points[site], stores[site]
+        _catch_up(run, points, failures, rings, fleet, ledger, site, now)
+        happened[number] = can_fail(run, point, fleet, failure.position, number)
+        if not happened[number]:
+            continue
+        point.demanded += 1
+        if point.on_hand > 0:
+            point.on_hand -= 1
+        else:
+            point.unfilled += 1
+            run.overflow |= store.last_waiting - store.first_waiting == RING
+            waiting[site, store.last_waiting & LAST] = number
+            store.last_waiting += 1
+            mark(run, points, fleet, ledger, failure.position, now, 1)
+        if failure.local or top.on_hand > 0:
+            top.on_hand -= not failure.local
+            _send(run, stores, arrivals, site, now + failure.delay)
+        else:
+            owed[last_owed] = number
+            last_owed += 1
+    if not run.overflow:
+        for site in range(run.sites):
+            _catch_up(run, points, failures, rings, fleet, ledger, site, end)
+            book(run, ledger, site, end, 0)
