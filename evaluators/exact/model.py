@@ -12,14 +12,9 @@ from evaluators.exact.supply import Supply, has_two_echelons, supply_of
 from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
 from evaluators.steady import UnitDemand
-from evaluators.steady.flows import flows_of
-from evaluators.steady.network import BACKORDERS, SYSTEM_DOWN, ratio
-from evaluators.steady.service import assemble
+from evaluators.steady.network import MISSING, SYSTEM_DOWN
 from problems import Allocation, Problem
 from problems.arrays import Floats, read_only
-
-# What `_item_figures` gives beyond the four figures that `assemble` takes.
-_ON_HAND, _MISSING = 4, 5
 
 
 class Exact(UnitDemand):
@@ -28,28 +23,22 @@ class Exact(UnitDemand):
     represents = UnitDemand.represents | {Feature.BATCHES, Feature.RENEWAL}
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
-        evaluation = super().evaluate(problem, allocation)
-        supplies = lumpy_supplies(problem)
+        evaluation, supplies = super().evaluate(problem, allocation), lumpy_supplies(problem)
         if not supplies:
             return evaluation
-        rows, flows, items = list(supplies), flows_of(problem), dict(evaluation.items)
-        own = np.array([_figures_of(problem, allocation, *pair) for pair in supplies.items()])
-        figures = self.figures(problem, allocation)
-        figures[rows] = own[..., :_ON_HAND]
-        if problem.while_down == "none":
-            _share_down_time(figures[..., SYSTEM_DOWN], rows)
-        items["backorders"] = figures[..., BACKORDERS].copy()
-        items["waiting_time"] = ratio(items["backorders"], flows.demand)
-        items["on_hand"][rows] = own[..., _ON_HAND]
+        orders = evaluation.items["order_rate"].copy()
         for item, supply in supplies.items():
-            items["order_rate"][item, 0] = supply.position.order_rate(allocation.order_sizes[item])
-
-        # `assemble` gives a site's own systems their share of its demand; batches shift that share.
-        figures[rows, :, BACKORDERS] = own[..., _MISSING] * ratio(flows.demand, flows.own)[rows]
+            orders[item, 0] = supply.position.order_rate(allocation.order_sizes[item])
         notes = evaluation.notes + _approximations(problem, allocation, supplies)
-        whole = assemble(problem, allocation, self.name, flows, figures, notes)
-        kept = {key: items[key] for key in ("backorders", "waiting_time", "on_hand", "order_rate")}
-        return replace(whole, items={**whole.items, **kept})
+        return replace(evaluation, items={**evaluation.items, "order_rate": orders}, notes=notes)
+
+    def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
+        figures, supplies = super().item_figures(problem, allocation), lumpy_supplies(problem)
+        for item, supply in supplies.items():
+            figures[item] = _figures_of(problem, allocation, item, supply)
+        if supplies and problem.while_down == "none":
+            _share_down_time(figures[..., SYSTEM_DOWN], list(supplies))
+        return figures
 
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
@@ -113,7 +102,7 @@ def _figures_of(problem: Problem, allocation: Allocation, item: int, supply: Sup
 def _item_figures(
     supply: Supply, stock: tuple[int, ...], order_size: int, installed: tuple[Installed, ...]
 ) -> Floats:
-    """[site, (backorders, stockout, down, some down, on hand, missing)]."""
+    """[site, (backorders, stockout, down, some down, missing, on hand)]."""
     figures = np.zeros((len(stock), 6))
     for site, own in enumerate(supply.demand):
         if site:
@@ -124,14 +113,14 @@ def _item_figures(
         on_hand, short = np.ravel(on_hand_and_short(pipeline, level))
         sizes = own[0].sizes if own else supply.requested if site == 0 else ()
         stockout = unfilled(found, level, sizes)[0] if np.any(sizes) else 0.0
-        figures[site] = short, stockout, 0, 0, on_hand, 0
+        figures[site] = short, stockout, 0, 0, 0, on_hand
         if own and site == 0 and len(stock) > 1:
             pipeline, level = supply.pipeline(0, stock[0], order_size), 0 * level
         if own:
-            figures[site, SYSTEM_DOWN:_ON_HAND] = installed[site].down(
+            figures[site, SYSTEM_DOWN:MISSING] = installed[site].down(
                 pipeline, level[0], own[0].sizes
             )
-            figures[site, _MISSING] = on_hand_and_short(pipeline, level)[1][0]
+            figures[site, MISSING] = on_hand_and_short(pipeline, level)[1][0]
     return read_only(figures)
 
 

@@ -1,13 +1,13 @@
 """The top site's inventory position under (s, S) and (s, nQ), and how often it orders."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from evaluators.exact.streams import NEGLIGIBLE, Stream
-from problems.arrays import Floats
+from problems.arrays import Floats, read_only
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +58,8 @@ class Position:
             return (drops == 0).astype(float)
         if self.whole_lots or len(self.rates) == 1:
             return (drops % spacing == 0).astype(float)
-        from scipy.signal import lfilter
-
-        return lfilter([1.0], np.r_[1.0, -self.rates / self.rates.sum()], drops == 0)
+        chances = tuple((self.rates / self.rates.sum()).tolist())
+        return _renewals(chances, 2 ** int(count).bit_length())[:count]
 
     def drops(self, order_size: int) -> Floats:
         """P(the position is S, S - 1, ..., s + 1)."""
@@ -82,3 +81,17 @@ class Position:
         """Under (s, S), [units condemned, drop before, drop after] as 0 or 1."""
         after = np.add.outer(np.arange(longest + 1), np.arange(order_size))
         return np.eye(order_size)[np.where(after < order_size, after, 0)]
+
+
+@lru_cache(maxsize=4096)
+def _renewals(chances: tuple[float, ...], count: int) -> Floats:
+    """P(a sum of steps of 1, 2, ... ever equals n), for n below `count`.
+
+    `scipy.signal.lfilter` would do, but takes longer to import than most searches take.
+    """
+    backwards, reach = np.array(chances[::-1]), len(chances)
+    hits = np.zeros(reach + count)
+    hits[reach] = 1.0
+    for total in range(1, count):
+        hits[reach + total] = hits[total : reach + total] @ backwards
+    return read_only(hits[reach:])

@@ -37,7 +37,7 @@ class Installed:
     while_down: str
 
     def spared(self, count: int) -> tuple[Floats, Floats]:
-        """With 0 to count - 1 failures waiting: the relative failure rate, and P(a system is up)."""
+        """With 0 to count - 1 failures waiting: the relative failure rate, and P(system up)."""
         idled = {"all": 0, "others": 1, "none": self.quantity}[self.while_down]
         positions = self.systems * self.quantity
         failing = np.maximum(positions - idled * np.arange(count), 0)

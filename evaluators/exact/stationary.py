@@ -11,6 +11,7 @@ from evaluators.exact.supply import Supply, supply_of
 from evaluators.steady.flows import flows_of
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
+from problems.contract import Objective
 from problems.errors import Fault, suggestion
 
 
@@ -42,7 +43,11 @@ class Stationary:
 
 
 def distributions(problem: Problem, allocation: Allocation, item: str, site: str) -> Stationary:
-    """The distributions of inventory position, on hand, backorders and in repair."""
+    """The distributions of inventory position, on hand, backorders and in repair.
+
+    They do not depend on the contract, so any problem whose fleet `exact` covers will do.
+    """
+    problem = replace(problem, sla=None, objective=Objective())
     allocation = allocation.fitted_to(problem)
     choose_model(problem, "exact", allocation)
     row, place = _find(item, "item", problem.item_index), _find(site, "site", problem.site_index)

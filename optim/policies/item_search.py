@@ -16,8 +16,11 @@ LARGEST_ORDER = 20_000  # the search takes time in proportion to its square
 class ItemSearch:
     """Tries every policy up to an order size, which grows until no larger one can be cheaper."""
 
-    def __init__(self, tables: PositionTables, goal: Goal, order_size: int, depth: float) -> None:
-        self.tables, self.goal, self.depth = tables, goal, depth
+    def __init__(
+        self, tables: PositionTables, goal: Goal, order_size: int, fixed: bool, depth: float
+    ) -> None:
+        """`order_size` is a first guess, unless it is `fixed`."""
+        self.tables, self.goal, self.fixed, self.depth = tables, goal, fixed, depth
         self.problem, self.item, self.position = tables.problem, tables.item, tables.position
         self.holding = self.problem.column("holding_cost")[self.item]
         self.least = self.problem.lowest_stock[self.item]
@@ -26,7 +29,7 @@ class ItemSearch:
         self.largest = 0
         if not self.position.moves:
             order_size = 1
-        elif self.holding[0]:
+        elif self.holding[0] and not fixed:
             order_size = 3 * order_size + 8
         self._grow(order_size)
 
@@ -39,16 +42,18 @@ class ItemSearch:
         """The `count` plans of least cost plus priced losses, best first."""
         while True:
             policies = self._policies(prices, count)
-            needed = self._largest_worth_trying(policies[0, 0])
+            needed = self.largest if self.fixed else self._largest_worth_trying(policies[0, 0])
             self.complete = needed <= self.largest
             if self.complete or np.isinf(needed) or not self._grow(min(needed, 4 * self.largest)):
                 break
+        # The policies come best first, so each has fewer plans that can be among the best.
         found = [
-            option
-            for level, size in policies[:, 1:].astype(int).tolist()
-            for option in self._stockings(level, size, prices, count)
+            self._stockings(level, size, prices, count - place)
+            for place, (level, size) in enumerate(policies[:, 1:].astype(int).tolist())
         ]
-        return sorted(found, key=lambda option: option.cost + option.losses @ prices)[:count]
+        plans, totals = (np.vstack(parts) for parts in zip(*found, strict=True))
+        best = np.argsort(totals @ np.r_[1.0, prices], kind="stable")[:count]
+        return [Option(tuple(plans[k].tolist()), totals[k, 0], totals[k, 1:]) for k in best]
 
     def _largest_worth_trying(self, value: float) -> float:
         """An order size beyond which every policy costs more than `value`.
@@ -85,7 +90,7 @@ class ItemSearch:
         return int(max(1 - largest, -self.depth))
 
     def _tabulate(self, largest: int) -> None:
-        """For each group of sites and each stock that it may hold: its cost, and each one's loss."""
+        """For each group of sites and each stock that it may hold: its cost, and a site's loss."""
         self.largest, self.lowest = largest, self._lowest(largest)
         self._groups: list[tuple[Ints, Floats, Floats]] = []
         for members in self.goal.groups:
@@ -122,6 +127,8 @@ class ItemSearch:
             visits = self.position.visits(self.largest, spacing)
             ordering = order_cost * self.position.order_rates(self.largest, spacing)
             ordering[spacings != spacing] = np.inf
+            if self.fixed:
+                ordering[:-1] = np.inf
             slope = self.holding[0]
             found.append(
                 cheapest_policies(
@@ -132,15 +139,15 @@ class ItemSearch:
         policies = policies[np.lexsort(policies.T[::-1])][:count]
         return policies[np.isfinite(policies[:, 0])]
 
-    def _stockings(self, level: int, size: int, prices: Floats, count: int) -> list[Option]:
-        """The best stocks below the top site for one policy, merged group by group."""
+    def _stockings(self, level: int, size: int, prices: Floats, count: int) -> tuple[Ints, Floats]:
+        """One policy's best plans, merged group by group, and their rows of (cost, losses)."""
         drops, positions = self.position.drops(size), level - np.arange(size)
         capped = np.minimum(positions, self.tables.supply.ceiling)
         order_cost = self.problem.column("order_cost")[self.item, 0]
         fixed = order_cost * self.position.order_rate(size) + self.holding[0] * drops @ (
             positions - capped
         )
-        totals = np.r_[fixed, np.zeros(len(prices))][None]  # rows of (cost, losses)
+        totals = np.r_[fixed, np.zeros(len(prices))][None]
         plans = np.full((1, len(self.least) + 1), size)
         rows, charges = capped - self.lowest, np.r_[1.0, prices]
         for members, weights, (stocks, costs, losses) in zip(
@@ -154,7 +161,4 @@ class ItemSearch:
             totals, plans = totals[earlier] + added[columns], plans[earlier]
             plans[:, members] = stocks[columns, None]
         plans[:, 0] = level
-        return [
-            Option(tuple(plan), total[0], total[1:])
-            for plan, total in zip(plans.tolist(), totals, strict=True)
-        ]
+        return plans, totals

@@ -10,9 +10,10 @@ import numpy as np
 from evaluators import Evaluation, Evaluator
 from optim.interface import Search
 from optim.policies.goal import Goal
-from optim.policies.options import Option, Options, allocation_of, deepest_backlog
+from optim.policies.options import Option, Options, allocation_of
+from optim.policies.orders import deepest_backlog
 from optim.ranking import rank
-from problems.arrays import Bools, Floats, Ints
+from problems.arrays import Bools, Ints
 
 MOST_ROUNDS = 200
 COARSEST = 6  # the first strides are this share of a level, and each later one a quarter of that
@@ -63,7 +64,7 @@ class Neighbourhood:
         evaluation = self.evaluator.evaluate(self.problem, allocation_of(self.problem, plans))
         self._scored.add(plans.tobytes())
         scores = zip(
-            plans.tolist(), _running_costs(evaluation), self.goal.losses(evaluation), strict=True
+            plans.tolist(), evaluation.running_costs, self.goal.losses(evaluation), strict=True
         )
         for item, (plan, cost, losses) in enumerate(scores):
             self.options.add(item, Option(tuple(plan), cost, losses))
@@ -101,11 +102,3 @@ class Neighbourhood:
         plans = np.clip(plans, self.least, self.most).astype(np.int64)
         plans[:, -1] = np.minimum(plans[:, -1], plans[:, 0] + 1 + self.depth)
         return plans
-
-
-def _running_costs(evaluation: Evaluation) -> Floats:
-    charges = {"on_hand": "holding_cost", "missing": "backorder_cost", "order_rate": "order_cost"}
-    column = evaluation.problem.column
-    return np.sum(
-        [evaluation.items[k] * column(price) for k, price in charges.items()], axis=(0, 2)
-    )

@@ -44,24 +44,3 @@ class Options:
 
 def allocation_of(problem: Problem, plans: Ints) -> Allocation:
     return Allocation.from_array(problem, plans[:, :-1], plans[:, 0] - plans[:, -1])
-
-
-def deepest_backlog(problem: Problem) -> Floats:
-    """For each item, how far below zero the top site's position may stay without an order.
-
-    Where backorders cost nothing, never to order would be cheapest. Where systems that are down
-    stop failing, a deep backlog would never build up.
-    """
-    charged = (problem.column("backorder_cost")[:, problem.operating] > 0).all(axis=1)
-    depth = np.inf if problem.while_down == "all" else problem.systems.sum() // 10
-    return np.where(charged, depth, 0.0)
-
-
-def economic_order_sizes(problem: Problem, condemned: Floats) -> Ints:
-    """Harris's formula, for rates of condemnation; a year's worth where holding costs nothing."""
-    holding, ordering = problem.column("holding_cost")[:, 0], problem.column("order_cost")[:, 0]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        sizes = np.where(
-            holding > 0, np.sqrt(2 * ordering * condemned / holding), condemned * problem.year
-        )
-    return np.maximum(np.round(sizes) * (ordering > 0), 1).astype(np.int64)

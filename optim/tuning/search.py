@@ -4,73 +4,81 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import product
 from math import prod
-from pathlib import Path
 
 from evaluators import Evaluator
+from optim.greedy import Greedy
 from optim.interface import Search, Solution
+from optim.policies.greedy import PolicyGreedy
+from optim.policies.orders import unbounded_orders
 from optim.ranking import rank
-from optim.tuning.space import Space, items_bought_in_lots
+from optim.tuning.space import Point, Space
 from optim.tuning.trials import Trials
 from problems import Problem
 
 BATCH = 4  # trials asked for at once; fixed, so that the number of workers changes nothing
 FEW_POINTS = 12  # a space this small is tried whole
-PATIENCE = 3  # batches without a better plan, and one more for each dimension
+MOST_TRIALS = 200
+PATIENCE = 3  # batches without a better plan, and one more for each of the first five dimensions
+MOST_LEVELS = 200  # of stock, for `auto`: each of dozens of trials takes as long as `greedy`
 
 
 class OptunaSearch:
-    """Optuna chooses repair servers and order sizes; marginal analysis settles each trial's stock.
-
-    `trials` limits Optuna's suggestions, ahead of a local search around the best of them.
-    `effort` is the number of evaluations that exchanges of stock may take in the final polish.
-    """
+    """Optuna chooses servers and order sizes; marginal analysis settles each trial's stock."""
 
     name = "optuna"
 
-    def __init__(self, trials: int = 200, effort: int = 2000) -> None:
-        self.trials, self.effort = trials, effort
-
     def obstacles(self, problem: Problem, evaluator: Evaluator) -> list[str]:
-        from optim.greedy import Greedy
-
         return Greedy().obstacles(problem, evaluator)
 
-    def has_decisions(self, problem: Problem) -> bool:
-        """Whether there are servers or order sizes to choose."""
-        shops = (site.repair_servers for site in problem.sites)
-        return any(shop and shop[0] < shop[1] for shop in shops) or bool(
-            items_bought_in_lots(problem)
-        )
+    def suits(self, problem: Problem, evaluator: Evaluator) -> bool:
+        """Whether decisions interact in ways that `greedy` may miss, and trials are quick."""
+        levels = len(problem.items) * (problem.site_classes.max() + 1)
+        if levels > MOST_LEVELS or getattr(evaluator, "name", None) == "simulation":
+            return False
+        space = Space(problem, evaluator)
+        if space.lots and PolicyGreedy().obstacles(problem, evaluator):
+            return True
+        return sum(fewest < most for fewest, most in space.shops.values()) > 1
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
-        space = Space(problem, evaluator, self.effort // 10)
+        space, journal = Space(problem, evaluator), None
         with _quiet_optuna():
-            trials = Trials(space, search, _open_journal(space, search))
+            if search.journal is not None:
+                from optim.tuning.journal import Journal
+
+                journal = Journal(search.journal, space, search.seed)
+            trials = Trials(space, search, journal)
+            search.progress("optuna", 0.0)
             trials.settle([space.generous])
             if search.start is not None:
                 trials.run([space.point_of(search.start)])
-            self._explore(trials)
-            _polish(trials)
+            # Fewer servers cannot meet an SLA that the most do not.
+            if trials.results[trials.best].feasible or not trials.least_investment:
+                _explore(trials)
+                _polish(trials)
         best = trials.results[trials.best]
         if search.start is not None:
             best = min(best, evaluator.evaluate(problem, search.start), key=rank)
         reason = search.cut_short() or ("converged" if best.feasible else "infeasible")
-        notes = (f"{trials.recalled} of {len(trials.results)} trials came from the journal.",)
-        return Solution(best.allocation, reason, notes=notes if trials.recalled else ())
-
-    def _explore(self, trials: Trials) -> None:
-        space = trials.space
-        ranges = {d.name: range(d.low, d.high + 1) for d in space.dimensions}
-        if prod(map(len, ranges.values())) <= FEW_POINTS:
-            choices = (
-                dict(zip(ranges, values, strict=True)) for values in product(*ranges.values())
-            )
-            trials.run(map(space.point, choices))
-        else:
-            _sample(trials, self.trials)
+        notes = unbounded_orders(problem, space.condemned)
+        if trials.recalled:
+            notes += (f"{trials.recalled} of {len(trials.results)} trials came from the journal.",)
+        return Solution(best.allocation, reason, notes=notes)
 
 
-def _sample(trials: Trials, most: int) -> None:
+def _explore(trials: Trials) -> None:
+    space = trials.space
+    ranges = {d.name: range(d.low, d.high + 1) for d in space.dimensions}
+    if prod(map(len, ranges.values())) > FEW_POINTS:
+        _sample(trials)
+        return
+    points = [space.point(dict(zip(ranges, row, strict=True))) for row in product(*ranges.values())]
+    for done in range(0, len(points), BATCH):
+        trials.search.progress("optuna", 0.8 * done / len(points))
+        trials.run(points[done : done + BATCH])
+
+
+def _sample(trials: Trials) -> None:
     """Ask for a batch, settle it, and tell in order. A resumed search asks for the same again."""
     import optuna
 
@@ -80,14 +88,12 @@ def _sample(trials: Trials, most: int) -> None:
     for point in trials.results:
         study.enqueue_trial(space.parameters(point))
     study.enqueue_trial({d.name: d.low for d in space.dimensions})
-    ranges = {
-        d.name: optuna.distributions.IntDistribution(d.low, d.high, log=d.low > 0)
-        for d in space.dimensions
-    }
-    idle = 0
-    for done in range(0, most, BATCH):
-        search.progress("optuna", 0.8 * max(done / most, 1 - 0.85 ** (done / BATCH)))
-        best, asked = trials.best, [study.ask(ranges) for _ in range(min(BATCH, most - done))]
+    ranges, idle = space.distributions(), 0
+    for done in range(MOST_TRIALS // BATCH):
+        if idle >= PATIENCE + min(len(ranges), 5) or search.cut_short():
+            return
+        search.progress("optuna", 0.8 * (1 - 0.85**done))
+        best, asked = trials.best, [study.ask(ranges) for _ in range(BATCH)]
         points = [space.point(trial.params) for trial in asked]
         trials.run(points)
         for trial, point in zip(asked, points, strict=True):
@@ -99,28 +105,28 @@ def _sample(trials: Trials, most: int) -> None:
                 trial.set_constraint(name, violation)
             study.tell(trial, cost if space.problem.objective.budget is None else service)
         idle = idle + 1 if trials.best == best else 0
-        if idle >= PATIENCE + min(len(ranges), 5) or search.cut_short():
-            return
 
 
 def _polish(trials: Trials) -> None:
     """Move to a better neighbour until there is none; look wider only when the near ones fail."""
-    wide = False
+    space, wide = trials.space, False
     while not trials.search.cut_short():
         trials.search.progress("optuna", 0.9)
-        best = trials.best
-        trials.run(trials.space.neighbours(best, wide))
+        trials.run([space.opened(trials.best)])
+        best, centre = trials.best, _centre(trials)
+        trials.run(space.neighbours(centre, wide))
         if wide and trials.best == best:
             return
         wide = trials.best == best
+        # Go on in a direction that paid, ever faster.
+        while trials.best != best:
+            best, reached = trials.best, _centre(trials)
+            trials.run([tuple(2 * now - then for now, then in zip(reached, centre, strict=True))])
 
 
-def _open_journal(space: Space, search: Search):
-    if search.journal is None:
-        return None
-    from optim.tuning.journal import Journal
-
-    return Journal(Path(search.journal), space, search.seed)
+def _centre(trials: Trials) -> Point:
+    """The best plan's decisions, those that were left open included."""
+    return trials.space.point_of(trials.results[trials.best].allocation)
 
 
 @contextmanager

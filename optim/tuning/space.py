@@ -1,8 +1,11 @@
 """The coupling decisions of a problem, and the stock that goes with a choice of them."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +14,21 @@ from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.steady.flows import flows_of
 from evaluators.steady.shops import overloaded
-from optim.interface import Search
+from optim.greedy import Greedy
+from optim.interface import Search, Solver
 from optim.marginal import MarginalGreedy
-from optim.policies import PolicyGreedy
-from optim.policies.options import economic_order_sizes
+from optim.policies.greedy import PolicyGreedy, covers
+from optim.policies.orders import deepest_backlog, economic_order_sizes
 from problems import Allocation, Problem
+from problems.arrays import FrozenMap, Ints
+from problems.fleet import Override
+from problems.variants import with_servers
 
 Point = tuple[int, ...]  # the servers at each limited shop, then each searched order size
-ORDER_RANGE = 4  # Optuna tries up to this many times the economic order size; the polish goes on
+OPEN = 0  # in place of every order size: marginal analysis chooses them with the stock
+MOST_LOTS = 8  # Optuna learns little about more order sizes than this, so they are left open
+ORDER_RANGE = 3  # Optuna tries up to this many times the economic order size; the polish goes on
+EXCHANGES = 200  # evaluations, in a trial whose model offers no tables
 
 
 @dataclass(frozen=True)
@@ -31,29 +41,24 @@ class Dimension:
     high: int
 
 
-def items_bought_in_lots(problem: Problem) -> list[int]:
-    """The items whose order size matters: a larger one never lowers an investment."""
-    costly = (problem.column("condemn") * problem.column("order_cost"))[:, 0] > 0
-    return np.flatnonzero(costly).tolist() if problem.objective.cost == "rate" else []
-
-
 class Space:
-    def __init__(self, problem: Problem, evaluator: Evaluator, effort: int) -> None:
-        self.problem, self.evaluator, self.effort = problem, evaluator, effort
+    def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
+        self.problem, self.evaluator = problem, evaluator
         self.shops = {
             index: site.repair_servers
             for index, site in enumerate(problem.sites)
             if site.repair_servers
         }
         self._flows = flows_of(problem)
-        self._most = tuple(most for _, most in self.shops.values())
-        # Order sizes are left to the search for each item wherever that applies.
-        takes_lots = not isinstance(evaluator, Model) or (
-            Feature.LOT_ORDERING in evaluator.represents | evaluator.approximates
-        )
-        searched = takes_lots and PolicyGreedy().obstacles(self._staffed(self._most), evaluator)
-        self.lots = items_bought_in_lots(problem) if searched else []
-        self._economic = economic_order_sizes(problem, self._flows.condemned[:, 0])[self.lots]
+        self.condemned = self._flows.condemned[:, 0] * _orders_in_lots(problem, evaluator)
+        self._depth = deepest_backlog(problem)
+        largest = problem.column("max_stock")[:, 0] + 1 + self._depth
+        economic = economic_order_sizes(problem, self.condemned)
+        self._economic = np.minimum(economic, largest).astype(np.int64)
+        traded = problem.column("order_cost")[:, 0] * problem.column("holding_cost")[:, 0]
+        lots = np.flatnonzero(self.condemned * traded).tolist()
+        self.lots: list[int] = lots if len(lots) <= MOST_LOTS else []
+        self._bounds = [*self.shops.values(), *((1, most) for most in largest[self.lots])]
 
     @cached_property
     def dimensions(self) -> list[Dimension]:
@@ -61,19 +66,35 @@ class Space:
         labels = self.problem.site_classes[sites]
         for label in np.unique(labels):
             places = tuple(np.flatnonzero(labels == label).tolist())
-            site, (low, high) = self.problem.sites[sites[places[0]]], self.shops[sites[places[0]]]
-            while low < high and not self.allows(moved(self.generous, places, to=low)):
-                low += 1
-            found.append(Dimension(f"servers at {site.name}", places, low, high))
-        for place, (item, size) in enumerate(zip(self.lots, self._economic, strict=True)):
+            site, most = self.problem.sites[sites[places[0]]], self._bounds[places[0]][1]
+            found.append(Dimension(f"servers at {site.name}", places, self._fewest(places), most))
+        for place, item in enumerate(self.lots, start=len(sites)):
+            high = min(ORDER_RANGE * self._economic[item] + 2, self._bounds[place][1])
             name = f"order size of {self.problem.items[item].name}"
-            found.append(Dimension(name, (len(sites) + place,), 1, int(ORDER_RANGE * size + 2)))
+            found.append(Dimension(name, (place,), 1, int(high)))
         return found
+
+    def _fewest(self, places: tuple[int, ...]) -> int:
+        """The fewest servers with which these shops keep up."""
+        low, high = self._bounds[places[0]]
+        return low + bisect_left(
+            range(low, high), True, key=lambda n: self.allows(moved(self.generous, places, to=n))
+        )
+
+    def distributions(self) -> dict[str, Any]:
+        """The dimensions as Optuna takes them. Costs change fastest at the low end of each."""
+        from optuna.distributions import IntDistribution
+
+        return {d.name: IntDistribution(d.low, d.high, log=True) for d in self.dimensions}
 
     @property
     def generous(self) -> Point:
         """The most servers, which meet the SLA if any do, and the economic order sizes."""
-        return (*self._most, *self._economic.tolist())
+        return (*(most for _, most in self.shops.values()), *self._economic[self.lots].tolist())
+
+    def opened(self, point: Point) -> Point:
+        """The same servers, with the order sizes left open."""
+        return point[: len(self.shops)] + (OPEN,) * len(self.lots)
 
     def point(self, parameters: dict[str, int]) -> Point:
         point = self.generous
@@ -89,16 +110,24 @@ class Space:
         """The nearest point that Optuna could have suggested."""
         return {d.name: min(max(point[d.places[0]], d.low), d.high) for d in self.dimensions}
 
+    def wages(self, point: Point) -> float:
+        """What the point's servers cost."""
+        costs = (self.problem.sites[site].server_cost for site in self.shops)
+        return sum(cost * count for cost, count in zip(costs, point, strict=False))
+
     def allows(self, point: Point) -> bool:
         """Whether the point is within bounds, and every shop keeps up with its work."""
-        bounds = [*self.shops.values(), *[(1, np.inf)] * len(self.lots)]
-        if not all(low <= value <= high for value, (low, high) in zip(point, bounds, strict=True)):
+        chosen = point[: len(self.shops)] if point == self.opened(point) else point
+        if not all(low <= n <= high for n, (low, high) in zip(chosen, self._bounds, strict=False)):
             return False
-        if isinstance(self.evaluator, Model) and self.evaluator.obstacles(self._staffed(point)):
-            return False
-        # A fleet whose broken systems stop failing cannot overload a shop.
+        model, servers = self.evaluator, self._servers(point)
         endless = self.problem.while_down == "all"
-        return not (endless and overloaded(self.problem, self._flows, self._servers(point)))
+        if isinstance(model, Model):
+            if model.obstacles(with_servers(self.problem, servers)):
+                return False
+            endless |= Feature.LIMITED_REPAIR in model.approximates
+        # Only a model that follows a finite fleet through its shops knows that the queue ends.
+        return not (endless and overloaded(self.problem, self._flows, servers))
 
     def neighbours(self, point: Point, wide: bool) -> Iterator[Point]:
         """One step in one dimension; or if `wide`, at one shop, in two dimensions, or two steps."""
@@ -108,35 +137,47 @@ class Space:
                 yield moved(point, places, by=step)
         if not wide:
             return
+        shops = [places for places in groups if places[0] < len(self.shops)]
         # Of shops that are alike, only the first and the last of each level need to be tried.
-        for places in groups:
+        for places in shops:
             for level in sorted({point[place] for place in places}):
                 same = [place for place in places if point[place] == level]
                 yield moved(point, (same[0],), by=1)
                 yield moved(point, (same[-1],), by=-1)
-        shops = [places for places in groups if places[0] < len(self.shops)]
-        for raised in shops:
-            for lowered in shops:
-                yield moved(moved(point, raised, by=1), lowered, by=-1)
+        for raised, lowered in permutations(shops, 2):
+            yield moved(moved(point, raised, by=1), lowered, by=-1)
 
-    def settle(self, point: Point, search: Search) -> Evaluation:
+    def settle(self, point: Point, evaluator: Evaluator, search: Search) -> Evaluation:
         """The best stock that marginal analysis finds for these decisions, reorder points too."""
-        from optim.greedy import Greedy
+        problem = with_servers(self.problem, self._servers(point))
+        solver: Solver = Greedy()
+        if point != self.opened(point):
+            sizes = self._economic.copy()
+            sizes[self.lots] = point[len(self.shops) :]
+            problem, solver = self._stocked_for(problem, sizes), PolicyGreedy(sizes)
+            if PolicyGreedy().obstacles(problem, evaluator):
+                solver = MarginalGreedy(EXCHANGES, sizes)
+        plan = solver.solve(problem, evaluator, search).allocation
+        return evaluator.evaluate(self.problem, plan)
 
-        sizes = np.ones(len(self.problem.items), np.int64)
-        sizes[self.lots] = point[len(self.shops) :]
-        solver = MarginalGreedy(self.effort, sizes) if self.lots else Greedy()
-        plan = solver.solve(self._staffed(point), self.evaluator, search).allocation
-        return self.evaluator.evaluate(self.problem, plan)
+    def _stocked_for(self, problem: Problem, sizes: Ints) -> Problem:
+        """The problem with enough stock at the top site for orders of these sizes to be placed."""
+        least, top = sizes - 1 - self._depth, problem.sites[0].name
+        raised = (
+            Override(problem.items[item].name, top, FrozenMap({"min_stock": int(least[item])}))
+            for item in np.flatnonzero(least > problem.lowest_stock[:, 0])
+        )
+        return replace(problem, overrides=(*problem.overrides, *raised))
 
     def _servers(self, point: Point) -> dict[str, int]:
         names = (self.problem.sites[site].name for site in self.shops)
         return dict(zip(names, point, strict=False))
 
-    def _staffed(self, point: Point) -> Problem:
-        fixed = {name: (count, count) for name, count in self._servers(point).items()}
-        sites = (replace(site, repair_servers=fixed.get(site.name)) for site in self.problem.sites)
-        return replace(self.problem, sites=tuple(sites))
+
+def _orders_in_lots(problem: Problem, evaluator: Evaluator) -> bool:
+    """A larger order never lowers an investment. A user's own evaluator is taken to allow one."""
+    able = not isinstance(evaluator, Model) or covers(evaluator, Feature.LOT_ORDERING)
+    return able and problem.objective.cost == "rate"
 
 
 def moved(point: Point, places: tuple[int, ...], to: int | None = None, by: int = 0) -> Point:

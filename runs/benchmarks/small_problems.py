@@ -1,16 +1,16 @@
 """Seeded synthetic problems of policies and repair capacity, small enough to enumerate."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from evaluators import Evaluation, Evaluator
-from optim.policies.options import deepest_backlog
 from problems import Allocation, Problem, build
 
-LARGEST_ORDER = 12  # no optimum of these problems orders more
+ORDER_SIZES = range(1, 13)  # no optimum of these problems orders more
 
 
 def policy_problem(seed: int, sla: bool | None = None) -> Problem:
@@ -77,16 +77,22 @@ def capacity_problem(seed: int) -> Problem:
     return build(time_unit="days", items=items, sites=[depot, base], sla=sla, **keys)
 
 
-def item_plans(problem: Problem, evaluator: Evaluator) -> Iterator[Evaluation]:
-    """Every stock and order size of a one-item problem."""
-    bounds = zip(problem.lowest_stock[0], problem.column("max_stock")[0], strict=True)
-    depth = deepest_backlog(problem)[0]
-    for stock in product(*(range(low, int(high) + 1) for low, high in bounds)):
-        for size in range(1, int(min(LARGEST_ORDER, stock[0] + 1 + depth)) + 1):
-            plan = Allocation.from_array(problem, stock, [stock[0] - size])
-            yield evaluator.evaluate(problem, plan)
+def cheapest_policy(
+    problem: Problem, evaluator: Evaluator, order_sizes: Iterable[int] = ORDER_SIZES
+) -> Evaluation | None:
+    """The best of all stocks and order sizes of a one-item problem.
 
-
-def cheapest_policy(problem: Problem, evaluator: Evaluator) -> Evaluation | None:
-    feasible = (each for each in item_plans(problem, evaluator) if each.feasible)
-    return min(feasible, key=lambda each: each.cost, default=None)
+    One evaluation of as many copies of the item gives every plan's cost. Plans are then scored
+    alone, cheapest first, until one is feasible.
+    """
+    levels = (range(int(most) + 1) for most in problem.column("max_stock")[0])
+    plans = np.array(list(product(*levels, order_sizes)))
+    stock, points = plans[:, :-1], plans[:, 0] - plans[:, -1]
+    items = tuple(replace(problem.items[0], name=str(index)) for index in range(len(plans)))
+    copies = replace(problem, items=items, overrides=())  # the overrides only bound the stock
+    costs = evaluator.evaluate(copies, Allocation.from_array(copies, stock, points)).running_costs
+    scored = (
+        evaluator.evaluate(problem, Allocation.from_array(problem, stock[index], points[[index]]))
+        for index in np.argsort(costs)
+    )
+    return next((evaluation for evaluation in scored if evaluation.feasible), None)

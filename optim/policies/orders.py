@@ -1,0 +1,40 @@
+"""What can be said of order sizes before any search."""
+
+import numpy as np
+
+from problems import Problem
+from problems.arrays import Floats, Ints
+
+
+def deepest_backlog(problem: Problem) -> Floats:
+    """For each item, how far below zero the top site's position may stay without an order.
+
+    Where backorders cost nothing, never to order would be cheapest. Where systems that are down
+    stop failing, a deep backlog would never build up.
+    """
+    charged = (problem.column("backorder_cost")[:, problem.operating] > 0).all(axis=1)
+    depth = np.inf if problem.while_down == "all" else problem.systems.sum() // 10
+    return np.where(charged, depth, 0.0)
+
+
+def economic_order_sizes(problem: Problem, condemned: Floats) -> Ints:
+    """Harris's formula, for rates of condemnation; a year's worth where holding costs nothing."""
+    holding, ordering = problem.column("holding_cost")[:, 0], problem.column("order_cost")[:, 0]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        sizes = np.where(
+            holding > 0, np.sqrt(2 * ordering * condemned / holding), condemned * problem.year
+        )
+    return np.maximum(np.round(sizes) * (ordering > 0), 1).astype(np.int64)
+
+
+def unbounded_orders(problem: Problem, condemned: Floats) -> tuple[str, ...]:
+    """A note on the items for which a larger order is always cheaper."""
+    ordering, holding = problem.column("order_cost")[:, 0], problem.column("holding_cost")[:, 0]
+    free = np.flatnonzero((condemned * ordering > 0) & (holding == 0))
+    if not len(free):
+        return ()
+    return (
+        f"Holding costs nothing for {len(free)} of the items that are bought, such as "
+        f"{problem.items[free[0]].name}, so larger orders are always cheaper. Their orders are "
+        "kept to a year's demand: give them a holding_cost.",
+    )
