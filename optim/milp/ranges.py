@@ -10,7 +10,7 @@ from optim.interface import Search
 from problems.arrays import Bools, Floats, Ints
 
 MOST_OPTIONS = 4_000_000
-MOST_IN_FAMILY = 4_000_000  # by an estimate, which is 3 to 10 times too high
+MOST_IN_FAMILY = 4_000_000  # by an estimate, which is several times too high
 PART = 500_000  # estimated options tabulated in one call
 MOST_ON_PATH = 7  # levels that vary together in a window, each by one unit either way
 NEGLIGIBLE = 1e-13  # a gain in loss
@@ -24,6 +24,13 @@ def highest_stock(tree: SiteTree, ceilings: Ints, most_cost: float) -> Ints:
     return np.clip(useful.astype(np.int64), tree.lowest, tree.highest)
 
 
+def estimated_options(losses: Losses, tree: SiteTree) -> float:
+    """At most how many options the table of all useful levels has, without building it."""
+    items, starts = _groups(tree)
+    spans = highest_stock(tree, losses.ceilings(), np.inf) - tree.lowest + 1
+    return float(_options(tree, starts, spans[items]).sum())
+
+
 def tabulate(
     losses: Losses, tree: SiteTree, highest: Ints, around: Ints, turn: int, search: Search
 ) -> tuple[Layout, PathTable, bool] | None:
@@ -32,21 +39,25 @@ def tabulate(
     A family that is too large gets a window `around` a plan, over a part of its members that moves
     on with each `turn`. If the table is still too large, every family does. None if even that is.
     """
-    groups = [family[::-1] for family in tree.problem.families]
-    items, sizes = np.concatenate(groups), [len(group) for group in groups]
-    starts = np.cumsum([0, *sizes])
+    items, starts = _groups(tree)
     low, high, held = tree.lowest[items], highest[items], around[items][:, tree.sites]
     reach = _varied(starts, max(MOST_ON_PATH // (tree.depths.max() + 1), 1), turn)[:, None]
     near_low, near_high = np.clip(held - reach, low, high), np.clip(held + reach, low, high)
     strides, tolerances = np.ones_like(low), np.full(len(items), NEGLIGIBLE)
     small = _options(tree, starts, high - low + 1) <= MOST_IN_FAMILY
     for whole in (small, np.zeros_like(small)):
-        members = np.repeat(whole, sizes)[:, None]
+        members = np.repeat(whole, np.diff(starts))[:, None]
         levels = np.where(members, low, near_low), np.where(members, high, near_high)
         layout = Layout(tree.sites, tree.parents, starts, items, *levels, strides, tolerances)
         if table := _table_that_fits(losses, tree, layout, search):
             return layout, table, bool(whole.all())
     return None
+
+
+def _groups(tree: SiteTree) -> tuple[Ints, Ints]:
+    """The items family by family, sub-assemblies first, and where each family starts."""
+    groups = [family[::-1] for family in tree.problem.families]
+    return np.concatenate(groups), np.cumsum([0, *map(len, groups)])
 
 
 def _table_that_fits(

@@ -20,6 +20,8 @@ NETWORKS = {
     "triplets": ([DEPOT, _site("base", count=3, systems=2)], 2, 1),
     "unlike": ([DEPOT, _site("near"), _site("far", systems=3, ship_time=500)], 2, 2),
     "deep": ([DEPOT, _site("hub"), _site("ship", "hub", count=2)], 2, 1),
+    "chain": ([DEPOT, _site("port"), _site("hub", "port", systems=0), _site("ship", "hub")], 2, 1),
+    "deep family": ([DEPOT, _site("hub", systems=0), _site("ship", "hub", systems=2)], 3, 1),
     "family": ([DEPOT, _site("base", systems=2)], 3, 2),
     "twin family": ([DEPOT, _site("base", count=2)], 3, 1),
 }
@@ -49,7 +51,10 @@ def small_problem(seed):
         del items[-1]["mtbf"]
         items[-1] |= {"parent": "part-0", "share": 0.7}
         model = VariMetric()
-    sla = {"measure": MEASURES[seed % 3], "scope": str(random.choice(["each", "fleet"]))}
+    sla = {
+        "measure": MEASURES[seed // len(NETWORKS) % 3],
+        "scope": str(random.choice(["each", "fleet"])),
+    }
     draft = build(items=items, sites=sites, sla=sla | {"target": 0.5})
     stock = np.maximum(random.binomial(most, 0.6, draft.shape), draft.lowest_stock)
     sample = model.evaluate(draft, Allocation.from_array(draft, stock))

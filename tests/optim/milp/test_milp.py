@@ -1,14 +1,18 @@
 import time
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from functools import cache
+from itertools import count
 
 import numpy as np
 import pytest
 
+from evaluators.interval_beta import IntervalBeta
 from evaluators.steady import Metric, VariMetric
 from optim.interface import Search
 from optim.milp import Milp, ranges
 from optim.milp.improving import Improvement
 from optim.milp.program import Effort
+from optim.survival import SurvivalMilp
 from problems import Allocation, InputError, build
 from runs.benchmarks.harness import frigate_sites, synthetic_items
 from tests.brute_force import cheapest_by_enumeration
@@ -17,41 +21,85 @@ from tests.optim.milp.small_problems import small_problem
 AVAILABILITY = {"measure": "availability", "target": 0.95}
 
 
-def unaided(problem, model, effort=None):
+def unaided(problem, model, effort=None, search=None):
     """From no stock, so that greedy cannot hide a fault."""
     start = Allocation.from_array(problem, problem.lowest_stock)
-    return Improvement(problem, model, Search(), effort or Effort(), start).run()
+    return Improvement(problem, model, search or Search(), effort or Effort(), start).run()
 
 
 def merit(evaluation):
     return evaluation.cost if evaluation.problem.objective.budget is None else evaluation.value
 
 
+@cache
+def optimum(problem, kind_of_model):
+    return merit(cheapest_by_enumeration(problem, kind_of_model()))
+
+
+def assert_bounds_the_optimum(problem, model, bound):
+    better = -1 if problem.objective.budget is None else problem.sla.sign
+    assert better * (bound - optimum(problem, type(model))) >= -1e-6
+
+
 def assert_optimal(problem, model, solution):
-    best = merit(cheapest_by_enumeration(problem, model))
+    best = optimum(problem, type(model))
     found = model.evaluate(problem, solution.allocation)
     assert (found.feasible, solution.stop_reason) == (True, "optimal")
     assert merit(found) == pytest.approx(best, abs=1e-9)
     assert solution.bound == pytest.approx(best, rel=1e-9, abs=1e-9)
 
 
-def frigates(count=20, items=None, **keys):
+def frigates(size=20, items=None, **keys):
     keys = {"sites": frigate_sites(), "sla": AVAILABILITY} | keys
-    return build(items=items or synthetic_items(count), **keys)
+    return build(items=items or synthetic_items(size), **keys)
 
 
-@pytest.mark.parametrize("seed", range(63))
+@pytest.mark.parametrize("seed", range(54))
 def test_equals_enumeration(seed):
     problem, model = small_problem(seed)
     assert_optimal(problem, model, unaided(problem, model))
 
 
-@pytest.mark.parametrize("seed", range(63, 77))
+def test_the_small_problems_have_every_side_constraint():
+    problems = [small_problem(seed)[0] for seed in range(54)]
+    for has in (
+        lambda problem: problem.objective.budget,
+        lambda problem: any(site.limits for site in problem.sites),
+        lambda problem: problem.column("owned").any(),
+        lambda problem: problem.column("min_stock").any(),
+        lambda problem: problem.sla.scope == "fleet",
+    ):
+        assert sum(bool(has(problem)) for problem in problems) >= 8
+
+
+@pytest.mark.parametrize("seed", range(18))
 def test_a_search_cut_to_a_few_options_still_bounds_the_optimum(seed):
     problem, model = small_problem(seed)
-    best = merit(cheapest_by_enumeration(problem, model))
-    better = -1 if problem.objective.budget is None else problem.sla.sign
-    assert better * (unaided(problem, model, Effort(nodes=1, options=1)).bound - best) >= -1e-6
+    solution = unaided(problem, model, Effort(nodes=1, options=1))
+    assert_bounds_the_optimum(problem, model, solution.bound)
+
+
+@dataclass(frozen=True)
+class Hurried(Search):
+    """Runs out of time once it has been asked `patience` times."""
+
+    patience: int = 0
+    asked: count = field(default_factory=count)
+
+    def cut_short(self):
+        return "time_limit" if next(self.asked) >= self.patience else None
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_search_stopped_at_any_point_tells_the_truth(seed):
+    problem, model = small_problem(seed)
+    stopped = [unaided(problem, model, search=Hurried(patience=n)) for n in (1, 2, 4, 7, 12, 20)]
+    assert stopped[0].stop_reason == "time_limit"
+    for solution in stopped:
+        if solution.stop_reason != "time_limit":
+            assert_optimal(problem, model, solution)
+        elif solution.bound is not None:
+            assert_bounds_the_optimum(problem, model, solution.bound)
 
 
 @pytest.mark.parametrize("measure", ["availability", "full_strength"])
@@ -184,3 +232,23 @@ def test_obstacles():
     items = [item | {"holding_cost": 1, "backorder_cost": 9} for item in synthetic_items(2)]
     by_rate = frigates(items=items, objective={"cost": "rate"})
     assert Milp().obstacles(by_rate, Metric()) == ['cost = "rate"']
+
+
+def test_auto_is_offered_only_quick_proofs():
+    assert Milp().suits(frigates(1000), VariMetric())
+    assert not Milp().suits(frigates(1000, sites=frigate_sites(50)), VariMetric())
+    assert not Milp().suits(frigates(2, sites=frigate_sites(500)), VariMetric())
+    assert not Milp().suits(frigates(5, failures={"while_down": "none"}), Metric())
+    assert not Milp().suits(frigates(5), object())
+
+
+@pytest.mark.parametrize("answer", [True, False])
+def test_the_survival_solver_says_what_suits_it(monkeypatch, answer):
+    monkeypatch.setattr(SurvivalMilp, "suits", lambda *_: answer)
+    sla = {"measure": "survival", "availability": 0.9, "period": 8760, "probability": 0.9}
+    assert Milp().suits(frigates(2, sla=sla), IntervalBeta()) is answer
+
+
+def test_nothing_is_printed(capfd):
+    Milp().solve(frigates(5), VariMetric(), Search())
+    assert capfd.readouterr().out == ""
