@@ -1,8 +1,9 @@
 """Figures, contracts and outcomes in words, as the terminal and the report both give them."""
 
+import math
 from collections.abc import Sequence
 
-from evaluators.verdict import Check
+from evaluators.verdict import Check, Verification
 from optim.result import MeanPlan, Result
 from problems import Problem
 from problems.errors import listed
@@ -35,6 +36,11 @@ def percent(share: float | None) -> str:
     if share is None:
         return ""
     return f"{share:.4%}" if 0.999 < share < 1 else f"{share:.2%}"
+
+
+def gap(share: float | None) -> str:
+    """Rounded up, so that it never claims more than was proven."""
+    return "" if share is None else f"{math.ceil(round(1e4 * share, 5)) / 1e4:.2%}"
 
 
 def figure(measure: str, value: float | None) -> str:
@@ -108,6 +114,26 @@ def shortfall(result: Result) -> str:
             best = figure(measure, evaluation.value)
             sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
     return " ".join(filter(None, [*sentences, result.obstacle]))
+
+
+def tolerance(simulation: Verification) -> str:
+    if measure_of(simulation.evaluation.problem) == "backorders":
+        return amount(simulation.tolerance)
+    return f"{amount(100 * simulation.tolerance)} percentage points"
+
+
+def narrowly(simulation: Verification) -> str:
+    """Why a plan is confirmed although an estimate is short of its goal, if one is."""
+    sla = simulation.evaluation.problem.sla
+    checks = [simulation.fleet] if simulation.fleet else simulation.sites.values()
+    sign = sla.sign if sla else 1
+    short = any(c.goal is not None and sign * (c.estimate - c.goal) < 0 for c in checks)
+    if simulation.verdict != "confirmed" or not short:
+        return ""
+    return (
+        "The estimate is a little short of the goal, but its whole interval lies within the"
+        f" tolerance of {tolerance(simulation)}."
+    )
 
 
 def mean_plan(mean: MeanPlan) -> str:

@@ -45,6 +45,8 @@ def show_result(result: Result) -> None:
 def show_verdict(simulation: Verification) -> None:
     if simulation.verdict in VERDICTS:
         say(VERDICTS[simulation.verdict], STYLES[simulation.verdict])
+    if remark := wording.narrowly(simulation):
+        say(remark)
 
 
 def show_cost(evaluation: Evaluation) -> None:

@@ -90,15 +90,18 @@ def report(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Where to write it; DIR/report.html by default.")
     ] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(metavar="S", help="Seconds for tracing a run's frontier; 0 leaves it out."),
+    ] = None,
 ) -> None:
     """Write a report on a run or a sweep, as one HTML file."""
     from optim import reporting
     from optim.cli import terminal
-    from optim.run_folders.placement import check_writable
+    from optim.reporting.tradeoff import TIME_LIMIT
 
-    if out or folder.is_dir():
-        check_writable(out.parent if out else folder)
+    seconds = TIME_LIMIT if time_limit is None else time_limit
     with terminal.working() as progress:
         progress("writing the report", 0)
-        path = reporting.report(folder, out)
+        path = reporting.report(folder, out, time_limit=seconds)
     terminal.say(f"Wrote {path}")

@@ -44,9 +44,7 @@ def method_facts(result: Result) -> Facts:
             " data: it uses the same failure rates and times."
         )
         if simulation.verdict != "no goal":
-            backorders = wording.measure_of(result.problem) == "backorders"
-            slack = simulation.tolerance
-            room = amount(slack) if backorders else f"{amount(100 * slack)} percentage points"
+            room = wording.tolerance(simulation)
             text += f" A goal is confirmed if no part of the interval misses it by over {room}."
         facts.append(("Simulation", text))
     return facts

@@ -8,7 +8,7 @@ from optim import wording
 from optim.reporting.drivers import service_driver
 from optim.reporting.tables import Column, Table, item_spend, units_bought
 from optim.result import Result, SolverReport
-from optim.wording import amount, figure, percent, site_label
+from optim.wording import amount, figure, site_label
 from problems import Allocation, Problem
 from problems.arrays import Ints
 
@@ -121,7 +121,7 @@ def solver_table(result: Result) -> Table:
             report.name,
             amount(report.cost),
             figure(measure, report.bound) if on_budget else amount(report.bound),
-            None if report.gap is None else percent(report.gap),
+            wording.gap(report.gap),
             f"{report.seconds:,.1f}",
             _ending(result, report),
         ]

@@ -10,13 +10,11 @@ from optim.reporting.tradeoff import TIME_LIMIT
 from optim.result import Result
 from optim.run_folders import open_run
 from optim.run_folders.documents import header, read_header
-from optim.run_folders.placement import MARKER, check_writable
+from optim.run_folders.placement import MARKER, REPORT, check_writable
 from optim.sweeps import Sweep, load_sweep
 from optim.sweeps.folders import OUTLINE
 from problems.errors import Fault, InputError, shown
 from problems.writing import write_text
-
-FILE = "report.html"
 
 
 def report(
@@ -67,9 +65,9 @@ def _open(source: object) -> tuple[Result | Sweep, Path | None, Mapping[str, Any
 
 
 def _target(path: str | os.PathLike[str] | None, folder: Path | None) -> Path:
-    target = Path(folder or "", FILE) if path is None else Path(path)
+    target = Path(folder or "", REPORT) if path is None else Path(path)
     if target.is_dir():
-        target /= FILE
+        target /= REPORT
     if target.suffix.lower() not in (".html", ".htm"):
         # This also keeps a slip from replacing a parts list or a run's own files.
         cure = "Give a name that ends in .html; a browser can print it to PDF"

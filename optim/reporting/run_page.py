@@ -16,7 +16,7 @@ from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.tradeoff import Tradeoff, trace
 from optim.result import Result
-from optim.wording import amount, figure, percent
+from optim.wording import amount, figure
 from problems import InputError
 
 
@@ -146,12 +146,15 @@ def _reorder_points(result: Result) -> Section | None:
 
 def _solvers(result: Result) -> Section:
     solver, reports = result.solver, result.contenders
-    text = ["No bound was proven, so a slightly better plan may exist."]
-    if solver.gap is not None:
-        better = "costs less" if result.problem.objective.budget is None else "serves better"
-        text = [f"Under the model, no plan {better} by more than {percent(solver.gap)}."]
-    if not result.feasible or solver.stop_reason in wording.CUT_SHORT and solver.gap is None:
-        text = []
+    better = "costs less" if result.problem.objective.budget is None else "serves better"
+    text = []
+    if solver.stop_reason == "optimal":
+        text = [f"Under the model, it is proven that no plan {better}."]
+    elif solver.gap is not None:
+        gap = wording.gap(solver.gap)
+        text = [f"Under the model, it is proven that no plan {better} by more than {gap}."]
+    elif result.feasible:
+        text = ["No bound was proven, so a better plan may exist."]
     if reports and all(report.cost != solver.cost for report in reports):
         text.append("The table shows the first search, before simulation tightened the goal.")
     return Section("How the plan was found", text, tables=[plan_tables.solver_table(result)])

@@ -47,7 +47,9 @@ def _verdict(result: Result) -> Standing:
         return Standing("doubt", "This plan was not checked by simulation.", detail)
     run = f"It was simulated for {counted(simulation.periods, 'period')} on fresh random numbers."
     if simulation.verdict == "confirmed":
-        return Standing("good", VERDICTS["confirmed"], run)
+        return Standing(
+            "good", VERDICTS["confirmed"], f"{run} {wording.narrowly(simulation)}".strip()
+        )
     if simulation.verdict == "inconclusive":
         detail = f"{run} The simulated interval reaches both sides of the goal."
         return Standing("doubt", VERDICTS["inconclusive"], detail)
@@ -117,6 +119,8 @@ def _cost_remark(result: Result) -> str:
         return f"with {amount(result.evaluation.yearly_payments)} of penalties less bonuses"
     if objective.cost == "rate":
         return "holding, backorders and ordering"
+    if result.solver.stop_reason == "optimal":
+        return "the least, proven under the model"
     if result.solver.gap is not None and result.solver.gap <= NARROW_GAP:
-        return f"proven within {result.solver.gap:.2%} of the least"
+        return f"proven within {wording.gap(result.solver.gap)} of the least"
     return f"{counted(int(result.allocation.stock.sum()), 'unit')} in stock"

@@ -31,11 +31,13 @@ def sweep_page(sweep: Sweep, origin: Sequence[str]) -> Page:
         tables=[site_table(problem)],
         facts=[*problem_facts(problem), ("Settings", f"{settings.capitalize()}.")],
     )
+    on_terms = any({"sla", "objective"} & {*key.split(".")} for key in sweep.varied)
+    unless = ", but for what each case changes" if on_terms else ""
     outcomes = [_outcome(sweep, column) for column in cases.outcomes(sweep)]
     return Page(
         "Sweep",
         problem.name,
-        wording.contract(problem) if problem.sla else "",
+        f"{wording.contract(problem)}{unless}" if problem.sla else "",
         _standing(sweep),
         f"{what} {counted(len(sweep), 'case')}{varied}.",
         _extremes(sweep),

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.catalog import MODELS
-from optim.frontiers import efficient
-from optim.frontiers import frontier
+from optim.frontiers import efficient, frontier
 from optim.result import Result
 from problems.arrays import Floats
 from problems.errors import Fault, InputError

@@ -17,6 +17,7 @@ from problems.errors import Fault, InputError
 MARKER = "run.json"
 REPORT = "report.html"  # made later than the run, but it belongs with it
 EARLIER = "earlier"
+LOCK = ".saving"
 DEFAULT_PARENT = Path("runs")
 LOCK_SECONDS = 5
 
@@ -132,7 +133,7 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """Keep two runs that end together from mixing their files."""
-    lock = folder / ".saving"
+    lock = folder / LOCK
     deadline = time.monotonic() + LOCK_SECONDS
     while True:
         try:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 
 from optim.run_folders import save_run
 from optim.run_folders.documents import json_text, read_header, read_json, reading
-from optim.run_folders.placement import MARKER, check_writable
+from optim.run_folders.placement import LOCK, MARKER, check_writable
 from optim.sweeps.study import Outcome
 from optim.sweeps.table import CASES, COLUMNS, Record, Sweep
 from problems.errors import Fault, InputError
@@ -42,7 +43,10 @@ def _check_folder(folder: Path) -> None:
 def save_case(folder: Path, name: str, outcome: Outcome) -> None:
     """The record comes last, and its presence is what marks the case as finished."""
     if outcome.result is not None:
-        save_run(outcome.result, folder / CASES / name)
+        run = folder / CASES / name
+        if (run / LOCK).exists() or not (run / MARKER).exists():
+            shutil.rmtree(run, ignore_errors=True)  # what a sweep that was killed here has left
+        save_run(outcome.result, run)
     saved = {"final": outcome.final, "record": outcome.record}
     write_text(folder / CASES / f"{name}.json", json_text(saved))
 

@@ -13,11 +13,16 @@ SITES = [
 ]
 MEAN = {"measure": "availability", "target": 0.95}
 SURVIVAL = {"measure": "survival", "availability": 0.9, "period": 4000, "probability": 0.8}
+HOSTILE = ["=1+1", "<script>alert(1)</script>", "00123 Größe $x^$"]
 STOCK = {("pump", "depot"): 2, ("pump", "ship"): 1, ("radar", "depot"): 2, ("valve", "ship"): 1}
 
 
 def keys(**changes):
     return {"name": "Three ships", "items": ITEMS, "sites": SITES, "sla": MEAN} | changes
+
+
+def renamed(names):
+    return [item | {"name": name} for item, name in zip(ITEMS, names, strict=True)]
 
 
 def fleet(**changes):

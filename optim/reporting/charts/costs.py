@@ -14,7 +14,7 @@ from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
 from problems.arrays import Floats
 
-REACH = 8  # the chart goes down to this many times the plan's distance from perfect service
+REACH = 8  # the chart spans this factor on each side of the plan's distance from perfect service
 FEW_STEPS = 40
 
 
@@ -70,6 +70,7 @@ def _draw_curve(axes: Axes, curve: Tradeoff, marked: Floats, perfect: float) -> 
     distances, near = np.abs(perfect - curve.values), np.abs(perfect - marked)
     reach = min(max(REACH * near[0], 1.3 * near.max()), 0.995 if perfect else np.inf)
     first = min(int((distances > reach).sum()), max(len(distances) - 5, 0))
-    costs, values = curve.costs[first:], curve.values[first:]
+    last = max(int((distances >= near.min() / REACH).sum()) + 1, first + 5)
+    costs, values = curve.costs[first:last], curve.values[first:last]
     marker = "o" if len(costs) <= FEW_STEPS else ""
     return axes.plot(costs, values, color=NAVY, linewidth=1.8, marker=marker, markersize=3.5)[0]

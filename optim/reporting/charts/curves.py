@@ -133,7 +133,8 @@ def _finish_survival(axes: Axes, panel: Panel, result: Result) -> Entries:
     lowest = min([panel.level, *(band.level for band in problem.objective.bands)])
     sure = min(curve[curve[:, 1] >= SURE, 0].max(initial=0) for curve in panel.curves("curve"))
     left = min(max(sure, 1 - 3 * (1 - lowest)), 1 - 1.5 * (1 - lowest)) if lowest < 1 else sure
-    left = min(max(left, 0), 1 - 1e-4)
+    starts = [curve[0, 0] for curve in panel.curves("curve") if curve[0, 0] < lowest]
+    left = min(max(left, 0, *starts), 1 - 1e-4)
     axes.set(xlim=(left, 1 + (1 - left) / 100), ylim=(0, 1.03))
     period = f"{wording.amount(problem.sla.period)} {style.literal(problem.time_unit)}"
     axes.set(xlabel=f"Availability over {period}", ylabel="Chance of reaching it")

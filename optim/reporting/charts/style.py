@@ -58,8 +58,22 @@ class NoChart(InputError):
         super().__init__(Fault(cause, cure))
 
 
+class _Figure(Figure):
+    """It shows in a notebook whether or not pyplot has been set up there."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+    @styled
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Ticks are made as the figure is drawn, and take their look from the settings then.
+        super().savefig(*arguments, **options)
+
+
 def canvas(height: float, rows: int = 1, columns: int = 1) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
 
 
@@ -98,7 +112,6 @@ def drawn(description: str, chart: Callable[..., Figure], *arguments: Any) -> li
         return []
 
 
-@styled
 def _svg(figure: Figure, name: str) -> Markup:
     """An `<svg>` element whose text stays text. `name` keeps its ids apart from other charts'."""
     buffer = io.StringIO()

@@ -142,6 +142,7 @@ def _mark_misses(axes: Axes, records: list[Record], position: Position, y: str) 
             *_points(valued, position, y), "o", color=RED, fillstyle="none", markersize=12
         )
     if places := sorted({position(record) for record in missed if record[y] is None}):
+        axes.margins(y=0.12)
         along_the_top: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
         (entries["A case with no plan that meets the contract"],) = axes.plot(
             places, [1] * len(places), "X", color=RED, markersize=8, **along_the_top

@@ -38,7 +38,11 @@ for (const box of document.querySelectorAll(".sortable")) {
     for (const row of rows) body.append(row);
   };
 
-  for (const heading of box.querySelectorAll("th")) heading.onclick = () => sort(heading);
+  // No buttons in the headings: Chromium leaves them blank where a printed table repeats its head.
+  for (const heading of box.querySelectorAll("th")) {
+    heading.onclick = () => sort(heading);
+    heading.onkeydown = event => event.key === "Enter" && sort(heading);
+  }
   search?.addEventListener("input", show);
   more.lastChild.onclick = () => { most = Infinity; show(); };
 }

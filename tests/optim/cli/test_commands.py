@@ -88,7 +88,7 @@ def test_unlike_sites_get_their_own_lines_and_a_fleet_goal_its_own(spareopt, wri
         file.write("radar,ship-2,1\n")
     lines = spareopt(f"evaluate {PLAN}").out.splitlines()
     labels = [line.split("  ")[1] for line in lines if line.startswith("  ")]
-    assert labels == ["Site", "ship-1, ship-3", "ship-2", "whole fleet"]
+    assert labels == ["Site", "whole fleet", "ship-1, ship-3", "ship-2"]
 
 
 def test_of_many_sites_the_worst_are_shown(spareopt, write_problem):
@@ -101,7 +101,7 @@ def test_of_many_sites_the_worst_are_shown(spareopt, write_problem):
     out = spareopt(f"evaluate {PLAN} --model metric").out
     assert "base29 " in out
     assert "base0 " not in out
-    assert "and 10 sites with service no worse" in out
+    assert "and 10 more rows" in out
 
 
 def test_simulate_gives_estimates_intervals_and_verdicts(spareopt):

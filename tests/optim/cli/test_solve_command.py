@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 
 from optim import load_run, solving
-from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL
+from optim.reporting.exports import TABLE_FILES
+from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, renamed
 
 SOLVE = "solve fleet.json --solver greedy --jobs 1"
 QUICK = f"{SOLVE} --no-verify"
@@ -35,19 +36,19 @@ def test_summary_tells_the_whole_story(spareopt, write_problem):
     check = result.simulation.sites["ship-1"]
     assert f"{check.estimate:.2%}  {check.low:.2%} to {check.high:.2%}  confirmed" in ended.out
     assert f"Cost: {result.cost:,.0f}" in ended.out
-    assert f"It would cost {result.mean_plan.cost:,.0f}" in ended.out
+    assert f"mean alone would cost {result.mean_plan.cost:,.0f}" in ended.out
     assert ended.out.index("radar") < ended.out.index("pump"), "the largest purchase comes first"
     assert "greedy" in ended.out
     assert f"Saved in {folder}" in ended.out
 
 
 def test_run_folder_has_tables_and_gives_a_report(spareopt):
-    from optim.reporting import TABLE_FILES
-
     spareopt(f"{QUICK} --out plan")
     assert all(Path("plan", name).is_file() for name in TABLE_FILES)
     assert spareopt("report plan").status == 0
     assert "Three ships" in Path("plan/report.html").read_text("utf-8")
+    assert spareopt("report plan --out brief.html --time-limit 0").status == 0
+    assert "frontier is left out" in Path("brief.html").read_text("utf-8")
 
 
 def test_sla_out_of_reach_exits_3_with_the_best_and_the_limit(spareopt, write_problem):
@@ -138,8 +139,7 @@ def test_plan_that_was_cut_short_says_so(spareopt, monkeypatch, reason, words):
 
 def test_names_are_never_markup_or_control_codes(spareopt, write_problem):
     names = ["[/red]pump", "[bold]:smile:", "=1+1"]
-    items = [item | {"name": name} for item, name in zip(ITEMS, names, strict=True)]
-    write_problem(items=items, name="\x1b[2J[link=x]", sla=MEAN | {"target": 0.999})
+    write_problem(items=renamed(names), name="\x1b[2J[link=x]", sla=MEAN | {"target": 0.999})
     out = spareopt(QUICK).out
     assert all(name in out for name in [*names, "[link=x]"])
     assert "\x1b" not in out

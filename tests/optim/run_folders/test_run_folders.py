@@ -9,20 +9,18 @@ import numpy as np
 import pytest
 
 from evaluators import evaluate
-from optim import load_run, save_run, solve
+from optim import load_run, report, save_run, solve
 from optim.run_folders import open_run
 from optim.run_folders.documents import json_text
 from problems import InputError, Problem, load, load_stock
-from tests.optim.small_fleet import ITEMS, SURVIVAL, fleet
+from tests.optim.small_fleet import HOSTILE, SURVIVAL, fleet, renamed
 
 FORMAT_1 = Path(__file__).parent / "format-1"  # frozen: every later release must open it
 
 
 @pytest.fixture(scope="module")
 def result():
-    names = ["=1+1", "<script>alert(1)</script>", "00123 Größe"]
-    items = [item | {"name": name} for item, name in zip(ITEMS, names, strict=True)]
-    return solve(fleet(items=items, sla=SURVIVAL), solver="greedy", seed=4, jobs=1)
+    return solve(fleet(items=renamed(HOSTILE), sla=SURVIVAL), solver="greedy", seed=4, jobs=1)
 
 
 def assert_same(saved, loaded):
@@ -147,7 +145,7 @@ def test_newer_format_asks_for_an_upgrade(tmp_path):
         load_run(tmp_path)
 
 
-def test_format_1_still_opens():
+def test_format_1_still_opens(tmp_path):
     run = open_run(FORMAT_1)
     assert run.problem == fleet(sla=SURVIVAL)
     recorded = json.loads((FORMAT_1 / "result.json").read_text())
@@ -159,3 +157,5 @@ def test_format_1_still_opens():
     assert load_stock(run.problem, FORMAT_1 / "stock.csv") == run.result.allocation
     assert evaluate(run.problem, run.result.allocation).cost == recorded["cost"]
     assert solve(run.problem, **run.settings).feasible
+    page = report(FORMAT_1, tmp_path, time_limit=0).read_text("utf-8")
+    assert f"an investment of {recorded['cost']:,.0f}." in page

@@ -1,16 +1,18 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from evaluators import evaluate
-from optim import solve, sweep
+from optim import report, solve, sweep
 from optim.sweeps import load_sweep
 from problems import InputError, build_stock
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, fleet
 from tests.optim.sweeps.solvers import Watched
 
+FORMAT_1 = Path(__file__).parent / "format-1"  # frozen: every later release must open it
 QUICK = {"model": "vari-metric", "verify": False, "jobs": 1}
 TWO = {"sla.target": [0.9, 0.99]}
 
@@ -132,6 +134,30 @@ def test_damaged_case_is_run_again(tmp_path):
     (tmp_path / "cases" / f"{table[0]['case']}.json").write_text('{"final": tr')
     again = sweep(fleet(), TWO, **settings)
     assert (again, again.reused) == (table, 1)
+
+
+@pytest.mark.parametrize("marker_arrived", [False, True])
+def test_case_that_was_killed_while_being_saved_is_run_again(tmp_path, marker_arrived):
+    settings = QUICK | {"solver": "greedy", "out": tmp_path}
+    table = sweep(fleet(), TWO, **settings)
+    run = tmp_path / "cases" / table[0]["case"]
+    run.with_suffix(".json").unlink()
+    (run / ".saving").mkdir()
+    if not marker_arrived:
+        (run / "run.json").unlink()
+    again = sweep(fleet(), TWO, **settings)
+    assert (again, again.result(0).cost) == (table, table[0]["cost"])
+
+
+def test_format_1_still_opens(tmp_path):
+    table = load_sweep(FORMAT_1)
+    assert (table.problem, table.varied) == (fleet(), ("sla.target",))
+    assert [row["status"] for row in table] == ["ok", "failed", "ok"]
+    with (FORMAT_1 / "results.csv").open(newline="") as file:
+        for row, saved in zip(table, csv.DictReader(file), strict=True):
+            assert {key: "" if row[key] is None else str(row[key]) for key in saved} == saved
+    assert table.result(2).cost == table[2]["cost"] > table[0]["cost"]
+    assert f"{table[2]['cost']:,.0f}" in report(FORMAT_1, tmp_path).read_text("utf-8")
 
 
 def test_interrupted_case_is_not_saved_as_an_answer(tmp_path):

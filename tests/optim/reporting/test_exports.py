@@ -1,0 +1,53 @@
+import csv
+import zipfile
+
+import pytest
+from python_calamine import CalamineWorkbook
+
+from optim import solve
+from optim.reporting import save_tables
+from tests.optim.small_fleet import HOSTILE, ITEMS, SITES, fleet, renamed
+
+
+def saved(folder, **changes):
+    result = solve(fleet(**changes), "vari-metric", "greedy", verify=False, jobs=1)
+    save_tables(result, folder)
+    return result
+
+
+def records(file):
+    with file.open(newline="", encoding="utf-8-sig") as lines:
+        return list(csv.DictReader(lines))
+
+
+def test_purchases_add_up_to_the_investment(tmp_path):
+    result = saved(
+        tmp_path,
+        items=[ITEMS[0] | {"owned": 1}, *ITEMS[1:]],
+        sites=[SITES[0] | {"repair_servers": 5, "server_cost": 700}, SITES[1]],
+        overrides=[{"item": "valve", "site": "ship-2", "price": 650, "min_stock": 1}],
+    )
+    purchases = records(tmp_path / "purchases.csv")
+    assert sum(float(row["Spend"]) for row in purchases) == result.cost
+    assert {row["Price"] for row in purchases if row["Item"] == "valve"} == {"600.0", "650.0"}
+    held = [
+        [int(row[site]) for site in result.allocation.sites]
+        for row in records(tmp_path / "allocation.csv")
+    ]
+    assert held == result.allocation.stock.tolist()
+
+
+@pytest.mark.parametrize("names", [HOSTILE, ["<r>a</r>", "{=1+1}", "http://a.invalid"]])
+def test_names_stay_text(tmp_path, names):
+    result = saved(tmp_path, name="=2+2", items=renamed(names))
+    in_csv = [row["Item"] for row in records(tmp_path / "allocation.csv")]
+    assert in_csv == [f"'{name}" if name[0] == "=" else name for name in names]
+    book = CalamineWorkbook.from_path(tmp_path / "plan.xlsx")
+    rows = book.get_sheet_by_name("Allocation").to_python()
+    assert rows[0][0] == "=2+2"
+    totals = result.allocation.stock.sum(axis=1)
+    assert [tuple(row[:2]) for row in rows[-3:]] == list(zip(names, totals, strict=True))
+    with zipfile.ZipFile(tmp_path / "plan.xlsx") as parts:
+        sheets = b"".join(parts.read(f"xl/worksheets/sheet{n}.xml") for n in (1, 2))
+    assert sheets.count(b"</f>") == sheets.count(b"<f>SUBTOTAL(") > 0
+    assert b"hyperlink" not in sheets
