@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from math import ceil
 
 import numpy as np
 
+from evaluators.additive import Losses
 from evaluators.steady import UnitDemand, VariMetric
+from evaluators.steady.flows import flows_of
 from problems import Problem
 from problems.arrays import Floats, FrozenMap, Ints
 from problems.contract import SLA, Objective
@@ -36,16 +39,30 @@ class Guide:
 
     def losses(self, family: int, stocks: Ints) -> Floats:
         """[plan, operating site] for [plan, member, site] stocks."""
+        return self._scored(self._losses, family, stocks)
+
+    def stockouts(self, family: int, stocks: Ints) -> Floats:
+        """Like `losses`, but the demands per unit of time that find the shelf empty."""
+        losses, demand = self._fill
+        return self._scored(losses, family, stocks) * demand
+
+    @cached_property
+    def _fill(self) -> tuple[Losses, Floats]:
+        losses = self.model.losses(self.problem, "fill_rate")
+        assert losses is not None
+        return losses, flows_of(self.problem).own.sum(axis=0)[self.problem.operating]
+
+    def _scored(self, losses: Losses, family: int, stocks: Ints) -> Floats:
         members = self.families[family]
         lumps = self.lumps[list(members), None]
         if lumps.max() == 1:
-            return self._losses.score(members, stocks)
+            return losses.score(members, stocks)
         # Interpolate between whole lumps: a geometric mean over evenly spread roundings.
         count = min(ceil(2 * lumps.max()), MOST_ROUNDINGS)
         offsets = (np.arange(count) + 0.5)[:, None, None, None] / count
         rounded = (stocks / lumps + offsets).astype(np.int64).reshape(-1, *stocks.shape[1:])
-        losses = self._losses.score(members, rounded).reshape(count, len(stocks), -1)
-        return np.exp(np.log(np.maximum(losses, 1e-300)).mean(axis=0))
+        scores = losses.score(members, rounded).reshape(count, len(stocks), -1)
+        return np.exp(np.log(np.maximum(scores, 1e-300)).mean(axis=0))
 
 
 def _variance_to_mean(batch_sizes: tuple[float, ...]) -> float:

@@ -18,7 +18,6 @@ MOST_STEPS = 40
 MOST_WIDENINGS = 60
 MOST_ROUNDS = 6
 NEAR = 0.1  # of the risk aimed at: from here the plan is close enough to refine
-OPTIMISM = 0.6  # an unscored option is scored if it would win with this share of its guessed loss
 SPARE_TRIES = 40  # options scored in a round although they look like losers
 QUICK = 0.1  # the knapsack's effort while losses are still guesses
 SAFETY = 0.8  # of the risk aimed at, for the first step: a feasible plan early serves a time limit
@@ -90,7 +89,7 @@ class Descent:
             linear, np.arange(len(pool)), aims, lambda m: choose(m, QUICK)
         )
         pool.explore(options[choice.picks])
-        hopeful = linear.menu(options, menu.allowances[: len(linear.services)], OPTIMISM)[1]
+        hopeful = linear.menu(options, menu.allowances[: len(linear.services)], hopeful=True)[1]
         current = np.flatnonzero(np.isin(options, linear.plan.picks))
         reduced = reduced_costs(hopeful, current, choice.prices)
         unscored = np.flatnonzero(~np.isin(options, pool.scored))
@@ -133,14 +132,22 @@ class Descent:
         even = linear.allowances(np.full_like(linear.services, level))
         options, menu = linear.menu(options, even)
         budget = (self.judge.objective.budget or 0.0) - self.judge.server_cost
-        low, high = -12.0, 12.0
-        for _ in range(18):
-            middle = (low + high) / 2
-            choice = choose(with_allowances(menu, even * np.exp(middle)), QUICK / 10)
-            affordable = choice.feasible and menu.costs[choice.picks].sum() <= budget
-            low, high = (low, middle) if affordable else (middle, high)
-        menu = with_allowances(menu, even * np.exp(high))
-        return options, menu, choose(menu, QUICK / 10)
+
+        def affordable(scale: float, how: Chooser) -> bool:
+            choice = how(with_allowances(menu, even * np.exp(scale)))
+            return choice.feasible and menu.costs[choice.picks].sum() <= budget
+
+        scale = _least(lambda s: affordable(s, lambda m: choose(m, QUICK / 10)), -12.0, 12.0, 14)
+        scale = _least(lambda s: affordable(s, lambda m: choose(m, QUICK)), scale - 0.03, scale, 7)
+        menu = with_allowances(menu, even * np.exp(scale))
+        return options, menu, choose(menu, QUICK)
+
+
+def _least(holds: Callable[[float], bool], low: float, high: float, halvings: int) -> float:
+    for _ in range(halvings):
+        middle = (low + high) / 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
 
 
 def _near(services: Floats, aims: Floats) -> bool:

@@ -12,6 +12,7 @@ from problems.arrays import Floats, Ints
 FLOOR, CEILING = 1e-4, 1 - 1e-6  # outside these, a service says too little about its slopes
 LONGEST_STEP = 2.0  # factor by which the summed losses may change at once
 BLIND_STEP = 1.4
+OPTIMISM = 0.6  # an option is worth scoring if it would win with this share of its guessed loss
 NUMBERS = 2**18  # of terms worked on at a time
 
 
@@ -42,20 +43,24 @@ class Linear:
             logs[part] = np.log(np.maximum(self.judge.services(totals), 1e-9))
         return logs
 
-    def losses(self, optimism: float = 1.0) -> Floats:
-        """[option, service]. `optimism` scales those of the options that are not scored."""
+    def losses(self, hopeful: bool = False) -> Floats:
+        """[option, service]. If `hopeful`, the least that is likely of options not scored."""
         pool, scored = self.pool, self.pool.scored
         exact = np.full((len(pool), len(self.services)), np.nan)
         exact[: len(self._exact)] = self._exact
         new = scored[np.isnan(exact[scored, 0])]
         exact[new] = self._alone[pool.families[new]] - self._log_services(new, added=True)
         self._exact = exact
-        guesses = pool.guesses @ self.judge.weights.sum(axis=2).T + 1e-14
+        to_services = self.judge.weights.sum(axis=2).T
+        guesses = pool.guesses @ to_services + 1e-14
         anchors, picks = pool.anchors(), self.plan.picks
         usual = np.maximum(exact[picks].sum(axis=0), 1e-12) / guesses[picks].sum(axis=0)
         # An anchor that is all but never down, or always, says little about its neighbours.
         rates = np.clip(exact[anchors] / guesses[anchors], usual / 10, usual * 100)
-        losses = np.where(np.isnan(exact), optimism * rates * guesses, exact)
+        if hopeful:
+            saturation = (pool.dents @ to_services + 1e-14) / guesses
+            rates *= OPTIMISM * np.minimum(saturation / saturation[anchors], 1)
+        losses = np.where(np.isnan(exact), rates * guesses, exact)
         return np.where(self.blind, guesses, losses)
 
     def allowances(self, aims: Floats) -> Floats:
@@ -72,13 +77,13 @@ class Linear:
         ratio[self.blind] = np.where(self.services < aims, 1 / BLIND_STEP, BLIND_STEP)[self.blind]
         return np.where(np.isnan(aims), np.inf, now * ratio)
 
-    def menu(self, options: Ints, allowances: Floats, optimism: float = 1.0) -> tuple[Ints, Menu]:
+    def menu(self, options: Ints, allowances: Floats, hopeful: bool = False) -> tuple[Ints, Menu]:
         """The options in the menu's order, and the menu: the services' rows, then site limits."""
         pool = self.pool
         families = pool.families
         options = options[np.argsort(families[options], kind="stable")]
         starts = np.searchsorted(families[options], np.arange(len(self.plan.picks) + 1))
-        losses = np.hstack([self.losses(optimism)[options], pool.usage[options]])
+        losses = np.hstack([self.losses(hopeful)[options], pool.usage[options]])
         limits = np.append(allowances, pool.lattice.capacities)
         return options, Menu(starts, pool.costs[options], losses, limits)
 

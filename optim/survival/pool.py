@@ -56,8 +56,8 @@ class Pool:
         self._numbers: list[dict[bytes, int]] = [{} for _ in problem.families]
         self._explored: set[int] = set()
         self._stale: set[int] = set()  # families whose anchors are out of date
-        # A row for each option: family, cost, guessed loss in each row, use of each site limit.
-        self._table = np.empty((1024, 2 + len(self.rows) + len(lattice.capacities)))
+        # A row for each option: family, cost, then its guesses, its dents and its usage.
+        self._table = np.empty((1024, 2 + 2 * len(self.rows) + len(lattice.capacities)))
         self._anchors = np.empty(1024, dtype=np.int64)
 
     def __len__(self) -> int:
@@ -77,8 +77,13 @@ class Pool:
         return self._table[: len(self), 2 : 2 + len(self.rows)]
 
     @property
+    def dents(self) -> Floats:
+        """Like `guesses`, but an outage counts no further than it takes to break the contract."""
+        return self._table[: len(self), 2 + len(self.rows) : 2 + 2 * len(self.rows)]
+
+    @property
     def usage(self) -> Floats:
-        return self._table[: len(self), 2 + len(self.rows) :]
+        return self._table[: len(self), 2 + 2 * len(self.rows) :]
 
     @property
     def scored(self) -> Ints:
@@ -96,11 +101,20 @@ class Pool:
             while len(self) > len(self._table):
                 self._table = np.vstack([self._table, self._table])
                 self._anchors = np.append(self._anchors, self._anchors)
-            guesses = np.minimum(self.guide.losses(family, lattice.spread(new)), 50) @ self._to_rows
-            columns = np.full(len(new), family), lattice.costs(family, new), guesses
+            guessed = self._guessed(family, lattice.spread(new))
+            columns = np.full(len(new), family), lattice.costs(family, new), *guessed
             self._table[first : len(self)] = np.column_stack([*columns, lattice.usage(family, new)])
             self._stale.add(family)
         return np.array([numbers[key] for key in keys], dtype=np.int64)
+
+    def _guessed(self, family: int, stocks: Ints) -> tuple[Floats, Floats]:
+        problem = self.lattice.problem
+        dents = guesses = np.minimum(self.guide.losses(family, stocks), 50)
+        if problem.sla is not None and problem.sla.measure == "survival":
+            breaking = (1 - problem.levels) * (problem.sla.period or 0.0)  # an outage's length
+            most = self.guide.stockouts(family, stocks) * breaking + 1e-300
+            dents = -most * np.expm1(-np.minimum(guesses, 50 * most) / most)
+        return guesses @ self._to_rows, dents @ self._to_rows
 
     def picks_of(self, stock: Ints) -> Ints:
         levels = self.lattice.levels_in
