@@ -160,15 +160,15 @@ def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
         return np.sort(ranks)
     costs, merits = costs[ranks], merits[ranks]
     along = (costs - costs[0]) / np.ptp(costs) + (merits - merits[0]) / np.ptp(merits)
-    wanted = []
-    if problem.objective.budget is not None:
-        wanted = np.flatnonzero(costs <= problem.objective.budget)[-1:].tolist()
+    wanted = ranks[:0]
+    if path.answer is not None:
+        wanted = np.array([path.answer])
+    elif problem.objective.budget is not None:
+        wanted = ranks[costs <= problem.objective.budget][-1:]
     elif problem.sla.goal is not None:
-        wanted = np.flatnonzero(merits >= problem.sla.sign * problem.sla.goal - ROUNDING)[
-            :1
-        ].tolist()
+        wanted = ranks[merits >= problem.sla.sign * problem.sla.goal - ROUNDING][:1]
     marks = np.linspace(0, along[-1], count - len(wanted))
-    return np.unique(ranks[[*np.searchsorted(along, marks), *wanted]])
+    return np.union1d(ranks[np.searchsorted(along, marks)], wanted)
 
 
 def _plans(problem: Problem, path: PurchasePath, ranks: Ints) -> list[Allocation]:

@@ -20,3 +20,4 @@ class PurchasePath:
 
     start: Allocation
     steps: tuple[Step, ...]
+    answer: int | None = None  # the step that completes the solver's own plan, if one does

@@ -79,9 +79,6 @@ class SteadyModel(Model):
             notes += (f"{self.name} approximates how backorders divide where {MIXED}.",)
         return assemble(problem, allocation, self.name, network.flows, figures, notes)
 
-    def figures(self, problem: Problem, allocation: Allocation) -> Floats:
-        return self.item_figures(problem, allocation)[..., :MISSING]
-
     def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
         """[item, site, figure], in the order of `network.BACKORDERS` and the rest."""
         servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes

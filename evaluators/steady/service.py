@@ -18,9 +18,6 @@ def assemble(
     notes: tuple[str, ...] = (),
 ) -> Evaluation:
     """`figures` is [item, site, figure], in the order of `network.BACKORDERS` and the rest."""
-    if figures.shape[2] == 4:
-        owed = figures[..., 0] * ratio(flows.own, flows.demand)
-        figures = np.dstack([figures, owed, 0 * owed])
     backorders, stockout, down, some_down, missing, on_hand = figures.transpose(2, 0, 1)
     items = {
         "backorders": backorders,

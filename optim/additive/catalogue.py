@@ -11,8 +11,9 @@ from optim.additive.rounds import Round, schedule
 from optim.additive.sites import SiteTree
 from problems.arrays import Floats, Ints
 
-TABLE_WORK = 2e7  # estimated options in all complete tables together, and the extra for each item
-TABLE_WORK_PER_ITEM = 8e3
+TABLE_WORK = 2e7  # estimated options in all complete tables together, and each family's extra
+TABLE_WORK_PER_FAMILY = 8e3
+BESIDE_WINDOWS = 0.02  # share of TABLE_WORK left then, since each round prices all tables again
 STEPS_PER_TASK = 10_000
 ECHELONS_AT_ONCE = 3
 LEAST_TOLERANCE = 1e-14
@@ -31,12 +32,19 @@ class Catalogue:
             low, high = tree.lowest[whole.items], tree.highest[whole.items]
             self.fixed = self._tabulate(whole, low, high, np.ones_like(low))
         windowed = [families[f] for f in np.flatnonzero(large)]
+        self.windowed = np.zeros(len(tree.lowest), bool)  # [item]
+        self.windowed[[item for family in windowed for item in family]] = True
         turns = schedule(tree.problem, windowed) if windowed else []
         bands = range(max(tree.depths.max() + 2 - ECHELONS_AT_ONCE, 1))
         self.rounds = [(turn, band) for band in bands for turn in turns]
 
-    def around(self, index: int, centre: Ints, strides: Ints) -> Options:
+    def around(
+        self, index: int, centre: Ints, strides: Ints, highest: Ints | None = None
+    ) -> Options:
         """The complete tables, and the windows of one round around a plan [item, position]."""
+        if not self.rounds:
+            assert self.fixed is not None
+            return self.fixed
         tree, (turn, band) = self.tree, self.rounds[index]
         last = np.zeros(len(turn.items), bool)
         last[turn.starts[1:] - 1] = True
@@ -47,7 +55,8 @@ class Catalogue:
         widths *= (tree.depths >= band) & (tree.depths < band + ECHELONS_AT_ONCE)
         centre, strides = centre[turn.items], strides[turn.items]
         low = centre - strides * np.minimum(widths, (centre - tree.lowest[turn.items]) // strides)
-        high = np.minimum(centre + strides * widths, tree.highest[turn.items])
+        highest = tree.highest if highest is None else highest
+        high = np.minimum(centre + strides * widths, highest[turn.items])
         windows = self._tabulate(turn, low, high, strides)
         return windows if self.fixed is None else self.fixed + windows
 
@@ -68,9 +77,12 @@ class Catalogue:
         groups = len(turn.starts) - 1
         tasks = min(max(low.size // STEPS_PER_TASK, self.jobs if low.size > 2000 else 1), groups)
         parts = [layout.part(*span) for span in pairwise(np.arange(tasks + 1) * groups // tasks)]
-        run = Parallel(min(self.jobs, tasks), prefer="threads", require="sharedmem")
-        table = joined(run(delayed(self.losses.tabulate)(part) for part in parts))
-        return Options.of(tree, layout, table, turn.counted)
+        if min(self.jobs, tasks) == 1:
+            tables = [self.losses.tabulate(part) for part in parts]
+        else:
+            run = Parallel(min(self.jobs, tasks), prefer="threads", require="sharedmem")
+            tables = run(delayed(self.losses.tabulate)(part) for part in parts)
+        return Options.of(tree, layout, joined(tables), turn.counted)
 
     def _too_large(self) -> np.ndarray:
         """Families whose complete tables would not fit once those of all smaller ones are made."""
@@ -86,7 +98,7 @@ class Catalogue:
         lengths = np.maximum.reduceat(means[turn.items], turn.starts[:-1])
         work = (np.exp(np.minimum(paths, 100)) * (1 + lengths / 30)).sum(axis=1)
         order = np.argsort(work, kind="stable")
-        room = TABLE_WORK + TABLE_WORK_PER_ITEM * np.arange(len(work))
+        excess = (work[order] - TABLE_WORK_PER_FAMILY).cumsum()
         large = np.empty(len(work), bool)
-        large[order] = work[order].cumsum() > room
+        large[order] = excess > TABLE_WORK * (1 if excess[-1] <= TABLE_WORK else BESIDE_WINDOWS)
         return large

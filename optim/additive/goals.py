@@ -23,9 +23,12 @@ class Rows:
 
     def loads(self, losses: Floats) -> Floats:
         """From the loss at each position to the load of each row."""
-        return np.bincount(self.row_of + 1, self.coefficients * losses, len(self.allowances) + 1)[
-            1:
-        ]
+        weighted = self.coefficients * losses
+        return np.bincount(self.row_of + 1, weighted, len(self.allowances) + 1)[1:]
+
+    def at_positions(self, prices: Floats) -> Floats:
+        """From the price of each row to the price of the loss at each position."""
+        return np.append(prices, 0.0)[self.row_of] * self.coefficients
 
 
 @dataclass(frozen=True)

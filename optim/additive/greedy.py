@@ -1,16 +1,22 @@
 """The greedy strategy for availability, backorders, fill rate and full strength."""
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from evaluators import Evaluation, Evaluator
-from evaluators.additive import Losses, losses_of
+from evaluators.additive import losses_of
+from optim.additive.goals import Goal
 from optim.interface import Search, Solution
 from optim.purchases import PurchasePath
 from optim.ranking import rank
 from optim.staffing import best_staffing
 from problems import Allocation, Problem
+from problems.variants import chooses_servers
+
+if TYPE_CHECKING:  # it brings in numba, which a mere look at `obstacles` should not wait for
+    from optim.additive.planner import Planner
 
 REFITS = 8  # of losses that hold only near a reference plan
 
@@ -29,11 +35,11 @@ class AdditiveGreedy:
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
         def stock_for(reference: Allocation) -> Solution | None:
-            losses = losses_of(problem, evaluator, reference=reference)
-            if losses is None:
+            planner = _planner(problem, evaluator, reference, search)
+            if planner is None:
                 return None
-            if losses.exact:
-                return _optimise(problem, losses, reference, search)
+            if planner.losses.exact:
+                return _optimise(planner, reference)
             return _refit(problem, evaluator, reference, search)
 
         solution, evaluation = best_staffing(problem, evaluator, search, stock_for)
@@ -44,28 +50,34 @@ class AdditiveGreedy:
     def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:
         from optim.additive.path import purchase_path
 
-        reference, losses = None, losses_of(problem, evaluator)
-        assert losses is not None
-        if not losses.exact or any(site.repair_servers for site in problem.sites):
-            reference = self.solve(problem, evaluator, search).allocation
-            losses = losses_of(problem, evaluator, reference=reference)
-            assert losses is not None
-        return purchase_path(problem, losses, search, reference.repair_servers if reference else {})
+        least = Allocation.from_array(problem, problem.lowest_stock)
+        planner = _planner(problem, evaluator, least, search)
+        if planner and planner.losses.exact and not chooses_servers(problem):
+            return purchase_path(planner, _optimise(planner, least).allocation)
+        answer = self.solve(problem, evaluator, search).allocation
+        planner = _planner(problem, evaluator, answer, search)
+        assert planner is not None
+        return purchase_path(planner, answer)
+
+
+def _planner(
+    problem: Problem, evaluator: Evaluator, reference: Allocation, search: Search
+) -> "Planner | None":
+    """None if the reference's servers cannot keep up."""
+    from optim.additive.planner import Planner
+
+    losses = losses_of(problem, evaluator, reference=reference)
+    return None if losses is None else Planner(problem, losses, search)
 
 
 def _optimise(
-    problem: Problem,
-    losses: Losses,
-    reference: Allocation,
-    search: Search,
-    tightening: np.ndarray | float = 1.0,
+    planner: "Planner", reference: Allocation, tightening: np.ndarray | float = 1.0
 ) -> Solution:
     """The best stock for the reference's servers."""
-    from optim.additive.goals import Goal
     from optim.additive.levels import attainable, best_within, closest
-    from optim.additive.planner import Planner
 
-    planner, goal = Planner(problem, losses, search), Goal.of(problem, losses.link)
+    problem, losses = planner.problem, planner.losses
+    goal = Goal.of(problem, losses.link)
     goal = goal.at(goal.allowances * tightening)
     budget, wages = problem.objective.budget, reference.server_cost(problem)
     plan, bound = planner.least_stock(goal), None
@@ -90,8 +102,6 @@ def _refit(
     problem: Problem, evaluator: Evaluator, reference: Allocation, search: Search
 ) -> Solution:
     """Solve on losses that hold near the last plan, and keep the best that the model confirms."""
-    from optim.additive.goals import Goal
-
     assert problem.sla is not None
     scored: dict[Allocation, Evaluation] = {}
     # Ample stock keeps systems running, so its losses err on the safe side.
@@ -99,12 +109,12 @@ def _refit(
     plan = Allocation.from_array(problem, ample, None, reference.repair_servers)
     evaluation = evaluator.evaluate(problem, plan)
     for _ in range(REFITS):
-        losses = losses_of(problem, evaluator, reference=plan)
-        assert losses is not None
-        goal = Goal.of(problem, losses.link)
+        planner = _planner(problem, evaluator, plan, search)
+        assert planner is not None
+        losses, goal = planner.losses, Goal.of(problem, planner.losses.link)
         true = goal.reached(losses.link.loss(evaluation.measure(problem.sla.measure)))
         tightening = (goal.reached(losses.total(plan.stock)) + 1e-6) / (true + 1e-6)
-        plan = _optimise(problem, losses, plan, search, tightening).allocation
+        plan = _optimise(planner, plan, tightening).allocation
         if plan in scored:
             break
         evaluation = scored[plan] = evaluator.evaluate(problem, plan)

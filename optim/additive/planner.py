@@ -1,5 +1,6 @@
 """The cheapest plan for one goal."""
 
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,7 +19,11 @@ from problems.arrays import Floats, Ints
 
 PRICED_SWEEPS = 25  # of all rounds, while windows follow the prices
 EXCHANGE_SWEEPS = 6
+RESETTLING = 15  # price steps after the windows have moved
 WORTHWHILE = 5e-4  # relative saving, or gap, that justifies another try
+DEAR_SHARE = 0.1  # of a plan's cost; windows try to do without a unit that costs more
+DEAR_UNITS = 3
+MOST_CELLS_APART = 20_000  # items times sites, for a search that tells twins apart
 TANGENTS = 4
 EASINGS = (0.15, 0.6)
 
@@ -56,16 +61,15 @@ class Planner:
             self._along_tangents(goal) if goal.curved else self._solve(goal, goal.rows(self.tree))
         )
         uneven = goal.weights is not None and self.tree.merged
-        if uneven and self._improvable(plan):
-            self._apart.centre = plan.stock
-            other = self._apart.cheapest(goal)
+        if uneven and plan.stock.size <= MOST_CELLS_APART and self._improvable(plan):
+            self.apart.centre = plan.stock
+            other = self.apart.cheapest(goal)
             if other.rank < plan.rank:
                 plan = replace(other, bound=plan.bound, price=plan.price)
         return plan
 
     def least_stock(self, goal: Goal) -> Plan:
-        stock = self.tree.lowest
-        return self._plan(goal, stock, self.losses.total(stock[:, self.tree.positions]))
+        return self._scored(goal, self.tree.lowest)
 
     def relax(self, rows: Rows) -> tuple[Program, Pricing]:
         """Find the prices, on tables that reach far enough for them."""
@@ -73,25 +77,34 @@ class Planner:
         losses[tree.operating] = self.floors
         floors = rows.loads(losses)
         pricing = Pricing(first_guess(tree, rows, floors), floors, self.offsets)
-        # With few items one unit is a large step, and cheap stock may be worth much more.
-        headroom = 10 + 1e5 / len(self.problem.families) ** 2
         while True:
-            needed = self._dearest_loss(rows, pricing.prices)
-            if self.catalogue is None or needed * headroom / 5 > self.catalogue.ceiling:
-                self.search.progress("tables", 0.0)
-                self.catalogue = None  # frees the old tables first
-                self.catalogue = Catalogue(tree, self.losses, needed * headroom, self.search.jobs)
-            program = self._follow_prices(self.catalogue, rows, pricing)
+            catalogue = self.cover(rows, pricing.prices, self._headroom / 5)
+            program = self._follow_prices(catalogue, rows, pricing)
             pricing.settle(program, self.search)
-            if self._dearest_loss(rows, pricing.prices) * 2 <= self.catalogue.ceiling:
+            if self._dearest_loss(rows, pricing.prices) * 2 <= catalogue.ceiling:
                 break
             if self.search.cut_short():
                 break
         self.offsets = pricing.offsets.clip(-5, 5)
         return program, pricing
 
+    def cover(self, rows: Rows, prices: Floats, margin: float) -> Catalogue:
+        """Tables that hold every level worth buying at `margin` times these prices."""
+        needed = self._dearest_loss(rows, prices)
+        if self.catalogue is None or needed * margin > self.catalogue.ceiling:
+            self.search.progress("tables", 0.0)
+            self.catalogue = None  # frees the old tables first
+            ceiling = needed * self._headroom
+            self.catalogue = Catalogue(self.tree, self.losses, ceiling, self.search.jobs)
+        return self.catalogue
+
+    @property
+    def _headroom(self) -> float:
+        """With few items one unit is a large step, and cheap stock may be worth much more."""
+        return 10 + 1e5 / len(self.problem.families) ** 2
+
     @cached_property
-    def _apart(self) -> "Planner":
+    def apart(self) -> "Planner":
         """Under fleet scope the last few units may go to only some of a set of twins."""
         return Planner(self.problem, self.losses, self.search, merge_twins=False)
 
@@ -101,8 +114,7 @@ class Planner:
         ) and not self.search.cut_short()
 
     def _dearest_loss(self, rows: Rows, prices: Floats) -> float:
-        at_positions = np.append(prices, 0.0)[rows.row_of] * rows.coefficients
-        return max(float((at_positions / self.tree.copies).max()), 1e-100)
+        return max(float((rows.at_positions(prices) / self.tree.copies).max()), 1e-100)
 
     def _follow_prices(self, catalogue: Catalogue, rows: Rows, pricing: Pricing) -> Program:
         """Move the windows to their best responses while the prices adjust, until few move."""
@@ -140,10 +152,33 @@ class Planner:
         plan = self._close(goal, program, pricing)
         assert self.catalogue is not None
         if self.catalogue.rounds:
-            return self._exchange_in_windows(goal, rows, pricing, plan)
+            plan = self._exchange_in_windows(goal, rows, pricing, plan, self.tree.highest)
+            return self._without_dear_units(goal, rows, pricing, plan)
         return plan if goal.curved else replace(plan, bound=self._bound(program, pricing.prices))
 
-    def _exchange_in_windows(self, goal: Goal, rows: Rows, pricing: Pricing, plan: Plan) -> Plan:
+    def _without_dear_units(self, goal: Goal, rows: Rows, pricing: Pricing, plan: Plan) -> Plan:
+        """Sub-assemblies may stand in for an assembly only together, which no one window sees."""
+        tree = self.tree
+        assert self.catalogue is not None
+        bought = (plan.stock[:, tree.sites] > tree.lowest) & self.catalogue.windowed[:, None]
+        prices = tree.real_prices * tree.copies * bought
+        dear = np.argwhere(prices > DEAR_SHARE * plan.cost)
+        for item, place in sorted(dear.tolist(), key=lambda at: -prices[*at])[:DEAR_UNITS]:
+            stock, highest = plan.stock[:, tree.sites], tree.highest.copy()
+            stock[item, place] -= 1
+            highest[item] = stock[item]
+            if self.search.cut_short() or stock[item, place] < tree.lowest[item, place]:
+                continue
+            if goal.met(self.losses.total(highest[:, tree.positions])):
+                start = self._scored(goal, stock)
+                other = self._exchange_in_windows(goal, rows, deepcopy(pricing), start, highest)
+                plan = replace(other, price=plan.price) if other.rank < plan.rank else plan
+        self.centre = plan.stock[:, tree.sites]
+        return plan
+
+    def _exchange_in_windows(
+        self, goal: Goal, rows: Rows, pricing: Pricing, plan: Plan, highest: Ints
+    ) -> Plan:
         assert self.catalogue is not None
         for sweep in range(EXCHANGE_SWEEPS):
             self.search.progress("exchanges", sweep / EXCHANGE_SWEEPS)
@@ -151,10 +186,11 @@ class Planner:
             for index in range(len(self.catalogue.rounds)):
                 if self.search.cut_short() and plan.feasible:
                     return plan
-                self.centre = centre = plan.stock[:, self.tree.sites]
-                program = Program(self.catalogue.around(index, centre, np.ones_like(centre)), rows)
+                centre = plan.stock[:, self.tree.sites]
+                windows = self.catalogue.around(index, centre, np.ones_like(centre), highest)
+                program = Program(windows, rows)
                 if plan.feasible:
-                    pricing.settle(program, self.search)
+                    pricing.settle(program, self.search, RESETTLING)
                 other = self._close(goal, program, pricing)
                 plan = other if other.rank < plan.rank or not plan.feasible else plan
             if before.feasible and before.cost - plan.cost <= WORTHWHILE * plan.cost:
@@ -167,6 +203,9 @@ class Planner:
         plan = self._plan(goal, options.stock(picks), options.losses(picks)[self.tree.operating])
         price = pricing.prices[: len(program.rows.allowances)].sum()
         return replace(plan, gap=program.cost(picks) - bound, price=float(price))
+
+    def _scored(self, goal: Goal, stock: Ints) -> Plan:
+        return self._plan(goal, stock, self.losses.total(stock[:, self.tree.positions]))
 
     def _plan(self, goal: Goal, stock: Ints, losses: Floats) -> Plan:
         tree = self.tree

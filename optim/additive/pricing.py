@@ -55,11 +55,11 @@ class Pricing:
         reach = np.maximum(np.abs(self.prices - before), 0.5 * before * (turned > 0) * (moves != 0))
         return float(reach @ np.abs(loads - program.allowances))
 
-    def settle(self, program: Program, search: Search) -> None:
+    def settle(self, program: Program, search: Search, most: int = 60) -> None:
         """End at the prices with the highest bound."""
         best, offsets = -np.inf, self.offsets
         self.gains = np.maximum(self.gains, 0.4)
-        for _ in range(int(np.clip(WORK / len(program.options.scratch), 25, 60))):
+        for _ in range(min(max(int(WORK / len(program.options.scratch)), 25), most)):
             picks, bound = program.respond(self.prices)
             if bound > best:
                 best, offsets = bound, self.offsets
