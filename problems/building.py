@@ -17,7 +17,7 @@ from problems.schema.reading import Entry, Reading
 from problems.schema.sites import make_sites, read_sites
 from problems.schema.structure import read_subassemblies, read_system_types
 from problems.schema.terms import read_objective, read_sla
-from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, text
+from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, label, text
 from problems.units import HOURS, unit_named
 
 if TYPE_CHECKING:
@@ -48,6 +48,10 @@ def _format(value: Any, unit_hours: float) -> int:
     return FORMAT
 
 
+def _title(value: Any, unit_hours: float) -> str:
+    return label(value) if text(value).strip() else ""
+
+
 def _time_unit(value: Any, unit_hours: float) -> str:
     if unit := unit_named(text(value)):
         return unit
@@ -57,7 +61,7 @@ def _time_unit(value: Any, unit_hours: float) -> str:
 _SECTIONS = "items columns history sites sla objective overrides subassemblies system_types"
 KEYS: dict[str, Reader] = {
     "format": _format,
-    "name": text,
+    "name": _title,
     "time_unit": _time_unit,
     **dict.fromkeys([*_SECTIONS.split(), "damage_types", "damage", *SETTINGS], as_given),
 }

@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _CODE_PAGES = [f"cp{page}" for page in (1252, 932, 1250, 1251, *range(1253, 1258), 936, 949, 950)]
+_EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
 
 
@@ -136,10 +137,12 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 def doubt_about(word: str, encoding: str) -> str:
     """Shows a word that was read in an assumed code page, and what else it might be."""
+    rivals = _EAST_ASIAN if encoding in _EAST_ASIAN else ("cp1252", "cp1250", "cp1251")
     others = [
         f"{shown(other)} in {page}"
-        for page in ("cp1252", "cp1250", "cp1251")
+        for page in rivals
         if (other := word.encode(encoding, "replace").decode(page, "replace")) != word
+        if "\ufffd" not in other
     ]
     instead = f" (it would be {' and '.join(others)})" if others else ""
     return f"the file is not UTF-8 and was read as {encoding}, which gives {shown(word)}{instead}"

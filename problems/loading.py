@@ -52,7 +52,7 @@ def read_keys(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
         decoded = decode(data)
         if decoded.assumed and (word := re.search(r"\w*[^\x00-\x7f]\w*", decoded.text)):
             findings.warn("", doubt_about(word[0], decoded.encoding), "Save it as UTF-8")
-        is_json = decoded.text.lstrip().startswith("{")
+        is_json = path.suffix.lower() == ".json" or decoded.text.lstrip().startswith("{")
         return (_json if is_json else _toml)(decoded.text, findings), decoded.encoding
     except BadValue as bad:
         raise findings.fatal("", bad.cause, bad.cure) from None
@@ -65,10 +65,23 @@ def read_keys(path: Path, findings: Findings) -> tuple[dict[str, Any], str]:
 
 def _json(text: str, findings: Findings) -> dict[str, Any]:
     try:
-        return dict(json.loads(text))
+        keys = json.loads(text, object_pairs_hook=_unique_keys)
     except json.JSONDecodeError as error:
         cause = f"this is not valid JSON ({error.msg})"
         raise findings.fatal(f"line {error.lineno}", cause, "Correct that line") from None
+    if not isinstance(keys, dict):
+        raise BadValue("this JSON is not an object", 'Write { "items": ..., "sites": ... }')
+    return keys
+
+
+def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON itself would let the last of two values win."""
+    keys: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in keys:
+            raise BadValue(f"the key {shown(key)} is given twice in one object", "Keep one")
+        keys[key] = value
+    return keys
 
 
 def _toml(text: str, findings: Findings) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from graphlib import TopologicalSorter
 from typing import Any, Literal
 
 import numpy as np
@@ -165,19 +166,20 @@ class Problem:
         """Items that sub-assemblies tie together, each parent before its sub-assemblies."""
         if not self.subassemblies:
             return tuple((index,) for index in range(len(self.items)))
-        from graphlib import TopologicalSorter
-
-        from scipy.cluster.hierarchy import DisjointSet
-
         order: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(range(len(self.items)), ()))
-        tied = DisjointSet(range(len(self.items)))
+        # Merged by hand, since importing scipy's DisjointSet takes longer than most solves.
+        tied = [[index] for index in range(len(self.items))]
         for link in self.subassemblies:
             child, parent = self.item_index[link.item], self.item_index[link.parent]
             order.add(child, parent)
-            tied.merge(child, parent)
+            smaller, larger = sorted((tied[child], tied[parent]), key=len)
+            if smaller is not larger:
+                larger += smaller
+                for index in smaller:
+                    tied[index] = larger
         members: dict[int, list[int]] = {}
         for index in order.static_order():
-            members.setdefault(tied[index], []).append(index)
+            members.setdefault(tied[index][0], []).append(index)
         return tuple(sorted(tuple(family) for family in members.values()))
 
     @cached_property

@@ -27,6 +27,7 @@ _SPELLINGS = {
 }
 _QUALIFIER = re.compile(r"^(?:in )?(?:(?:calendar|operating|op|flight|flying|running) )?")
 _MULTIPLES = {"thousand": 1e3, "k": 1e3, "million": 1e6, "billion": 1e9}
+_THOUSANDS = re.compile(r"^(?:k|1[, ]?000|thousand) ?")
 _NAMED_RATES = {"fpmh": 1e6, "fit": 1e9, "fits": 1e9}
 _PER = re.compile(
     r"(?:failures? ?|removals? ?|1 ?)?(?:per|/) ?"
@@ -40,9 +41,10 @@ def unit_named(text: str) -> str | None:
 
 
 def hours_in(text: str) -> float | None:
-    """The hours in one unit of time."""
-    unit = unit_named(text)
-    return HOURS[unit] if unit else None
+    """The hours in one unit of time, which may be a thousand of another: "1000 h"."""
+    rest, thousands = _THOUSANDS.subn("", text.strip().lower())
+    unit = unit_named(rest)
+    return HOURS[unit] * 1000**thousands if unit else None
 
 
 def hours_per(text: str) -> float | None:

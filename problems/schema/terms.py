@@ -83,6 +83,7 @@ def read_sla(
     if not entry.require("measure"):
         return None
     values, measure = entry.values, entry.values["measure"]
+    values.setdefault("scope", "fleet" if measure == "backorders" else "each")
     goal = _read_promises(entry, measure)
     if measure in ("survival", "mission"):
         entry.require("period")
@@ -93,7 +94,7 @@ def read_sla(
         values["availability"] = max(penalised, default=min(b.level for b in objective.bands))
     elif measure == "survival" and objective.cost != "contract":
         entry.require("availability")
-    if values.get("scope") == "pooled" and measure != "survival":
+    if values["scope"] == "pooled" and measure != "survival":
         entry.fault("scope", "only survival can be pooled", 'Use scope = "fleet"')
     uncovered = [site for site in sites if not _read_own_sla(reading, site, values, goal)]
     needs_goal = objective.budget is None and objective.cost != "contract"
@@ -125,9 +126,9 @@ def _read_own_sla(reading: Reading, site: Entry, common: dict[str, Any], goal: s
         return False
     entry = reading.table(site.values["sla"], site.where("sla"), _PROMISES)
     _read_promises(entry, common["measure"])
-    if common.get("scope", "each") != "each":
+    if common["scope"] != "each":
         cause = f"a site has no SLA of its own under scope = {common['scope']!r}"
-        site.fault("sla", cause, 'Use scope = "each"')
+        site.fault("sla", cause, 'Write scope = "each" in [sla]')
     own = entry.values
     site.values["own_sla"] = {
         "sla_availability": own.get("availability"),

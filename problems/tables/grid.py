@@ -19,6 +19,7 @@ class Grid:
     encoding_assumed: bool = False
     separator: str | None = None
     is_frame: bool = False
+    hides_errors: bool = False  # a formula's error reads as an empty cell
 
 
 def column_letters(index: int) -> str:

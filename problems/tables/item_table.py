@@ -1,7 +1,9 @@
 """The item table: its columns under their usual names, and the [columns] that map the others."""
 
+import math
 import re
 from collections.abc import Iterator, Mapping
+from itertools import accumulate
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
@@ -70,10 +72,11 @@ _FALLBACKS = {
     " description, item description, part description, nomenclature, designation"
 }
 _TOTAL = re.compile(
-    r"(?:grand |sub[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt)"
+    r"(?:grand |sub[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt|average|итого|合計|合计|합계)"
     r"(?: (?:cost|price|value|items|parts))?\W*(?:\(.*\))?|.+ (?:sub)?total:?",
     re.IGNORECASE,
 )
+_MAYBE_TOTAL = re.compile(r"(?:grand |sub[- ]?)?(?:totals?|sum|summe)\b", re.IGNORECASE)
 
 
 def read_item_table(
@@ -102,6 +105,7 @@ def read_item_table(
     if any(column.key == "history" for column in layout.columns):
         history.estimate_from_history(layout, settings, rows)
     _check_currency_column(layout, rows)
+    _check_subtotals(rows)
     _question_names(layout, rows)
     _question_titles(layout, vocabulary, reading.unit_hours)
     return rows, layout
@@ -197,6 +201,20 @@ def _without_totals(layout: Layout, rows: list[int]) -> list[int]:
         else:
             kept.append(number)
     return kept
+
+
+def _check_subtotals(rows: list[Row]) -> None:
+    """Only its price tells "Total radar" from a part such as "Total pressure probe"."""
+    above: list[float] = []
+    for row in rows:
+        name, price = row.values.get("name", ""), row.values.get("price", 0.0)
+        if not _MAYBE_TOTAL.match(name):
+            above.append(price)
+            continue
+        if any(math.isclose(price, total) for total in list(accumulate(reversed(above)))[1:]):
+            cause = f"{shown(name)} looks like a totals row: its price adds up those above it"
+            row.fault("name", cause, "Delete the row, or rename it if it is a part")
+        above.clear()
 
 
 def _check_currency_column(layout: Layout, rows: list[Row]) -> None:

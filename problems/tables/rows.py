@@ -35,6 +35,8 @@ class Row(Entry):
         cure = "Add it"
         if "name" in self.columns or key == "name":
             cure += f', or name yours under [columns]: {key} = "Your header"'
+        if key == "mtbf":
+            cure += ". A failure_rate will also do, or columns of past demand under [history]"
         self.layout.header_fault(None, f"the column {key} is missing", cure)
 
 
@@ -91,8 +93,13 @@ def _take_units(layout: Layout, reader: HeaderReader, row: list[Any]) -> bool:
         return False
     for column, text in units:
         if not column.unit_is_stated:
+            in_header, scale = column.unit_text, column.unit.scale
             column.unit_text = text
             reader.set_unit(layout, column)
+            if in_header and scale != column.unit.scale:
+                cause = f"the unit is {text!r} here, but {in_header!r} in the header"
+                place = layout.place(layout.header_row + 1, column)
+                layout.findings.fault(place, cause, "Keep one")
     return True
 
 
@@ -136,6 +143,7 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
     values = CellReader(layout, reader.vocabulary, reader.unit_hours).read(rows, used)
     readers = [(c, c.key or "", reader.vocabulary.readers[c.key or ""]) for c in used]
     _question_encoding(layout, values)
+    _question_hidden_errors(layout, used, len(rows))
     layout.rows_read = len(rows)
     for number, cells in zip(rows, zip(*values, strict=True), strict=False):
         given: dict[str, Any] = {}
@@ -156,6 +164,13 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
             elif value is not None:
                 row.values[key] = value
         yield row
+
+
+def _question_hidden_errors(layout: Layout, columns: list[Column], rows: int) -> None:
+    if layout.grid.hides_errors:
+        gaps = (shown(column.header) for column in columns if column.filled < rows)
+        cause = "an xls file shows a formula's error as an empty cell, and there are some under"
+        layout.findings.warn_of(gaps, cause, "Save it as xlsx to have them checked")
 
 
 def _question_encoding(layout: Layout, values: list[list[Any]]) -> None:

@@ -1,7 +1,6 @@
 """Sheets of xlsx, xls and ods workbooks."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterator
 from typing import Any
@@ -9,10 +8,10 @@ from typing import Any
 from problems.decoding import check_size
 from problems.errors import BadValue, suggestion
 from problems.tables.grid import Grid, check_cells, stripped
+from problems.tables.ods import CONTENT, ods_as_shown
 from problems.tables.xlsx import XlsxFormats
 
 _ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_ODS_CELL = re.compile(rb"<table:table-cell\b[^<>]*>")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -39,8 +38,8 @@ def _sheet_grids(data: bytes, sheet: str | None) -> Iterator[Grid]:
         check_size(sum(member.file_size for member in archive.infolist()))
         if "xl/workbook.xml" in archive.namelist():
             formats = XlsxFormats(archive)
-        elif "content.xml" in archive.namelist():
-            data = _ods_as_shown(archive)
+        elif CONTENT in archive.namelist():
+            data = ods_as_shown(archive)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
     sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
     if sheet is None:
@@ -60,30 +59,4 @@ def _sheet_grids(data: bytes, sheet: str | None) -> Iterator[Grid]:
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))
             rows[row][column] = as_shown(rows[row][column])
-        yield Grid(rows, name)
-
-
-def _ods_as_shown(archive: zipfile.ZipFile) -> bytes:
-    """Mark percentages and errors, which the reader would turn into bare numbers and blanks."""
-
-    def as_text(match: re.Match[bytes]) -> bytes:
-        tag = match[0]
-        value = re.search(rb'office:value="([^"]*)"', tag)
-        if b'value-type="error"' in tag:
-            text = b"#ERROR!"
-        elif b'value-type="percentage"' in tag and value:
-            text = b"%.14e%%" % (float(value[1]) * 100)
-        else:
-            return tag
-        others = re.sub(rb'\s\w+:(value-type|value|string-value)="[^"]*"', b"", tag)
-        typed = b'table-cell office:value-type="string" office:string-value="%s"' % text
-        return others.replace(b"table-cell", typed, 1)
-
-    copy = io.BytesIO()
-    with zipfile.ZipFile(copy, "w") as marked:
-        for name in dict.fromkeys(archive.namelist()):
-            content = archive.read(name)
-            if name == "content.xml" and re.search(rb'"(percentage|error)"', content):
-                content = _ODS_CELL.sub(as_text, content)
-            marked.writestr(name, content)
-    return copy.getvalue()
+        yield Grid(rows, name, hides_errors=data.startswith(_COMPOUND_FILE))

@@ -196,3 +196,10 @@ def test_a_problem_is_immutable_and_can_be_sent_to_a_worker():
     with pytest.raises(FrozenInstanceError):
         problem.items[0].price = 1
     assert hash(pickle.loads(pickle.dumps(problem))) == hash(problem)
+
+
+def test_backorders_are_the_fleets_total_unless_the_scope_says_otherwise():
+    sla = {"measure": "backorders", "target": 0.5}
+    assert small(sla=sla).sla.scope == "fleet"
+    assert small(sla=sla | {"scope": "each"}).sla.scope == "each"
+    assert small(sla=sla | {"measure": "fill_rate"}).sla.scope == "each"

@@ -41,6 +41,20 @@ def test_syntax_errors_name_the_line_and_the_cure(fleet, line, cure):
     assert cure in message
 
 
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"name": "a", "name": "b"}', "the key 'name' is given twice"),
+        ("// exported\n{}", "line 1: this is not valid JSON"),
+        ("[1]", "this JSON is not an object"),
+        ('{"name": "a\\u0000"}', "holds a control character"),
+    ],
+)
+def test_faults_in_json(tmp_path, text, message):
+    (tmp_path / "fleet.json").write_text(text)
+    assert message in refusal(load, tmp_path / "fleet.json")
+
+
 def test_files_that_are_not_problems(fleet):
     assert "Did you mean 'fleet.toml'?" in refusal(load, fleet.with_name("flet.toml"))
     assert "this is a folder" in refusal(load, fleet.parent)

@@ -41,12 +41,12 @@ def _ods_cell(cell):
     return f"<table:table-cell office:value-type={kind}>{text}</table:table-cell>"
 
 
-def write_ods(path, sheets):
-    """A cell is a value, or (share, "0%")."""
+def write_ods(path, sheets, ending=""):
+    """A cell is a value, or (share, "0%"). `ending` is XML to follow each sheet's rows."""
     tables = "".join(
         f'<table:table table:name="{name}">'
         + "".join(f"<table:table-row>{''.join(map(_ods_cell, r))}</table:table-row>" for r in rows)
-        + "</table:table>"
+        + f"{ending}</table:table>"
         for name, rows in sheets.items()
     )
     spaces = " ".join(

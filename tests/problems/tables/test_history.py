@@ -35,6 +35,12 @@ def test_stated_columns_period_and_operating_time(read):
     assert read(text, history=history).items[0].failure_rate == pytest.approx(3 / 1000)
 
 
+def test_one_column_of_yearly_demand(read):
+    history = {"columns": ["Annual demand"], "period": "1 year"}
+    [item] = read(table("Annual demand", "8"), history=history).items
+    assert item.failure_rate == pytest.approx(8 / (8760 * 4))
+
+
 def test_an_mtbf_wins_over_the_history(read):
     text = "name,price,repair_time,mtbf,2022,2023\nA,1,9,100,7,7\nB,1,9,,2,2\n"
     assert [item.failure_rate for item in read(text).items] == [0.01, pytest.approx(1 / 8760)]

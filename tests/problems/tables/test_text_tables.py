@@ -29,6 +29,10 @@ def test_other_scripts_are_recognised_but_not_silently(read, name, encoding):
     assert f"was read as {encoding}" in problem.warnings[0]
 
 
+def test_chinese_that_passes_for_korean_is_shown_both_ways(read):
+    assert "'泵阀' in cp936" in read(TEXT.replace("Düse", "泵阀"), "cp936").warnings[0]
+
+
 def test_a_code_page_can_be_stated(read):
     text = TEXT.replace("Düse", "Łożysko")
     assert "'Łożysko' in cp1250" in read(text, "cp1250").warnings[0]
@@ -97,6 +101,8 @@ def one(header, cell, separator=";"):
         ("lead_time_days", "3", "lead_time", 72),
         ("Lead time", "0", "lead_time", 0),
         ("TAT (days)", "2 weeks", "repair_time", 336),
+        ("MTBF (1000 h)", "2", "failure_rate", 1 / 2000),
+        ("MTBF (kh)", "2", "failure_rate", 1 / 2000),
         ("MTBF (years)", "2", "failure_rate", 1 / 17520),
         ("MTBF (flight hours)", "∞", "failure_rate", 0),
         ("Failure rate (per year)", "8,76", "failure_rate", 0.001),
@@ -146,6 +152,10 @@ def test_numbers_and_units(read, header, cell, field, value):
             "cell A5 (name): the item '1E5' is listed twice, first at cell A3",
         ),
         (TEXT + "Grand total:,167000.5,1,1,0,0\n", "cell A5 (name): 'Grand total:' looks like a"),
+        (TEXT + "Total radar,165800,1,1,0,0\n", "cell A5 (name): 'Total radar' looks like a"),
+        (TEXT + "Average,55666.8,1,1,0,0\n", "cell A5 (name): 'Average' looks like a totals row"),
+        ("name,price,mtbf,TAT (days)\n,,h,h\nA,1,9,9", "D2 (TAT (days)): the unit is 'h' here"),
+        (TEXT.replace("mtbf", "Annual demand"), "columns of past demand under [history]"),
         (TEXT + ",167000.5,,,,\n", "cell A5 (name): name is missing"),
         (TEXT.replace("1200.5", "1,200.5"), "row 2: the row has 7 cells, but the header has 6"),
         (HEAD[:-1] + ',note\nA,1,1,1,0,0,"5 inch\nB,1,1,1,0,0,x\n', "runs on over the next rows"),
@@ -210,6 +220,10 @@ def test_a_column_that_a_limit_names_is_kept(read):
 )
 def test_doubts_are_voiced(read, text, warning):
     assert warning in "\n".join(read(text).warnings)
+
+
+def test_a_part_may_begin_with_total(read):
+    assert read(TEXT + "Total pressure probe,900,1,1,0,0\n").items[-1].price == 900
 
 
 def test_consumables_need_no_repair_time(read):

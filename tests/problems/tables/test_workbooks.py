@@ -29,7 +29,14 @@ def test_the_only_sheet_with_a_table_is_found(write):
 
 def test_xls():
     # Written with xlwt: the same list under a title, beside a sheet of notes.
-    assert small(items=Path(__file__).with_name("parts.xls")) == CLEAN
+    problem = small(items=Path(__file__).with_name("parts.xls"))
+    assert (problem, problem.warnings) == (CLEAN, ())
+
+
+def test_an_error_that_xls_hides_gets_a_warning():
+    # Written with xlwt: the same list, with #DIV/0! for the second item's base_repair.
+    [warning] = small(items=Path(__file__).with_name("formula_error.xls")).warnings
+    assert "as an empty cell, and there are some under: 'base_repair'" in warning
 
 
 def test_choice_of_sheet(write):
@@ -83,6 +90,17 @@ def test_a_stray_far_cell_is_refused_before_the_sheet_is_allocated(tmp_path):
         sheet.write_row(0, 0, HEADER)
         sheet.write(99_999, 16_000, 1)
     assert "the table spans 1,600,100,000 cells" in refusal(small, items=tmp_path / "a.xlsx")
+
+
+def test_far_cells_of_an_ods_sheet_count_only_if_they_hold_a_value(tmp_path):
+    def with_far_cells(kind):
+        cells = f'<table:table-cell table:number-columns-repeated="1000" {kind}/>'
+        rows = f'<table:table-row table:number-rows-repeated="999996">{cells}</table:table-row>'
+        return write_ods(tmp_path / "a.ods", {"Parts": [HEADER, *ROWS]}, rows)
+
+    assert small(items=with_far_cells("")) == CLEAN
+    filled = with_far_cells('office:value-type="float" office:value="1"')
+    assert "the table spans 1,000,000,000 cells" in refusal(small, items=filled)
 
 
 def test_the_content_decides_the_format(write, tmp_path):
