@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,9 @@ from evaluators.exact.supply import Supply, has_two_echelons, supply_of
 from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
 from evaluators.steady import UnitDemand
-from evaluators.steady.network import MISSING, SYSTEM_DOWN
+from evaluators.steady.network import SYSTEM_DOWN
 from problems import Allocation, Problem
-from problems.arrays import Floats, read_only
+from problems.arrays import Floats
 
 
 class Exact(UnitDemand):
@@ -91,37 +92,35 @@ def lumpy_supplies(problem: Problem) -> dict[int, Supply]:
     return {item: supply_of(problem, item) for item in lumpy_items(problem)}
 
 
-def _figures_of(problem: Problem, allocation: Allocation, item: int, supply: Supply) -> Floats:
-    fitted = zip(problem.systems.tolist(), problem.column("quantity")[item].tolist(), strict=True)
-    installed = tuple(Installed(count, int(each), problem.while_down) for count, each in fitted)
+def _figures_of(problem: Problem, allocation: Allocation, item: int, supply: Supply) -> list[Any]:
     stock, size = allocation.stock[item].tolist(), int(allocation.order_sizes[item])
-    return _item_figures(supply, tuple(stock), size, installed)
-
-
-@lru_cache(maxsize=8192)  # a search changes one item at a time
-def _item_figures(
-    supply: Supply, stock: tuple[int, ...], order_size: int, installed: tuple[Installed, ...]
-) -> Floats:
-    """[site, (backorders, stockout, down, some down, missing, on hand)]."""
-    figures = np.zeros((len(stock), 6))
+    quantities, figures = problem.column("quantity")[item], []
     for site, own in enumerate(supply.demand):
-        if site:
-            pipeline = found = supply.pipeline(site, stock[0], order_size)
-        else:
-            pipeline, found = supply.outstanding(order_size)
-        level = np.array([stock[site]])
-        on_hand, short = np.ravel(on_hand_and_short(pipeline, level))
-        sizes = own[0].sizes if own else supply.requested if site == 0 else ()
-        stockout = unfilled(found, level, sizes)[0] if np.any(sizes) else 0.0
-        figures[site] = short, stockout, 0, 0, 0, on_hand
-        if own and site == 0 and len(stock) > 1:
-            pipeline, level = supply.pipeline(0, stock[0], order_size), 0 * level
-        if own:
-            figures[site, SYSTEM_DOWN:MISSING] = installed[site].down(
-                pipeline, level[0], own[0].sizes
-            )
-            figures[site, MISSING] = on_hand_and_short(pipeline, level)[1][0]
-    return read_only(figures)
+        installed = Installed(int(problem.systems[site]), int(quantities[site]), problem.while_down)
+        twin = supply.demand.index(own, 1) if site else 0
+        figures.append(_site_figures(supply, twin, stock[site], stock[0], size, installed))
+    return figures
+
+
+@lru_cache(maxsize=32768)  # a search changes few levels at a time
+def _site_figures(
+    supply: Supply, site: int, stock: int, top_stock: int, order_size: int, installed: Installed
+) -> tuple[float, ...]:
+    """Backorders, stockout, down, some down, missing and on hand."""
+    own, level = supply.demand[site], np.array([stock])
+    if site:
+        pipeline = found = supply.pipeline(site, top_stock, order_size)
+    else:
+        pipeline, found = supply.outstanding(order_size)
+    on_hand, short = np.ravel(on_hand_and_short(pipeline, level))
+    sizes = own[0].sizes if own else supply.requested if site == 0 else ()
+    stockout = unfilled(found, level, sizes)[0] if np.any(sizes) else 0.0
+    if not own:
+        return short, stockout, 0.0, 0.0, 0.0, on_hand
+    if site == 0 and len(supply.demand) > 1:  # only what the depot owes its own systems stops them
+        pipeline, level = supply.pipeline(0, stock, order_size), 0 * level
+    missing = on_hand_and_short(pipeline, level)[1][0]
+    return short, stockout, *installed.down(pipeline, level[0], own[0].sizes), missing, on_hand
 
 
 def _share_down_time(down: Floats, rows: list[int]) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from problems import Problem
 
 NEGLIGIBLE = 1e-12  # the probability that a distribution may lose in its tail
+_TILTS = np.geomspace(1e-4, 8.0, 60)  # at which Chernoff's bound is tried
 
 
 @dataclass(frozen=True)
@@ -145,13 +146,12 @@ def reach(streams: Iterable[Stream], times: Iterable[float]) -> int:
 
     Chernoff's bound for whole batches and Poisson arrivals, which is the most variable case.
     """
-    tilts = np.geomspace(1e-4, 8.0, 60)
-    exponent = np.full_like(tilts, -np.log(NEGLIGIBLE))
+    exponent = np.full_like(_TILTS, -np.log(NEGLIGIBLE))
     with np.errstate(over="ignore", invalid="ignore"):
         for stream, time in zip(streams, times, strict=True):
             if time > 0:
-                exponent += stream.rate * time * (stream.size_transform(np.exp(tilts)) - 1)
-    return int(np.nanmin(exponent / tilts)) + 1
+                exponent += stream.rate * time * (stream.size_transform(np.exp(_TILTS)) - 1)
+    return int(np.nanmin(exponent / _TILTS)) + 1
 
 
 def milestones(streams: Iterable[Stream]) -> list[float]:

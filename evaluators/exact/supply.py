@@ -140,6 +140,10 @@ class Supply:
         return order_size > 1 and not self.position.cycles and _order_rate(own) > 0 and lasting
 
     @cached_property
+    def _single_units(self) -> bool:
+        return all(len(stream.sizes) == 1 for stream in self.streams)
+
+    @cached_property
     def _lead_time(self) -> float:
         return max((f.time for s in self.streams for f in s.fates if f.condemned), default=0.0)
 
@@ -170,6 +174,8 @@ class Supply:
             pair = chains.outstanding_transforms(streams, points, self.position, order_size)
         elif any(stream.phases > 1 for stream in streams):
             pair = chains.erlang_transforms(streams, points, self.position)
+        elif self._single_units:  # Palm's theorem
+            pair = (np.exp(self.mean_outstanding * (points - 1)),) * 2
         else:
             edges = milestones(streams)
             power = integral(lambda a: exponent(streams, a, points[None]), edges, NEGLIGIBLE)
@@ -203,7 +209,7 @@ class Supply:
     def _tails(self, own: tuple[Stream, ...], grid: Grid, order_size: int) -> Floats:
         if not _order_rate(own):
             return grid.tails(0.0, own)
-        if all(len(stream.sizes) == 1 for stream in self.streams):
+        if self._single_units:
             share = _order_rate(own) / self.order_rate
             return walk_back.unit_tails(own, share, self.outstanding()[0], grid)
         rest = list(self.demand)

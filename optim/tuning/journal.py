@@ -2,13 +2,15 @@
 
 import hashlib
 import json
-import math
+from itertools import count
 from pathlib import Path
 
+import numpy as np
 import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock, JournalStorage
 
-from evaluators import Evaluation, Evaluator
+from evaluators import Evaluation
+from optim.interface import Search
 from optim.ranking import rank
 from optim.tuning.space import Point, Space
 from problems import Allocation, InputError, to_dict
@@ -19,36 +21,32 @@ _STALE_LOCK_SECONDS = 3  # left by a process that was killed while it wrote
 
 
 class Journal:
-    """Each problem, model and seed has its own study in the file."""
+    """Each problem, model and seed has its own study in the file.
 
-    def __init__(self, path: Path, space: Space, seed: int) -> None:
+    A model's settings cannot be read off it. So a study is only taken up if the model gives every
+    plan in it the score on record; `recalled` then holds those plans.
+    """
+
+    def __init__(self, path: Path, space: Space, search: Search) -> None:
         self.space = space
-        try:
-            lock = JournalFileOpenLock(str(path), _STALE_LOCK_SECONDS)
-            _prepare(path, lock)
-            self._study = optuna.create_study(
-                storage=JournalStorage(JournalFileBackend(str(path), lock)),
-                study_name=_fingerprint(space, seed),
-                load_if_exists=True,
-            )
-        except OSError as error:
-            cause, cure = f"the journal cannot be used: {error.strerror}", "Name another file"
-            raise InputError(Fault(cause, cure, file=str(path))) from error
-        except (ValueError, KeyError, TypeError) as error:
-            cause = "the file is damaged, or is not a journal of trials"
-            raise InputError(Fault(cause, "Name a new file", file=str(path))) from error
-        records = (trial.user_attrs for trial in self._study.trials)
-        self._records = {tuple(record["point"]): record for record in records if "point" in record}
+        name = _fingerprint(space, search.seed)
+        for version in count():
+            self._study = _open(path, f"{name}-{version}")
+            if (recalled := self._rescored(search)) is not None:
+                break
+        self.recalled: dict[Point, Evaluation] = recalled
 
-    def recall(self, point: Point, evaluator: Evaluator) -> Evaluation | None:
-        """The plan on record, provided that the model still gives it the score on record."""
-        if (record := self._records.get(point)) is None:
-            return None
-        problem = self.space.problem
-        evaluation = evaluator.evaluate(problem, Allocation.from_array(problem, *record["plan"]))
-        scores = zip(_scores(evaluation), record["scores"], strict=True)
-        same = all(math.isclose(now, then, rel_tol=1e-9, abs_tol=1e-12) for now, then in scores)
-        return evaluation if same else None
+    def _rescored(self, search: Search) -> dict[Point, Evaluation] | None:
+        problem, found = self.space.problem, dict[Point, Evaluation]()
+        for record in (trial.user_attrs for trial in self._study.trials):
+            if found and search.cut_short():
+                break
+            plan = Allocation.from_array(problem, *record["plan"])
+            evaluation = self.space.evaluator.evaluate(problem, plan)
+            if not np.allclose(_scores(evaluation), record["scores"], rtol=1e-9, atol=1e-12):
+                return None
+            found[tuple(record["point"])] = evaluation
+        return found
 
     def record(self, point: Point, evaluation: Evaluation) -> None:
         allocation = evaluation.allocation
@@ -66,6 +64,20 @@ class Journal:
 
 def _scores(evaluation: Evaluation) -> list[float]:
     return [*rank(evaluation), evaluation.value or 0.0]
+
+
+def _open(path: Path, name: str) -> optuna.Study:
+    try:
+        lock = JournalFileOpenLock(str(path), _STALE_LOCK_SECONDS)
+        _prepare(path, lock)
+        storage = JournalStorage(JournalFileBackend(str(path), lock))
+        return optuna.create_study(storage=storage, study_name=name, load_if_exists=True)
+    except OSError as error:
+        cause, cure = f"the journal cannot be used: {error.strerror}", "Name another file"
+        raise InputError(Fault(cause, cure, file=str(path))) from error
+    except (ValueError, KeyError, TypeError) as error:
+        cause = "the file is damaged, or is not a journal of trials"
+        raise InputError(Fault(cause, "Name a new file", file=str(path))) from error
 
 
 def _prepare(path: Path, lock: JournalFileOpenLock) -> None:

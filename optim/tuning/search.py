@@ -46,7 +46,7 @@ class OptunaSearch:
             if search.journal is not None:
                 from optim.tuning.journal import Journal
 
-                journal = Journal(search.journal, space, search.seed)
+                journal = Journal(search.journal, space, search)
             trials = Trials(space, search, journal)
             search.progress("optuna", 0.0)
             trials.settle([space.generous])

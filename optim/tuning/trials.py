@@ -66,6 +66,8 @@ class Trials:
 
     def _outcome(self, point: Point, search: Search) -> tuple[Evaluation | None, bool, bool]:
         """The point's plan, whether it came from the journal, and whether its search finished."""
+        if self.journal and point in self.journal.recalled:
+            return self.journal.recalled[point], True, True
         if self.results and search.cut_short():
             return None, False, False
         evaluator = self.space.evaluator
@@ -73,7 +75,5 @@ class Trials:
             # A model keeps the tables of its last few problems, which other trials would evict.
             evaluator = copy(evaluator)
             evaluator.jobs = search.jobs
-        if self.journal and (evaluation := self.journal.recall(point, evaluator)):
-            return evaluation, True, True
         evaluation = self.space.settle(point, evaluator, search)
         return evaluation, False, not search.cut_short()

@@ -1,5 +1,7 @@
 """Small problems for the exact model. All but Shanker's are synthetic."""
 
+import numpy as np
+
 from problems import Allocation, build
 
 ITEM = {
@@ -60,3 +62,9 @@ def shanker(base_repair):
         lead_time=0,
         batch_sizes=[1],
     )
+
+
+def assert_within(found, low, high):
+    """Twice the 95% interval, since hundreds of figures are compared."""
+    middle, width = (np.asarray(low) + high) / 2, np.asarray(high) - low
+    assert (np.abs(found - middle) <= width + 1e-9).all(), (found, low, high)

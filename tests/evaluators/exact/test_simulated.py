@@ -1,11 +1,10 @@
 """Whatever has no published table lies within the simulator's confidence interval."""
 
-import numpy as np
 import pytest
 
 from evaluators import evaluate
 from evaluators.simulation import simulate
-from tests.evaluators.exact.cases import LONE, NETWORK, fleet, plan, unlike_bases
+from tests.evaluators.exact.cases import LONE, NETWORK, assert_within, fleet, plan, unlike_bases
 
 UNIT, INDEPENDENT = {"inspection": "unit"}, {"streams": "independent"}
 OPERATING_DEPOT = [{"name": "depot", "systems": 1}, *NETWORK[1:]]
@@ -25,12 +24,6 @@ CASES = {
     "erlang, unit inspection": (fleet(LONE, arrival_shape=2, failures=UNIT), [4], 3),
     "independent streams": (fleet(LONE, arrival_shape=3, failures=INDEPENDENT | UNIT), [4], 3),
 }
-
-
-def assert_within(found, low, high):
-    """Twice the 95% interval, since hundreds of figures are compared."""
-    middle, width = (np.asarray(low) + high) / 2, np.asarray(high) - low
-    assert (np.abs(found - middle) <= width + 1e-9).all(), (found, low, high)
 
 
 @pytest.mark.parametrize("case", CASES)
