@@ -8,8 +8,11 @@ from scipy import stats
 from evaluators.closed_loop import ClosedLoop, ClosedLoopExact
 from evaluators.closed_loop.chain import solve_chain
 from evaluators.closed_loop.network import loop_of
-from problems import Allocation, Problem
+from evaluators.simulation import Simulator
+from optim import solve
+from problems import Allocation, Problem, examples, load
 from problems.fleet import Item, Site
+from runs.benchmarks.closed_loop import marginal_distribution_analysis, unlike_bases
 from tests.evaluators.closed_loop.loops import (
     base,
     closed_loop,
@@ -124,6 +127,63 @@ def test_hundreds_of_machines_behind_an_overloaded_depot():
     bases = [base(J=300 + 50 * n, S=20, p=0.2, R=None) for n in range(4)]
     evaluation = ClosedLoop().evaluate(*closed_loop(bases, 30, 100, 3))
     assert 0.8 * evaluation.measure("systems_up").sum() == pytest.approx(3 * 100)
+
+
+@pytest.mark.parametrize("share", [0, 1])
+def test_hundreds_of_machines_whose_repairs_all_go_to_one_shop(share):
+    """With no spares and no transport, that shop and the cell are the machine-repair model."""
+    only = base(J=600, S=0, p=share, mu=110, R=5, gamma=inf)
+    evaluation = ClosedLoop().evaluate(*closed_loop([only], 0, 110, 5))
+    broken = np.arange(600)
+    weights = np.cumprod(np.r_[1, (600 - broken) / (110 * np.minimum(broken + 1, 5))])
+    expected = weights @ np.arange(600, -1, -1) / weights.sum()
+    assert evaluation.sites["base-1"].systems_up == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_large_loops_give_chances_that_more_depot_stock_never_lowers(seed):
+    random = np.random.default_rng(seed)
+    bases = [
+        base(J=random.integers(100, 500), S=random.integers(60), p=share, mu=100, R=4, gamma=20)
+        for share in (0, 1, random.random())
+    ]
+    rate, servers = 10 ** random.uniform(-1, 3), random.choice([1, 8, None])
+    less, more = (ClosedLoop().evaluate(*closed_loop(bases, s, rate, servers)) for s in (0, 200))
+    for measure in ("availability", "full_strength", "fill_rate"):
+        assert (less.measure(measure) >= 0).all()
+        assert (less.measure(measure) <= more.measure(measure) + 1e-9).all()
+        assert (more.measure(measure) <= 1).all()
+
+
+def test_the_convolution_gives_the_answer_of_the_papers_algorithm():
+    case = closed_loop([base(R=2), base(J=5, S=0, p=0.2), base(J=2, S=2, gamma=1)], 3, 2, 2)
+    expected = marginal_distribution_analysis(loop_of(*case))
+    assert ClosedLoop().evaluate(*case).measure("systems_up") == pytest.approx(expected, abs=1e-9)
+
+
+def test_the_chain_falls_in_the_simulators_intervals():
+    case = closed_loop([base(J=2, gamma=inf), base(J=3, S=0, p=0)], 2, 3)
+    exact, simulated = ClosedLoopExact().evaluate(*case), Simulator().evaluate(*case)
+    assert not exact.notes
+    for name, service in simulated.sites.items():
+        for measure in ("availability", "full_strength", "backorders"):
+            low, high = service.intervals[measure]
+            slack = (high - low) / 4  # six comparisons at once
+            assert low - slack <= getattr(exact.sites[name], measure) <= high + slack, measure
+
+
+@pytest.mark.parametrize("ship", ["exponential", "fixed"])
+def test_the_product_form_is_near_the_simulator(ship):
+    case = unlike_bases(4, seed=1, ship=ship)
+    model, simulated = ClosedLoop().evaluate(*case), Simulator().evaluate(*case)
+    for measure, tolerance in (("availability", 0.002), ("full_strength", 0.01)):
+        assert model.measure(measure) == pytest.approx(simulated.measure(measure), abs=tolerance)
+
+
+def test_the_example_is_solved_and_confirmed():
+    result = solve(load(examples.path("workshops")), jobs=1)
+    assert (result.evaluation.model, result.simulation.verdict) == ("closed-loop", "confirmed")
+    assert 1 < result.allocation.repair_servers["central-shop"] < 8
 
 
 @BOTH
