@@ -1,12 +1,14 @@
 """The time-varying model: what it covers, and its result as an evaluation."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
 from evaluators.time_varying.campaign import campaign_of
-from evaluators.time_varying.grid import time_grid
+from evaluators.time_varying.grid import horizon_of, time_grid
 from problems import Allocation, Problem
 
 MOST_WORK = 40_000_000  # items x sites x steps; each keeps up to a few numbers in memory
@@ -78,8 +80,14 @@ class TimeVarying(Model):
                 mission=float(share.min()),
                 timeline=np.column_stack([times, share]),
             )
-        notes = self.caveats(problem)
-        if not self.suits(problem):
-            start = f"the first {horizon:,.6g} {problem.time_unit} from a full start"
-            notes += (f"{self.name} gives the means over {start}, not the long run.",)
+        notes = _notes(self, problem)
         return Evaluation(problem, allocation, self.name, sites, items, notes=notes)
+
+
+@lru_cache(maxsize=4)
+def _notes(model: Model, problem: Problem) -> tuple[str, ...]:
+    notes = model.caveats(problem)
+    if model.suits(problem):
+        return notes
+    start = f"the first {horizon_of(problem):,.6g} {problem.time_unit} from a full start"
+    return (*notes, f"{model.name} gives the means over {start}, not the long run.")
