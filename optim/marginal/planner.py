@@ -69,17 +69,28 @@ class Planner:
 
     def _cheapest(self, start: Ints | None) -> Ints:
         scorer, aim = self.scorer, self.aim
+        coarse = self._walker(self._stages()[0], False)
         if not aim.met(scorer(self.generous)):
             aim = replace(aim, highest=np.minimum(aim.highest, self.generous))
-        coarse = self._walker(self._stages()[0], False)
+            if self.decisions.fits(self.generous):
+                # Behind a shared shop, less stock at one site can serve another better.
+                finest = self._walker(self._stages()[-1], True)
+                closest = finest.climbed(coarse.climbed(self.generous, aim), aim)
+                aim = self._within_reach(aim, closest)
         starts = self._starts(coarse) if start is None else [start]
         plans = [self._first_plan(coarse, begin, aim) for begin in starts]
-        plan = min(plans, key=lambda plan: scorer(plan).rank)
+        plan = min(plans, key=lambda plan: (not aim.met(scorer(plan)), scorer(plan).rank))
         if not aim.met(scorer(plan)):
             plan = self._rescue(plan, aim)
-        if not aim.met(scorer(plan)):
-            aim = replace(aim, allowances=np.maximum(aim.allowances, self._losses(plan) + CLOSE))
-        return self._economise(plan, aim, self._last_evaluation())
+            aim = self._within_reach(aim, plan)
+        worth_exchanges = self.aim.met(scorer(plan))
+        return self._economise(plan, aim, self._last_evaluation() if worth_exchanges else 0)
+
+    def _within_reach(self, aim: Aim, plan: Ints) -> Aim:
+        """The aim, eased where this plan misses it."""
+        losses = self._losses(plan)
+        eased = np.where(losses > aim.allowances, losses + CLOSE, aim.allowances)
+        return replace(aim, allowances=eased)
 
     def _starts(self, walker: Walker) -> list[Ints]:
         """Little stock with few servers and with many; and a plan that is past the penalties."""

@@ -11,6 +11,7 @@ from problems.arrays import Floats, Ints
 
 SETTLED = 1e-9
 HOPE = 4  # times its last gain, at most, is what all further doublings are taken to gain
+CLEAR_GAIN = 0.01  # of the hint; behind an overloaded shop, it creeps on for ever by less
 
 
 def pipelines(problem: Problem) -> Floats:
@@ -42,6 +43,7 @@ def generous_plan(scorer: Scorer, pipeline: Floats, allowances: Floats) -> Ints:
     wish[decisions.servers] = np.inf
     stock = np.ceil(pipeline + 3 * np.sqrt(pipeline) + 2)
     last: Score | None = None
+    last_relief = 0.0
     while True:
         wish[decisions.stock] = decisions.lowest[decisions.stock] + stock
         wish[decisions.stock[:, 0]] += decisions.lowest[decisions.lots] - 1
@@ -51,7 +53,10 @@ def generous_plan(scorer: Scorer, pipeline: Floats, allowances: Floats) -> Ints:
             return plan
         if last is not None:
             gain = (last.losses - score.losses)[:, 0]
-            stuck_at_zero = score.value < SETTLED and last.hint - score.hint > SETTLED
-            if not stuck_at_zero and (HOPE * gain < need + SETTLED)[need > 0].all():
+            relief = last.hint - score.hint
+            improving = relief > max(min(last_relief, CLEAR_GAIN * score.hint), SETTLED)
+            about_to_rise = score.value < SETTLED and improving
+            if not about_to_rise and (HOPE * gain < need + SETTLED)[need > 0].all():
                 return plan
+            last_relief = relief
         last, stock = score, 2 * stock

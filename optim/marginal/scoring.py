@@ -13,7 +13,9 @@ from evaluators.evaluation import ROUNDING, scoped_goals
 from evaluators.interface import Model
 from optim.interface import Search, StopReason
 from optim.marginal.decisions import Decisions
+from problems import InputError
 from problems.arrays import Floats, Ints
+from problems.errors import Fault
 
 FLOOR = 1e-3  # keeps the logarithm of a chance of 0 finite, and sampling noise near 0 small
 WORST = 1e9  # stands for the infinite backorders of an overloaded shop
@@ -68,7 +70,7 @@ class Scorer:
         """Backorders, or minus the logarithm of a chance: both nearly add up over items."""
         if self.problem.sla is not None and self.problem.sla.sign < 0:
             return np.minimum(values + slack, WORST)
-        return np.log((1 + FLOOR) / (values - slack + FLOOR))
+        return np.log((1 + FLOOR) / (np.maximum(values, 0) - slack + FLOOR))
 
     def __call__(self, plan: Ints) -> Score:
         return self.many([plan])[0]
@@ -104,6 +106,10 @@ class Scorer:
         self.sampled = any(service.intervals for service in evaluation.sites.values())
 
         losses = self._losses(evaluation)
+        if np.isnan(losses).any() or np.isnan(evaluation.cost):
+            cause = f"the model {evaluation.model} gave a service or cost that is not a number"
+            cure = f"Make it score every plan; this one holds {evaluation.allocation.stock.sum()}"
+            raise InputError(Fault(cause, f"{cure} units", file=self.problem.source))
         cost, budget = min(evaluation.cost, WORST**2), self.problem.objective.budget
         shortfall = np.maximum(losses[:, 0] - self.goals, 0).sum()
         over, worst = (

@@ -7,6 +7,7 @@ from scipy.special import pdtr
 
 from evaluators import Evaluation, Service
 from evaluators.closed_loop import ClosedLoop
+from evaluators.time_varying import TimeVarying
 from problems import build
 
 
@@ -113,3 +114,36 @@ def small_loop(seed, kind="investment"):
     sla["scope"] = random.choice(["each", "fleet"]).item()
     keys = objective_keys(random, kind, sla, 700 + 2 * servers["server_cost"])
     return build(items=[item], sites=sites, **keys), ClosedLoop()
+
+
+def small_mission(seed, kind="investment"):
+    """Two items through a surge and an attack; `kind` is investment, limit or budget."""
+    random = np.random.default_rng(seed)
+    items = [
+        {
+            "name": name,
+            "price": round(np.exp(random.uniform(3, 5.5))),
+            "mtbf": random.uniform(60, 200),
+            "repair_time": random.uniform(10, 30),
+            "volume": random.integers(1, 4).item(),
+            "max_stock": 4,
+        }
+        for name in ("engine", "radar")
+    ]
+    base = {"name": "base", "parent": "depot", "systems": 6, "ship_time": random.uniform(1, 6)}
+    base["utilisation"] = [[0, 0.3], [10, 1], [30, 0.3]]
+    if kind == "limit":
+        base["limits"] = {"volume": 1.5 * sum(item["volume"] for item in items)}
+    else:
+        items = [{key: value for key, value in item.items() if key != "volume"} for item in items]
+    sla = {"measure": "mission", "period": 40, "target": random.uniform(0.65, 0.85)}
+    typical = 4 * sum(item["price"] for item in items)
+    problem = build(
+        items=items,
+        sites=[{"name": "depot"}, base],
+        failures={"while_down": ["none", "others"][seed % 2]},
+        damage_types=[{"name": "flak", "breaks": {"engine": 0.4, "radar": 0.6}}],
+        damage=[{"time": random.uniform(5, 35), "site": "base", "hit": 2}],
+        **objective_keys(random, "investment" if kind == "limit" else kind, sla, typical),
+    )
+    return problem, TimeVarying()
