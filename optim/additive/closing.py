@@ -17,11 +17,19 @@ MOST_ROWS = 40  # beyond this the knapsack costs more than it finds
 MARKUPS = (1.02, 1.1, 1.5, 4.0, 1e2, 1e5)
 
 
-def close_gap(program: Program, prices: Floats, search: Search) -> tuple[Ints, float]:
-    """The best picks found, which fit if any were found that do, and the bound on their cost."""
+def close_gap(
+    program: Program, prices: Floats, search: Search, held: Ints | None = None
+) -> tuple[Ints, float]:
+    """The best picks found, which fit if any were found that do, and the bound on their cost.
+
+    `held` is a plan [item, position] to improve on.
+    """
     reduced = np.empty(len(program.options.scratch))
     base, bound = program.respond(prices, reduced=reduced)
     picks = _first_fit(program, prices, base)
+    if held is not None:
+        restocked = _restock_leaves(program, program.options.picks(held))
+        picks = min(picks, restocked, key=lambda p: _rank(program, p))
     gap = program.cost(picks) - bound
     if not program.fits(picks):
         gap = abs(gap) + program.cost(picks) + program.options.unit_costs.sum()
@@ -72,9 +80,9 @@ def _restock_leaves(program: Program, picks: Ints) -> Ints:
         if len(rows) > MOST_ROWS:
             continue
         costs, loads = program.tally(np.repeat(steps, sizes), listed, np.arange(len(listed)), rows)
-        held = loads[starts[:-1] + picks[steps] - table.starts[slots]].sum(axis=0)
-        menu = Menu(starts, costs, loads, slack[rows] + held)
-        picks[steps] = listed[choose(menu, 0.1, negligible * len(steps)).picks]
+        held = starts[:-1] + picks[steps] - table.starts[slots]
+        menu = Menu(starts, costs, loads, slack[rows] + loads[held].sum(axis=0))
+        picks[steps] = listed[choose(menu, 0.1, negligible * len(steps), held).picks]
     return picks
 
 
@@ -93,7 +101,7 @@ def _exchange_groups(program: Program, reduced: Floats, gap: float, picks: Ints)
     steps = np.arange(len(listed)) + (options.groups[group_of] - firsts)[owners]
     costs, loads = program.tally(steps, listed, owners, np.arange(len(program.allowances)))
     menu = Menu(np.append(0, (counts + 1).cumsum()), costs, loads, program.allowances)
-    choice = choose(menu, negligible=NEGLIGIBLE * program.outlay(picks))
+    choice = choose(menu, negligible=NEGLIGIBLE * program.outlay(picks), start=menu.starts[1:] - 1)
     chosen = np.zeros(len(costs), bool)
     chosen[choice.picks] = True
     return listed[chosen[owners]]

@@ -11,7 +11,7 @@ from optim.additive.goals import Goal
 from optim.interface import Search, Solution
 from optim.purchases import PurchasePath
 from optim.ranking import rank
-from optim.staffing import best_staffing
+from optim.staffing import FEW_ITEMS, best_staffing
 from problems import Allocation, Problem
 from problems.variants import chooses_servers
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:  # it brings in numba, which a mere look at `obstacles` should
     from optim.additive.planner import Planner
 
 REFITS = 8  # of losses that hold only near a reference plan
+EASINGS = (0.16, 0.08, 0.04, 0.02, 0.01)  # of the allowances, tried once the refits have settled
 
 
 class AdditiveGreedy:
@@ -71,14 +72,14 @@ def _planner(
 
 
 def _optimise(
-    planner: "Planner", reference: Allocation, tightening: np.ndarray | float = 1.0
+    planner: "Planner", reference: Allocation, scale: np.ndarray | float = 1.0
 ) -> Solution:
-    """The best stock for the reference's servers."""
+    """The best stock for the reference's servers, with the allowances multiplied by `scale`."""
     from optim.additive.levels import attainable, best_within, closest
 
     problem, losses = planner.problem, planner.losses
     goal = Goal.of(problem, losses.link)
-    goal = goal.at(goal.allowances * tightening)
+    goal = goal.at(goal.allowances * scale)
     budget, wages = problem.objective.budget, reference.server_cost(problem)
     plan, bound = planner.least_stock(goal), None
     if budget is not None:
@@ -102,22 +103,33 @@ def _refit(
     problem: Problem, evaluator: Evaluator, reference: Allocation, search: Search
 ) -> Solution:
     """Solve on losses that hold near the last plan, and keep the best that the model confirms."""
-    assert problem.sla is not None
     scored: dict[Allocation, Evaluation] = {}
+
+    def solved_near(near: Evaluation, easing: float = 0.0) -> Evaluation:
+        planner = _planner(problem, evaluator, near.allocation, search)
+        assert planner is not None
+        assert problem.sla is not None
+        losses, goal = planner.losses, Goal.of(problem, planner.losses.link)
+        true = goal.reached(losses.link.loss(near.measure(problem.sla.measure)))
+        scale = (goal.reached(losses.total(near.allocation.stock)) + 1e-6) / (true + 1e-6)
+        plan = _optimise(planner, near.allocation, scale * (1 + easing)).allocation
+        if plan not in scored:
+            scored[plan] = evaluator.evaluate(problem, plan)
+        return scored[plan]
+
     # Ample stock keeps systems running, so its losses err on the safe side.
     ample = np.minimum(problem.column("max_stock"), 1e9).clip(min=problem.lowest_stock)
-    plan = Allocation.from_array(problem, ample, None, reference.repair_servers)
-    evaluation = evaluator.evaluate(problem, plan)
-    for _ in range(REFITS):
-        planner = _planner(problem, evaluator, plan, search)
-        assert planner is not None
-        losses, goal = planner.losses, Goal.of(problem, planner.losses.link)
-        true = goal.reached(losses.link.loss(evaluation.measure(problem.sla.measure)))
-        tightening = (goal.reached(losses.total(plan.stock)) + 1e-6) / (true + 1e-6)
-        plan = _optimise(planner, plan, tightening).allocation
-        if plan in scored:
+    last = evaluator.evaluate(
+        problem, Allocation.from_array(problem, ample, None, reference.repair_servers)
+    )
+    for count in range(REFITS):
+        last = solved_near(last)
+        if len(scored) <= count or search.cut_short():
             break
-        evaluation = scored[plan] = evaluator.evaluate(problem, plan)
-        if search.cut_short():
-            break
+    # With few items, a much cheaper plan may just meet the goal and yet seem to miss it from here.
+    if len(problem.items) <= FEW_ITEMS and problem.objective.budget is None:
+        for easing in EASINGS:
+            best = min(scored.values(), key=rank)
+            if search.cut_short() or solved_near(best, easing) is best:
+                break
     return Solution(min(scored.values(), key=rank).allocation)

@@ -49,6 +49,19 @@ def best_response(
 
 
 @compiled
+def nearest_picks(slots: Ints, starts: Ints, levels: Any, follows: Ints, wanted: Ints) -> Ints:
+    """For each step, the highest level on offer that is not above the one wanted, or the lowest."""
+    picks = np.empty(len(follows), np.int64)
+    for step in range(len(follows)):
+        led = follows[step]
+        slot = slots[step] + (picks[led] - starts[slots[led]] if led >= 0 else 0)
+        picks[step] = starts[slot]
+        while picks[step] + 1 < starts[slot + 1] and levels[picks[step]] > wanted[step]:
+            picks[step] += 1
+    return picks
+
+
+@compiled
 def near_best(
     slots: Ints, starts: Ints, follows: Ints, groups: Ints, reduced: Floats, gap: float, most: int
 ) -> tuple[Ints, Ints]:

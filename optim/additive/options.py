@@ -7,7 +7,7 @@ import numpy as np
 
 from evaluators.additive import Layout, PathTable, chained, joined
 from optim.additive.goals import Rows
-from optim.additive.kernels import best_response
+from optim.additive.kernels import best_response, nearest_picks
 from optim.additive.sites import SiteTree
 from problems.arrays import Bools, Floats, Ints
 
@@ -62,6 +62,11 @@ class Options:
 
     def stock(self, picks: Ints) -> Ints:
         return self.cells(self.table.levels[picks])
+
+    def picks(self, stock: Ints) -> Ints:
+        """The picks that come nearest to a plan [item, position]."""
+        table, wanted = self.table, stock[self.items, self.positions]
+        return nearest_picks(table.slots, table.starts, table.levels, self.follows, wanted)
 
     def losses(self, picks: Ints) -> Floats:
         """The loss at each position."""

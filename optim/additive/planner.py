@@ -191,14 +191,16 @@ class Planner:
                 program = Program(windows, rows)
                 if plan.feasible:
                     pricing.settle(program, self.search, RESETTLING)
-                other = self._close(goal, program, pricing)
+                other = self._close(goal, program, pricing, centre)
                 plan = other if other.rank < plan.rank or not plan.feasible else plan
             if before.feasible and before.cost - plan.cost <= WORTHWHILE * plan.cost:
                 break
         return plan
 
-    def _close(self, goal: Goal, program: Program, pricing: Pricing) -> Plan:
-        picks, bound = close_gap(program, pricing.prices, self.search)
+    def _close(
+        self, goal: Goal, program: Program, pricing: Pricing, held: Ints | None = None
+    ) -> Plan:
+        picks, bound = close_gap(program, pricing.prices, self.search, held)
         options = program.options
         plan = self._plan(goal, options.stock(picks), options.losses(picks)[self.tree.operating])
         price = pricing.prices[: len(program.rows.allowances)].sum()

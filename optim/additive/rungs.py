@@ -12,7 +12,7 @@ from problems.arrays import Floats, Ints
 
 BEYOND_GOAL = 0.1  # the ladder ends at this share of the loss that more stock could still remove
 HIGHEST_END = 0.01  # or at this loss above the least, if that is less
-WORK = 1e7  # options priced along the ladder
+WORK = 4e5  # options priced for each unit of the logarithm of the prices
 WIDEST_RUNG, NARROWEST_RUNG = 0.5, 0.15  # in the logarithm of the prices
 HIGHEST_CLIMB = 25.0
 STALLED = 2.0  # under site limits, a climb this long that removes under a tenth of the loss ends
@@ -49,7 +49,7 @@ class Ladder:
 
         assert planner.catalogue is not None
         work = len(program.options.scratch) * (1 + 100 * len(planner.catalogue.rounds))
-        self.stride = float(np.clip(10 * work / WORK, NARROWEST_RUNG, WIDEST_RUNG))
+        self.stride = float(np.clip(work / WORK, NARROWEST_RUNG, WIDEST_RUNG))
 
     def downwards(self) -> Iterator[Rung]:
         """From the anchor, left out, to the least stock."""

@@ -13,11 +13,14 @@ WORK = 150_000  # extensions of states in the core search, with several rows
 ROUNDING = 1e-12  # a row that is met to within this share of its scale is met
 
 
-def choose(menu: Menu, effort: float = 1.0, negligible: float = 0.0) -> Choice:
+def choose(
+    menu: Menu, effort: float = 1.0, negligible: float = 0.0, start: Ints | None = None
+) -> Choice:
     """The cheapest choice found. Its cost equals `bound` where it is proven optimal.
 
     Costs and losses are finite and of any sign; an allowance may be infinite. `effort` scales the
-    work spent on closing the gap, and savings below `negligible` are not pursued.
+    work spent on closing the gap, and savings below `negligible` are not pursued. The result is no
+    dearer than the picks `start`, if those are feasible.
     """
     starts = np.array(menu.starts, dtype=np.int64)
     prices = np.zeros(len(menu.allowances))
@@ -43,6 +46,8 @@ def choose(menu: Menu, effort: float = 1.0, negligible: float = 0.0) -> Choice:
     prices[rows] = priced.prices * cost_scale / scales
 
     picks, proven = exchange(priced, priced.base), True
+    if start is not None:
+        picks = min(picks, exchange(priced, start), key=priced.excess)
     if priced.bound <= 1 + TOLERANCE and len(rows):  # or else no choice at all is feasible
         work = int(effort * WORK * (20 if len(rows) == 1 else 1))
         picks, proven = search_core(priced, picks, work, negligible / cost_scale)

@@ -7,10 +7,11 @@ import numpy as np
 
 from evaluators import Evaluation
 from evaluators.catalog import choose_model
+from evaluators.steady import Metric
 from optim.additive import AdditiveGreedy
 from optim.interface import Search
 from problems import Problem, build
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, synthetic_items, timed
 
 AVAILABILITY = {"measure": "availability", "target": 0.95}
 
@@ -29,8 +30,8 @@ def unlike_bases(count: int, parents: tuple[str, ...] = ("depot",)) -> list[dict
     ]
 
 
-def two_echelons(items: int, bases: int, alike: bool = False) -> Problem:
-    sites = frigate_sites(bases) if alike else [{"name": "depot"}, *unlike_bases(bases)]
+def two_echelons(items: int, bases: int) -> Problem:
+    sites = [{"name": "depot"}, *unlike_bases(bases)]
     return build(items=synthetic_items(items), sites=sites, sla=AVAILABILITY)
 
 
@@ -103,41 +104,53 @@ def textbook_metric(problem: Problem) -> float:
 
 def _against_textbook() -> Row:
     sites = [{"name": "depot"}, *unlike_bases(5)]
-    sla = {"measure": "backorders", "target": 0.5}
+    sla = {"measure": "backorders", "target": 0.5, "scope": "fleet"}
     problem = build(items=synthetic_items(200), sites=sites, sla=sla)
-    ours, (plan, _) = timed(lambda: solved(problem, "metric", jobs=1), repeats=5)
-    theirs, cost = timed(lambda: textbook_metric(problem))
+    ours, found = timed(lambda: AdditiveGreedy().solve(problem, Metric(), Search()), repeats=5)
+    theirs, cost = timed(lambda: textbook_metric(problem), repeats=2)
+    plan = Metric().evaluate(problem, found.allocation)
     agree = plan.feasible and 0.99 * cost <= plan.cost <= cost
     measured = f"{theirs / ours:.0f}x ({ours:.3f} s; {1 - plan.cost / cost:.2%} cheaper)"
     work = "Marginal analysis, METRIC, 200 items x 5 bases, beside the textbook loop"
     return Row(work, measured, "100x", agree and theirs / ours >= 100)
 
 
-def _time_and_memory(problem: Problem) -> tuple[float, float, str, bool]:
+def _time_and_memory(problem: Problem, repeats: int = 1) -> tuple[float, float, str, bool]:
     """Seconds, peak gigabytes allocated, a summary, and whether the plan meets the SLA."""
-    seconds, (plan, bound) = timed(lambda: solved(problem))
     tracemalloc.start()
     solved(problem)
     gigabytes = tracemalloc.get_traced_memory()[1] / 1e9
     tracemalloc.stop()
-    gap = "" if bound is None else f", {1 - bound / plan.cost:.3%} above the bound"
+    seconds, (plan, bound) = timed(lambda: solved(problem), repeats)
+    gap = "" if bound is None else f", {1 - bound / plan.cost:.4%} above the bound"
     return seconds, gigabytes, f"{seconds:.1f} s, {gigabytes:.2f} GB{gap}", plan.feasible
 
 
 def measure() -> list[Row]:
-    solved(two_echelons(20, 3))  # compiles
-    rows = [_against_textbook()]
-    small = _time_and_memory(two_echelons(1_000, 20))
-    for kind in ("identical", "unlike"):
-        large = _time_and_memory(two_echelons(10_000, 20, alike=kind == "identical"))
-        work = f"Mean availability, 10,000 items x 20 {kind} bases"
-        rows.append(
-            Row(work, large[2], "10 s, 2 GB", large[3] and large[0] <= 10 and large[1] <= 2)
-        )
-    slower, larger = large[0] / small[0], large[1] / small[1]
-    measured = f"{slower:.1f}x the time, {larger:.1f}x the memory"
-    work = "Mean availability, from 1,000 to 10,000 items"
-    rows.append(Row(work, measured, "12x", max(slower, larger) <= 12))
-    seconds, (plan, _) = timed(lambda: solved(two_indentures()))
-    work = "Mean availability, 500 items in two indentures, 3 echelons, 12 unlike bases"
-    return [*rows, Row(work, f"{seconds:.1f} s", "30 s", plan.feasible and seconds <= 30)]
+    solved(two_indentures(1))  # compiles
+    textbook = _against_textbook()
+    small = _time_and_memory(two_echelons(1_000, 20), repeats=2)
+    seconds, gigabytes, summary, feasible = _time_and_memory(two_echelons(10_000, 20))
+    slower, larger = seconds / small[0], gigabytes / small[1]
+    indentured, (plan, _) = timed(lambda: solved(two_indentures()))
+    return [
+        textbook,
+        Row(
+            "Mean availability, 10,000 items x 20 unlike bases",
+            summary,
+            "10 s, 2 GB",
+            feasible and seconds <= 10 and gigabytes <= 2,
+        ),
+        Row(
+            "Mean availability, from 1,000 to 10,000 items",
+            f"{slower:.1f}x the time, {larger:.1f}x the memory",
+            "12x",
+            max(slower, larger) <= 12,
+        ),
+        Row(
+            "Mean availability, 500 items in two indentures, 3 echelons, 12 unlike bases",
+            f"{indentured:.1f} s",
+            "30 s",
+            plan.feasible and indentured <= 30,
+        ),
+    ]

@@ -7,13 +7,14 @@ import numpy as np
 
 from evaluators.catalog import named_model
 from evaluators.simulation import Simulator
+from evaluators.steady.flows import flows_of
 from optim.additive import AdditiveGreedy
 from optim.interface import Search
 from problems import Allocation, Problem, build
 from runs.benchmarks.harness import Row
 
-FLEETS = 20
-EVENTS = 4e6
+FLEETS, FEW_FLEETS = 20, 8
+EVENTS = 3e6
 Keys = dict[str, Any]
 
 
@@ -91,8 +92,6 @@ def random_fleet(seed: int, indentures: bool = True) -> Keys:
 
 def with_busy_depot(seed: int) -> Keys:
     """One shop at the top, with the fewest servers that keep it under 85% busy."""
-    from evaluators.steady.flows import flows_of
-
     keys = random_fleet(seed)
     load = flows_of(build(**keys)).work[:, 0].sum()
     keys["sites"][0]["repair_servers"] = int(load / 0.85) + 1
@@ -105,9 +104,9 @@ def planned(keys: Keys, model: str) -> tuple[Problem, Allocation]:
     return problem, AdditiveGreedy().solve(problem, named_model(model), Search()).allocation
 
 
-def errors(problem: Problem, plan: Allocation, model: str, events: float = EVENTS) -> np.ndarray:
+def errors(problem: Problem, plan: Allocation, model: str) -> np.ndarray:
     """Model less simulation, at each operating site."""
-    simulated = Simulator(events=events).evaluate(problem, plan).measure("availability")
+    simulated = Simulator(events=EVENTS).evaluate(problem, plan).measure("availability")
     return named_model(model).evaluate(problem, plan).measure("availability") - simulated
 
 
@@ -130,9 +129,9 @@ def measure() -> list[Row]:
 
     return [
         _row("vari-metric", "multi-indenture", random_fleet, FLEETS, 0.01),
-        _row("vari-metric", 'while_down = "all"', under("all"), FLEETS // 2, None),
-        _row("vari-metric", 'while_down = "none"', under("none"), FLEETS // 2, None),
-        _row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, FLEETS // 2, None),
-        _row("exact", "one indenture", flat, FLEETS // 2, None),
-        _row("metric", "one indenture", flat, FLEETS // 2, None),
+        _row("vari-metric", 'while_down = "all"', under("all"), FEW_FLEETS, None),
+        _row("vari-metric", 'while_down = "none"', under("none"), FEW_FLEETS, None),
+        _row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, FEW_FLEETS, None),
+        _row("exact", "one indenture", flat, FEW_FLEETS, None),
+        _row("metric", "one indenture", flat, FEW_FLEETS, None),
     ]

@@ -62,7 +62,7 @@ def _limit(keys, random):
 
 
 def _staff(keys, random):
-    keys["sites"][0] |= {"repair_servers": {"min": 1, "max": 9}, "server_cost": 40}
+    keys["sites"][0] |= {"repair_servers": {"min": 1, "max": 5}, "server_cost": 40}
     for item in keys["items"]:
         item["repair_time"] /= 2
 

@@ -65,3 +65,17 @@ def test_an_impossible_row_is_overrun_as_little_as_possible():
     choice = choose(menu)
     assert not choice.feasible
     assert choice.picks.tolist() == [1, 3]
+
+
+def test_a_start_is_never_made_worse():
+    menu = stock_menu(1, 12, 8, 10)
+    good = choose(menu, effort=3).picks
+    assert menu.costs[choose(menu, effort=0, start=good).picks].sum() <= menu.costs[good].sum()
+
+
+def test_the_bound_allows_for_negligible_savings():
+    for seed in range(30):
+        menu = random_menu(seed, 7, 5, 2)
+        choice, optimum = choose(menu, negligible=0.5), cheapest(menu)
+        assert choice.bound <= optimum + 1e-9
+        assert not choice.feasible or menu.costs[choice.picks].sum() <= optimum + 0.5

@@ -1,0 +1,67 @@
+"""What solvers read of the steady-state models must be what `evaluate` gives."""
+
+import numpy as np
+import pytest
+
+from evaluators.additive import Layout, losses_of
+from evaluators.steady import Metric, UnitDemand, VariMetric
+from problems import Allocation, build
+from runs.benchmarks.steady import random_fleet
+
+MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
+MODELS = [Metric, VariMetric, UnitDemand]
+
+
+def fleet_for(model, seed):
+    problem = build(**random_fleet(seed, indentures=model is VariMetric))
+    stock = np.random.default_rng(seed).integers(0, 3, problem.shape)
+    return problem, np.minimum(stock, problem.column("max_stock")).astype(int)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("measure", MEASURES)
+def test_family_losses_add_up_to_the_evaluation(model, measure):
+    for seed in range(4):
+        problem, stock = fleet_for(model, seed)
+        losses = losses_of(problem, model(), measure)
+        summed = sum(losses.score(f, stock[None, list(f)])[0] for f in problem.families)
+        evaluation = model().evaluate(problem, Allocation.from_array(problem, stock))
+        assert summed == pytest.approx(losses.total(stock))
+        assert losses.link.value(summed) == pytest.approx(evaluation.measure(measure))
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("measure", MEASURES)
+def test_any_walk_through_a_table_scores_its_plan(model, measure):
+    problem, random = build(**random_fleet(1, indentures=False)), np.random.default_rng(0)
+    losses, low = losses_of(problem, model(), measure), np.zeros((1, len(problem.sites)), int)
+    tree = np.arange(len(problem.sites)), problem.parents.copy()
+    layout = Layout(*tree, np.arange(2), np.array([0]), low, low + 4, low + 1, np.zeros(1))
+    table = losses.tabulate(layout)
+    for _ in range(5):
+        picks = []
+        for step, before in enumerate(layout.steps[2]):
+            slot = table.slots[step]
+            slot += picks[before] - table.starts[table.slots[before]] if before >= 0 else 0
+            picks.append(random.integers(table.starts[slot], table.starts[slot + 1]))
+        scored = losses.score((0,), table.levels[picks][None, None])[0]
+        assert table.losses[picks][problem.operating] == pytest.approx(scored, abs=1e-12)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("measure", MEASURES)
+def test_one_more_spare_never_hurts(model, measure):
+    for seed in range(4):
+        problem, stock = fleet_for(model, seed)
+        losses = losses_of(problem, model(), measure)
+        for family in problem.families:
+            held = stock[list(family)]
+            raised = held + np.eye(held.size, dtype=int).reshape(-1, *held.shape)
+            assert (losses.score(family, raised) <= losses.score(family, held[None]) + 1e-9).all()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_stock_beyond_the_ceilings_changes_nothing(model):
+    problem, _ = fleet_for(model, 2)
+    losses = losses_of(problem, model(), "backorders")
+    assert losses.total(losses.ceilings()).max() < 1e-11

@@ -1,0 +1,61 @@
+"""The steady-state models against the simulator, on seeded synthetic fleets."""
+
+import numpy as np
+import pytest
+
+from evaluators.additive import losses_of
+from evaluators.simulation import Simulator
+from evaluators.steady import UnitDemand, VariMetric
+from problems import Allocation, build
+from runs.benchmarks.steady import random_fleet, with_busy_depot
+
+EVENTS = 1e6
+
+
+def both(keys, model, safety=0.7):
+    """Model and simulation, with each pipeline covered by `safety` standard deviations."""
+    problem = build(**keys)
+    losses, stock = losses_of(problem, model, "backorders"), np.zeros(problem.shape, int)
+    for _ in range(6):
+        means = losses.pipelines(stock)
+        stock = np.minimum(np.round(means + safety * np.sqrt(means)), problem.column("max_stock"))
+    plan = Allocation.from_array(problem, stock)
+    return model.evaluate(problem, plan), Simulator(events=EVENTS).evaluate(problem, plan)
+
+
+def errors(evaluations, measure):
+    return np.abs(evaluations[0].measure(measure) - evaluations[1].measure(measure))
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_availability_of_deep_fleets_with_sub_assemblies(seed):
+    assert errors(both(random_fleet(seed), VariMetric()), "availability").max() < 0.01
+
+
+@pytest.mark.parametrize("rule", ["none", "all"])
+@pytest.mark.parametrize("seed", range(2))
+def test_availability_under_the_other_failure_rules(seed, rule):
+    keys = random_fleet(seed) | {"failures": {"while_down": rule}}
+    assert errors(both(keys, VariMetric()), "availability").max() < 0.01
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_availability_with_a_shared_shop(seed):
+    evaluations = both(with_busy_depot(seed), VariMetric(), safety=1.5)
+    assert errors(evaluations, "availability").max() < 0.015
+    assert any("limited repair" in note for note in evaluations[0].notes)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_whole_law_is_exact_for_an_infinite_source_and_fixed_times(seed):
+    keys = random_fleet(seed, indentures=False)
+    keys |= {"failures": {"while_down": "all"}, "times": {"ship": "fixed", "repair": "fixed"}}
+    for site in keys["sites"]:
+        site["systems"] = site.get("systems", 0) if site["name"].startswith("base") else 0
+    model, simulated = both(keys, UnitDemand())
+    for name, service in simulated.sites.items():
+        for measure in ("backorders", "fill_rate"):
+            low, high = service.intervals[measure]
+            # Twice the 95% interval, since some thirty figures must all fall inside.
+            expected = pytest.approx((low + high) / 2, abs=high - low)
+            assert getattr(model.sites[name], measure) == expected
