@@ -39,6 +39,7 @@ class Scale:
         systems = np.append(problem.systems[problem.operating], problem.systems.sum())
         if not self.pooled:
             lengths[-1], systems[-1] = lengths[0], systems[0]
+        self.outage_shares = lengths / systems  # of a row's system time in a period
         overlapping = len(problem.families) > 1 and not self.passivation
         self.overlaps = [
             Overlap(length if overlapping and length < LONG_OUTAGE else 0.0, count)
@@ -55,7 +56,7 @@ class Scale:
         cells = int(min(2 ** np.ceil(np.log2(wanted)), MOST_CELLS))
         self.fine, self.limits = Grid.reaching(top, cells), limits
         if problem.ship_law == "fixed" or problem.repair_law == "fixed":
-            self._clear_of_whole_outages((lengths / systems)[:, None], top)
+            self._clear_of_whole_outages(self.outage_shares[:, None], top)
         self.wide = Grid.reaching(CURVE_REACH * max(limits.max(), 0.02), cells)
         self._curves: dict[tuple[Overlap, int], Floats] = {}
 

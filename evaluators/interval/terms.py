@@ -5,14 +5,13 @@ from functools import cached_property
 import numpy as np
 from joblib import Parallel, delayed
 
+from evaluators.interval.ceilings import Ceiling
 from evaluators.interval.laws import Law, Laws
 from evaluators.interval.overlap import WIDTH, mixture
 from problems import Allocation
 from problems.arrays import Floats, Ints
 
 EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their samples
-CHERNOFF_SLOPES = np.array([1.0, 4.0, 16.0])  # per limit
-WRAPPED = 1e-6  # covers the transform's error in a bound
 
 
 class Terms:
@@ -25,6 +24,7 @@ class Terms:
         if laws.scale.passivation:
             self._settle_exposure(around)
         thinning = self.exposure.tobytes() if laws.scale.passivation else None
+        self._ceilings: dict[int, Ceiling] = {}
         self.context = laws, self.lots.tobytes(), thinning
 
     def law(self, family: int, stock: Ints) -> Law:
@@ -86,19 +86,21 @@ class Terms:
         return self.scale.fine.reader(self.scale.weights)
 
     def ceilings(self, terms: np.ndarray, rows: Ints) -> tuple[Floats, Floats]:
-        """E w(sum of X) <= exp(offset) x the product of E h(X), for w the most that a cell counts.
+        ceilings = [self._ceiling(row) for row in self._rows(rows).tolist()]
+        flat = terms[..., :-WIDTH].reshape(-1, len(rows), terms.shape[-1] - WIDTH)
+        losses = [[c.losses(row) for c, row in zip(ceilings, each, strict=True)] for each in flat]
+        offsets = np.array([ceiling.offsets for ceiling in ceilings])
+        return np.reshape(losses, (*terms.shape[:-1], -1)), offsets
 
-        One h is w itself, since only one family can be past the limit; the rest are Chernoff's.
-        """
-        grid, rows = self.scale.fine, self._rows(rows)
-        most = self.scale.weights[rows, 0].max(axis=1)
-        most = np.maximum.accumulate(most[:, ::-1], axis=1)[:, None, ::-1]
-        limits = self.scale.limits[rows, 0, None, None] + grid.step
-        decay = np.exp(-CHERNOFF_SLOPES[:, None] * np.minimum(grid.values / limits, 3))
-        factors = np.hstack([np.where(grid.values <= limits, 1.0, most), decay * (most > 0)])
-        offsets = np.hstack([np.zeros((len(rows), 1)), np.log((most / decay).max(axis=-1))])
-        expectations = _read(terms, grid.reader(factors))
-        return -np.log(np.minimum(expectations + 1e-8, 1.0)), offsets + WRAPPED
+    def _ceiling(self, row: int) -> Ceiling:
+        if row not in self._ceilings:
+            scale, law = self.scale, self.laws.problem.ship_law
+            outage = scale.outage_shares[row] * (
+                1 - (law == "uniform") * self.laws.problem.ship_spread / 2
+            )
+            most = scale.weights[row, 0].max(axis=0)
+            self._ceilings[row] = Ceiling(scale.fine, most, outage, law == "exponential")
+        return self._ceilings[row]
 
 
 class MeanTerms(Terms):

@@ -19,7 +19,7 @@ from problems.arrays import Floats, Ints
 # A corner stands for its box if more stock never adds loss and other sites' stock changes nothing.
 # Sampling noise and finite fleets bend both by a few per cent, which this discount covers.
 DISCOUNT = 0.85
-SPLITS_PER_FAMILY, MORE_SPLITS = 4, 60
+SPLITS_PER_FAMILY, MORE_SPLITS = 3, 40
 MOST_ROUNDS = 60
 OPEN = np.iinfo(np.int64).max
 

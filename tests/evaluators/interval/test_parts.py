@@ -1,0 +1,120 @@
+"""The tape beside the general kernel, the grid beside direct convolution, and the ceilings."""
+
+import numpy as np
+import pytest
+
+from evaluators.interval import Interval, shelf
+from evaluators.interval.grid import Grid
+from evaluators.interval.sampler import Sampler
+from evaluators.interval.scale import Scale
+from problems import Allocation, build
+
+
+def random_star(seed, items=1):
+    random = np.random.default_rng(seed)
+
+    def pick(*values):
+        return values[random.integers(len(values))]
+
+    def item(name):
+        quantity = pick(1, 1, 3)
+        return {
+            "name": name,
+            "price": 1,
+            "mtbf": pick(2000, 9000, 40_000),
+            "quantity": quantity,
+            "redundant": pick(0, quantity - 1),
+            "repair_time": pick(0, 300, 2000),
+            "base_repair": pick(0, 0, 0.4, 1),
+            "base_repair_time": pick(0, 200),
+            "condemn": pick(0, 0.3),
+            "lead_time": 1000,
+        }
+
+    bases = [
+        {"name": f"base {i}", "parent": "top", "systems": pick(1, 1, 4), "ship_time": pick(0, 120)}
+        for i in range(pick(0, 1, 3))
+    ]
+    problem = build(
+        items=[item(f"part {i}") for i in range(items)],
+        sites=[{"name": "top", "systems": 0 if bases else 3}, *bases],
+        sla={
+            "measure": "survival",
+            "availability": pick(0.8, 0.95, 0.99),
+            "period": 8760,
+            "probability": 0.9,
+        },
+        times={
+            "ship": pick("fixed", "exponential", "uniform"),
+            "repair": pick("fixed", "exponential"),
+        },
+        failures={"while_down": pick("others", "all", "none" if items == 1 else "others")},
+    )
+    return problem, random.integers(0, 3, problem.shape)
+
+
+def by_tape_and_by_events(problem, stock, exposure=1.0):
+    samples = []
+    for plain in (True, False):
+        sampler = Sampler(problem, Scale(problem), {}, 0, shelf.Shelf())
+        assert sampler.layouts.plain
+        sampler.layouts.plain = plain
+        thinning = np.full(len(problem.sites), exposure)
+        samples.append(sampler.run((0,), stock, np.ones(1, int), thinning, 300))
+    return samples
+
+
+def down_time(sample, sites):
+    return [np.sort(sample.shares[sample.accounts == site]) for site in range(sites)]
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_a_tape_gives_the_general_kernels_sample(seed):
+    problem, stock = random_star(seed)
+    tape, events = by_tape_and_by_events(problem, stock, 0.8 if seed % 5 == 0 else 1.0)
+    sites = len(problem.sites)
+    for ours, theirs in zip(down_time(tape, sites), down_time(events, sites), strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-9)
+    assert tape.missing == pytest.approx(events.missing)
+    assert tape.demanded == pytest.approx(events.demanded)
+    assert tape.unfilled == pytest.approx(events.unfilled)
+
+
+def test_a_pipeline_too_long_for_a_tape_is_followed_by_events():
+    problem = build(
+        items=[{"name": "part", "price": 1, "mtbf": 1000, "repair_time": 1000}],
+        sites=[{"name": "plant", "systems": 400}],
+        sla={"measure": "survival", "availability": 0.9, "period": 100, "probability": 0.9},
+    )
+    tape, events = by_tape_and_by_events(problem, np.array([[0]]))
+    assert np.array_equal(tape.shares, events.shares)
+    assert tape.missing[0, 0] == pytest.approx(200, rel=0.03)
+
+
+def test_adding_terms_convolves():
+    grid, random = Grid(0.1, 64), np.random.default_rng(0)
+    masses = random.dirichlet(np.full(40, 0.3), 3)
+    direct = np.convolve(np.convolve(masses[0], masses[1]), masses[2])[:64]
+    totals = grid.terms(masses).sum(axis=0)
+    assert grid.masses(totals) == pytest.approx(direct, abs=1e-7)
+    weights = random.random(64)
+    assert (np.exp(totals) @ grid.reader(weights)).real == pytest.approx(direct @ weights, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_no_ceiling_is_below_the_survival(seed):
+    problem, stock = random_star(seed, items=2 + seed % 7)
+    terms = Interval(effort=0.01).survival_terms(problem, Allocation.from_array(problem, stock))
+    rows = np.arange(len(problem.operating))
+    each = np.array([terms.terms(family, stock[[family]], rows) for family in range(len(stock))])
+    losses, offsets = terms.ceilings(each, rows)
+    ceilings = np.exp(offsets - losses.sum(axis=0))
+    assert (ceilings.min(axis=1) >= terms.survival(each.sum(axis=0), rows)[:, 0] - 1e-7).all()
+
+
+def test_the_shelf_drops_what_was_used_longest_ago(monkeypatch):
+    monkeypatch.setattr(shelf, "MOST_BYTES", 25)
+    kept, made = shelf.Shelf(), []
+    for key in "abacab":
+        assert kept.get(key, lambda key=key: (made.append(key) or key, 10)) == key
+    assert made == list("abcb")

@@ -1,0 +1,140 @@
+"""The survival solvers beside enumeration."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from evaluators import evaluate
+from evaluators.interval import Interval
+from evaluators.interval_beta import IntervalBeta
+from optim import Search, frontier, solve
+from optim.survival.bound import least_investment
+from optim.survival.greedy import optimised
+from problems import Allocation, build, to_dict
+from tests.optim.small_fleet import ITEMS, SITES, SURVIVAL, fleet
+from tests.optim.survival.small_problems import by_evaluation, enumerated, model, small_problem
+
+SEEDS = range(60)
+
+
+@cache
+def case(seed):
+    problem, evaluator = small_problem(seed), model()
+    return problem, evaluator, enumerated(problem, evaluator)
+
+
+def reached(result):
+    return result.cost if result.problem.objective.budget is None else result.evaluation.value
+
+
+def solved(problem, evaluator=None, solver="greedy"):
+    return solve(problem, evaluator or model(), solver, jobs=1, verify=False)
+
+
+@pytest.mark.parametrize("seed", [0, 2])
+def test_adding_terms_finds_what_evaluating_every_plan_finds(seed):
+    problem, evaluator, best = case(seed)
+    assert by_evaluation(problem, evaluator) == pytest.approx(best)
+
+
+def test_the_problems_are_mostly_feasible_and_need_stock():
+    assert sum(bool(case(seed)[2]) for seed in SEEDS) >= 50
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_greedy_is_within_one_per_cent_of_enumeration(seed):
+    problem, evaluator, best = case(seed)
+    result = solved(problem, evaluator)
+    assert result.feasible == (best is not None)
+    if best is not None:
+        assert reached(result) == pytest.approx(best, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_milp_proves_the_enumerated_optimum(seed):
+    problem, evaluator, best = case(seed)
+    result = solved(problem, evaluator, "milp")
+    assert result.solver.stop_reason == ("infeasible" if best is None else "optimal")
+    if best is not None:
+        assert reached(result) == pytest.approx(best, rel=1e-6)
+        assert result.solver.bound == pytest.approx(best, rel=1e-6)
+
+
+def test_the_bound_for_large_problems_is_never_above_the_optimum():
+    shares = []
+    for seed in range(90):
+        problem, evaluator, best = case(seed)
+        if best and problem.objective.cost == "investment" and problem.objective.budget is None:
+            descent = optimised(problem, evaluator, Search())[1]
+            if (bound := least_investment(descent.pool, descent.best)) is not None:
+                shares.append(bound / best)
+    assert len(shares) >= 50
+    assert max(shares) <= 1 + 1e-9
+    assert np.median(shares) > 0.7
+
+
+def test_no_cap_cuts_off_a_large_stock():
+    problem = build(
+        items=[{"name": "filter", "price": 10, "mtbf": 50, "repair_time": 1000}],
+        sites=[{"name": "plant", "systems": 20}],
+        sla=SURVIVAL | {"availability": 0.99, "period": 500, "probability": 0.9},
+    )
+    evaluator = Interval(effort=0.02)
+    result = solved(problem, evaluator)
+    level = result.allocation.stock[0, 0]
+    assert result.feasible
+    assert level > 400
+    assert not evaluate(problem, Allocation.from_array(problem, [[level - 1]]), evaluator).feasible
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"failures": {"while_down": "none"}},
+        {"items": [item | {"batch_mean": 2} for item in ITEMS]},
+        {"items": [item | {"condemn": 0.5, "lead_time": 1500} for item in ITEMS]},
+        {"items": [item | {"quantity": 3, "redundant": 1, "mtbf": 2000} for item in ITEMS]},
+        {"items": [ITEMS[0] | {"price": 0}, ITEMS[1] | {"mtbf": "inf"}, ITEMS[2]]},
+        {"sites": [SITES[0] | {"repair_servers": 3}, SITES[1]]},
+    ],
+    ids=["passivation", "batches", "condemnation", "redundancy", "oddities", "shop"],
+)
+def test_simulation_confirms_the_plan_and_no_unit_is_spare(changes):
+    problem, evaluator = fleet(sla=SURVIVAL, **changes), Interval(effort=0.1)
+    result = solve(problem, evaluator, "greedy", jobs=1)
+    assert result.simulation.verdict == "confirmed"
+    assert result.allocation.stock.max() < 50
+    for item in np.flatnonzero(result.allocation.stock[:, 0] * problem.column("price")[:, 0]):
+        less = result.allocation.stock.copy()
+        less[item, 0] -= 1
+        if not result.notes:
+            assert not evaluate(problem, Allocation.from_array(problem, less), evaluator).feasible
+
+
+def test_greedy_chooses_the_servers_too():
+    def with_shop(servers):
+        shop = SITES[0] | {"repair_servers": servers, "server_cost": 9000}
+        return fleet(sla=SURVIVAL, sites=[shop, SITES[1]])
+
+    each = [solved(with_shop(servers)).cost for servers in (2, 3, 4, 5)]
+    assert solved(with_shop({"min": 1, "max": 5})).cost == min(each)
+
+
+def test_the_published_method_can_be_optimised_too():
+    keys = to_dict(small_problem(0)) | {"times": {"ship": "exponential"}}
+    problem = build(**keys)
+    best = enumerated(problem, IntervalBeta())
+    assert solved(problem, "interval-beta").cost == pytest.approx(best, rel=0.01)
+    assert solved(problem, "interval-beta", "milp").cost == best
+
+
+def test_the_frontier_passes_near_the_optimum():
+    problem, evaluator = fleet(sla=SURVIVAL), model()
+    traced = frontier(problem, evaluator, jobs=1)
+    values = [point.value for point in traced.points]
+    assert values == sorted(values)
+    assert values[-1] > 0.98
+    for point in traced.points:
+        assert traced.path.steps[point.rank].value == pytest.approx(point.value, abs=1e-6)
+    assert traced.chosen.cost <= 1.25 * solved(problem, evaluator).cost
