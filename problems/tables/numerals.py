@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from problems.errors import BadValue, shown
@@ -62,6 +63,7 @@ def split_currency(text: str) -> tuple[str, str]:
     return rest.strip(), _SIGNS.get(found[0], found[0].upper())
 
 
+@lru_cache(maxsize=8192)  # a column of times or shares repeats a few values
 def parse_numeral(cell: str) -> Numeral | None:
     """None for a cell that says there is no value."""
     text = cell[:200].lower()

@@ -28,6 +28,8 @@ CASES: list[tuple[str, int, list[dict[str, Any]], str, float | None]] = [
     ("6 unlike bases", 50, UNLIKE, "each", None),
     ("6 identical bases, fleet scope", 1000, frigate_sites(), "fleet", None),
     ("6 identical bases, fleet scope", 50, frigate_sites(), "fleet", None),
+    ("6 unlike bases, fleet scope", 1000, UNLIKE, "fleet", None),
+    ("6 unlike bases, fleet scope", 50, UNLIKE, "fleet", None),
 ]
 
 
