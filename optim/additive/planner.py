@@ -24,6 +24,7 @@ WORTHWHILE = 5e-4  # relative saving, or gap, that justifies another try
 DEAR_SHARE = 0.1  # of a plan's cost; windows try to do without a unit that costs more
 DEAR_UNITS = 3
 MOST_CELLS_APART = 20_000  # items times sites, for a search that tells twins apart
+RESTARTS = (2.0, 5.0)  # logarithms of markups on the first prices
 TANGENTS = 4
 EASINGS = (0.15, 0.6)
 
@@ -73,10 +74,8 @@ class Planner:
 
     def relax(self, rows: Rows) -> tuple[Program, Pricing]:
         """Find the prices, on tables that reach far enough for them."""
-        tree, losses = self.tree, np.zeros(len(self.tree.sites))
-        losses[tree.operating] = self.floors
-        floors = rows.loads(losses)
-        pricing = Pricing(first_guess(tree, rows, floors), floors, self.offsets)
+        tree, floors = self.tree, self._loads(rows, self.floors)
+        pricing = Pricing(first_guess(tree, rows, floors, self._pipelines), floors, self.offsets)
         while True:
             catalogue = self.cover(rows, pricing.prices, self._headroom / 5)
             program = self._follow_prices(catalogue, rows, pricing)
@@ -97,6 +96,12 @@ class Planner:
             ceiling = needed * self._headroom
             self.catalogue = Catalogue(self.tree, self.losses, ceiling, self.search.jobs)
         return self.catalogue
+
+    @cached_property
+    def _pipelines(self) -> Floats:
+        """The mean number in resupply [item, position], with the most stock allowed."""
+        tree = self.tree
+        return self.losses.pipelines(tree.highest[:, tree.positions])[:, tree.sites]
 
     @property
     def _headroom(self) -> float:
@@ -121,7 +126,7 @@ class Planner:
         if not catalogue.rounds:
             assert catalogue.fixed is not None
             return Program(catalogue.fixed, rows)
-        tree, means = self.tree, catalogue.pipelines(self.tree.highest)
+        tree, means = self.tree, self._pipelines
         if self.centre is None:
             self.centre = np.clip(
                 np.round(means + np.sqrt(means)), tree.lowest, tree.highest
@@ -147,6 +152,24 @@ class Planner:
         return program
 
     def _solve(self, goal: Goal, rows: Rows) -> Plan:
+        """Far below a long pipeline one unit gains nothing, so a window that sinks there stays."""
+        plan = self._solve_once(goal, rows)
+        assert self.catalogue is not None
+        reachable = not self.tree.limits and goal.met(self.floors)
+        for offset in RESTARTS if self.catalogue.rounds and reachable else ():
+            fits = (self._loads(rows, plan.losses) <= rows.allowances).all()
+            if plan.feasible or fits or self.search.cut_short():
+                break
+            self.centre, self.offsets = None, np.full(len(rows.allowances), offset)
+            plan = self._solve_once(goal, rows)
+        return plan
+
+    def _loads(self, rows: Rows, at_sites: Floats) -> Floats:
+        losses = np.zeros(len(self.tree.sites))
+        losses[self.tree.operating] = at_sites
+        return rows.loads(losses)
+
+    def _solve_once(self, goal: Goal, rows: Rows) -> Plan:
         program, pricing = self.relax(rows)
         self.search.progress("exchanges", 0.0)
         plan = self._close(goal, program, pricing)

@@ -13,9 +13,13 @@ PRECISION = 4e-4  # stop when a move could add no more than this share of the ou
 WORK = 3e8  # options priced in one search
 
 
-def first_guess(tree: SiteTree, rows: Rows, floors: Floats) -> Floats:
-    """At the optimum an item's loss at a site is worth a fair part of one unit's price."""
-    worth = tree.prices.mean(axis=1).sum()
+def first_guess(tree: SiteTree, rows: Rows, floors: Floats, pipelines: Floats) -> Floats:
+    """At the optimum an item's loss at a site is worth a fair part of one unit's price.
+
+    With a long pipeline [item, position], it is worth as many units as its standard deviation.
+    """
+    units = np.maximum(3 * np.sqrt(pipelines[:, tree.operating]).mean(axis=1), 1)
+    worth = tree.prices.mean(axis=1) @ units
     sites = np.bincount(rows.row_of + 1, tree.copies, len(floors) + 1)[1:]
     for_limits = [1e-3 * worth / max(limit.capacity, 1e-9) for limit in tree.limits]
     return np.append(0.3 * worth * sites / np.maximum(rows.allowances - floors, 1e-12), for_limits)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from evaluators import evaluate
+from evaluators.additive import losses_of
 from evaluators.steady import Metric, UnitDemand, VariMetric
 from optim.additive import AdditiveGreedy
 from optim.interface import Search
@@ -39,17 +39,22 @@ def test_a_cheap_item_is_stocked_deep_to_spare_a_dear_one():
     assert solution.allocation.stock[:, 0].tolist() == [8, 0]
 
 
-def test_long_pipelines_in_two_echelons_leave_no_unit_to_spare():
-    items = [PUMP | {"failure_rate": 4}, PUMP | {"name": "fan", "failure_rate": 1, "price": 70}]
-    sla = {"measure": "backorders", "target": 0.5}
-    problem = build(items=items, sites=[BASES[0], BASES[1] | {"systems": 10}], sla=sla)
-    solution, evaluation = solved(problem)
+@pytest.mark.parametrize(
+    ("measure", "target"), [("fill_rate", 0.95), ("fill_rate", 0.6), ("availability", 0.99)]
+)
+def test_a_pipeline_of_thousands_in_two_echelons(measure, target):
+    sites = [BASES[0], BASES[1] | {"systems": 2000, "count": 4}]
+    problem = build(items=[PUMP], sites=sites, sla={"measure": measure, "target": target})
+    losses, depot = losses_of(problem, VariMetric()), np.arange(4000, 5200, 20)
+    short, enough = np.zeros_like(depot), np.full_like(depot, 1024)
+    for _ in range(10):  # bisect for the bases' stock at each level of the depot
+        middle = (short + enough) // 2
+        stocks = np.column_stack([depot, *[middle] * 4])[:, None]
+        met = losses.link.value(losses.score((0,), stocks)[:, 0]) >= target
+        short, enough = np.where(met, short, middle), np.where(met, middle, enough)
+    evaluation = solved(problem)[1]
     assert evaluation.feasible
-    for less in np.eye(4, dtype=int).reshape(4, 2, 2):
-        stock = solution.allocation.stock - less
-        if stock.min() >= 0:
-            plan = Allocation.from_array(problem, stock)
-            assert not evaluate(problem, plan, "vari-metric").feasible
+    assert evaluation.cost <= 1.01 * PUMP["price"] * (depot + 4 * enough).min()
 
 
 def test_no_dearer_than_the_textbook_marginal_analysis():
