@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 BAD_INPUT = 2
 OUT_OF_REACH = 3
+INTERRUPTED = 130
 
 ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="The problem file.")]
 StockFile = Annotated[Path, Option(metavar="FILE", help="The plan: item, site and stock.")]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from optim.cli.options import (
+    INTERRUPTED,
     OUT_OF_REACH,
     Jobs,
     Json,
@@ -87,7 +88,8 @@ def _solve_and_save(
             terminal.say(line, stderr=json)
     if not result.feasible:
         terminal.tell(wording.shortfall(result))
-        raise typer.Exit(OUT_OF_REACH)
+        stopped = result.solver.stop_reason == "interrupted"
+        raise typer.Exit(INTERRUPTED if stopped else OUT_OF_REACH)
 
 
 def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[str]]:

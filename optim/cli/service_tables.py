@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from evaluators import Evaluation
 from evaluators.verdict import Verification
-from optim.cli.terminal import heading, say, show_table
+from optim.cli.terminal import heading, say, show_table, table
 from optim.reporting.service import FEW_ROWS, models_table, service_table
 from optim.reporting.tables import Table
-from optim.wording import TITLES, contract, counted, measure_of
+from optim.wording import TITLES, amount, contract, cost_title, counted, measure_of
 from problems import Problem
 
 
@@ -36,13 +36,18 @@ def show_service(evaluation: Evaluation, simulation: Verification | None = None)
 
 
 def show_models(models: Mapping[str, Evaluation], simulation: Verification) -> None:
-    title = TITLES[measure_of(simulation.evaluation.problem)]
+    problem = simulation.evaluation.problem
+    title = TITLES[measure_of(problem)]
     heading(f"{title}, beside a simulation of {counted(simulation.periods, 'period')}")
     _show_tightest(models_table(models, simulation))
+    if problem.objective.cost != "investment":  # the one cost that no model affects
+        costs = [*models.items(), ("simulation", simulation.evaluation)]
+        say()
+        table(["Model", cost_title(problem)], [(name, amount(e.cost)) for name, e in costs])
 
 
-def _show_tightest(table: Table) -> None:
-    shown = FEW_ROWS + 1 if len(table.rows) == FEW_ROWS + 1 else FEW_ROWS
-    show_table(replace(table, rows=table.rows[:shown]))
-    if hidden := len(table.rows[shown:]):
-        say(f"  ... and {hidden:,} more rows with more to spare; --json lists every site")
+def _show_tightest(service: Table) -> None:
+    shown = FEW_ROWS + 1  # the fleet may have a row too
+    show_table(replace(service, rows=service.rows[:shown]))
+    if hidden := len(service.rows[shown:]):
+        say(f"  ... and {counted(hidden, 'row')} with more to spare; --json lists every site")

@@ -101,7 +101,7 @@ def test_of_many_sites_the_worst_are_shown(spareopt, write_problem):
     out = spareopt(f"evaluate {PLAN} --model metric").out
     assert "base29 " in out
     assert "base0 " not in out
-    assert "and 10 more rows" in out
+    assert "and 9 rows with more to spare" in out
 
 
 def test_simulate_gives_estimates_intervals_and_verdicts(spareopt):
@@ -120,7 +120,14 @@ def test_compare_accounts_for_every_model(spareopt):
     assert "several items" in document["refusals"]["closed-loop"]
     alone = spareopt(f"evaluate {PLAN} --model metric --json").json
     assert document["models"]["metric"]["sites"] == alone["sites"]
+
+
+def test_compare_shows_each_models_running_cost(spareopt, write_problem):
+    items = [item | {"holding_cost": 0.5, "backorder_cost": 90} for item in ITEMS]
+    write_problem(items=items, sla=None, objective={"cost": "rate"})
+    cost = spareopt(f"evaluate {PLAN} --model exact --json").json["cost"]
     out = spareopt(f"compare {PLAN} --periods 300").out
+    assert ["exact", f"{cost:.4g}"] in [line.split() for line in out.splitlines()]
     assert all(name in out for name in MODELS)
 
 

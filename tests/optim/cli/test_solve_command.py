@@ -1,12 +1,16 @@
 import ctypes
 import os
+import signal
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 from optim import load_run, solving
+from optim.greedy import Greedy
+from optim.interface import Solution
 from optim.reporting.exports import TABLE_FILES
+from problems import build_stock
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, renamed
 
 SOLVE = "solve fleet.json --solver greedy --jobs 1"
@@ -135,6 +139,23 @@ def test_plan_that_was_cut_short_says_so(spareopt, monkeypatch, reason, words):
     assert "Cut short" not in spareopt(QUICK).out
     monkeypatch.setattr(solving, "solve", stopped)
     assert f"Cut short by {words}" in spareopt(QUICK).out
+
+
+@pytest.mark.skipif(os.name != "posix", reason="raises SIGINT")
+def test_ctrl_c_saves_the_plan_so_far_and_does_not_call_the_sla_impossible(spareopt, monkeypatch):
+    def interrupted(self, problem, evaluator, search):
+        signal.raise_signal(signal.SIGINT)
+        return Solution(build_stock(problem), search.cut_short())
+
+    monkeypatch.setattr(Greedy, "solve", interrupted)
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a CI job may ignore it
+    try:
+        ended = spareopt(f"{SOLVE} --out plan")
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    assert ended.status == 130
+    assert "cannot be met" not in ended.out + ended.err
+    assert load_run("plan").solver.stop_reason == "interrupted"
 
 
 def test_names_are_never_markup_or_control_codes(spareopt, write_problem):
