@@ -81,10 +81,11 @@ class Evaluation:
 
     def measure(self, name: str) -> Floats:
         """One measure at each operating site."""
-        sites = self.problem.sites
-        return np.array(
-            [self._read(self.sites[sites[index].name], name) for index in self.problem.operating]
-        )
+        places = [self.problem.sites[index].name for index in self.problem.operating]
+        if absent := [place for place in places if place not in self.sites]:
+            cause = f"the model {self.model} gives no service for the site {absent[0]!r}"
+            raise InputError(Fault(cause, "Return a Service for each site that has systems"))
+        return np.array([self._read(self.sites[place], name) for place in places])
 
     def _read(self, service: Service | None, name: str) -> Any:
         value = getattr(service, name, None)

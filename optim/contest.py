@@ -49,13 +49,20 @@ def name_of(thing: object) -> str:
     return thing if isinstance(thing, str) else getattr(thing, "name", type(thing).__name__)
 
 
-def lanes_for(problem: Problem, evaluator: Evaluator, solver: str | Solver) -> list[list[Solver]]:
+def lanes_for(
+    problem: Problem, evaluator: Evaluator, solver: str | Solver, journal: bool = False
+) -> list[list[Solver]]:
     """Lanes run side by side. Within one, each solver starts from the plan of the one before."""
+    if journal and solver in ("greedy", "milp"):
+        cause = f"the solver {solver} keeps no journal"
+        raise InputError(Fault(cause, "Leave the journal out, or use the solver optuna or auto"))
     if solver == "auto":
         greedy, milp, optuna = map(_named, SOLVERS)
         first = lanes_for(problem, evaluator, greedy)[0]
         lanes = [first + [milp] * _worth_running(milp, problem, evaluator)]
-        return lanes + [[optuna]] * _worth_running(optuna, problem, evaluator)
+        if journal or _worth_running(optuna, problem, evaluator):
+            lanes += lanes_for(problem, evaluator, optuna)
+        return lanes
     chosen = _named(solver) if isinstance(solver, str) else solver
     if obstacles := _obstacles(chosen, problem, evaluator):
         able = [name for name in SOLVERS if not _obstacles(_named(name), problem, evaluator)]

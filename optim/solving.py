@@ -42,7 +42,7 @@ def solve(
     _check_aim(problem)
     with searching(seed, jobs, time_limit, progress, journal) as search:
         evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs)
-        lanes = lanes_for(problem, evaluator, solver)
+        lanes = lanes_for(problem, evaluator, solver, journal is not None)
         entries = run_lanes(lanes, problem, evaluator, search)
         best, simulation, notes = winner(entries), None, list[str]()
         if verify and best.evaluation.feasible and not search.interrupt.is_set():

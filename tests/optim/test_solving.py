@@ -1,0 +1,128 @@
+"""`solve`: verification, tightening, workers, and stopping early."""
+
+import signal
+from dataclasses import replace
+
+import pytest
+
+from evaluators import evaluate
+from evaluators.interval import Interval
+from optim import Solution, solve
+from problems import Allocation, InputError
+from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, fleet
+
+
+def quick():
+    return Interval(effort=0.05)
+
+
+def test_a_survival_plan_is_confirmed_and_beats_the_plan_for_the_mean():
+    result = solve(fleet(sla=SURVIVAL | {"probability": 0.95}), quick())
+    assert result.feasible
+    assert result.simulation.verdict == "confirmed"
+    assert set(result.simulation.sites) == {"ship-1", "ship-2", "ship-3"}
+    assert [report.name for report in result.contenders] == ["greedy", "milp"]
+    assert result.solver.bound <= result.cost
+    assert result.mean_plan.cost < result.cost
+    assert result.mean_plan.availability >= 0.9
+    assert result.mean_plan.survival < 0.9
+
+
+class Optimist:
+    """Sees half of the down time."""
+
+    def evaluate(self, problem, allocation):
+        true = evaluate(problem, allocation, "vari-metric")
+        sites = {
+            name: replace(service, availability=(1 + service.availability) / 2)
+            for name, service in true.sites.items()
+        }
+        return replace(true, sites=sites)
+
+
+def test_a_miss_in_simulation_tightens_the_goal_and_says_so():
+    problem = fleet()
+    trusting = solve(problem, Optimist(), verify=False)
+    assert not evaluate(problem, trusting.allocation, "vari-metric").feasible
+    result = solve(problem, Optimist())
+    assert result.simulation.verdict == "confirmed"
+    assert result.cost > trusting.cost
+    assert result.problem == problem
+    assert "tightened" in result.notes[0]
+
+
+def test_a_miss_that_no_stock_mends_is_not_feasible():
+    items = [item | {"max_stock": 1} for item in ITEMS]
+    most = evaluate(fleet(), Allocation.from_array(fleet(), [[1] * 4] * 3), "vari-metric").value
+    capped = fleet(items=items, sla=MEAN | {"target": most + 0.4 * (1 - most)})
+    assert solve(capped, Optimist(), verify=False).feasible
+    result = solve(capped, Optimist())
+    assert not result.feasible
+    assert "simulation does not" in result.obstacle
+
+
+@pytest.mark.parametrize("sla", [SURVIVAL, MEAN], ids=["survival", "mean"])
+def test_the_number_of_workers_changes_nothing(sla):
+    def answer(jobs):
+        model = Interval(3, jobs, 0.05) if sla is SURVIVAL else "auto"
+        result = solve(fleet(sla=sla), model, seed=3, jobs=jobs)
+        return result.allocation, result.evaluation.value, result.simulation.to_dict()
+
+    assert answer(1) == answer(2)
+
+
+@pytest.mark.parametrize("solver", ["auto", "greedy", "milp", "optuna"])
+@pytest.mark.parametrize("sla", [SURVIVAL, MEAN], ids=["survival", "mean"])
+def test_a_time_limit_returns_a_scored_plan_labelled_as_such(solver, sla):
+    problem, model = fleet(sla=sla), quick() if sla is SURVIVAL else "auto"
+    result = solve(problem, model, solver, time_limit=1e-6, verify=False)
+    assert result.solver.stop_reason == "time_limit"
+    assert result.feasible == evaluate(problem, result.allocation, model).feasible
+    assert result.feasible or "cut short" in result.obstacle
+
+
+def test_ctrl_c_returns_the_best_plan_so_far():
+    sent = []
+
+    def interrupt_once(stage, done):
+        if stage == "Refining" and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    result = solve(fleet(sla=SURVIVAL), quick(), jobs=1, progress=interrupt_once)
+    assert result.solver.stop_reason == "interrupted"
+    assert result.evaluation.feasible
+    assert result.simulation is None
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_a_users_own_solver_is_scored_not_believed():
+    class BuyNothing:
+        def solve(self, problem, evaluator, search):
+            return Solution(Allocation.from_array(problem, problem.lowest_stock), "optimal", 0.0)
+
+    result = solve(fleet(), solver=BuyNothing())
+    assert not result.feasible
+    assert (result.solver.name, result.solver.stop_reason) == ("BuyNothing", "infeasible")
+
+
+def test_sites_with_their_own_slas_each_meet_them():
+    strict = SITES[1] | {"name": "flagship", "count": 1, "sla": {"availability": 0.98}}
+    result = solve(fleet(sla=SURVIVAL, sites=[*SITES, strict]), quick(), "greedy")
+    assert result.simulation.verdict == "confirmed"
+    stock = result.allocation.stock
+    assert stock[:, -1].sum() > stock[:, 1].sum()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"solver": "simplex"}, "greedy, milp, optuna"),
+        ({"seed": -1}, "seed"),
+        ({"jobs": 0}, "jobs"),
+        ({"time_limit": 0}, "time limit"),
+        ({"solver": "greedy", "journal": "trials.log"}, "keeps no journal"),
+    ],
+)
+def test_bad_settings_are_refused(settings, message):
+    with pytest.raises(InputError, match=message):
+        solve(fleet(), **settings)

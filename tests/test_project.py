@@ -1,0 +1,58 @@
+"""The shape of the project: which way imports point, and what the docs link to."""
+
+import ast
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+FORBIDDEN = {
+    "problems": {"evaluators", "optim", "runs", "tests"},
+    "evaluators": {"optim", "runs", "tests"},
+    "optim": {"runs", "tests"},
+}
+
+
+def imported_by(file):
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_imports_point_one_way(package):
+    files = list((ROOT / package).rglob("*.py"))
+    assert files
+    for file in files:
+        assert not {name.split(".")[0] for name in imported_by(file)} & FORBIDDEN[package], file
+
+
+def test_the_simulator_shares_nothing_with_the_models():
+    shared = {"simulation", "compiled", "evaluation", "features", "interface", "verdict"}
+    for file in (ROOT / "evaluators" / "simulation").rglob("*.py"):
+        ours = [name for name in imported_by(file) if name.startswith("evaluators.")]
+        assert {name.split(".")[1] for name in ours} <= shared, file
+
+
+@pytest.mark.parametrize("package", FORBIDDEN)
+def test_each_public_name_exists_and_is_in_the_reference(package):
+    module, reference = import_module(package), (ROOT / "docs" / "python.md").read_text("utf-8")
+    for name in module.__all__:
+        assert getattr(module, name)
+        assert f"`{name}" in reference
+
+
+def test_the_docs_link_to_what_exists():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+        return {re.sub(r"[^\w\- ]", "", text).lower().replace(" ", "-") for text in headings}
+
+    for page in [ROOT / "README.md", ROOT / "runs" / "README.md", *(ROOT / "docs").rglob("*.md")]:
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            assert not anchor or anchor in anchors(target), (page, path, anchor)
