@@ -23,7 +23,7 @@ from evaluators.exact.walk_back import NOISE, Grid, exponent, half_circle
 from problems import Problem
 from problems.arrays import Floats
 
-# Carrying the (s, S) position along takes a hundred times as long, for a correction of about 0.1%.
+# Carrying the (s, S) position along takes a hundred times as long, for a correction under 1%.
 # All the distributions of one problem may spend this many multiplications on it: a second or two.
 MOST_WORK = 3e8
 MOST_ERLANG_WORK = 3e7

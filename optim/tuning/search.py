@@ -8,7 +8,6 @@ from math import prod
 from evaluators import Evaluator
 from optim.greedy import Greedy
 from optim.interface import Search, Solution
-from optim.policies.greedy import PolicyGreedy
 from optim.policies.orders import unbounded_orders
 from optim.ranking import rank
 from optim.tuning.space import Point, Space
@@ -19,7 +18,7 @@ BATCH = 4  # trials asked for at once; fixed, so that the number of workers chan
 FEW_POINTS = 12  # a space this small is tried whole
 MOST_TRIALS = 200
 PATIENCE = 3  # batches without a better plan, and one more for each of the first five dimensions
-MOST_LEVELS = 200  # of stock, for `auto`: each of dozens of trials takes as long as `greedy`
+MOST_LEVELS = 200  # of stock, for `auto`: every one of dozens of trials optimises them all
 
 
 class OptunaSearch:
@@ -31,14 +30,20 @@ class OptunaSearch:
         return Greedy().obstacles(problem, evaluator)
 
     def suits(self, problem: Problem, evaluator: Evaluator) -> bool:
-        """Whether decisions interact in ways that `greedy` may miss, and trials are quick."""
+        """Whether there are several shops to staff, which `greedy` would vary one at a time.
+
+        Elsewhere `greedy` moves servers, order sizes and stock together, and trials add only time.
+        """
+        shops = (site.repair_servers for site in problem.sites if site.repair_servers)
         levels = len(problem.items) * (problem.site_classes.max() + 1)
-        if levels > MOST_LEVELS or getattr(evaluator, "name", None) == "simulation":
+        if sum(fewest < most for fewest, most in shops) < 2 or levels > MOST_LEVELS:
             return False
-        space = Space(problem, evaluator)
-        if space.lots and PolicyGreedy().obstacles(problem, evaluator):
-            return True
-        return sum(fewest < most for fewest, most in space.shops.values()) > 1
+        from optim.additive import AdditiveGreedy
+        from optim.survival import SurvivalGreedy
+
+        return not all(
+            s.obstacles(problem, evaluator) for s in (AdditiveGreedy(), SurvivalGreedy())
+        )
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
         space, journal = Space(problem, evaluator), None
@@ -49,7 +54,7 @@ class OptunaSearch:
                 journal = Journal(search.journal, space, search)
             trials = Trials(space, search, journal)
             search.progress("optuna", 0.0)
-            trials.settle([space.generous])
+            trials.settle([space.opened(space.generous)])
             if search.start is not None:
                 trials.run([space.point_of(search.start)])
             # Fewer servers cannot meet an SLA that the most do not.
@@ -68,6 +73,8 @@ class OptunaSearch:
 
 def _explore(trials: Trials) -> None:
     space = trials.space
+    if not space.dimensions:
+        return
     ranges = {d.name: range(d.low, d.high + 1) for d in space.dimensions}
     if prod(map(len, ranges.values())) > FEW_POINTS:
         _sample(trials)
@@ -85,8 +92,8 @@ def _sample(trials: Trials) -> None:
     space, search = trials.space, trials.search
     sampler = optuna.samplers.TPESampler(seed=search.seed % 2**32, n_startup_trials=2 * BATCH)
     study = optuna.create_study(sampler=sampler)
-    for point in trials.results:
-        study.enqueue_trial(space.parameters(point))
+    for known in trials.results.values():
+        study.enqueue_trial(space.parameters(space.point_of(known.allocation)))
     study.enqueue_trial({d.name: d.low for d in space.dimensions})
     ranges, idle = space.distributions(), 0
     for done in range(MOST_TRIALS // BATCH):

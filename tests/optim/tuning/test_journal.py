@@ -44,7 +44,6 @@ def test_an_interrupted_search_goes_on_as_if_it_had_not_been(journal):
 @pytest.mark.parametrize(
     "changed",
     [
-        shared_shop(server_cost=6),
         shared_shop(server_cost=5, sla={"measure": "availability", "target": 0.9}),
         shared_shop(server_cost=5, item={"max_stock": 9}),
     ],

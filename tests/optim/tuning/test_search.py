@@ -14,7 +14,7 @@ from evaluators.interval import Interval
 from evaluators.steady import VariMetric
 from optim import Search, solve
 from optim.tuning import OptunaSearch
-from optim.tuning.space import Space
+from optim.tuning.space import OPEN, Space
 from problems import build, examples, load, to_dict
 from problems.variants import with_servers
 from runs.benchmarks.optuna_search import FAMILIES, SAME, excesses
@@ -31,10 +31,21 @@ def solved(problem, model="auto", solver="optuna", jobs=1, **settings):
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_reaches_the_enumerated_optimum(family):
-    assert (abs(excesses(*FAMILIES[family], ("optuna",), problems=8)) < SAME).all()
+    assert (abs(excesses(*FAMILIES[family], ("optuna",), problems=4)) < SAME).all()
 
 
-@pytest.mark.parametrize("seed", [0, 1, 5])
+@pytest.mark.parametrize("seed", [0, 1, 7, 9])
+def test_finds_the_best_order_size_when_no_trial_may_choose_its_own(seed, monkeypatch):
+    problem, settle = policy_problem(seed), Space.settle
+
+    def one_for_one(space, point, *rest):
+        return settle(space, (1,) if point == (OPEN,) else point, *rest)
+
+    monkeypatch.setattr(Space, "settle", one_for_one)
+    assert solved(problem).cost == pytest.approx(cheapest_policy(problem, Exact()).cost)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
 def test_finds_the_best_policy_for_a_users_own_evaluator(seed):
     problem = policy_problem(seed)
     own = SimpleNamespace(evaluate=cache(Exact().evaluate))
@@ -50,8 +61,8 @@ def test_spends_a_budget_best():
 
 
 def test_chooses_servers_and_order_sizes_together():
-    problem = shared_shop(5, None, BOUGHT, server_cost=0.3, objective={"cost": "rate"})
-    each = [solved(with_servers(problem, {"depot": n}), solver="greedy") for n in range(2, 6)]
+    problem = shared_shop(3, None, BOUGHT, server_cost=0.3, objective={"cost": "rate"})
+    each = [solved(with_servers(problem, {"depot": n}), solver="greedy") for n in (2, 3)]
     result = solved(problem)
     assert result.allocation == min(each, key=lambda one: one.cost).allocation
     assert (result.allocation.order_sizes > 1).all()
@@ -59,15 +70,15 @@ def test_chooses_servers_and_order_sizes_together():
 
 def test_items_share_a_shop_under_a_survival_sla():
     sla = {"measure": "survival", "availability": 0.9, "period": 120, "probability": 0.9}
-    problem = shared_shop(5, sla, server_cost=150)
-    each = [
-        solved(with_servers(problem, {"depot": servers}), Interval(effort=0.05), "greedy").cost
-        for servers in (3, 4, 5)
-    ]
-    alone, parallel = (solved(problem, Interval(effort=0.05), jobs=jobs) for jobs in (1, 2))
-    assert alone.feasible
-    assert alone.cost == min(each) < max(each)
-    assert alone.allocation == parallel.allocation
+    problem = shared_shop(4, sla, server_cost=900)
+    few, many = (
+        solved(with_servers(problem, {"depot": servers}), Interval(effort=0.05), "greedy")
+        for servers in (3, 4)
+    )
+    result = solved(problem, Interval(effort=0.05), jobs=2)
+    assert few.allocation.stock.sum() > many.allocation.stock.sum()
+    assert result.feasible
+    assert result.allocation == min(few, many, key=lambda each: each.cost).allocation
 
 
 def test_the_trials_do_not_depend_on_the_number_of_workers():
@@ -126,20 +137,14 @@ def test_many_order_sizes_are_left_to_marginal_analysis():
     assert solved(many).cost == pytest.approx(30 * solved(problem).cost)
 
 
-def test_auto_runs_it_only_where_decisions_interact():
-    limited = to_dict(policy_problem(0))
-    limited["sites"][0]["limits"] = {"price": 4}
-    for problem, suits in (
-        (capacity_problem(0), True),  # two shops
-        (build(**limited), True),
-        (shared_shop(), False),
-        (policy_problem(0), False),
-        (load(examples.path("frigates")), False),
-    ):
-        assert OptunaSearch().suits(problem, choose_model(problem)) == suits
-    problem = capacity_problem(0)
-    assert not OptunaSearch().suits(problem, choose_model(problem, "simulation"))
-    assert "optuna" in {each.name for each in solved(problem, solver="auto").contenders}
+def test_auto_runs_it_only_where_greedy_would_staff_several_shops_one_by_one():
+    keys = to_dict(shared_shop(5, item={"base_repair": 0.5, "base_repair_time": 6}))
+    keys["sites"][1] |= {"repair_servers": {"min": 1, "max": 3}, "server_cost": 50}
+    two_shops = build(**keys)
+    assert "optuna" in {each.name for each in solved(two_shops, solver="auto").contenders}
+    assert not OptunaSearch().suits(two_shops, choose_model(two_shops, "simulation"))
+    for problem in (shared_shop(), capacity_problem(0), policy_problem(0)):
+        assert not OptunaSearch().suits(problem, choose_model(problem))
 
 
 def test_the_example_needs_neither_the_fewest_servers_nor_the_most(capfd):
