@@ -60,7 +60,7 @@ class Supply(NamedTuple):
             running = positions * up
         else:  # the empty positions are a random subset, and each must miss a given system
             running = positions - missing
-            up = np.cumprod(np.where(missing > 0, 1 - self.quantity / (running + 1), 1.0))
+            up = np.where(missing > 0, 1 - self.quantity / (running + 1), 1.0).cumprod()
         return self.failure_rate * running, up, missing
 
     def too_large(self, period: float) -> bool:

@@ -40,7 +40,7 @@ def item_terms(supply: Supply, period: float) -> Floats:
     targets, rates, outstanding = kernels.build_chain(supply.flows, failure_rates)
     shares, up = kernels.steady_state(targets, rates), up[outstanding]
     lagged, always_up = kernels.over_time(targets, rates, shares, up, np.append(LAGS, 1) * period)
-    mean = min(max(shares @ up, FLOOR), 1.0)
+    mean = min(max(float(shares @ up), FLOOR), 1.0)
     terms = np.empty(WIDTH)
     terms[MEAN], terms[ALWAYS_UP] = np.log([mean, min(max(always_up, FLOOR), mean)])
     terms[BACKORDERS] = shares @ missing[outstanding]

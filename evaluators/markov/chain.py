@@ -123,7 +123,7 @@ def compose(*chains: Chain) -> Chain:
     )
     generator = reduce(sparse.kronsum, [chain.generator for chain in reversed(chains)])
     joint = Chain(generator, reduce(np.kron, [chain.up for chain in chains]))
-    start = read_only(reduce(np.kron, [chain.start for chain in chains]))
+    start = read_only(reduce(lambda a, b: np.outer(a, b).ravel(), (c.start for c in chains)))
     if all(chain.stationary for chain in chains):
         joint.steady_state = start  # spares a solve that fills in badly
     else:

@@ -84,7 +84,7 @@ class Goal:
         if self.fleet:
             weights = tree.summed(fleet_weights(self.problem))
             service = [weights * lines.slopes @ resources[tree.losses]]
-            fixed = weights @ lines.intercepts
+            fixed = float(weights @ lines.intercepts)
             allowances = [self.allowed_shortfall(0.0) - fixed]
         else:
             service, fixed = list(resources[tree.losses]), 0.0

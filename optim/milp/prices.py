@@ -93,7 +93,7 @@ def _priced(menu: NestedMenu, demands: Demands, prices: Floats) -> Pricing:
     prices = np.maximum(prices, 0.0)
     prices[demands.elastic] /= prices[demands.elastic].sum()
     least, excess = menu.excess(menu.loads @ (demands.costs + prices @ demands.rows))
-    return Pricing(least - prices @ demands.allowances, prices, excess)
+    return Pricing(least - float(prices @ demands.allowances), prices, excess)
 
 
 class _Master:

@@ -27,7 +27,7 @@ class Resources(SiteTree):
 
     def summed(self, values: Floats) -> Floats:
         """From a value for each operating site to the sum at each served position."""
-        return np.bincount(self.operating, values)[self.served]
+        return np.bincount(self.operating, values)[self.served].astype(float)
 
 
 @dataclass(frozen=True)

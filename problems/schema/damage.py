@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from problems.arrays import FrozenMap
@@ -64,7 +65,7 @@ def read_damage(
             events += [(sites[index], entry) for index in members[values["site"]]]
     events.sort(key=lambda event: event[1].values["time"])
     _check_numbers(events)
-    return tuple(Damage(**entry.values | {"site": site.name}) for site, entry in events)
+    return tuple(replace(Damage(**entry.values), site=site.name) for site, entry in events)
 
 
 def _check_numbers(events: list[tuple[Site, Entry]]) -> None:

@@ -120,7 +120,8 @@ def make_sites(entries: Mapping[str, Entry], system_types: Iterable[str]) -> tup
                 continue
             names = _add_members(entry, stands_for[parent], system_types, sites)
             found: dict[str, list[str | None]] = {name: [name] for name in names}
-            for name, members in (found | {entry.values["name"]: [*names]}).items():
+            found[entry.values["name"]] = [*names]
+            for name, members in found.items():
                 stands_for[name] = members
                 ready.extend(waiting.pop(name, ()))
     _report_orphans(waiting, entries, [name for name in stands_for if name])

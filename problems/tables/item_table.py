@@ -171,7 +171,8 @@ def _open(reading: Reading, keys: Mapping[str, Any], reader: HeaderReader) -> La
     if not options.require("file"):
         findings.raise_faults()
     file, sheet = locate(options.values["file"], Path(findings.file).parent)
-    source = Source(**{"sheet": sheet} | options.values | {"file": file})
+    stated: dict[str, Any] = {"sheet": sheet, **options.values, "file": file}
+    source = Source(**stated)
     return open_table(source, reader, findings, MOST_ITEMS, _words(keys))
 
 

@@ -37,7 +37,7 @@ def read_stock_table(
     reader = HeaderReader(vocabulary, Choices(), 1.0)
     file, sheet = locate(str(path))
     stated = Reading(findings).table(options, "", OPTIONS).values
-    source = Source(file, **{"sheet": sheet} | stated)
+    source = Source(file, stated.pop("sheet", sheet), **stated)
     layout = open_table(source, reader, findings, MOST_STOCK_ROWS, names)
     reader.question_unknown(layout)
     present = {column.key for column in layout.columns}
