@@ -29,7 +29,7 @@ class Link(Enum):
     def curved(self) -> bool:
         return self in (Link.PRODUCT, Link.ODDS)
 
-    def value(self, loss: Floats) -> Floats:
+    def value(self, loss: Floats) -> Floats:  # type: ignore[override]  # the text is only a label
         if self.curved:
             return np.exp(-loss) if self is Link.PRODUCT else 1 / (1 + loss)
         return loss if self is Link.TOTAL else 1 - loss
@@ -68,9 +68,9 @@ class Layout:
     def part(self, first: int, last: int) -> "Layout":
         """The layout of the groups first:last."""
         rows = slice(self.starts[first], self.starts[last])
-        windows = self.items, self.low, self.high, self.strides, self.tolerances
         starts = self.starts[first : last + 1] - self.starts[first]
-        return Layout(self.sites, self.parents, starts, *(array[rows] for array in windows))
+        members = self.items[rows], self.low[rows], self.high[rows], self.strides[rows]
+        return Layout(self.sites, self.parents, starts, *members, self.tolerances[rows])
 
     @cached_property
     def steps(self) -> tuple[Ints, Ints, Ints]:

@@ -29,7 +29,9 @@ def best_staffing(
         if counts not in tried:
             servers = dict(zip(shops, counts, strict=True))
             found = stock_for(Allocation.from_array(problem, problem.lowest_stock, None, servers))
-            tried[counts] = found and (found, evaluator.evaluate(problem, found.allocation))
+            tried[counts] = (
+                (found, evaluator.evaluate(problem, found.allocation)) if found else None
+            )
         outcome = tried[counts]
         return rank(outcome[1]) if outcome else (np.inf,)
 

@@ -65,13 +65,13 @@ class Network:
         if layout.high is not layout.low:
             room = max(64 * room, 4096)
         while done < len(layout.starts) - 1:
-            finished, too_long, *part = grow(
+            finished, too_long, slots, starts, levels, figures = grow(
                 self.cells, *self.needs, *settings, layout.sites, layout.parents,
                 layout.starts[done:], layout.items, layout.low, layout.high, layout.strides,
                 layout.tolerances, room, reach,
             )  # fmt: skip
             done += finished
-            parts += [PathTable(*part)] if finished else []
+            parts += [PathTable(slots, starts, levels, figures)] if finished else []
             room, reach = (room, reach * 4) if too_long else (room * 2, reach)
         return joined(parts)
 

@@ -44,16 +44,15 @@ def assemble(
         ]
     )
     sites = {
-        problem.sites[site].name: _service(*totals[:, site].tolist(), float(full_strength[site]))
+        problem.sites[site].name: _service(totals[:, site], float(full_strength[site]))
         for site in problem.operating
     }
-    fleet = _service(*totals.sum(axis=1).tolist(), None)
+    fleet = _service(totals.sum(axis=1), None)
     return Evaluation(problem, allocation, model, sites, items, fleet, notes)
 
 
-def _service(
-    systems: float, up: float, demand: float, unmet: float, missing: float, all_up: float | None
-) -> Service:
+def _service(totals: Floats, all_up: float | None) -> Service:
+    systems, up, demand, unmet, missing = totals.tolist()
     return Service(
         availability=up / systems,
         backorders=missing,

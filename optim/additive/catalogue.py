@@ -1,7 +1,5 @@
 """The option tables: complete for a family where that is affordable, else a moving window."""
 
-from itertools import pairwise
-
 import numpy as np
 from joblib import Parallel, delayed
 
@@ -9,7 +7,7 @@ from evaluators.additive import Layout, Losses, joined
 from optim.additive.options import Options
 from optim.additive.rounds import Round, schedule
 from optim.additive.sites import SiteTree
-from problems.arrays import Floats, Ints
+from problems.arrays import Ints
 
 TABLE_WORK = 2e7  # estimated options in all complete tables together, and each family's extra
 TABLE_WORK_PER_FAMILY = 8e3
@@ -66,17 +64,14 @@ class Catalogue:
         levels = stock[whole.items]
         return self._tabulate(whole, levels, levels, np.ones_like(levels))
 
-    def pipelines(self, stock: Ints) -> Floats:
-        return self.losses.pipelines(stock[:, self.tree.positions])[:, self.tree.sites]
-
     def _tabulate(self, turn: Round, low: Ints, high: Ints, strides: Ints) -> Options:
         tree = self.tree
-        windows = (np.ascontiguousarray(array) for array in (low, high, strides))
+        windows = low.copy(), high.copy(), strides.copy()  # contiguous, as the kernel is compiled
         tolerances = self.tolerances[turn.items]
         layout = Layout(tree.sites, tree.parents, turn.starts, turn.items, *windows, tolerances)
         groups = len(turn.starts) - 1
         tasks = min(max(low.size // STEPS_PER_TASK, self.jobs if low.size > 2000 else 1), groups)
-        parts = [layout.part(*span) for span in pairwise(np.arange(tasks + 1) * groups // tasks)]
+        parts = [layout.part(k * groups // tasks, (k + 1) * groups // tasks) for k in range(tasks)]
         if min(self.jobs, tasks) == 1:
             tables = [self.losses.tabulate(part) for part in parts]
         else:
@@ -87,7 +82,7 @@ class Catalogue:
     def _too_large(self) -> np.ndarray:
         """Families whose complete tables would not fit once those of all smaller ones are made."""
         tree, families = self.tree, self.tree.problem.families
-        means = self.pipelines(tree.lowest) + 1e-100
+        means = self.losses.pipelines(tree.lowest[:, tree.positions])[:, tree.sites] + 1e-100
         digits = np.maximum(-np.log(self.tolerances), 1)[:, None]
         useful = means + np.sqrt(digits * means) + digits / np.log(np.e + digits / means)
         levels = np.clip(useful, tree.lowest, tree.highest) - tree.lowest + 1

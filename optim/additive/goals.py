@@ -7,6 +7,7 @@ import numpy as np
 from evaluators.additive import Link
 from evaluators.evaluation import fleet_weights, scoped_goals
 from optim.additive.sites import SiteTree
+from optim.additive.sums import sums_by
 from problems import Problem
 from problems.arrays import Floats, Ints
 
@@ -23,8 +24,7 @@ class Rows:
 
     def loads(self, losses: Floats) -> Floats:
         """From the loss at each position to the load of each row."""
-        weighted = self.coefficients * losses
-        return np.bincount(self.row_of + 1, weighted, len(self.allowances) + 1)[1:]
+        return sums_by(self.row_of, self.coefficients * losses, len(self.allowances))
 
     def at_positions(self, prices: Floats) -> Floats:
         """From the price of each row to the price of the loss at each position."""
@@ -88,5 +88,5 @@ class Goal:
 
 
 def _fleet_row(tree: SiteTree, weights: Floats, allowance: Floats) -> Rows:
-    coefficients = np.bincount(tree.operating, weights, len(tree.sites))
+    coefficients = sums_by(tree.operating, weights, len(tree.sites))
     return Rows(np.where(coefficients > 0, 0, -1), coefficients, allowance)

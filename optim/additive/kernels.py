@@ -31,7 +31,7 @@ def best_response(
                 below[option] = 0.0
                 if reducing:
                     reduced[option] = value
-                pick = option if value <= least else pick
+                pick = np.uint64(option) if value <= least else pick
                 least = min(least, value)
             best[slot] = pick
             if reducing:

@@ -9,6 +9,7 @@ from evaluators.additive import Layout, PathTable, chained, joined
 from optim.additive.goals import Rows
 from optim.additive.kernels import best_response, nearest_picks
 from optim.additive.sites import SiteTree
+from optim.additive.sums import sums_by
 from problems.arrays import Bools, Floats, Ints
 
 
@@ -71,7 +72,7 @@ class Options:
     def losses(self, picks: Ints) -> Floats:
         """The loss at each position."""
         losses = self.table.losses[picks] * self.counted
-        return np.bincount(self.positions, losses, len(self.tree.sites))
+        return sums_by(self.positions, losses, len(self.tree.sites))
 
 
 @dataclass
@@ -114,7 +115,7 @@ class Program:
             table.slots, table.starts, table.levels, table.losses, options.follows,
             units, charges[0], options.scratch, np.empty(0) if reduced is None else reduced,
         )  # fmt: skip
-        return picks, total - prices @ self.allowances
+        return picks, total - float(prices @ self.allowances)
 
     def cost(self, picks: Ints) -> float:
         """The price of all the stock, owned or not."""
@@ -129,7 +130,7 @@ class Program:
         amounts[0] *= table.losses[picks]
         if len(amounts) > 1:
             amounts[1:] *= table.levels[picks]
-        return np.bincount(self.targets.ravel() + 1, amounts.ravel(), len(self.allowances) + 1)[1:]
+        return sums_by(self.targets.ravel(), amounts.ravel(), len(self.allowances))
 
     def fits(self, picks: Ints) -> bool:
         return bool((self.loads(picks) <= self.allowances * (1 + 1e-11)).all())
@@ -143,5 +144,5 @@ class Program:
         for term, (targets, factors) in enumerate(zip(self.targets, self.factors, strict=True)):
             amounts = factors[steps] * (levels if term else table.losses[picks])
             loads += np.bincount(owners * width + column[targets[steps]], amounts, len(loads))
-        costs = np.bincount(owners, self.options.unit_costs[steps] * levels)
+        costs = sums_by(owners, self.options.unit_costs[steps] * levels, count)
         return costs, loads.reshape(count, width)[:, :-1]

@@ -46,7 +46,7 @@ class _Purchases:
         ]
 
     def step(self, changes: tuple[tuple[int, int, int], ...], cost: float, level: float) -> Step:
-        return Step(changes, cost + self.wages, float(self.goal.link.value(np.float64(level))))
+        return Step(changes, cost + self.wages, float(self.goal.link.value(np.array(level))))
 
     def between(self, lower: Rung, upper: Rung) -> Iterator[Step]:
         """Each family's change, best value first.

@@ -5,6 +5,7 @@ import numpy as np
 from optim.additive.goals import Rows
 from optim.additive.options import Program
 from optim.additive.sites import SiteTree
+from optim.additive.sums import sums_by
 from optim.interface import Search
 from problems.arrays import Floats, Ints
 
@@ -20,7 +21,7 @@ def first_guess(tree: SiteTree, rows: Rows, floors: Floats, pipelines: Floats) -
     """
     units = np.maximum(3 * np.sqrt(pipelines[:, tree.operating]).mean(axis=1), 1)
     worth = tree.prices.mean(axis=1) @ units
-    sites = np.bincount(rows.row_of + 1, tree.copies, len(floors) + 1)[1:]
+    sites = sums_by(rows.row_of, tree.copies.astype(float), len(floors))
     for_limits = [1e-3 * worth / max(limit.capacity, 1e-9) for limit in tree.limits]
     return np.append(0.3 * worth * sites / np.maximum(rows.allowances - floors, 1e-12), for_limits)
 

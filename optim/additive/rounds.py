@@ -47,7 +47,7 @@ def schedule(problem: Problem, families: list[tuple[int, ...]]) -> list[Round]:
 
     rounds: list[Round] = []
     while not rounds or 0 in turns.values():
-        groups, free, taken = [], set(), set()
+        groups, free, taken = [], set[int](), set[int]()
         for item in sorted(turns, key=lambda item: (turns[item], -len(users[item]))):
             if taken.isdisjoint(affected := users[item] | {item}):
                 partners = sorted(users[item], key=lambda user: (len(users[user]), user))

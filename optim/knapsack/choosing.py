@@ -47,13 +47,15 @@ def choose(
 
     picks, proven = exchange(priced, priced.base), True
     if start is not None:
-        picks = min(picks, exchange(priced, start), key=priced.excess)
+        # With one row the core search finds whatever exchanges from the start would.
+        other = exchange(priced, start) if len(rows) > 1 else start
+        picks = min(picks, other, key=priced.excess)
     if priced.bound <= 1 + TOLERANCE and len(rows):  # or else no choice at all is feasible
         work = int(effort * WORK * (20 if len(rows) == 1 else 1))
         picks, proven = search_core(priced, picks, work, negligible / cost_scale)
         picks = picks if proven else exchange(priced, picks)
     feasible = bool((priced.slack(picks) >= -ROUNDING).all() and not hopeless.any())
-    bound = least_cost + cost_scale * priced.bound
+    bound = float(least_cost + cost_scale * priced.bound)
     if proven:
         bound = menu.costs[picks].sum() - negligible if feasible else np.inf
     return Choice(picks, feasible, prices, float(bound))

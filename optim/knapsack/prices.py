@@ -41,7 +41,7 @@ def best_prices(starts: Ints, costs: Floats, losses: Floats, allowances: Floats)
         if ceiling - bound <= PRECISION * bound + 1e-14:
             break
         trial = np.maximum(smoothing * best - (1 - smoothing) * duals[:rows], 0.0)
-        value = _respond(starts, costs, losses, trial, columns[count]) - trial @ allowances
+        value = _respond(starts, costs, losses, trial, columns[count]) - float(trial @ allowances)
         if value > bound:
             best, bound = trial, value
         cuts_off = columns[count, -1] - columns[count, :-1] @ duals < -PRECISION * bound
