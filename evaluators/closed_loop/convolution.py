@@ -42,7 +42,7 @@ def product_form(loop: Loop) -> SteadyState:
     filled = waiting[0] * (1 - empty) * requests / throughput if throughput > 0 else 1.0
     return SteadyState(
         away,
-        depot_backorders=waiting @ np.arange(len(waiting)),
+        depot_backorders=float(waiting @ np.arange(len(waiting))),
         depot_on_hand=waiting[0] * (shelf @ np.arange(loop.depot_spares, -1, -1)),
         depot_fill_rate=min(filled, 1.0),
     )
@@ -126,7 +126,7 @@ def _units_away(
 
 
 @compiled
-def _combine(first: Floats, second: Floats, stride: int, result: Floats) -> None:
+def _combine(first: Floats, second: Floats, stride: np.int64, result: Floats) -> None:
     """result[n] = sum_i first[i] second[n + stride i]. A correlation may overwrite `second`."""
     terms = len(first)
     while terms > 1 and first[terms - 1] == -np.inf:

@@ -55,10 +55,9 @@ def _arrange(problem: Problem, allocation: Allocation, sites: Records) -> tuple[
         allocation.twin_sites(problem), return_index=True, return_inverse=True
     )
     stand_ins, twins = firsts[labels], np.bincount(labels)[labels]
-    does_nothing = ~(allocation.stock.any(axis=0) | problem.column("hub_repair").any(axis=0))
-    does_nothing &= [
-        not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites
-    ]
+    in_use = allocation.stock.any(axis=0) | problem.column("hub_repair").any(axis=0)
+    relays = [not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites]
+    does_nothing = np.array(relays) & ~in_use
     suppliers = np.full(len(sites), NONE)
     for place, parent in enumerate(problem.parents[1:], start=1):
         suppliers[place] = suppliers[parent] if does_nothing[parent] else stand_ins[parent]

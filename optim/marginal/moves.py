@@ -73,7 +73,7 @@ def _all_changes(decisions: Decisions, strides: Ints, singly: bool) -> Iterator[
 def _stock_patterns(decisions: Decisions, groups: list[tuple[int, ...]]) -> Iterator[Change]:
     """A unit for each site of a group, with or without one from the stock that supplies them."""
     problem = decisions.problem
-    stocked = (problem.column("max_stock") > 0).any(axis=0)
+    stocked = problem.column("max_stock").max(axis=0) > 0
     suppliers = problem.parents.copy()  # the nearest stock above each site
     for site, parent in enumerate(problem.parents[1:], start=1):
         suppliers[site] = parent if stocked[parent] else suppliers[parent]

@@ -177,7 +177,8 @@ class Walker:
         changed, servers = plan != self._plan, self.scorer.decisions.servers
         if not changed.any():
             return
-        for item in np.flatnonzero(changed[self._by_item].any(axis=1) | changed[servers].any()):
+        affected = changed[self._by_item].any(axis=1) | changed[servers].any()
+        for item in np.flatnonzero(affected).tolist():
             places, members = np.concatenate([self._by_item[item], servers]), self._members[item]
             self._memory[item, self._plan[places].tobytes()] = self._effects[members]
             self._effects[members] = self._memory.get((item, plan[places].tobytes()), np.nan)

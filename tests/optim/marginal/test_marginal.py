@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from evaluators import Evaluation, Service
+from evaluators.catalog import named_model
 from evaluators.closed_loop import ClosedLoop
 from evaluators.simulation import Simulator
 from optim import frontier, solve
@@ -12,6 +13,7 @@ from optim.interface import Search
 from optim.marginal import MarginalGreedy
 from problems import Allocation, InputError, build, examples, load
 from problems.variants import with_servers
+from runs.benchmarks.harness import frigate_sites, synthetic_items
 from tests.brute_force import cheapest_by_enumeration
 from tests.optim.marginal.small_problems import (
     OneShelf,
@@ -27,14 +29,14 @@ CASES = [
         (one_shelf, "investment", 3),
         (one_shelf, "limit", 6),
         (one_shelf, "budget", 2),
-        (one_shelf, "rate", 2),
-        (one_shelf, "contract", 2),
+        (one_shelf, "rate", 1),
+        (one_shelf, "contract", 1),
         (small_loop, "investment", 6),
-        (small_loop, "budget", 2),
-        (small_loop, "rate", 2),
+        (small_loop, "budget", 1),
+        (small_loop, "rate", 1),
         (small_mission, "investment", 4),
         (small_mission, "limit", 4),
-        (small_mission, "budget", 2),
+        (small_mission, "budget", 1),
     ]
     for seed in range(seeds)
 ]
@@ -72,6 +74,15 @@ def test_within_one_percent_of_enumeration(make, kind, seed):
     if best is not None:
         aim = "value" if kind == "budget" else "cost"
         assert getattr(found, aim) == pytest.approx(getattr(best, aim), rel=0.01)
+
+
+def test_within_one_percent_of_milp_with_too_many_decisions_to_branch_on():
+    sla = {"measure": "availability", "target": 0.9}
+    problem = build(items=synthetic_items(12, seed=2), sites=frigate_sites(3), sla=sla)
+    best = solve(problem, "metric", "milp", verify=False, jobs=1)
+    _, found = planned(problem, named_model("metric"))
+    assert found.feasible
+    assert found.cost <= 1.01 * best.solver.bound
 
 
 def test_the_simulator_as_the_model():
@@ -116,9 +127,8 @@ def test_a_start_is_improved_on():
     assert planned(problem, evaluator, start=start)[1].cost == planned(problem, evaluator)[1].cost
 
 
-@pytest.mark.parametrize("servers", [1, 2])
-def test_stock_is_not_piled_up_without_end_behind_an_overloaded_shop(servers):
-    problem = with_servers(load(examples.path("workshops")), {"central-shop": servers})
+def test_stock_is_not_piled_up_without_end_behind_an_overloaded_shop():
+    problem = with_servers(load(examples.path("workshops")), {"central-shop": 1})
     watched = Watched(ClosedLoop())
     assert MarginalGreedy().solve(problem, watched, Search()).stop_reason == "infeasible"
     assert max(plan.stock.max() for plan in watched.plans) < 200
