@@ -7,6 +7,7 @@ from importlib import import_module
 from joblib import Parallel, delayed
 
 from evaluators import Evaluation, Evaluator
+from evaluators.interface import Model
 from optim.interface import Search, Solution, Solver
 from optim.ranking import rank
 from optim.result import SolverReport
@@ -94,7 +95,8 @@ def run_lanes(
     lanes: list[list[Solver]], problem: Problem, evaluator: Evaluator, search: Search
 ) -> list[Entry]:
     """Threads, so that the lanes share the evaluator's tables and hear of an interrupt."""
-    workers = min(len(lanes), search.jobs)
+    # A user's evaluator need not be safe to call from two threads.
+    workers = min(len(lanes), search.jobs) if isinstance(evaluator, Model) else 1
     share = replace(search, jobs=search.jobs // workers)
     finished = Parallel(workers, backend="threading")(
         delayed(_run_lane)(lane, problem, evaluator, share) for lane in lanes

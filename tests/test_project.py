@@ -7,6 +7,9 @@ from pathlib import Path
 
 import pytest
 
+from evaluators.catalog import named_model
+from evaluators.features import Feature
+
 ROOT = Path(__file__).parent.parent
 FORBIDDEN = {
     "problems": {"evaluators", "optim", "runs", "tests"},
@@ -56,3 +59,14 @@ def test_the_docs_link_to_what_exists():
             target = page.parent / path if path else page
             assert target.exists(), (page, path)
             assert not anchor or anchor in anchors(target), (page, path, anchor)
+
+
+def test_the_table_of_models_says_what_each_declares():
+    page = (ROOT / "docs" / "models" / "README.md").read_text("utf-8")
+    lines = page[page.index("| Feature |") :].split("\n\n")[0].replace("`", "").splitlines()
+    header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
+    for column, title in enumerate(header[1:], start=1):
+        model = named_model(title.split()[-1])
+        marks = dict.fromkeys(model.represents, "✓") | dict.fromkeys(model.approximates, "≈")
+        declared = {feature.value.lower(): marks.get(feature, "") for feature in Feature}
+        assert {row[0].lower(): row[column] for row in rows} == declared

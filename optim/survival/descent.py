@@ -18,7 +18,10 @@ MOST_STEPS = 40
 MOST_WIDENINGS = 60
 MOST_ROUNDS = 6
 NEAR = 0.1  # of the risk aimed at: from here the plan is close enough to refine
-SPARE_TRIES = 40  # options scored in a round although they look like losers
+# Options scored in a round, for each family and at most, beyond one for every other family:
+HOPEFUL_TRIES = 4, 100
+SPARE_TRIES = 3, 30  # although they look like losers
+SMALL_GAIN = 5e-4  # of the objective: a round that gains less is the last
 QUICK = 0.1  # the knapsack's effort while losses are still guesses
 SAFETY = 0.8  # of the risk aimed at, for the first step: a feasible plan early serves a time limit
 
@@ -79,7 +82,11 @@ class Descent:
             ranks = np.argsort(reduced_costs(menu, choice.picks, choice.prices), kind="stable")
             plan = self.visit(exchanged(self.judge, self.best, options[ranks]))
             gain = (before[2] - self.merit[2]) / (abs(before[2]) + 1e-12)
-            if before[:2] == self.merit[:2] and (done or len(pool.terms) == scored) and gain < 2e-4:
+            if (
+                before[:2] == self.merit[:2]
+                and (done or len(pool.terms) == scored)
+                and gain < SMALL_GAIN
+            ):
                 break
 
     def _scout(self, linear: Linear, aims: Floats | None) -> None:
@@ -94,7 +101,8 @@ class Descent:
         reduced = reduced_costs(hopeful, current, choice.prices)
         unscored = np.flatnonzero(~np.isin(options, pool.scored))
         ranked = unscored[np.argsort(reduced[unscored], kind="stable")]
-        count = min(np.count_nonzero(reduced[ranked] < 0), len(current) // 2 + 100) + SPARE_TRIES
+        tries, spare = (min(n * len(current), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
+        count = min(np.count_nonzero(reduced[ranked] < 0), len(current) // 2 + tries) + spare
         pool.score([*options[ranked[:count]], *options[choice.picks]])
 
     def _settle(self, linear: Linear, aims: Floats | None) -> tuple[Ints, Menu, Choice]:
