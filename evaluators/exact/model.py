@@ -81,7 +81,7 @@ class Exact(UnitDemand):
 
 def lumpy_items(problem: Problem) -> list[int]:
     """The items whose demand is not unit Poisson."""
-    found = (problem.column("arrival_shape")[:, problem.operating] > 1).any(axis=1)
+    found = problem.column("arrival_shape")[:, problem.operating].max(axis=1) > 1
     found |= [len(item.batch_sizes) > 1 for item in problem.items]
     for override in problem.overrides:
         found[problem.item_index[override.item]] |= len(override.values.get("batch_sizes", ())) > 1

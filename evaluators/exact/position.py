@@ -41,7 +41,7 @@ class Position:
     @property
     def cycles(self) -> bool:
         """Whether the drop is a count modulo Q: uniform, and independent of recent demand."""
-        return self.whole_lots or np.count_nonzero(self.rates) <= 1
+        return self.whole_lots or int(np.count_nonzero(self.rates)) <= 1
 
     def spacing(self, order_size: Any) -> Any:
         """The gap between the drops that (s, nQ) reaches from S; 1 under (s, S)."""

@@ -42,7 +42,7 @@ class Installed:
         positions = self.systems * self.quantity
         failing = np.maximum(positions - idled * np.arange(count), 0)
         missed = 1 - self.quantity / np.maximum(failing, self.quantity)
-        return failing / positions, np.cumprod(np.r_[1.0, missed[:-1]])
+        return failing / positions, np.cumprod(np.r_[1.0, missed[:-1]], dtype=float)
 
     def down(self, pipeline: Floats, stock: int, sizes: tuple[float, ...]) -> tuple[float, float]:
         """P(a given system waits for this item), and P(some system does).

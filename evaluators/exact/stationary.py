@@ -95,4 +95,4 @@ def _repairs(streams: tuple[Stream, ...], local: bool) -> tuple[Stream, ...]:
 def _tally(values: Ints, probabilities: Floats) -> Distribution:
     least = values.min()
     totals = np.trim_zeros(np.bincount(values - least, probabilities), "b")
-    return Distribution(least + np.arange(len(totals)), totals)
+    return Distribution(least + np.arange(len(totals)), totals.astype(float))

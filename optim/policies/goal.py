@@ -25,7 +25,7 @@ class Goal:
         labels = np.arange(len(problem.sites)) if fleet else problem.site_classes
         self.groups: list[Ints] = [np.flatnonzero(labels == label) for label in np.unique(labels)]
 
-        first = [] if fleet else np.unique(labels[problem.operating], return_index=True)[1]
+        first = np.unique(labels[problem.operating], return_index=True)[1]
         self._rows = np.array([0] if fleet else [k for k in first if self._binds(k)], np.int64)
         self.weights = np.zeros((len(problem.sites), len(self._rows)))  # [site, row]
         if fleet:

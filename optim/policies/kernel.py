@@ -39,7 +39,7 @@ def cheapest_policies(
     kept = np.full((count, 3), np.inf)
     worst = 0
     for _ in range(len(levels)):
-        index = least.argmin()
+        index = int(least.argmin())
         if least[index] >= kept[worst, 0]:
             break
         least[index] = np.inf
@@ -57,7 +57,7 @@ def cheapest_policies(
                 cost = ordering[drop] + (above + _sum_of_least(mixed, widths)) * shares[drop]
                 if cost < kept[worst, 0]:
                     kept[worst, 0], kept[worst, 1], kept[worst, 2] = cost, levels[index], drop + 1
-                    worst = kept[:, 0].argmax()
+                    worst = int(kept[:, 0].argmax())
     return kept
 
 

@@ -38,7 +38,7 @@ class Neighbourhood:
         """Score the neighbours, pick anew from all that is known, and repeat in finer strides."""
         plans = self._within_bounds(self.start)
         best = current = self._score(plans)
-        allowances, coarseness, idle = np.inf, COARSEST, 0
+        allowances, coarseness, idle = np.full_like(self.goal.allowances, np.inf), COARSEST, 0
         for done in range(MOST_ROUNDS):
             self.search.progress("improving policies", 1 - 0.8**done)
             strides = np.maximum(self._sizes(plans, current) // coarseness, 1)

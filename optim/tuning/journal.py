@@ -33,8 +33,8 @@ class Journal:
         for version in count():
             self._study = _open(path, f"{name}-{version}")
             if (recalled := self._rescored(search)) is not None:
+                self.recalled = recalled
                 break
-        self.recalled: dict[Point, Evaluation] = recalled
 
     def _rescored(self, search: Search) -> dict[Point, Evaluation] | None:
         problem, found = self.space.problem, dict[Point, Evaluation]()
