@@ -11,7 +11,7 @@ from problems import examples, load, to_dict
 
 def main(small: bool = False) -> None:
     path = examples.path("frigates")
-    problem = load(path, items=to_dict(load(path))["items"][: 4 if small else None])
+    problem = load(path, items=to_dict(load(path))["items"][: 3 if small else None])
     vary = {"scale.failure_rate": [1.0, 1.5] if small else [0.8, 0.9, 1.0, 1.1, 1.2, 1.5]}
     common = {"verify": not small, "jobs": 1 if small else None}
 

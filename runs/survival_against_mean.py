@@ -12,7 +12,7 @@ from problems import examples, load, to_dict
 
 def main(small: bool = False) -> None:
     path = examples.path("frigates")
-    items = to_dict(load(path))["items"][: 4 if small else None]
+    items = to_dict(load(path))["items"][: 3 if small else None]
     contract = load(path, items=items)
     by_mean = load(path, items=items, sla={"measure": "availability", "target": 0.95})
 

@@ -54,7 +54,8 @@ def simulate(
     with terminal.working() as progress:
         simulation = verify(problem, allocation, seed, workers(jobs), periods, progress)
     evaluation = simulation.evaluation
-    document = evaluation.to_dict() | {
+    document = evaluation.to_dict()
+    document |= {
         # An estimate may fall a hair short of a goal that its interval confirms.
         "feasible": simulation.verdict != "missed" and not evaluation.breaches,
         "simulation": simulation.to_dict(),

@@ -44,7 +44,10 @@ def cost_driver(result: Result) -> Driver | None:
 def service_driver(result: Result) -> Driver | None:
     """Down time, or backorders under an SLA on them; from the simulation if the model has none."""
     problem = result.problem
-    weights = {"unavailability": problem.systems, "missing": np.ones(len(problem.sites))}
+    weights: dict[str, np.ndarray] = {
+        "unavailability": problem.systems,
+        "missing": np.ones(len(problem.sites)),
+    }
     titles = {"unavailability": "Down time", "missing": "Backorders"}
     names = list(titles)
     if problem.sla and problem.sla.measure == "backorders":

@@ -94,7 +94,7 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
             orders.append((SERVER, cost, {shop: servers}))
 
     investment = allocation.investment(problem)
-    rows = []
+    rows: list[list[Any]] = []
     for name, price, places in orders:
         units = sum(places.values())
         share = units * price / investment if investment else None

@@ -17,7 +17,7 @@ HOPELESS = 4  # a trace is not begun if the quickest solver took this many time 
 
 @dataclass(frozen=True, eq=False)
 class Tradeoff:
-    """Plans of rising cost and service."""
+    """Plans of rising service."""
 
     costs: Floats
     values: Floats
@@ -47,7 +47,9 @@ def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     costs, values = steps[np.isfinite(steps).all(axis=1)].T
     complete = found.stop_reason != "time_limit"
     sign = problem.sla.sign if problem.sla else 1
-    if len(costs) < 2 or len(kept := efficient(costs, sign * values)) < 2:
+    # With penalties or backorder costs, the first purchases lower the cost: keep that stretch too.
+    outlay = costs if problem.objective.cost == "investment" else np.arange(len(costs), dtype=float)
+    if len(costs) < 2 or len(kept := efficient(outlay, sign * values)) < 2:
         cause = "no further purchase improves the service" if complete else "the time ran out"
         raise InputError(Fault(cause))
     return Tradeoff(costs[kept], values[kept], complete)

@@ -46,7 +46,7 @@ def folded(rows: list[Table], groups: Groups) -> list[Table]:
     counts = Counter((repr(common), row["site"]) for row, common in zip(rows, shared, strict=True))
     kept = []
     for row, common in zip(rows, shared, strict=True):
-        members, key = groups.get(common["site"]), repr(common)
+        members, key = groups.get(str(common["site"])), repr(common)
         if not members or any(counts[key, name] != counts[key, row["site"]] for name in members):
             kept.append(row)
         elif row["site"] == members[0]:

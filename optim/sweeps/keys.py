@@ -78,7 +78,7 @@ def _set(document: Table, key: str, value: Any) -> None:
         _override(document, rest, value)
         return
     for table, name in _places(document, key):
-        table.pop(RIVALS.get(name), None)
+        table.pop(RIVALS.get(name, name), None)
         table[name] = deepcopy(value)
 
 

@@ -49,7 +49,7 @@ def sweep(
     """
     listed = list_cases(vary, cases)
     varied = list(dict.fromkeys(key for case in listed for key in case))
-    settings = {"model": model, "seed": seed, "verify": verify}
+    settings: dict[str, Any] = {"model": model, "seed": seed, "verify": verify}
     if stock is None:
         settings |= {"solver": solver, "time_limit": time_limit}
     elif solver != "auto" or time_limit is not None or {"solver", "time_limit"} & set(varied):
@@ -108,6 +108,7 @@ def _check_some_case_builds(study: Study, cases: list[Case]) -> None:
     faults: list[Fault] = []
     for case in cases:
         try:
+            study.settings_for(case)
             study.problem(case)
         except InputError as error:
             faults = faults or distinct_faults(error)

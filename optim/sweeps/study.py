@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 from joblib import parallel_config
@@ -17,7 +18,7 @@ from optim.sweeps.keys import variant
 from optim.sweeps.records import plan_record, result_record
 from optim.sweeps.table import Record
 from problems import Allocation, InputError, Problem
-from problems.errors import Fault
+from problems.errors import Fault, shown
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ class Study:
         changes = {key: value for key, value in case.items() if key not in self.settings}
         return variant(json.loads(self.document), changes, self.groups)
 
+    def settings_for(self, case: Case) -> dict[str, Any]:
+        settings = {key: case.get(key, value) for key, value in self.settings.items()}
+        seed, verify = settings["seed"], settings["verify"]
+        if not isinstance(seed, Integral) or seed < 0:
+            raise InputError(Fault(f"{shown(seed)} is no seed", "Give a whole number, 0 or more"))
+        if verify not in (True, False):
+            raise InputError(Fault(f"verify is {shown(verify)}", "Write true or false"))
+        return settings
+
     def run(self, case: Case) -> Outcome:
         """Run a case on one thread. Whatever goes wrong becomes the reason in its record."""
         if (here := versions().get("spareopt")) != self.release:
@@ -60,8 +70,7 @@ class Study:
             return Outcome.failure(f"{type(error).__name__}: {error}", final=False)
 
     def _run(self, case: Case) -> Outcome:
-        problem = self.problem(case)
-        settings = {key: case.get(key, value) for key, value in self.settings.items()}
+        problem, settings = self.problem(case), self.settings_for(case)
         if self.plan is None:
             return _solved(problem, settings)
         plan = carried_over(self.plan, self.groups, problem)

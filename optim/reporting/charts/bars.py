@@ -21,7 +21,7 @@ def drivers(result: Result, most: int = MOST_BARS) -> Figure:
     found = [driver for driver in (cost, service) if driver]
     if not found or len(result.problem.items) == 1 or most < 1:
         raise NoChart("there are no items to compare")
-    bars = min(most, max(np.count_nonzero(driver.amounts) for driver in found))
+    bars = min(most, max(int(np.count_nonzero(driver.amounts)) for driver in found))
     figure, grid = style.canvas(0.75 + 0.27 * bars, columns=len(found))
     for axes, driver in zip(grid, found, strict=True):
         _draw_bars(axes, driver, result.allocation.items, bars, is_cost=driver is cost)

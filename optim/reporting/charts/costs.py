@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from optim import wording
 from optim.reporting.charts import style
-from optim.reporting.charts.style import AMBER, GUIDE, NAVY, RED, TEAL
+from optim.reporting.charts.style import AMBER, NAVY, RED, TEAL, guide
 from optim.reporting.standing import measure_title, plan_title
 from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
@@ -49,10 +49,12 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
         mark(title, mean.cost, mean.survival, color=AMBER, marker="D", markersize=9)
         marked.append(mean.survival)
     if sla.goal is not None:
-        entries[f"Goal: {wording.figure(sla.measure, sla.goal)}"] = axes.axhline(sla.goal, **GUIDE)
+        entries[f"Goal: {wording.figure(sla.measure, sla.goal)}"] = axes.axhline(
+            sla.goal, **guide()
+        )
         marked.append(sla.goal)
     if budget is not None:
-        dotted = GUIDE | {"linestyle": ":", "linewidth": 1.5}
+        dotted = guide(linestyle=":", linewidth=1.5)
         entries[f"Budget: {wording.amount(budget)}"] = axes.axvline(budget, **dotted)
     entries["Plans found by marginal analysis"] = _draw_curve(
         axes, curve, np.array(marked), perfect=float(sla.sign > 0)

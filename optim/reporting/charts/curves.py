@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from evaluators import Service
 from optim import wording
 from optim.reporting.charts import style
-from optim.reporting.charts.style import AMBER, GREY, GUIDE, NAVY, RED, TEAL, NoChart
+from optim.reporting.charts.style import AMBER, GREY, NAVY, RED, TEAL, NoChart, guide
 from optim.result import Result
 from problems.arrays import Floats
 
@@ -121,15 +121,15 @@ def _finish_survival(axes: Axes, panel: Panel, result: Result) -> Entries:
     assert panel.level is not None
     for band in problem.objective.bands:
         title, color = ("Penalty below", RED) if band.penalty else ("Bonus from", TEAL)
-        entries[title] = axes.axvline(band.level, **GUIDE | {"color": color})
+        entries[title] = axes.axvline(band.level, **guide(color=color))
     if panel.goal is not None:
         title = "SLA, for the mean over systems" if problem.sla.scope == "fleet" else "SLA"
-        axes.plot([0, panel.level, panel.level], [panel.goal, panel.goal, -1], **GUIDE)
+        axes.plot([0, panel.level, panel.level], [panel.goal, panel.goal, -1], **guide())
         (entries[title],) = axes.plot(
             panel.level, panel.goal, "o", color=TEAL, markeredgecolor="white", ms=10, zorder=4
         )
     elif panel.level not in [band.level for band in problem.objective.bands]:
-        entries["Promised level"] = axes.axvline(panel.level, **GUIDE)
+        entries["Promised level"] = axes.axvline(panel.level, **guide())
     lowest = min([panel.level, *(band.level for band in problem.objective.bands)])
     sure = min(curve[curve[:, 1] >= SURE, 0].max(initial=0) for curve in panel.curves("curve"))
     left = min(max(sure, 1 - 3 * (1 - lowest)), 1 - 1.5 * (1 - lowest)) if lowest < 1 else sure
@@ -147,12 +147,11 @@ def _finish_timeline(axes: Axes, panel: Panel, result: Result) -> Entries:
     sla = problem.sla
     if sla and sla.measure == "mission" and panel.goal is not None:
         title = "Goal, for the mean over systems" if sla.scope == "fleet" else "Goal"
-        entries[title] = axes.axhline(panel.goal, **GUIDE)
+        entries[title] = axes.axhline(panel.goal, **guide())
     end = max(curve[-1, 0] for curve in panel.curves("timeline"))
     sites = panel.sites or problem.site_index
     for time in sorted({hit.time for hit in problem.damage if hit.site in sites}):
-        dotted = GUIDE | {"color": RED, "linestyle": ":"}
-        entries["Combat damage"] = axes.axvline(time, **dotted)
+        entries["Combat damage"] = axes.axvline(time, **guide(color=RED, linestyle=":"))
     axes.set(xlim=(0, end), xlabel=f"Time in {problem.time_unit}", ylabel="Availability")
     bottom = axes.get_ylim()[0]
     axes.set_ylim(bottom, 1 + (1 - bottom) / 40)

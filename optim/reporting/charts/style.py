@@ -20,7 +20,6 @@ NAVY, TEAL, AMBER, RED, GREY, INK = "#1f4e8c", "#0f8b7d", "#d97a00", "#b3261e", 
 SERIES = (NAVY, AMBER, TEAL, "#a23b8f", "#56a5dd", "#7a5c2e", GREY, "#8a9a16")
 MARKERS = "osD^vP*h"  # so that series differ on a monochrome printer too
 WIDTH = 8.6  # inches
-GUIDE: dict[str, Any] = {"color": GREY, "linestyle": (0, (4, 3)), "linewidth": 1.1, "zorder": 1.8}
 
 styled = matplotlib.rc_context(
     {
@@ -49,6 +48,11 @@ styled = matplotlib.rc_context(
         "ytick.major.size": 0,
     }
 )
+
+
+def guide(**changes: Any) -> dict[str, Any]:
+    """The look of a line that marks a goal or an event."""
+    return {"color": GREY, "linestyle": (0, (4, 3)), "linewidth": 1.1, "zorder": 1.8} | changes
 
 
 class NoChart(InputError):

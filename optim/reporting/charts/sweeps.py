@@ -38,8 +38,8 @@ def sweep_lines(sweep: Sweep, x: str | None = None, y: str | None = None) -> Fig
         )
     else:
         for (label, line), color, marker in zip(series.items(), SERIES, MARKERS, strict=False):
-            look = {"color": color, "marker": marker, "linestyle": "-" if joined else ""}
-            (drawn,) = axes.plot(*_points(line, position, y), markersize=6, **look)
+            look = marker + "-" * joined
+            (drawn,) = axes.plot(*_points(line, position, y), look, color=color, markersize=6)
             if label or len(series) > 1:
                 entries[style.literal(label or f"others {cases.UNCHANGED}", 90)] = drawn
     entries |= _mark_misses(axes, records, position, y)
@@ -79,7 +79,7 @@ def sweep_heat_map(
     if len(up) <= MOST_CELLS and len(across) * (max(map(len, texts.values())) + 1) <= 76:
         for (row, column), text in texts.items():
             known = np.isfinite(value := values[row, column])
-            color = GREY if not known else "white" if image.norm(value) > 0.62 else INK
+            color = GREY if not known else "white" if np.asarray(image.norm(value)) > 0.62 else INK
             axes.text(column, row, text, color=color, ha="center", va="center", fontsize=9)
     return figure
 

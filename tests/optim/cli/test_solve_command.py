@@ -160,10 +160,10 @@ def test_ctrl_c_saves_the_plan_so_far_and_does_not_call_the_sla_impossible(spare
 
 def test_names_are_never_markup_or_control_codes(spareopt, write_problem):
     names = ["[/red]pump", "[bold]:smile:", "=1+1"]
-    write_problem(items=renamed(names), name="\x1b[2J[link=x]", sla=MEAN | {"target": 0.999})
+    write_problem(items=renamed(names), name="\x9b2J[link=x]", sla=MEAN | {"target": 0.999})
     out = spareopt(QUICK).out
     assert all(name in out for name in [*names, "[link=x]"])
-    assert "\x1b" not in out
+    assert "\x9b" not in out
 
 
 def test_servers_and_warnings_are_shown(spareopt, write_problem):

@@ -26,6 +26,14 @@ def test_frontier_rises_and_marks_the_plan():
     assert curve[0, 1] < result.evaluation.value < curve[-1, 1]
 
 
+def test_frontier_under_penalties_shows_the_cost_falling_first():
+    objective = {"annual_rate": 0.2, "bands": [{"below": 0.95, "penalty": 50_000}]}
+    problem = fleet(sla={"measure": "survival", "period": 4000}, objective=objective)
+    result = solve(problem, "interval-beta", "greedy", verify=False, jobs=1)
+    costs = max(drawn(charts.frontier(result, time_limit=600)), key=len)[:, 0]
+    assert costs[0] > costs.min() >= 0.99 * result.cost
+
+
 def test_survival_has_both_curves_and_the_sla(survival):
     figure = charts.survival(survival)
     assert has(figure, survival.evaluation.sites["ship-1"].curve)

@@ -1,14 +1,21 @@
-"""Solvers that let a test watch, hold up or crash a sweep's workers."""
+"""A solver and a model that let a test watch, hold up or crash a sweep's workers."""
 
 import os
 import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from optim import sweep
 from optim.greedy import Greedy
 from optim.interface import Solution
+from tests.optim.small_fleet import fleet
 
 TARGETS = [0.90, 0.91, 0.92, 0.93, 0.94, 0.95]
+
+
+def run(solver, out, **settings):
+    grid = {"sla.target": TARGETS}
+    return sweep(fleet(), grid, model="vari-metric", solver=solver, seed=3, out=out, **settings)
 
 
 def wait_until(condition, seconds=120):
@@ -16,6 +23,11 @@ def wait_until(condition, seconds=120):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+class Crashing:
+    def evaluate(self, problem, allocation):
+        os._exit(1)
 
 
 @dataclass(frozen=True)
@@ -30,8 +42,6 @@ class Watched:
         with (self.folder / "calls").open("a") as log:
             log.write(f"{target} {os.getpid()}\n")
         wait_until(lambda: not self.signal("hold", target).exists())
-        if self.signal("crash", target).exists():
-            os._exit(1)
         if self.signal("raise", target).exists():
             raise MemoryError("out of memory")
         solution = Greedy().solve(problem, evaluator, search)

@@ -13,17 +13,12 @@ from distributed import Client, LocalCluster
 
 from optim import sweep
 from optim.sweeps import load_sweep
-from problems import InputError
+from problems import InputError, build_stock
 from tests.optim.small_fleet import fleet
-from tests.optim.sweeps.solvers import TARGETS, Watched, wait_until
+from tests.optim.sweeps.solvers import TARGETS, Crashing, Watched, run, wait_until
 
 ROOT = Path(__file__).parents[3]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
-
-
-def run(solver, out, **settings):
-    grid = {"sla.target": TARGETS}
-    return sweep(fleet(), grid, model="vari-metric", solver=solver, seed=3, out=out, **settings)
 
 
 def saved(out):
@@ -64,7 +59,7 @@ def started(*arguments, folder):
 def test_killed_sweep_resumes_without_repeating(solver, expected, tmp_path):
     solver.signal("hold", TARGETS[3]).touch()
     script = (
-        "import sys; from tests.optim.sweeps.test_workers import Path, Watched, run;"
+        "import sys; from tests.optim.sweeps.solvers import Path, Watched, run;"
         "run(Watched(Path(sys.argv[1])), 'out', jobs=1)"
     )
     with started("-c", script, solver.folder, folder=tmp_path) as process:
@@ -83,10 +78,11 @@ def test_two_jobs_give_the_same_table(solver, expected, tmp_path):
     assert saved(tmp_path) == expected
 
 
-def test_case_that_kills_its_process_is_a_row(solver):
-    solver.signal("crash", 0.91).touch()
+def test_case_that_kills_its_process_is_a_row():
     cases = [{"sla.target": 0.91}, {"sla.target": 95}, {"sla.target": 96}]
-    crashed, *others = sweep(fleet(), cases=cases, model="vari-metric", solver=solver, jobs=2)
+    crashed, *others = sweep(
+        fleet(), cases=cases, model=Crashing(), stock=build_stock(fleet()), jobs=2
+    )
     assert "worker process died" in crashed["reason"]
     assert all("is above 1" in row["reason"] for row in others)
 
@@ -129,7 +125,7 @@ def test_dask_gives_the_same_table_also_when_workers_stop(cluster, solver, expec
     assert saved(tmp_path / "broken") == expected
 
     solver.forget()
-    run(solver, tmp_path / "last", scheduler=address)
+    run(solver, tmp_path / "last", scheduler=address, verify=False)
     assert set(solver.calls().values()) == set(workers), "a lone worker still does the work"
 
 
