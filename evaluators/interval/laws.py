@@ -15,6 +15,7 @@ from problems import Problem
 from problems.arrays import Floats, Ints
 
 FAILURES = 6e6  # sampled for one plan, where the bounds below allow
+SLOWER = 3  # the general kernel, beside a tape
 FAILURES_PER_FAMILY = 3e4, 4e6
 PERIODS = 4e3, 2e5
 FEWEST_PERIODS = 100
@@ -49,7 +50,9 @@ class Laws:
         self.guide = Guide(problem, servers)
         by_item = self.sampler.layouts.unit_rates.sum(axis=1) * self.scale.period
         rates = np.array([by_item[list(family)].sum() for family in problem.families])
-        self.periods = _periods(rates, len(problem.operating), effort)
+        plain = self.sampler.layouts.plain and not problem.subassemblies
+        budget = FAILURES if plain else FAILURES / SLOWER
+        self.periods = _periods(rates, budget, len(problem.operating), effort)
         self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
         self._labellings: dict[bytes, Ints] = {}
         self._known: dict[tuple[int, bytes], Law] = {}
@@ -169,11 +172,11 @@ def _completed(masses: Floats, ever_down: Floats) -> Floats:
     return masses[:, : np.flatnonzero(masses.any(axis=0)).max(initial=0) + 1].copy()
 
 
-def _periods(rates: Floats, sites: int, effort: float) -> list[int]:
+def _periods(rates: Floats, budget: float, sites: int, effort: float) -> list[int]:
     """How long to follow each family. Those that fail more often get more of the failures."""
     rates = np.maximum(rates, 1e-12)
     least, most = FAILURES_PER_FAMILY
-    failures = max(FAILURES / len(rates), least) * np.sqrt(rates) / np.sqrt(rates).mean()
+    failures = max(budget / len(rates), least) * np.sqrt(rates) / np.sqrt(rates).mean()
     ample = rates * max(AMPLE_PERIODS, PERIODS[1] / sites)
     failures = np.minimum(failures, np.maximum(ample, AMPLE_FAILURES))
     periods = np.minimum(np.clip(failures / rates, *PERIODS), most / rates)

@@ -14,7 +14,7 @@ from problems import Allocation
 from problems.arrays import Floats, Ints
 
 NEGLIGIBLE = 1e-9  # a family that is down less than this needs no more stock
-CHUNK = 512  # options scored between looks at the clock
+BATCH = 4  # options of one family that a thread scores in a row, while its sample is at hand
 DEEPER = 3.0  # a unit further down the tree changes the shape of the down time more
 
 
@@ -133,8 +133,7 @@ class Pool:
                 if self._table[option, 2 : 2 + len(self.rows)].max() < NEGLIGIBLE:
                     near = near[(near < levels).any(axis=(1, 2))]
                 self.add(family, near)
-                if not family % CHUNK:
-                    self.check_clock()
+                self.check_clock()
         return len(self) > before
 
     def check_clock(self) -> None:
@@ -143,20 +142,28 @@ class Pool:
 
     def score(self, options: Iterable[int], urgent: bool = False) -> None:
         """Have the model compute these options' terms, whatever the clock says if `urgent`."""
-        wanted = sorted({int(option) for option in options} - self.terms.keys())
-        families, spread = self.families, self.lattice.spread
-        for first in range(0, len(wanted), CHUNK):
+        wanted: dict[int, list[int]] = {}
+        for option in sorted({int(option) for option in options} - self.terms.keys()):
+            wanted.setdefault(int(self._table[option, 0]), []).append(option)
+
+        def work(family: int, batch: list[int]) -> None:
+            for option in batch:
+                if urgent or not self.search.cut_short():
+                    stock = self.lattice.spread(self.levels[option])
+                    self.terms[option] = self.model.terms(family, stock, self.rows)
+
+        tasks = [
+            delayed(work)(family, own[first : first + BATCH])
+            for family, own in wanted.items()
+            for first in range(0, len(own), BATCH)
+        ]
+        if tasks:
+            Parallel(min(self.search.jobs, len(tasks)), backend="threading", pre_dispatch="all")(
+                tasks
+            )
+            self._stale.update(wanted)
             if not urgent:
                 self.check_clock()
-            chunk = wanted[first : first + CHUNK]
-            terms = Parallel(self.search.jobs, backend="threading", pre_dispatch="all")(
-                delayed(self.model.terms)(
-                    int(families[option]), spread(self.levels[option]), self.rows
-                )
-                for option in chunk
-            )
-            self.terms.update(zip(chunk, terms, strict=True))
-            self._stale.update(families[chunk].tolist())
 
     def anchors(self) -> Ints:
         """For each option, the scored option of its family that is most like it."""
