@@ -47,6 +47,11 @@ class Guide:
         return self._scored(losses, family, stocks) * demand
 
     @cached_property
+    def ample(self) -> Ints:
+        """The stock [item, site] beyond which more changes nothing."""
+        return np.ceil(self._losses.ceilings() * self.lumps[:, None]).astype(np.int64)
+
+    @cached_property
     def _fill(self) -> tuple[Losses, Floats]:
         losses = self.model.losses(self.problem, "fill_rate")
         assert losses is not None

@@ -5,6 +5,8 @@ survival that it gives. If family j's distribution function is nowhere above exp
 survival is at most exp(-sum b) S(sum a): convolution keeps the inequality and adds the a. So
 
     log survival <= max over a of (log S(a) + t a) - sum of (t a_j + b_j),   for any slope t >= 0.
+
+A last bound, with no offset, says that no family may break the contract alone.
 """
 
 import numpy as np
@@ -12,7 +14,7 @@ import numpy as np
 from evaluators.interval.grid import Grid
 from problems.arrays import Floats
 
-TANGENTS = np.array([0.98, 0.95, 0.88, 0.6])  # the survivals at which slopes are taken, beside 0
+TANGENTS = np.array([0.98, 0.95, 0.88, 0.6])  # the survivals at which slopes are taken
 COUNTS = 120  # values of a that a family may take
 RUNGS = 1000  # values of a between which S is bounded
 SHORTER = 0.97  # any typical outage gives a valid bound; one on the short side gives a tight one
@@ -38,12 +40,14 @@ class Ceiling:
         rates = 1 - np.exp(-m[:, None] * grid.values) @ jump
         falls = -np.gradient(logs, ladder)
         tangents = np.interp(-np.log(TANGENTS), np.maximum.accumulate(-logs), falls)
-        self.slopes = np.append(0.0, np.clip(tangents, 0, 0.7 * rates.max()))
+        self.slopes = np.clip(tangents, 0, 0.7 * rates.max())
         spare = rates[:, None] - self.slopes
         beyond = np.where(spare >= 0, m[:, None] * top - most * spare, np.inf).min(axis=0)
         # S falls, so between two rungs it is at most its value at the lower.
         within = (logs[:-1, None] + self.slopes * ladder[1:, None]).max(axis=0)
-        self.offsets = np.maximum(within, beyond)
+        self.offsets = np.append(np.maximum(within, beyond), 0.0)
+        # Two families past half the top break the contract together, so their weights may multiply.
+        self._alone = np.where(grid.values > top / 2, weights, 1.0)[: self.cells]
 
         self._counts = np.append(0.0, np.geomspace(1e-5, 1, COUNTS) * most / 2)
         reference = self._masses(self._counts).cumsum(axis=1)
@@ -55,10 +59,11 @@ class Ceiling:
         return self.grid.masses(counts[:, None] * (self._transform - 1))[:, : self.cells]
 
     def losses(self, terms: np.ndarray) -> Floats:
-        """A family's best t a + b for each slope, from its log transform."""
-        own = self.grid.masses(terms)[: self.cells].cumsum()
-        spare = (self._reference - np.log(np.clip(own, 0, 1) + ERROR)).min(axis=1)
-        return (self._counts[:, None] * self.slopes + spare[:, None]).max(axis=0).clip(min=0)
+        """A family's loss in each bound, from its log transform."""
+        own = self.grid.masses(terms)[: self.cells]
+        spare = (self._reference - np.log(np.clip(own.cumsum(), 0, 1) + ERROR)).min(axis=1)
+        losses = (self._counts[:, None] * self.slopes + spare[:, None]).max(axis=0)
+        return np.append(losses, -np.log(max(own @ self._alone, 0) + ERROR)).clip(min=0)
 
 
 def _outage_masses(grid: Grid, mean: float, exponential: bool) -> Floats:

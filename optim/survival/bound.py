@@ -26,12 +26,12 @@ OPEN = np.iinfo(np.int64).max
 
 @dataclass(frozen=True)
 class Box:
-    """Levels [member, tier] from `low` to `high`. A box with an open end has no loss."""
+    """Levels [member, tier] from `low` to `high`, which may be `OPEN`."""
 
     low: Ints
     high: Ints
     costs: Floats  # [row]
-    corner: int | None  # the option at `high`
+    corner: int | None  # the option at `high`; without one, the box has no loss
     span: float  # the most cost that splitting it can add
 
 
@@ -70,8 +70,11 @@ class Relaxation:
         bought = np.maximum(self._levels(family, low) - lattice.owned[members], 0)
         costs = self.shares @ (bought * lattice.prices[members]).sum(axis=0)
         corner = None
-        if high.max() < OPEN:
-            corner = int(self.pool.add(family, self._levels(family, high)[None])[0])
+        # An ample shelf where the systems are leaves next to no loss, and is not worth scoring.
+        if high[0, -1] < OPEN:
+            ample = self._by_tier(self.pool.guide.ample[members][:, lattice.leaders], np.maximum)
+            closed = np.where(high == OPEN, np.maximum(ample, low), high)
+            corner = int(self.pool.add(family, self._levels(family, closed)[None])[0])
         return Box(low, high, costs, corner, float(self._spans(family, low, high).sum()))
 
     def _spans(self, family: int, low: Ints, high: Ints) -> Floats:
@@ -94,11 +97,10 @@ class Relaxation:
     def split(self, family: int, place: int) -> None:
         box = self.boxes[family].pop(place)
         spans = self._spans(family, box.low, box.high)
-        open_ends = box.high == OPEN
-        cell = np.unravel_index(
-            np.argmax(np.where(open_ends, spans + 1, -1) if open_ends.any() else spans), spans.shape
-        )
-        middle = 2 * box.low[cell] + 3 if open_ends[cell] else (box.low[cell] + box.high[cell]) // 2
+        widest = np.unravel_index(np.argmax(spans), spans.shape)
+        cell = (0, -1) if box.corner is None else widest
+        low, high = box.low[cell], box.high[cell]
+        middle = low + low // 2 if high == OPEN else (low + high) // 2
         self.boxes[family] += [
             self._box(family, box.low, _with(box.high, cell, middle)),
             self._box(family, _with(box.low, cell, middle + 1), box.high),
