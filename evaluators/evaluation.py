@@ -211,7 +211,6 @@ def fleet_weights(problem: Problem) -> Floats:
         return np.ones_like(weights)
     if measure == "fill_rate":
         per_system = (problem.column("failure_rate") * problem.column("quantity")).sum(axis=0)
-        use = np.array([site.utilisation[-1][1] for site in problem.sites])
-        demand = weights * (per_system * use)[problem.operating]
+        demand = weights * (per_system * problem.utilisations)[problem.operating]
         weights = demand if demand.any() else weights
     return weights / weights.sum()

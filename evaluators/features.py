@@ -52,7 +52,7 @@ def features_of(problem: Problem, allocation: Allocation | None = None) -> list[
         Feature.OPERATING_PARENT: problem.systems[suppliers].any(),
         Feature.BASE_REPAIR: column("base_repair")[:, operating].any()
         or column("hub_repair")[:, suppliers[1:]].any(),
-        Feature.LIMITED_REPAIR: any(site.repair_servers for site in problem.sites),
+        Feature.LIMITED_REPAIR: bool(problem.shops),
         Feature.CONDEMNATION: column("condemn")[:, 0].any(),
         Feature.LOT_ORDERING: allocation is not None and (allocation.order_sizes > 1).any(),
         Feature.BATCHES: any(len(item.batch_sizes) > 1 for item in problem.items)

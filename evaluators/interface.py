@@ -30,10 +30,12 @@ class Model(ABC):
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         """Score an allocation of a problem that has no obstacles."""
 
+    def covers(self, feature: Feature) -> bool:
+        return feature in self.represents or feature in self.approximates
+
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         """What this model cannot represent here. Extend it for limits on size or combinations."""
-        covered = self.represents | self.approximates
-        found = [f.value for f in features_of(problem, allocation) if f not in covered]
+        found = [f.value for f in features_of(problem, allocation) if not self.covers(f)]
         if problem.sla is not None and problem.sla.measure not in self.measures:
             found.append(f"the measure {problem.sla.measure}")
         return found

@@ -20,6 +20,13 @@ def silent(stage: str, done: float) -> None:
     """Report no progress."""
 
 
+class CutShort(Exception):
+    """The time is up, or the user has interrupted."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
 @dataclass(frozen=True)
 class Search:
     """The settings of one search."""
@@ -41,6 +48,11 @@ class Search:
         if self.interrupt.is_set():
             return "interrupted"
         return "time_limit" if self.seconds_left == 0 else None
+
+    def raise_if_cut_short(self) -> None:
+        """For a solver that unwinds from deep in its search, and catches `CutShort`."""
+        if reason := self.cut_short():
+            raise CutShort(reason)
 
 
 @dataclass(frozen=True)

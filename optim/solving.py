@@ -9,8 +9,8 @@ from evaluators.evaluation import scoped_goals
 from evaluators.verdict import Verification
 from optim.contest import CUT_SHORT, Entry, lanes_for, name_of, run_lanes, winner
 from optim.interface import Progress, Search, Solver, silent
-from optim.limits import what_limits
 from optim.mean_plan import plan_for_the_mean
+from optim.out_of_reach import what_limits
 from optim.result import Result
 from optim.searching import searching
 from optim.verifying import simulated, tightening_note, tighter_goals

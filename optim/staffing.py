@@ -22,7 +22,7 @@ def best_staffing(
     stock_for: Callable[[Allocation], Solution | None],
 ) -> tuple[Solution, Evaluation]:
     """Vary one shop at a time from full staffing. `stock_for` is None if a shop is overloaded."""
-    shops = {site.name: site.repair_servers for site in problem.sites if site.repair_servers}
+    shops = problem.shops
     tried: dict[tuple[int, ...], tuple[Solution, Evaluation] | None] = {}
 
     def standing(counts: tuple[int, ...]) -> tuple[float, ...]:
@@ -44,7 +44,7 @@ def best_staffing(
 
         return min(staffings(), key=standing)
 
-    best, before = tuple(most for _, most in shops.values()), None
+    best, before = tuple(problem.most_servers.values()), None
     standing(best)
     while best != before and not search.cut_short():
         before = best

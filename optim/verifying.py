@@ -46,7 +46,7 @@ def tighter_goals(evaluation: Evaluation, simulation: Verification, goals: Float
     if sla is None or evaluation.problem.objective.budget is not None:
         return None
     checks = _checks(evaluation, simulation)
-    perfect = 1.0 if sla.sign > 0 else 0.0
+    perfect = sla.perfect
     real = np.abs(perfect - np.array([check.estimate for check in checks]))
     allowed = np.abs(perfect - scoped_goals(evaluation.problem))
     doubted = np.array([check.verdict in ("missed", "inconclusive") for check in checks])

@@ -33,13 +33,12 @@ class Allocation:
         """Wrap an [item, site] array, unchecked. A shop that is not named has its most servers."""
         levels = np.array(stock, dtype=np.int64).reshape(problem.shape)
         points = levels[:, 0] - 1 if reorder_points is None else np.array(reorder_points, np.int64)
-        servers = {s.name: s.repair_servers[1] for s in problem.sites if s.repair_servers}
         return cls(
             tuple(problem.item_index),
             tuple(problem.site_index),
             read_only(levels),
             read_only(points),
-            FrozenMap({**servers, **(repair_servers or {})}),
+            FrozenMap({**problem.most_servers, **(repair_servers or {})}),
         )
 
     def fitted_to(self, problem: Problem) -> "Allocation":
@@ -48,7 +47,7 @@ class Allocation:
         New items and sites hold nothing. Stock with no place in the variant is an error; servers
         are dropped where it has no limited shop.
         """
-        shops = {site.name for site in problem.sites if site.repair_servers}
+        shops = problem.shops.keys()
         findings = Findings(problem.source)
         fitted = self
         if (self.items, self.sites) != (tuple(problem.item_index), tuple(problem.site_index)):

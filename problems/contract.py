@@ -32,6 +32,11 @@ class SLA:
         """1 where more of the measure is better, -1 where less is."""
         return -1.0 if self.measure == "backorders" else 1.0
 
+    @property
+    def perfect(self) -> float:
+        """The measure's value when nothing is ever short."""
+        return 0.0 if self.measure == "backorders" else 1.0
+
 
 @dataclass(frozen=True, slots=True)
 class Band:

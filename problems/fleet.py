@@ -98,6 +98,10 @@ class Site:
     sla_availability: float | None = None  # in place of the contract's, at this site
     sla_goal: float | None = None  # in place of the contract's probability or target
 
+    @property
+    def peak_utilisation(self) -> float:
+        return max(value for _, value in self.utilisation)
+
 
 @dataclass(frozen=True, slots=True)
 class DamageType:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from problems.arrays import Floats, Ints, read_only
+from problems.arrays import Floats, FrozenMap, Ints, read_only
 from problems.contract import SLA, Objective
 from problems.fleet import Damage, DamageType, Item, Override, Site, Subassembly, SystemType
 
@@ -78,6 +78,20 @@ class Problem:
     def operating(self) -> Ints:
         """The sites that operate systems."""
         return read_only(np.flatnonzero(self.systems))
+
+    @cached_property
+    def utilisations(self) -> Floats:
+        """Each site's utilisation in the long run: the last step, if it has a schedule."""
+        return read_only(np.array([site.utilisation[-1][1] for site in self.sites], dtype=float))
+
+    @cached_property
+    def shops(self) -> FrozenMap[tuple[int, int]]:
+        """The fewest and the most servers of each limited shop, by the name of its site."""
+        return FrozenMap((s.name, s.repair_servers) for s in self.sites if s.repair_servers)
+
+    @cached_property
+    def most_servers(self) -> FrozenMap[int]:
+        return FrozenMap((name, most) for name, (_, most) in self.shops.items())
 
     @cached_property
     def goals(self) -> Floats:

@@ -9,7 +9,7 @@ from problems.problem import Problem
 
 def chooses_servers(problem: Problem) -> bool:
     """Whether some shop leaves its number of servers to the solver."""
-    return any(len(set(site.repair_servers or ())) > 1 for site in problem.sites)
+    return any(fewest < most for fewest, most in problem.shops.values())
 
 
 def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:

@@ -41,7 +41,7 @@ class ClosedLoop(Model):
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)
-        if problem.repair_law == "fixed" and _has_limited_shop(problem):
+        if problem.repair_law == "fixed" and problem.shops:
             found.append("fixed repair times in a limited shop")
         if problem.sites[0].repair_servers and len({time for _, time in top_repairs(problem)}) > 1:
             found.append("two different repair times in one limited shop")
@@ -56,7 +56,7 @@ class ClosedLoop(Model):
     def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
         """A huge fleet with ample shops is left to the infinite-source models, which then fit."""
         loop = _largest_likely(problem, allocation)
-        return _has_limited_shop(problem) or _units(loop) <= QUICK_UNITS
+        return bool(problem.shops) or _units(loop) <= QUICK_UNITS
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.closed_loop.convolution import product_form
@@ -103,10 +103,6 @@ def _caveats(model: Model, problem: Problem) -> tuple[str, ...]:
     return model.caveats(problem)
 
 
-def _has_limited_shop(problem: Problem) -> bool:
-    return any(site.repair_servers for site in problem.sites)
-
-
 def _units(loop: Loop) -> int:
     return int((loop.machines + loop.spares).sum())
 
@@ -121,6 +117,6 @@ def _largest_likely(problem: Problem, allocation: Allocation | None) -> Loop:
     pipeline = np.zeros(problem.shape)
     pipeline[0, 0] = demand @ (1 - share) * loop.repair_time
     pipeline[0, problem.operating] = demand * resupply
-    generous = np.ceil(pipeline + 5 * np.sqrt(pipeline) + (20 if _has_limited_shop(problem) else 5))
+    generous = np.ceil(pipeline + 5 * np.sqrt(pipeline) + (20 if problem.shops else 5))
     stock = np.clip(generous, problem.lowest_stock, problem.column("max_stock"))
     return loop_of(problem, Allocation.from_array(problem, stock))

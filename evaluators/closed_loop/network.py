@@ -63,7 +63,7 @@ def _fleet(problem: Problem) -> tuple[Ints, Floats, Floats, Floats, Floats, floa
         problem.column(name)[0, bases]
         for name in ("failure_rate", "quantity", "base_repair", "base_repair_time")
     )
-    use = np.array([problem.sites[base].utilisation[0][1] for base in bases], dtype=float)
+    use = problem.utilisations[bases]
     ship_time = np.array([problem.sites[base].ship_time for base in bases], dtype=float)
     repair_time = float(sum(part * time for part, time in top_repairs(problem)))
     if len(problem.sites) == 1:

@@ -95,8 +95,8 @@ def streams_at(problem: Problem, item: int, site: int) -> tuple[Stream, ...]:
     def repair(share: float, time: float, local: bool) -> Fate:
         return Fate(share, time, problem.repair_law == "exponential" and time > 0, local)
 
-    place, sizes = problem.sites[site], problem.batch_sizes(item, site)
-    units = value("failure_rate") * value("quantity") * place.systems * place.utilisation[-1][1]
+    systems, sizes = problem.sites[site].systems, problem.batch_sizes(item, site)
+    units = value("failure_rate") * value("quantity") * systems * float(problem.utilisations[site])
     if units == 0:
         return ()
     sent = 1 - value("base_repair")
@@ -111,7 +111,7 @@ def streams_at(problem: Problem, item: int, site: int) -> tuple[Stream, ...]:
         fates=fates,
         per_unit=problem.inspection == "unit" and problem.streams == "dependent",
         phases=int(value("arrival_shape")),
-        ship_time=place.ship_time if site else 0.0,
+        ship_time=problem.sites[site].ship_time if site else 0.0,
     )
     parts = [fates[:2], fates[2:]] if problem.streams == "independent" else [fates]
     return tuple(_part(whole, part) for part in parts if any(fate.share for fate in part))

@@ -86,8 +86,7 @@ class Supplies:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        use = np.array([site.utilisation[-1][1] for site in problem.sites])
-        self._failure_rates = problem.column("failure_rate") * use
+        self._failure_rates = problem.column("failure_rate") * problem.utilisations
         self._positions = (problem.column("quantity") * problem.systems).astype(np.int64)
         self._to_depot = self._failure_rates * self._positions * (1 - problem.column("base_repair"))
 

@@ -61,7 +61,6 @@ class BetaTerms:
     Under an SLA on mean availability, the mean stands in for survival.
     """
 
-    monotone = False  # a Beta fit can rise at one level when down time is added
     context = None
 
     def __init__(self, problem: Problem) -> None:

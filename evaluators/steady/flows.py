@@ -28,7 +28,7 @@ class Flows:
 
 def failure_rates(problem: Problem) -> Floats:
     """Per installed unit and calendar time, [item, site]."""
-    return problem.column("failure_rate") * [site.utilisation[-1][1] for site in problem.sites]
+    return problem.column("failure_rate") * problem.utilisations
 
 
 def links_of(problem: Problem) -> tuple[Ints, Ints, Floats]:

@@ -167,8 +167,7 @@ def _items_interact(problem: Problem) -> bool:
 
 
 def _staffing(problem: Problem, allocation: Allocation | None) -> Servers:
-    most = {site.name: site.repair_servers[1] for site in problem.sites if site.repair_servers}
-    return allocation.repair_servers if allocation else most
+    return allocation.repair_servers if allocation else problem.most_servers
 
 
 def _overload(problem: Problem, site: int, load: float) -> str:

@@ -34,7 +34,7 @@ def time_grid(problem: Problem) -> Floats:
     The first time is an instant before 0.
     """
     horizon = horizon_of(problem)
-    peaks = [max(use for _, use in site.utilisation) for site in problem.sites]
+    peaks = [site.peak_utilisation for site in problem.sites]
     steps = horizon * (paces(problem) * peaks).max() / FAILURES_PER_STEP
     even = np.linspace(0, horizon, int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
     instant = INSTANT * horizon

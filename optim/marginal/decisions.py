@@ -16,13 +16,13 @@ class Decisions:
     def __init__(self, problem: Problem, order_sizes: Ints, free_lots: Bools) -> None:
         self.problem = problem
         items, sites = problem.shape
-        self.shops = [index for index, site in enumerate(problem.sites) if site.repair_servers]
+        self.shops = [problem.site_index[name] for name in problem.shops]
         shops = [problem.sites[index] for index in self.shops]
         self.stock = np.arange(items * sites).reshape(items, sites)
         self.lots = items * sites + np.arange(items)
         self.servers = items * sites + items + np.arange(len(shops))
 
-        fewest, most = np.array([shop.repair_servers for shop in shops], np.int64).reshape(-1, 2).T
+        fewest, most = np.array(list(problem.shops.values()), np.int64).reshape(-1, 2).T
         self.lowest = np.r_[
             problem.lowest_stock.ravel(), np.where(free_lots, 1, order_sizes), fewest
         ]
@@ -46,13 +46,12 @@ class Decisions:
 
     def allocation(self, plan: Ints) -> Allocation:
         stock = plan[self.stock]
-        names = [self.problem.sites[index].name for index in self.shops]
-        servers = dict(zip(names, plan[self.servers].tolist(), strict=True))
+        servers = dict(zip(self.problem.shops, plan[self.servers].tolist(), strict=True))
         return Allocation.from_array(self.problem, stock, stock[:, 0] - plan[self.lots], servers)
 
     def plan(self, allocation: Allocation) -> Ints:
         """The nearest plan within the bounds."""
-        servers = [allocation.repair_servers.get(allocation.sites[shop], 0) for shop in self.shops]
+        servers = [allocation.repair_servers.get(name, 0) for name in self.problem.shops]
         return self.clipped(np.r_[allocation.stock.ravel(), allocation.order_sizes, servers])
 
     def clipped(self, plan: Ints | Floats) -> Ints:

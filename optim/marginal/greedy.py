@@ -4,12 +4,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evaluators import Evaluator
-from evaluators.features import Feature
-from evaluators.interface import Model
-from optim.interface import Search, Solution
+from optim.interface import CutShort, Search, Solution
 from optim.marginal.decisions import Decisions
 from optim.marginal.planner import Planner
-from optim.marginal.scoring import CutShort, Scorer
+from optim.marginal.scoring import Scorer
+from optim.policies.orders import orders_in_lots
 from optim.purchases import PurchasePath, Step
 from problems import Problem
 
@@ -74,12 +73,6 @@ class MarginalGreedy:
         free = np.zeros(len(sizes), dtype=bool)
         if self.order_sizes is not None:
             sizes[:] = self.order_sizes
-        elif problem.objective.cost == "rate" and _takes_lots(evaluator):
+        elif orders_in_lots(problem, evaluator):
             free = (problem.column("condemn") * problem.column("order_cost"))[:, 0] > 0
         return Decisions(problem, sizes, free)
-
-
-def _takes_lots(evaluator: Evaluator) -> bool:
-    if not isinstance(evaluator, Model):
-        return True
-    return Feature.LOT_ORDERING in evaluator.represents | evaluator.approximates

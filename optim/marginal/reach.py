@@ -24,8 +24,7 @@ def pipelines(problem: Problem) -> Floats:
     if problem.sla is not None and problem.sla.measure == "mission":
         delay = np.minimum(delay, problem.sla.period or np.inf)
     at_peak = tuple(
-        replace(site, utilisation=((0.0, max(use for _, use in site.utilisation)),))
-        for site in problem.sites
+        replace(site, utilisation=((0.0, site.peak_utilisation),)) for site in problem.sites
     )
     units = flows_of(replace(problem, sites=at_peak)).demand * delay
     breaks = {kind.name: kind.breaks for kind in problem.damage_types}

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from evaluators import Evaluation, Evaluator
 from evaluators.evaluation import ROUNDING, scoped_goals
 from evaluators.interface import Model
-from optim.interface import Search, StopReason
+from optim.interface import Search
 from optim.marginal.decisions import Decisions
 from problems import InputError
 from problems.arrays import Floats, Ints
@@ -21,13 +21,6 @@ FLOOR = 1e-3  # keeps the logarithm of a chance of 0 finite, and sampling noise 
 WORST = 1e9  # stands for the infinite backorders of an overloaded shop
 WINDOWS = 8  # a timeline counts by the lowest point in each, so that every dip is worked on
 PARALLEL_SECONDS = 0.003, 0.1  # the least evaluation, and the least batch, that threads repay
-
-
-class CutShort(Exception):
-    """The time is up, or the user has interrupted."""
-
-    def __init__(self, reason: StopReason) -> None:
-        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -76,8 +69,7 @@ class Scorer:
         return self.many([plan])[0]
 
     def many(self, plans: Sequence[Ints]) -> list[Score]:
-        if reason := self.search.cut_short():
-            raise CutShort(reason)
+        self.search.raise_if_cut_short()
         keys = [blake2b(plan.tobytes(), digest_size=16).digest() for plan in plans]
         new = {key: plan for key, plan in zip(keys, plans, strict=True) if key not in self._scores}
         if self._threads_pay(len(new)):
@@ -98,8 +90,7 @@ class Scorer:
         return slow and self.search.jobs > 1 and isinstance(self.evaluator, Model)
 
     def _score(self, plan: Ints) -> Score:
-        if reason := self.search.cut_short():
-            raise CutShort(reason)
+        self.search.raise_if_cut_short()
         began = time.perf_counter()
         evaluation = self.evaluator.evaluate(self.problem, self.decisions.allocation(plan))
         self._fastest = min(self._fastest, time.perf_counter() - began)

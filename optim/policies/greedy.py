@@ -13,7 +13,12 @@ from optim.interface import Search, Solution
 from optim.policies.goal import MEASURES, Goal
 from optim.policies.neighbours import Neighbourhood
 from optim.policies.options import Options, allocation_of
-from optim.policies.orders import deepest_backlog, economic_order_sizes, unbounded_orders
+from optim.policies.orders import (
+    deepest_backlog,
+    economic_order_sizes,
+    orders_in_lots,
+    unbounded_orders,
+)
 from optim.purchases import PurchasePath
 from problems import Problem
 from problems.arrays import Floats, Ints
@@ -46,8 +51,9 @@ class PolicyGreedy:
         if problem.objective.cost != "rate":
             return [f'cost = "{problem.objective.cost}"']
         measure = Goal(problem).measure
+        itemised = isinstance(evaluator, Model) and evaluator.covers(Feature.COST_RATE)
         found = {
-            "a model that does not cost each item apart": not covers(evaluator, Feature.COST_RATE),
+            "a model that does not cost each item apart": not itemised,
             f"the measure {measure}": measure not in (None, *MEASURES),
             "a budget": problem.objective.budget is not None,
             "site limits": any(site.limits for site in problem.sites),
@@ -60,7 +66,7 @@ class PolicyGreedy:
         from evaluators.steady.flows import flows_of
 
         goal, fixed = Goal(problem), self.order_sizes is not None
-        condemned = flows_of(problem).condemned[:, 0] * covers(evaluator, Feature.LOT_ORDERING)
+        condemned = flows_of(problem).condemned[:, 0] * orders_in_lots(problem, evaluator)
         sizes = self.order_sizes
         if sizes is None:
             sizes = economic_order_sizes(problem, condemned)
@@ -79,11 +85,6 @@ class PolicyGreedy:
 
         best = self.solve(problem, evaluator, search).allocation
         return MarginalGreedy().path(problem, evaluator, replace(search, start=best))
-
-
-def covers(evaluator: Evaluator, feature: Feature) -> bool:
-    """Whether the evaluator is a model that says that it covers the feature."""
-    return isinstance(evaluator, Model) and feature in evaluator.represents | evaluator.approximates
 
 
 def _search_tables(

@@ -2,8 +2,17 @@
 
 import numpy as np
 
+from evaluators import Evaluator
+from evaluators.features import Feature
+from evaluators.interface import Model
 from problems import Problem
 from problems.arrays import Floats, Ints
+
+
+def orders_in_lots(problem: Problem, evaluator: Evaluator) -> bool:
+    """A larger order never lowers an investment. A user's own evaluator is taken to allow one."""
+    able = not isinstance(evaluator, Model) or evaluator.covers(Feature.LOT_ORDERING)
+    return able and problem.objective.cost == "rate"
 
 
 def deepest_backlog(problem: Problem) -> Floats:

@@ -34,9 +34,9 @@ class OptunaSearch:
 
         Elsewhere `greedy` moves servers, order sizes and stock together, and trials add only time.
         """
-        shops = (site.repair_servers for site in problem.sites if site.repair_servers)
+        to_staff = sum(fewest < most for fewest, most in problem.shops.values())
         levels = len(problem.items) * (problem.site_classes.max() + 1)
-        if sum(fewest < most for fewest, most in shops) < 2 or levels > MOST_LEVELS:
+        if to_staff < 2 or levels > MOST_LEVELS:
             return False
         from optim.additive import AdditiveGreedy
         from optim.survival import SurvivalGreedy

@@ -17,8 +17,8 @@ from evaluators.steady.shops import overloaded
 from optim.greedy import Greedy
 from optim.interface import Search, Solver
 from optim.marginal import MarginalGreedy
-from optim.policies.greedy import PolicyGreedy, covers
-from optim.policies.orders import deepest_backlog, economic_order_sizes
+from optim.policies.greedy import PolicyGreedy
+from optim.policies.orders import deepest_backlog, economic_order_sizes, orders_in_lots
 from problems import Allocation, Problem
 from problems.arrays import FrozenMap, Ints
 from problems.fleet import Override
@@ -44,13 +44,9 @@ class Dimension:
 class Space:
     def __init__(self, problem: Problem, evaluator: Evaluator) -> None:
         self.problem, self.evaluator = problem, evaluator
-        self.shops = {
-            index: site.repair_servers
-            for index, site in enumerate(problem.sites)
-            if site.repair_servers
-        }
+        self.shops = {problem.site_index[name]: span for name, span in problem.shops.items()}
         self._flows = flows_of(problem)
-        self.condemned = self._flows.condemned[:, 0] * _orders_in_lots(problem, evaluator)
+        self.condemned = self._flows.condemned[:, 0] * orders_in_lots(problem, evaluator)
         self._depth = deepest_backlog(problem)
         largest = problem.column("max_stock")[:, 0] + 1 + self._depth
         economic = economic_order_sizes(problem, self.condemned)
@@ -172,12 +168,6 @@ class Space:
     def _servers(self, point: Point) -> dict[str, int]:
         names = (self.problem.sites[site].name for site in self.shops)
         return dict(zip(names, point, strict=False))
-
-
-def _orders_in_lots(problem: Problem, evaluator: Evaluator) -> bool:
-    """A larger order never lowers an investment. A user's own evaluator is taken to allow one."""
-    able = not isinstance(evaluator, Model) or covers(evaluator, Feature.LOT_ORDERING)
-    return able and problem.objective.cost == "rate"
 
 
 def moved(point: Point, places: tuple[int, ...], to: int | None = None, by: int = 0) -> Point:

@@ -39,7 +39,7 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
     _warn_of_odd_sites(problem, findings)
 
 
-def _first_sites(problem: Problem, wrong: Bools) -> Iterable[tuple[int, int]]:
+def _first_sites(wrong: Bools) -> Iterable[tuple[int, int]]:
     """Each item that is wrong somewhere, and the first such site."""
     return [
         (item, int(wrong[item].argmax())) for item in np.flatnonzero(wrong.any(axis=1)).tolist()
@@ -51,7 +51,7 @@ def _check_bounds(problem: Problem, rows: list[Entry]) -> None:
     for key in ("min_stock", "owned"):
         least = problem.column(key)
         holds = np.array([site.holds_stock for site in problem.sites])
-        for item, site in _first_sites(problem, (least > most) & holds):
+        for item, site in _first_sites((least > most) & holds):
             cause = (
                 f"max_stock {most[item, site]:.0f} is below {key} {least[item, site]:.0f}"
                 f" at {problem.sites[site].name!r}"
@@ -62,7 +62,7 @@ def _check_bounds(problem: Problem, rows: list[Entry]) -> None:
 def _check_redundancy(problem: Problem, rows: list[Entry]) -> None:
     quantity, redundant = problem.column("quantity"), problem.column("redundant")
     wrong = (redundant >= quantity) & (quantity > 0) & (problem.systems > 0)
-    for item, site in _first_sites(problem, wrong):
+    for item, site in _first_sites(wrong):
         cause = (
             f"{redundant[item, site]:.0f} of {quantity[item, site]:.0f} units are redundant at"
             f" {problem.sites[site].name!r}, so the item is never needed"
@@ -73,7 +73,7 @@ def _check_redundancy(problem: Problem, rows: list[Entry]) -> None:
 def _check_owned(problem: Problem, rows: list[Entry]) -> None:
     stockless = np.array([not site.holds_stock for site in problem.sites])
     if stockless.any():
-        for item, site in _first_sites(problem, (problem.column("owned") > 0) & stockless):
+        for item, site in _first_sites((problem.column("owned") > 0) & stockless):
             cause = f"units are owned at {problem.sites[site].name!r}, which holds no stock"
             rows[item].fault("owned", cause, "Place them elsewhere with [[overrides]]")
 
@@ -96,7 +96,7 @@ def _check_hosts(problem: Problem, findings: Findings) -> None:
 
 def _fleet_demand(problem: Problem) -> Floats:
     """Units demanded of each item per time, at the highest utilisation."""
-    running = [site.systems * max(level for _, level in site.utilisation) for site in problem.sites]
+    running = [site.systems * site.peak_utilisation for site in problem.sites]
     rate, quantity = problem.column("failure_rate"), problem.column("quantity")
     return np.einsum("is,is,s->i", rate, quantity, np.array(running))
 
@@ -202,7 +202,7 @@ def _warn_of_odd_sites(problem: Problem, findings: Findings) -> None:
         if site.server_cost and not site.repair_servers:
             cause = f"{site.group or site.name!r} has a server_cost but no repair_servers"
             findings.warn("sites", cause, "Its shop is ample and free")
-        if (peak := max(level for _, level in site.utilisation)) > 1:
+        if (peak := site.peak_utilisation) > 1:
             cause = f"the utilisation of {site.group or site.name!r} is {peak:g}, which is above 1"
             findings.warn(
                 "sites", cause, "It is operating time per calendar time, not a percentage"

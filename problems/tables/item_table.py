@@ -106,7 +106,7 @@ def read_item_table(
         history.estimate_from_history(layout, settings, rows)
     _check_currency_column(layout, rows)
     _check_subtotals(rows)
-    _question_names(layout, rows)
+    _question_names(rows)
     _question_titles(layout, vocabulary, reading.unit_hours)
     return rows, layout
 
@@ -233,7 +233,7 @@ def _check_currency_column(layout: Layout, rows: list[Row]) -> None:
         layout.findings.fault(place, cause, "Convert all money to one currency")
 
 
-def _question_names(layout: Layout, rows: list[Row]) -> None:
+def _question_names(rows: list[Row]) -> None:
     named = [row for row in rows if "name" in row.values]
     seen: dict[str, str] = {}
     for row in named:

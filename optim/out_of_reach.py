@@ -57,7 +57,6 @@ def _beyond_stock(evaluation: Evaluation) -> list[str]:
         found.append("replace_time, which keeps a system down although the spare is on the shelf")
     if on_up_time and any(event.lost for event in problem.damage):
         found.append("the systems lost in combat")
-    perfect = 1.0 if problem.sla is None or problem.sla.sign > 0 else 0.0
-    if (scoped_goals(problem) == perfect).any():
+    if problem.sla is not None and (scoped_goals(problem) == problem.sla.perfect).any():
         found.append("a goal of perfect service, which no finite stock gives")
     return found
