@@ -52,6 +52,9 @@ def choose_model(
     if model == "auto":
         model = next((m for m in alternatives if m.suits(problem, allocation)), "simulation")
     chosen = named_model(model, seed, jobs) if isinstance(model, str) else model
+    if not hasattr(chosen, "evaluate"):
+        cure = "Give a model's name, or an object with evaluate(problem, allocation)"
+        raise InputError(Fault(f"{model!r} is no model", cure))
     if isinstance(chosen, Model) and (obstacles := chosen.obstacles(problem, allocation)):
         able = " or ".join(other.name for other in alternatives)
         cause = f"the model {chosen.name} cannot represent {', '.join(obstacles)}"

@@ -156,7 +156,7 @@ class Evaluation:
 
     @cached_property
     def breaches(self) -> tuple[str, ...]:
-        """The budget, site limits and stock bounds that the allocation breaks."""
+        """The budget, site limits, and bounds on stock and servers that the allocation breaks."""
         problem, stock = self.problem, self.allocation.stock
         found = []
         budget = problem.objective.budget
@@ -171,6 +171,11 @@ class Evaluation:
         for item, place in np.argwhere(outside)[:5]:
             pair = f"{problem.items[item].name} at {problem.sites[place].name}"
             found.append(f"the stock of {pair} is outside its min_stock and max_stock")
+        for name, (fewest, most) in problem.shops.items():
+            servers = self.allocation.repair_servers.get(name, most)
+            if not fewest <= servers <= most:
+                allowed = str(most) if fewest == most else f"{fewest} to {most}"
+                found.append(f"repair_servers at {name} is {servers}; the problem allows {allowed}")
         return tuple(found)
 
     @property

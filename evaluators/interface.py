@@ -6,6 +6,7 @@ from typing import ClassVar, Protocol
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
 from problems import Allocation, Problem
+from problems.settings import checked_seed, workers
 
 
 class Evaluator(Protocol):
@@ -23,8 +24,8 @@ class Model(ABC):
     approximates: ClassVar[frozenset[Feature]] = frozenset()
 
     def __init__(self, seed: int = 0, jobs: int = 1) -> None:
-        self.seed = seed
-        self.jobs = jobs
+        self.seed = checked_seed(seed)
+        self.jobs = workers(jobs)
 
     @abstractmethod
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:

@@ -38,9 +38,10 @@ class Entry:
         gap = None
         if bound is not None and reached is not None and evaluation.feasible:
             gap = abs(reached - bound) / max(abs(reached), 1e-12)
+        closed = gap is not None and gap <= 1e-6
         if not evaluation.feasible and reason not in CUT_SHORT:
             reason = "infeasible"
-        elif reason == "optimal" and (gap is None or gap > 1e-6):
+        elif (reason == "optimal" and not closed) or (reason == "gap" and gap is None):
             reason = "converged"
         cost, feasible = evaluation.cost, evaluation.feasible
         return SolverReport(self.name, reason, cost, feasible, self.seconds, bound, gap)
@@ -58,13 +59,16 @@ def lanes_for(
         cause = f"the solver {solver} keeps no journal"
         raise InputError(Fault(cause, "Leave the journal out, or use the solver optuna or auto"))
     if solver == "auto":
-        greedy, milp, optuna = map(_named, SOLVERS)
+        greedy, milp, optuna = map(_named, ("greedy", "milp", "optuna"))
         first = lanes_for(problem, evaluator, greedy)[0]
         lanes = [first + [milp] * _worth_running(milp, problem, evaluator)]
         if journal or _worth_running(optuna, problem, evaluator):
             lanes += lanes_for(problem, evaluator, optuna)
         return lanes
     chosen = _named(solver) if isinstance(solver, str) else solver
+    if not hasattr(chosen, "solve"):
+        cure = "Give a solver's name, or an object with solve(problem, evaluator, search)"
+        raise InputError(Fault(f"{solver!r} is no solver", cure))
     if obstacles := _obstacles(chosen, problem, evaluator):
         able = [name for name in SOLVERS if not _obstacles(_named(name), problem, evaluator)]
         cause = f"the solver {name_of(chosen)} cannot handle {', '.join(obstacles)}"

@@ -5,16 +5,16 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from numbers import Integral, Real
+from numbers import Real
 from os import PathLike
 from pathlib import Path
 
-from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 
 from optim.interface import Progress, Search, silent
 from problems import InputError
 from problems.errors import Fault
+from problems.settings import checked_seed, workers
 
 
 @contextmanager
@@ -26,25 +26,14 @@ def searching(
     journal: str | PathLike[str] | None = None,
 ) -> Iterator[Search]:
     """A first Ctrl-C asks the search to stop; a second one raises as usual."""
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(Fault(f"the seed is {seed!r}", "Give a whole number, 0 or more"))
     if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
         raise InputError(Fault(f"the time limit is {time_limit!r}", "Give seconds, more than 0"))
     deadline = time.monotonic() + (time_limit or float("inf"))
     path = None if journal is None else Path(journal)
-    search = Search(int(seed), workers(jobs), deadline, journal=path, progress=progress)
+    search = Search(checked_seed(seed), workers(jobs), deadline, journal=path, progress=progress)
     # The workers are ours: BLAS threads on top would oversubscribe the cores.
     with threadpool_limits(1), _stopping_on_interrupt(search.interrupt):
         yield search
-
-
-def workers(jobs: int | None) -> int:
-    """None and -1 stand for all cores."""
-    if jobs is None or jobs == -1:
-        return int(cpu_count())
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(Fault(f"jobs is {jobs!r}", "Give 1 or more, or -1 for all cores"))
-    return int(jobs)
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from problems.arrays import FrozenMap, Ints, read_only
-from problems.errors import Findings
+from problems.errors import Fault, Findings, InputError, suggestion
 from problems.problem import Problem
 
 
@@ -61,8 +61,20 @@ class Allocation:
                 findings.fault("", cause, "Move that stock to another site")
             if fitted.repair_servers.get(site.name, 1) < 1:
                 findings.fault("", f"the plan has no repair server at {site.name!r}", "Give it one")
+        fitted._check_levels(findings)
         findings.raise_faults()
         return fitted
+
+    def _check_levels(self, findings: Findings) -> None:
+        """`from_array` takes any numbers, and the compiled models would not notice."""
+        if self.stock.min() < 0:
+            item, site = np.argwhere(self.stock < 0)[0]
+            cause = f"the plan has negative stock of {self.items[item]!r} at {self.sites[site]!r}"
+            findings.fault("", cause, "Give 0 or more")
+        if self.order_sizes.min() < 1:
+            name = self.items[self.order_sizes.argmin()]
+            cause = f"the plan's reorder point for {name!r} is not below its stock at the top site"
+            findings.fault("", cause, "Lower it; the stock less 1 orders one for one")
 
     def _reindexed(self, problem: Problem, findings: Findings) -> "Allocation":
         rows = np.array([problem.item_index.get(name, -1) for name in self.items])
@@ -92,6 +104,9 @@ class Allocation:
 
     def __getitem__(self, pair: tuple[str, str]) -> int:
         item, site = pair
+        for kind, name, known in (("item", item, self.items), ("site", site, self.sites)):
+            if name not in known:
+                raise InputError(Fault(f"the plan has no {kind} {name!r}", suggestion(name, known)))
         return int(self.stock[self.items.index(item), self.sites.index(site)])
 
     def __eq__(self, other: object) -> bool:

@@ -15,6 +15,7 @@ from evaluators.simulation.summary import as_service, summarise
 from evaluators.simulation.tally import Tally
 from evaluators.verdict import Check, Verdict, Verification, judge, overall, tolerance_for
 from problems import Allocation, Problem
+from problems.settings import checked_seed, workers
 
 FIRST_ROUND = 1e6  # events
 WORK_CAP = 5e7
@@ -67,6 +68,7 @@ def verify(
     Without `periods`, rounds grow until the verdict is clear, the estimate is precise or the work
     cap is reached. Once `should_stop()`, it returns the verdict on what has been simulated.
     """
+    seed, jobs = checked_seed(seed), workers(jobs)
     network = network_of(problem)
     tally = Tally(Runner(network, allocation.fitted_to(problem), seed))
     target = periods_for(network, FIRST_ROUND) if periods is None else checked_periods(periods)

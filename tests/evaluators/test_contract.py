@@ -5,11 +5,11 @@ import json
 import numpy as np
 import pytest
 
-from evaluators import evaluate
+from evaluators import evaluate, simulate
 from evaluators.catalog import MODELS, choose_model, named_model
 from evaluators.evaluation import SCALARS
 from evaluators.interval import Interval
-from evaluators.simulation import Simulator
+from evaluators.simulation import Simulator, verify
 from problems import Allocation, InputError, build, examples, load
 
 PROBABILITIES = ("availability", "fill_rate", "survival", "always_up", "full_strength", "mission")
@@ -156,3 +156,11 @@ def test_an_approximated_feature_is_noted():
 def test_an_unknown_model_lists_the_known_ones():
     with pytest.raises(InputError, match="vari-metric"):
         choose_model(fleet("metric"), "varimetric")
+
+
+@pytest.mark.parametrize("call", [evaluate, simulate, verify])
+@pytest.mark.parametrize(("key", "value"), [("seed", -1), ("seed", 1.5), ("jobs", 0)])
+def test_a_bad_seed_or_number_of_workers_is_refused(call, key, value):
+    problem = fleet("interval")
+    with pytest.raises(InputError, match=f"{key} is {value}"):
+        call(problem, Allocation.from_array(problem, [1, 1, 1]), **{key: value})

@@ -105,6 +105,31 @@ def test_a_users_own_solver_is_scored_not_believed():
     assert (result.solver.name, result.solver.stop_reason) == ("BuyNothing", "infeasible")
 
 
+class Ample:
+    """Holds plenty of everything, and claims what it is told to."""
+
+    def __init__(self, stop_reason="converged", bound=None, servers=None):
+        self.claims, self.servers = (stop_reason, bound), servers
+
+    def solve(self, problem, evaluator, search):
+        plan = Allocation.from_array(problem, problem.lowest_stock + 5, None, self.servers)
+        return Solution(plan, *self.claims)
+
+
+@pytest.mark.parametrize("claims", [("optimal", None), ("optimal", 1.0), ("gap", None)])
+def test_a_proof_is_not_reported_without_the_bound_that_gives_it(claims):
+    assert solve(fleet(), solver=Ample(*claims), verify=False).solver.stop_reason == "converged"
+
+
+@pytest.mark.parametrize(("servers", "feasible"), [(3, False), (4, True), (6, True), (7, False)])
+def test_a_plan_is_feasible_only_with_servers_in_their_range(servers, feasible):
+    problem = fleet(sites=[SITES[0] | {"repair_servers": {"min": 4, "max": 6}}, SITES[1]])
+    result = solve(problem, solver=Ample(servers={"depot": servers}), verify=False)
+    assert result.evaluation.margin > 0
+    assert result.feasible == feasible
+    assert feasible or "allows 4 to 6" in result.obstacle
+
+
 def test_sites_with_their_own_slas_each_meet_them():
     strict = SITES[1] | {"name": "flagship", "count": 1, "sla": {"availability": 0.98}}
     result = solve(fleet(sla=SURVIVAL, sites=[*SITES, strict]), quick(), "greedy")
@@ -117,6 +142,8 @@ def test_sites_with_their_own_slas_each_meet_them():
     ("settings", "message"),
     [
         ({"solver": "simplex"}, "greedy, milp, optuna"),
+        ({"solver": None}, "is no solver"),
+        ({"model": None}, "is no model"),
         ({"seed": -1}, "seed"),
         ({"jobs": 0}, "jobs"),
         ({"time_limit": 0}, "time limit"),

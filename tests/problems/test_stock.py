@@ -3,7 +3,7 @@ import csv
 import pandas as pd
 import pytest
 
-from problems import build_stock, load_stock, save_stock
+from problems import Allocation, build_stock, load_stock, save_stock
 from problems.writing import replacing
 from tests.problems.small import DEPOT, PUMP, SHIPS, refusal, small
 
@@ -102,6 +102,23 @@ def test_a_plan_follows_its_names_into_a_variant():
     assert "stock for the item 'fan'" in refusal(plan.fitted_to, small())
     fewer = small(items=[PUMP, FAN], sites=[SHOP, SHIPS | {"count": 1}])
     assert "stock for the site 'ship-2'" in refusal(plan.fitted_to, fewer)
+
+
+def test_an_array_that_is_no_plan_is_refused_before_it_is_scored():
+    problem = small(items=[PUMP, FAN])
+    stock = problem.lowest_stock + 2
+    never_below = Allocation.from_array(problem, stock, reorder_points=[1, 2])
+    assert "reorder point for 'fan'" in refusal(never_below.fitted_to, problem)
+    stock[1, 1] = -1
+    negative = Allocation.from_array(problem, stock)
+    assert "negative stock of 'fan' at 'ship-1'" in refusal(negative.fitted_to, problem)
+
+
+def test_looking_up_an_unknown_name_suggests_a_known_one():
+    plan = build_stock(small(), {("pump", "ship"): 2})
+    assert plan["pump", "ship-1"] == 2
+    assert "Did you mean 'pump'?" in refusal(lambda: plan["pumps", "ship-1"])
+    assert "no site 'ship'" in refusal(lambda: plan["pump", "ship"])
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path):
