@@ -8,8 +8,8 @@ from math import ceil
 import numpy as np
 
 from evaluators.additive import Losses
-from evaluators.steady import UnitDemand, VariMetric
 from evaluators.steady.flows import flows_of
+from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Problem
 from problems.arrays import Floats, FrozenMap, Ints
 from problems.contract import SLA, Objective

@@ -1,5 +1,4 @@
 """Finite fleets with limited repair shops (Spanjers, van Ommeren and Zijm, 2003)."""
 
-from evaluators.closed_loop.models import ClosedLoop, ClosedLoopExact
-
-__all__ = ["ClosedLoop", "ClosedLoopExact"]
+from evaluators.closed_loop.models import ClosedLoop as ClosedLoop
+from evaluators.closed_loop.models import ClosedLoopExact as ClosedLoopExact

@@ -1,6 +1,6 @@
 """Shanker's exact model, with batches, Erlang arrivals and ordering policies."""
 
-from evaluators.exact.model import Exact
-from evaluators.exact.stationary import Distribution, Stationary, distributions
+from evaluators.exact.model import Exact as Exact
+from evaluators.exact.stationary import distributions
 
-__all__ = ["Distribution", "Exact", "Stationary", "distributions"]
+__all__ = ["distributions"]

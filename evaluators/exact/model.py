@@ -12,7 +12,7 @@ from evaluators.exact.shelf import Installed, on_hand_and_short, unfilled
 from evaluators.exact.supply import Supply, has_two_echelons, supply_of
 from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
-from evaluators.steady import UnitDemand
+from evaluators.steady.models import UnitDemand
 from evaluators.steady.network import SYSTEM_DOWN
 from problems import Allocation, Problem
 from problems.arrays import Floats

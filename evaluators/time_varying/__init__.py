@@ -1,5 +1,3 @@
 """Availability through a mission with a schedule and combat damage (after Lau and Song)."""
 
-from evaluators.time_varying.model import TimeVarying
-
-__all__ = ["TimeVarying"]
+from evaluators.time_varying.model import TimeVarying as TimeVarying

@@ -1,5 +1,3 @@
 """Marginal analysis for measures that are sums of losses over items."""
 
-from optim.additive.greedy import AdditiveGreedy
-
-__all__ = ["AdditiveGreedy"]
+from optim.additive.greedy import AdditiveGreedy as AdditiveGreedy

@@ -1,5 +1,3 @@
 """Marginal analysis for any evaluator: all it calls is `evaluate`."""
 
-from optim.marginal.greedy import MarginalGreedy
-
-__all__ = ["MarginalGreedy"]
+from optim.marginal.greedy import MarginalGreedy as MarginalGreedy

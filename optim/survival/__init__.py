@@ -1,6 +1,4 @@
 """Solvers for contracts on the distribution of interval availability."""
 
-from optim.survival.greedy import SurvivalGreedy
-from optim.survival.milp import SurvivalMilp
-
-__all__ = ["SurvivalGreedy", "SurvivalMilp"]
+from optim.survival.greedy import SurvivalGreedy as SurvivalGreedy
+from optim.survival.milp import SurvivalMilp as SurvivalMilp

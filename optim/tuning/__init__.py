@@ -1,5 +1,3 @@
 """Optuna's search over the decisions that tie items or sites together."""
 
-from optim.tuning.search import OptunaSearch
-
-__all__ = ["OptunaSearch"]
+from optim.tuning.search import OptunaSearch as OptunaSearch

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evaluators.additive import Layout, losses_of
-from evaluators.steady import Metric, UnitDemand, VariMetric
+from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
 from runs.benchmarks.steady import random_fleet
 

@@ -5,7 +5,7 @@ import pytest
 
 from evaluators.additive import losses_of
 from evaluators.simulation import Simulator
-from evaluators.steady import UnitDemand, VariMetric
+from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Allocation, build
 from runs.benchmarks.steady import random_fleet, with_busy_depot
 

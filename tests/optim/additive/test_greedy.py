@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 from evaluators.additive import losses_of
-from evaluators.steady import Metric, UnitDemand, VariMetric
+from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from optim.additive import AdditiveGreedy
 from optim.interface import Search
 from problems import Allocation, build, examples, load

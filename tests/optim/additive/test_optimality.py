@@ -4,7 +4,7 @@ from itertools import cycle, product
 
 import pytest
 
-from evaluators.steady import Metric, UnitDemand, VariMetric
+from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from optim.additive import AdditiveGreedy, catalogue
 from optim.interface import Search
 from problems import build

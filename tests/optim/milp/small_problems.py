@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluators.steady import Metric, UnitDemand, VariMetric
+from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
 
 MEASURES = ("availability", "backorders", "fill_rate")
