@@ -31,3 +31,10 @@ def cheapest_by_enumeration(problem, evaluator):
     if problem.objective.budget is None:
         return min(feasible, key=lambda evaluation: evaluation.cost, default=None)
     return max(feasible, key=lambda evaluation: problem.sla.sign * evaluation.value, default=None)
+
+
+def least_cost(menu):
+    """Of one option from each group of a knapsack's menu, within its allowances; else infinity."""
+    picks = np.array(list(product(*map(range, menu.starts[:-1], menu.starts[1:]))))
+    fits = (menu.losses[picks].sum(axis=1) <= menu.allowances).all(axis=1)
+    return menu.costs[picks].sum(axis=1)[fits].min(initial=np.inf)

@@ -1,10 +1,9 @@
-from itertools import product
-
 import numpy as np
 import pytest
 
 from optim.knapsack import choose
 from optim.menu import Menu
+from tests.brute_force import least_cost
 
 
 def random_menu(seed, groups, options, rows):
@@ -26,17 +25,11 @@ def stock_menu(seed, groups, options, rows):
     return Menu(np.arange(groups + 1) * options, price * units, losses, np.full(rows, groups / 8))
 
 
-def cheapest(menu):
-    picks = np.array(list(product(*map(range, menu.starts[:-1], menu.starts[1:]))))
-    fits = (menu.losses[picks].sum(axis=1) <= menu.allowances).all(axis=1)
-    return menu.costs[picks].sum(axis=1)[fits].min(initial=np.inf)
-
-
 @pytest.mark.parametrize("rows", [0, 1, 2, 4])
 def test_small_menus_equal_enumeration(rows):
     for seed in range(60):
         menu = random_menu(seed, 7, 5, rows)
-        choice, optimum = choose(menu), cheapest(menu)
+        choice, optimum = choose(menu), least_cost(menu)
         assert choice.feasible == np.isfinite(optimum)
         assert choice.bound <= optimum + 1e-9
         if choice.feasible:
@@ -76,6 +69,6 @@ def test_a_start_is_never_made_worse():
 def test_the_bound_allows_for_negligible_savings():
     for seed in range(30):
         menu = random_menu(seed, 7, 5, 2)
-        choice, optimum = choose(menu, negligible=0.5), cheapest(menu)
+        choice, optimum = choose(menu, negligible=0.5), least_cost(menu)
         assert choice.bound <= optimum + 1e-9
         assert not choice.feasible or menu.costs[choice.picks].sum() <= optimum + 0.5

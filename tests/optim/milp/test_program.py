@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import time
-from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import pytest
 from optim.interface import Search
 from optim.menu import Menu
 from optim.milp.program import choose_exactly
+from tests.brute_force import least_cost
 
 
 def random_menu(seed, groups=5, rows=2, most=5, scale=1.0):
@@ -17,12 +17,6 @@ def random_menu(seed, groups=5, rows=2, most=5, scale=1.0):
     losses = random.exponential(scale, (starts[-1], rows))
     costs = (1000 * random.uniform(0.5, 1.5, starts[-1]) * scale / losses.mean(axis=1)).round()
     return Menu(starts, costs, losses, np.full(rows, groups * scale * random.uniform(0.7, 1.0)))
-
-
-def least_cost(menu):
-    choices = np.array(list(product(*(range(*edges) for edges in pairwise(menu.starts)))))
-    feasible = (menu.losses[choices].sum(axis=1) <= menu.allowances).all(axis=1)
-    return menu.costs[choices].sum(axis=1)[feasible].min(initial=np.inf)
 
 
 def cost_of(menu, picks):
