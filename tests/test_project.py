@@ -49,6 +49,16 @@ def test_each_public_name_exists_and_is_in_the_reference(package):
         assert f"`{name}" in reference
 
 
+def test_subpackages_advertise_only_what_the_manual_shows():
+    manual = " ".join(page.read_text("utf-8") for page in (ROOT / "docs").rglob("*.md"))
+    code = " ".join(re.findall(r"```python.*?```|`[^`\n]+`", manual, re.DOTALL))
+    for package in FORBIDDEN:
+        for file in (ROOT / package).glob("*/**/__init__.py"):
+            module = import_module(".".join(file.parent.relative_to(ROOT).parts))
+            for name in getattr(module, "__all__", ()):
+                assert re.search(rf"\b{name}\b", code), (module.__name__, name)
+
+
 def test_the_docs_link_to_what_exists():
     def anchors(page):
         headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)

@@ -20,7 +20,7 @@ def evaluate(
     """Work out the cost and service of a plan with a model."""
     import evaluators
     from optim.cli import plan_summary, service_tables, terminal
-    from optim.searching import workers
+    from problems.settings import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:
@@ -48,7 +48,7 @@ def simulate(
     """Simulate a plan, and say whether it meets the SLA."""
     from evaluators.simulation import verify
     from optim.cli import plan_summary, service_tables, terminal
-    from optim.searching import workers
+    from problems.settings import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:
@@ -81,7 +81,7 @@ def compare(
     """Show every model that applies to a plan, beside simulation."""
     from optim import comparison
     from optim.cli import service_tables, terminal
-    from optim.searching import workers
+    from problems.settings import workers
 
     problem, allocation = _read(problem_file, stock)
     with terminal.working() as progress:

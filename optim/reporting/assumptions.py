@@ -93,7 +93,7 @@ def _supply(problem: Problem) -> str:
     laws = f"Repair times are {problem.repair_law}"
     if len(problem.sites) > 1:
         laws += f" and shipping times are {problem.ship_law}"
-    limited = any(site.repair_servers for site in problem.sites)
+    limited = bool(problem.shops)
     sentences = [
         f"{laws}.",
         f"Repair capacity is ample{', except at the shops with servers' if limited else ''}.",

@@ -60,7 +60,7 @@ def carried_over(plan: Allocation, groups: Groups, problem: Problem) -> Allocati
     resized = {name: old for name, old in groups.items() if now.get(name, old) != old}
     if not resized:
         return plan.fitted_to(problem)
-    shops = {site.name for site in problem.sites if site.repair_servers}
+    shops = set(problem.shops)
     shops |= {site.group for site in problem.sites if site.repair_servers and site.group}
     servers = [{"site": site, "repair_servers": n} for site, n in plan.repair_servers.items()]
     rows = folded([*plan.rows(), *servers], resized)

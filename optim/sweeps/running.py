@@ -11,7 +11,6 @@ from evaluators import Evaluator
 from optim.contest import name_of
 from optim.interface import Progress, Solver, silent
 from optim.run_folders.documents import header, plain, versions
-from optim.searching import workers
 from optim.sweeps import folders
 from optim.sweeps.cases import Case, list_cases
 from optim.sweeps.digests import digest
@@ -21,6 +20,7 @@ from optim.sweeps.table import Record, Sweep
 from optim.sweeps.workers import run_tasks
 from problems import Allocation, Problem, to_dict
 from problems.errors import Fault, InputError
+from problems.settings import workers
 
 CRASH = "its worker process died, perhaps for lack of memory"
 

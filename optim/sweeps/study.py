@@ -3,7 +3,6 @@
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 from joblib import parallel_config
@@ -19,6 +18,7 @@ from optim.sweeps.records import plan_record, result_record
 from optim.sweeps.table import Record
 from problems import Allocation, InputError, Problem
 from problems.errors import Fault, shown
+from problems.settings import checked_seed
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,8 @@ class Study:
 
     def settings_for(self, case: Case) -> dict[str, Any]:
         settings = {key: case.get(key, value) for key, value in self.settings.items()}
-        seed, verify = settings["seed"], settings["verify"]
-        if not isinstance(seed, Integral) or seed < 0:
-            raise InputError(Fault(f"{shown(seed)} is no seed", "Give a whole number, 0 or more"))
-        if verify not in (True, False):
+        checked_seed(settings["seed"])
+        if (verify := settings["verify"]) not in (True, False):
             raise InputError(Fault(f"verify is {shown(verify)}", "Write true or false"))
         return settings
 
@@ -89,9 +87,8 @@ def distinct_faults(error: InputError) -> list[Fault]:
 
 def _staffed_within_range(plan: Allocation, problem: Problem) -> Allocation:
     servers = {
-        site.name: sorted([*site.repair_servers, plan.repair_servers[site.name]])[1]
-        for site in problem.sites
-        if site.repair_servers
+        name: min(max(plan.repair_servers[name], fewest), most)
+        for name, (fewest, most) in problem.shops.items()
     }
     return Allocation.from_array(problem, plan.stock, plan.reorder_points, servers)
 

@@ -57,7 +57,7 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
         dotted = guide(linestyle=":", linewidth=1.5)
         entries[f"Budget: {wording.amount(budget)}"] = axes.axvline(budget, **dotted)
     entries["Plans found by marginal analysis"] = _draw_curve(
-        axes, curve, np.array(marked), perfect=float(sla.sign > 0)
+        axes, curve, np.array(marked), perfect=sla.perfect
     )
     axes.set_xlabel(style.literal(wording.cost_title(problem)))
     axes.set_ylabel(measure_title(problem))

@@ -186,7 +186,7 @@ def test_users_own_results_file_is_kept(tmp_path):
         ({"vary": {"seed": range(1000), "scale.price": range(1000)}}, "more than 100,000 cases"),
         ({"vary": TWO, "cases": [{"sla.target": 0.9}]}, "both varied and set"),
         ({"vary": {"verify": ["no"]}}, "Write true or false"),
-        ({"vary": {"seed": [0.5]}}, "is no seed"),
+        ({"vary": {"seed": [0.5]}}, "the seed is 0.5"),
         ({"cases": [0.9]}, "not a list of cases"),
         ({"vary": TWO, "jobs": 0}, "1 or more"),
         ({"vary": TWO, "stock": build_stock(fleet()), "solver": "milp"}, "takes no solver"),
