@@ -29,4 +29,5 @@ def step(function: Function) -> Function:
     It must not allocate. LLVM does the inlining: `inlined` would type each copy anew.
     """
     options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
-    return cast(Function, register_jitable(**options)(function))
+    registered: Function = register_jitable(**options)(function)
+    return registered

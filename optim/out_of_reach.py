@@ -39,7 +39,8 @@ def _resources(evaluation: Evaluation) -> list[str]:
 def _capped(evaluation: Evaluation) -> list[str]:
     problem = evaluation.problem
     holding = [site.holds_stock for site in problem.sites]
-    capped = ((evaluation.allocation.stock >= problem.column("max_stock")) & holding).any(axis=1)
+    at_most = (evaluation.allocation.stock >= problem.column("max_stock")) & holding
+    capped = np.asarray(at_most.any(axis=1))
     blame = evaluation.items.get("unavailability", evaluation.items.get("backorders"))
     order = (
         np.arange(len(capped)) if blame is None else np.argsort(-blame.sum(axis=1), kind="stable")
