@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from evaluators import Evaluation
-from evaluators.catalog import MODELS, named_model
+from evaluators import Evaluation, evaluate
+from evaluators.catalog import MODELS, named_model, physical_obstacles
 from evaluators.simulation import Simulator, verify
 from evaluators.verdict import Verification
 from optim.interface import Progress, silent
@@ -44,19 +44,22 @@ def compare(
     jobs: int = 1,
     progress: Progress = silent,
 ) -> Comparison:
-    """Evaluate a plan with every model that can represent the problem, and simulate it."""
+    """Evaluate a plan with every model that can represent the problem, and simulate it.
+
+    A model that lacks only the SLA's measure gives the figures that it has, and is not `judged`.
+    """
     allocation = allocation.fitted_to(problem)
     names = [name for name in MODELS if name != Simulator.name]
     models, refusals = {}, {}
     for done, name in enumerate(names):
         progress(f"evaluating {name}", done / len(names))
         model = named_model(name, seed, jobs)
-        if obstacles := model.obstacles(problem, allocation):
+        if obstacles := physical_obstacles(model, problem, allocation):
             refusals[name] = f"cannot represent {', '.join(obstacles)}"
             continue
         try:
-            evaluation = model.evaluate(problem, allocation)
-            evaluation.to_dict()  # a measure or cost that the model lacks shows only when read
+            evaluation = evaluate(problem, allocation, model)
+            evaluation.to_dict()  # a cost that the model lacks shows only when read
         except InputError as error:
             refusals[name] = "; ".join(fault.cause for fault in error.faults)
         else:

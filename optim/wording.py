@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
+from evaluators.evaluation import ROUNDING, Evaluation
 from evaluators.verdict import Check, Verification
-from optim.result import MeanPlan, Result
+from optim.result import Result
 from problems import Problem
 from problems.errors import listed
 
@@ -22,6 +23,8 @@ VERDICTS = {
     "missed": "Simulation shows that the plan misses the SLA.",
     "inconclusive": "Simulation cannot tell whether the plan meets the SLA.",
 }
+SHORT_FOR_THE_BUDGET = "the best plan for the budget falls short of the goal"
+LEAST_POINTS = 1e-4  # of a miss that is worth a figure
 
 
 def amount(value: float | None) -> str:
@@ -75,6 +78,15 @@ def cost_title(problem: Problem) -> str:
     return {"investment": "Cost", "rate": rate, "contract": "Yearly cost"}[problem.objective.cost]
 
 
+def cost(problem: Problem, value: float) -> str:
+    """For a sentence, where no heading says which kind of cost it is."""
+    objective = problem.objective
+    if objective.cost == "contract":
+        return f"{amount(value)} a year{', penalties included' if objective.bands else ''}"
+    per = f" per {problem.time_unit.removesuffix('s')}" if objective.cost == "rate" else ""
+    return amount(value) + per
+
+
 def contract(problem: Problem) -> str:
     """The SLA and the budget as a phrase."""
     sla, budget = problem.sla, problem.objective.budget
@@ -109,11 +121,72 @@ def shortfall(result: Result) -> str:
     sentences = []
     if not evaluation.feasible:
         if result.solver.stop_reason not in CUT_SHORT:
-            sentences.append("The SLA cannot be met." if result.problem.sla else "No plan fits.")
+            binds = result.problem.sla and result.problem.objective.budget is None
+            sentences.append("The SLA cannot be met." if binds else "No plan fits.")
         if evaluation.value is not None:
             best = figure(measure, evaluation.value)
             sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
     return " ".join(filter(None, [*sentences, result.obstacle]))
+
+
+def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
+    """How a plan falls short of its goal, if it does: `survival misses by 3.5 points`."""
+    if evaluation.margin < -ROUNDING:
+        measure = measure_of(evaluation.problem)
+        return f"{TITLES[measure].lower()} misses by {_distance(measure, -evaluation.margin)}"
+    return "simulation shows a miss" if simulation and simulation.verdict == "missed" else ""
+
+
+def _distance(measure: str, size: float) -> str:
+    if measure == "backorders":
+        return amount(size)
+    if 100 * size < LEAST_POINTS:
+        return f"less than {LEAST_POINTS:g} points"
+    points = amount(float(f"{100 * size:.2g}"))
+    return f"{points} point{'' if points == '1' else 's'}"
+
+
+def budget_advice(result: Result) -> str:
+    """For a plan that fits its budget and misses a goal, which a budget does not enforce."""
+    how = miss(result.evaluation, result.simulation)
+    if result.problem.objective.budget is None or not result.feasible or not how:
+        return ""
+    if result.evaluation.margin < -ROUNDING:
+        how = f"by the model, {how}"
+    return f"{how.capitalize()}. Raise the budget, or leave it out to find what the goal costs."
+
+
+def cannot_judge(evaluation: Evaluation) -> str:
+    return f"the model {evaluation.model} cannot judge the SLA"
+
+
+def sentence(phrase: str) -> str:
+    return f"{phrase[:1].upper()}{phrase[1:]}."
+
+
+def more_periods(simulation: Verification) -> str:
+    """The next step after an inconclusive simulation of the default length."""
+    return (
+        f"To narrow the interval, run spareopt simulate with --periods above {simulation.periods}."
+    )
+
+
+def first_round(result: Result) -> str:
+    """Why the solvers' costs are not the plan's, if the problem was solved again."""
+    first = min((report.cost for report in result.contenders if report.feasible), default=None)
+    on_budget = result.problem.objective.budget is not None  # never tightened
+    if on_budget or first is None or math.isclose(first, result.solver.cost):
+        return ""
+    return (
+        "The table shows the first round. Simulation then tightened the goal, and the final plan"
+        f" costs {cost(result.problem, result.cost)}."
+    )
+
+
+def payments(evaluation: Evaluation) -> str:
+    """What the bands are expected to cost or to earn."""
+    net = evaluation.yearly_payments
+    return f"net {'bonus' if net < 0 else 'penalty'} of {amount(abs(net))} a year"
 
 
 def tolerance(simulation: Verification) -> str:
@@ -136,9 +209,11 @@ def narrowly(simulation: Verification) -> str:
     )
 
 
-def mean_plan(mean: MeanPlan) -> str:
+def mean_plan(result: Result) -> str:
+    if (mean := result.mean_plan) is None:
+        return ""
     return (
-        f"A plan for the mean alone would cost {amount(mean.cost)}. Its mean availability would be"
-        f" {percent(mean.availability)}, and its chance of meeting the SLA in a period"
-        f" {percent(mean.survival)}."
+        f"A plan for the mean alone would cost {cost(result.problem, mean.cost)}. Its mean"
+        f" availability would be {percent(mean.availability)}, and its chance of meeting the SLA in"
+        f" a period {percent(mean.survival)}."
     )

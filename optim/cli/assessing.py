@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def evaluate(
     problem_file: ProblemFile,
-    stock: StockFile,
+    stock: StockFile = None,
     model: Model = "auto",
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -22,13 +22,13 @@ def evaluate(
     from optim.cli import plan_summary, service_tables, terminal
     from problems.settings import workers
 
-    problem, allocation = _read(problem_file, stock)
+    problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         progress("evaluating", 0)
         evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=workers(jobs))
         document = evaluation.to_dict()
     if json:
-        terminal.write_json(document, problem.warnings)
+        terminal.write_json(document, warnings)
         return
     service_tables.show_problem(problem)
     plan_summary.show_cost(evaluation)
@@ -39,7 +39,7 @@ def evaluate(
 
 def simulate(
     problem_file: ProblemFile,
-    stock: StockFile,
+    stock: StockFile = None,
     periods: Periods = None,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -50,29 +50,30 @@ def simulate(
     from optim.cli import plan_summary, service_tables, terminal
     from problems.settings import workers
 
-    problem, allocation = _read(problem_file, stock)
+    problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         simulation = verify(problem, allocation, seed, workers(jobs), periods, progress)
     evaluation = simulation.evaluation
     document = evaluation.to_dict()
+    # An estimate may fall a hair short of a goal that its interval confirms.
+    missed = simulation.verdict == "missed" and problem.objective.budget is None
     document |= {
-        # An estimate may fall a hair short of a goal that its interval confirms.
-        "feasible": simulation.verdict != "missed" and not evaluation.breaches,
+        "feasible": not missed and not evaluation.breaches,
         "simulation": simulation.to_dict(),
     }
     if json:
-        terminal.write_json(document, problem.warnings)
+        terminal.write_json(document, warnings)
         return
     service_tables.show_problem(problem)
     plan_summary.show_cost(evaluation)
-    plan_summary.show_verdict(simulation)
+    plan_summary.show_verdict(simulation, periods)
     service_tables.show_service(evaluation, simulation)
     service_tables.show_notes(document["notes"])
 
 
 def compare(
     problem_file: ProblemFile,
-    stock: StockFile,
+    stock: StockFile = None,
     periods: Periods = None,
     seed: Seed = 0,
     jobs: Jobs = None,
@@ -80,18 +81,19 @@ def compare(
 ) -> None:
     """Show every model that applies to a plan, beside simulation."""
     from optim import comparison
-    from optim.cli import service_tables, terminal
+    from optim.cli import plan_summary, service_tables, terminal
     from problems.settings import workers
 
-    problem, allocation = _read(problem_file, stock)
+    problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         compared = comparison.compare(
             problem, allocation, periods=periods, seed=seed, jobs=workers(jobs), progress=progress
         )
     if json:
-        terminal.write_json(compared.to_dict(), problem.warnings)
+        terminal.write_json(compared.to_dict(), warnings)
         return
     service_tables.show_problem(problem)
+    plan_summary.show_verdict(compared.simulation, periods)
     service_tables.show_models(compared.models, compared.simulation)
     if compared.refusals:
         terminal.heading("Models that do not apply")
@@ -100,9 +102,9 @@ def compare(
     service_tables.show_notes([note for each in evaluations for note in each.notes])
 
 
-def _read(problem_file: Path, stock: Path) -> tuple["Problem", "Allocation"]:
+def _read(problem_file: Path, stock: Path | None) -> tuple["Problem", "Allocation", list[str]]:
+    from optim.cli.given_plan import read_plan
     from optim.cli.terminal import load_problem
-    from problems import load_stock
 
     problem = load_problem(problem_file)
-    return problem, load_stock(problem, stock)
+    return problem, *read_plan(problem, stock)

@@ -10,7 +10,10 @@ OUT_OF_REACH = 3
 INTERRUPTED = 130
 
 ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="The problem file.")]
-StockFile = Annotated[Path, Option(metavar="FILE", help="The plan: item, site and stock.")]
+StockFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="A stock file or a run folder; by default, the owned stock."),
+]
 Model = Annotated[
     str,
     Option(

@@ -16,6 +16,7 @@ from problems import Allocation, Problem
 from problems.errors import listed
 
 MOST_PURCHASES = 8
+LONGEST_DESCRIPTION = 30  # letters; the files have the whole text
 STYLES = {"confirmed": "bold green", "missed": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -26,25 +27,38 @@ def show_result(result: Result) -> None:
     cause = CUT_SHORT.get(result.solver.stop_reason)
     if not result.feasible:
         say(wording.shortfall(result), "bold red")
-    elif simulation:
-        show_verdict(simulation)
     else:
-        say("The plan was not checked by simulation.", "yellow")
+        _show_checks(result)
     if cause:
         say(f"Cut short by {cause}: this is the best plan found so far.", "bold yellow")
     show_service(result.evaluation, simulation)
     _show_purchases(problem, result.allocation)
     if result.mean_plan:
         say()
-        say(wording.mean_plan(result.mean_plan))
+        say(wording.mean_plan(result))
     heading("Solvers")
     show_table(solver_table(result))
+    if remark := wording.first_round(result):
+        say(remark)
     show_notes([*result.evaluation.notes, *result.evaluation.breaches, *result.notes])
 
 
-def show_verdict(simulation: Verification) -> None:
+def _show_checks(result: Result) -> None:
+    if advice := wording.budget_advice(result):
+        say(f"{wording.sentence(wording.SHORT_FOR_THE_BUDGET)} {advice}", "bold yellow")
+    if result.simulation is None:
+        say("The plan was not checked by simulation.", "yellow")
+    elif result.simulation.verdict != "missed":  # the advice has said so
+        show_verdict(result.simulation)
+
+
+def show_verdict(simulation: Verification, periods: int | None = None) -> None:
+    """`periods` is what the user asked for, if anything."""
     if simulation.verdict in VERDICTS:
         say(VERDICTS[simulation.verdict], STYLES[simulation.verdict])
+    if simulation.verdict == "inconclusive":
+        asked = "Raise --periods, or leave it out to simulate for as long as a verdict needs."
+        say(asked if periods else wording.more_periods(simulation))
     if remark := wording.narrowly(simulation):
         say(remark)
 
@@ -56,7 +70,7 @@ def show_cost(evaluation: Evaluation) -> None:
     if problem.objective.cost != "investment":
         say(f"Investment: {amount(allocation.investment(problem))}")
     if problem.objective.cost == "contract":
-        say(f"Expected penalties less bonuses: {amount(evaluation.yearly_payments)} a year")
+        say(f"Expected {wording.payments(evaluation)}")
     if allocation.repair_servers:
         shops = _by_site(problem, dict(allocation.repair_servers))
         say(f"Repair servers: {shops}; they cost {amount(allocation.server_cost(problem))}")
@@ -64,7 +78,9 @@ def show_cost(evaluation: Evaluation) -> None:
 
 def show_goal(evaluation: Evaluation) -> None:
     """Whether the model scores a given plan as meeting the SLA's goal."""
-    if evaluation.margin < -ROUNDING:
+    if not evaluation.judged:
+        say(wording.sentence(wording.cannot_judge(evaluation)), "bold yellow")
+    elif evaluation.margin < -ROUNDING:
         say("By this model, the plan misses the SLA.", "bold red")
     elif np.isfinite(evaluation.margin):
         say("By this model, the plan meets the SLA.", "bold green")
@@ -83,6 +99,7 @@ def _show_purchases(problem: Problem, allocation: Allocation) -> None:
         rows.append(
             [
                 allocation.items[item],
+                _shortened(problem.items[item].description),
                 f"{units[item]:,.0f}",
                 amount(spend[item]),
                 f"{spend[item] / spend.sum():.0%}" if spend.any() else "",
@@ -91,7 +108,13 @@ def _show_purchases(problem: Problem, allocation: Allocation) -> None:
             ]
         )
     heading(f"Largest purchases, of {counted(len(largest), 'item')} to buy")
-    table(["Item", "Buy", "Spend", "Share", "Reorder at", "Stock"], rows, left=(0, -1))
+    header = ["Item", "Description", "Buy", "Spend", "Share", "Reorder at", "Stock"]
+    table(header, rows, left=(0, 1, -1))
+
+
+def _shortened(description: str) -> str:
+    text = " ".join(description.split())
+    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[: LONGEST_DESCRIPTION - 3]}..."
 
 
 def _by_site(problem: Problem, numbers: dict[str, int]) -> str:

@@ -87,7 +87,8 @@ def _solve_and_save(
         for line in lines:
             terminal.say(line, stderr=json)
     if not result.feasible:
-        terminal.tell(wording.shortfall(result))
+        if json or not terminal.streams_are_joined():  # or else the summary has just said it
+            terminal.tell(wording.shortfall(result))
         stopped = result.solver.stop_reason == "interrupted"
         raise typer.Exit(INTERRUPTED if stopped else OUT_OF_REACH)
 

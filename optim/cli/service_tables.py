@@ -11,6 +11,8 @@ from optim.reporting.tables import Table
 from optim.wording import TITLES, amount, contract, cost_title, counted, measure_of
 from problems import Problem
 
+MEANS = ("availability", "backorders")  # to compare models that cannot judge the SLA
+
 
 def show_problem(problem: Problem) -> None:
     size = f"{counted(len(problem.items), 'item')}, {counted(len(problem.sites), 'site')}"
@@ -37,9 +39,13 @@ def show_service(evaluation: Evaluation, simulation: Verification | None = None)
 
 def show_models(models: Mapping[str, Evaluation], simulation: Verification) -> None:
     problem = simulation.evaluation.problem
-    title = TITLES[measure_of(problem)]
-    heading(f"{title}, beside a simulation of {counted(simulation.periods, 'period')}")
-    _show_tightest(models_table(models, simulation))
+    measures = [measure_of(problem)]
+    if not all(evaluation.judged for evaluation in models.values()):
+        measures += MEANS
+    periods = counted(simulation.periods, "period")
+    for measure in dict.fromkeys(measures):
+        heading(f"{TITLES[measure]}, beside a simulation of {periods}")
+        _show_tightest(models_table(models, simulation, measure))
     if problem.objective.cost != "investment":  # the one cost that no model affects
         costs = [*models.items(), ("simulation", simulation.evaluation)]
         say()

@@ -51,18 +51,19 @@ def sweep(
     """Solve many variants of a problem, or evaluate one plan in each."""
     from optim import sweeps
     from optim.cli import sweep_summary, terminal
+    from optim.cli.given_plan import read_plan
     from optim.cli.vary import read_cases, read_grid
-    from problems import load_stock
 
     grid = read_grid([*(vary or ()), *(more or ())])
     problem = terminal.load_problem(problem_file)
+    plan, warnings = read_plan(problem, stock) if stock else (None, list(problem.warnings))
     try:
         with terminal.working() as progress:
             table = sweeps.sweep(
                 problem,
                 grid,
                 cases=read_cases(cases) if cases else None,
-                stock=load_stock(problem, stock) if stock else None,
+                stock=plan,
                 out=out,
                 model=model,
                 solver=solver,
@@ -77,7 +78,7 @@ def sweep(
         terminal.tell("Stopped. The finished cases are saved: run the same command to resume.")
         raise
     if json:
-        terminal.write_json(table.to_dict(), problem.warnings)
+        terminal.write_json(table.to_dict(), warnings)
     else:
         sweep_summary.show_sweep(problem, table, out)
     if all(record["status"] == "failed" for record in table):

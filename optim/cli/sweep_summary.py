@@ -6,7 +6,7 @@ from pathlib import Path
 
 from optim.cli.service_tables import show_problem
 from optim.cli.terminal import command_line, heading, say, show_table
-from optim.reporting.cases import case_table
+from optim.reporting.cases import case_table, falls_short
 from optim.sweeps import Sweep
 from optim.sweeps.folders import TABLE
 from optim.wording import counted
@@ -17,7 +17,7 @@ MOST_ROWS = 40
 
 def show_sweep(problem: Problem, sweep: Sweep, folder: Path) -> None:
     show_problem(problem)
-    statuses = Counter(record["status"] for record in sweep)
+    statuses = Counter("short of the goal" if falls_short(r) else r["status"] for r in sweep)
     tally = ", ".join(f"{number:,} {status}" for status, number in statuses.items())
     reused = f" ({sweep.reused:,} from an earlier run)" if sweep.reused else ""
     heading(f"{counted(len(sweep), 'case')}{reused}: {tally}")

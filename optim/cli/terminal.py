@@ -40,11 +40,20 @@ def tell(text: str) -> None:
     say(text, stderr=True)
 
 
+def streams_are_joined() -> bool:
+    """Whether standard output and standard error go to one place, as they do on a terminal."""
+    return os.path.sameopenfile(1, 2)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow", stderr=True)
+
+
 def load_problem(path: Path) -> Problem:
     """Warnings come at once, so that the user can stop a long solve of a misread file."""
     problem = load(path)
-    for warning in problem.warnings:
-        say(f"Warning: {warning}", "yellow", stderr=True)
+    warn(problem.warnings)
     return problem
 
 

@@ -73,7 +73,8 @@ def sole_measure(sweep: Sweep) -> str | None:
 def outcomes(sweep: Sweep) -> list[str]:
     """The columns to chart: service where the money or the plan is given, or else cost."""
     objective = sweep.problem.objective
-    service = "value" if sole_measure(sweep) else "availability"
+    unjudged = all(record["value"] is None for record in sweep)
+    service = "value" if sole_measure(sweep) and not unjudged else "availability"
     if sweep.fixed_plan:
         return [service] if objective.cost == "investment" else ["cost", service]
     on_budget = objective.budget is not None or "objective.budget" in sweep.varied
@@ -95,19 +96,28 @@ def column_title(sweep: Sweep, column: str) -> str:
     return f"{title} in simulation" if column == "simulated" and measure else title
 
 
+def falls_short(record: Record) -> bool:
+    """Whether the plan fits its budget and misses the goal, which a budget does not enforce."""
+    return bool(record["status"] == "ok" and record["reason"])
+
+
 def case_table(sweep: Sweep) -> Table:
     def row(record: Record) -> list[str | int | None]:
         measure, outcome = record["measure"] or "", record["status"]
-        if outcome == "ok" and record["verdict"] not in (None, "no goal"):
+        if (
+            outcome == "ok"
+            and not falls_short(record)
+            and record["verdict"] not in (None, "no goal")
+        ):
             outcome = record["verdict"]
         if record["stop_reason"] in CUT_SHORT:
             outcome += f", cut short by {CUT_SHORT[record['stop_reason']]}"
         return [
             *(None if record[key] is None else setting(record[key]) for key in sweep.varied),
             amount(record["cost"]),
+            None if measure == "availability" else percent(record["availability"]),
             figure(measure, record["value"]),
             figure(measure, record["simulated"]),
-            None if measure == "availability" else percent(record["availability"]),
             record["units"],
             record["servers"],
             f"{outcome}: {record['reason']}" if record["reason"] else outcome,
@@ -117,7 +127,7 @@ def case_table(sweep: Sweep) -> Table:
         Column(key, "figure" if all(is_number(r[key] or 0) for r in sweep) else "text")
         for key in sweep.varied
     ]
-    titles = [column_title(sweep, column) for column in ("cost", "value")]
-    titles += ["Simulated", "Mean availability", "Units", "Servers"]
+    titles = [column_title(sweep, "cost"), "Mean availability", column_title(sweep, "value")]
+    titles += ["Simulated", "Units", "Servers"]
     columns += [*(Column(title, "figure") for title in titles), Column("Outcome")]
     return Table("Cases", columns, list(map(row, sweep))).without_empty_columns()

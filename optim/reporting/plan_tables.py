@@ -6,7 +6,7 @@ import numpy as np
 
 from optim import wording
 from optim.reporting.drivers import service_driver
-from optim.reporting.tables import Column, Table, item_spend, units_bought
+from optim.reporting.tables import Column, Table, described, item_spend, units_bought
 from optim.result import Result, SolverReport
 from optim.wording import amount, figure, site_label
 from problems import Allocation, Problem
@@ -21,18 +21,20 @@ def stock_table(result: Result) -> Table:
     held, bought = allocation.stock.sum(axis=1), units_bought(problem, allocation).sum(axis=1)
     spend = item_spend(problem, allocation)
     prices = np.divide(spend, bought, out=problem.column("price")[:, 0].copy(), where=bought > 0)
-    cells: list[tuple[Column, Any]] = [(Column("Price", "money"), prices)]
+    cells: list[tuple[Column, Any]] = []
     cells += [(Column(title, "stock", True), stock) for title, stock in _stores(result)]
     if (held != bought).any():
         cells.append((Column("Total stock", "count", summed=True), held))
     cells.append((Column("Buy", "count", summed=True), bought))
+    cells.append((Column("Price", "money"), prices))
     cells.append((Column("Spend", "money", summed=True), spend))
     if driver := service_driver(result):
         cells.append((Column(driver.title, "share"), driver.shares))
     columns, values = zip(*cells, strict=True)
     rows = list(zip(allocation.items, *(array.tolist() for array in values), strict=True))
     order = np.argsort(-spend, kind="stable")
-    return Table("Allocation", [Column("Item"), *columns], [rows[item] for item in order])
+    table = Table("Allocation", [Column("Item"), *columns], [rows[item] for item in order])
+    return described(problem, table)
 
 
 def sites_fit(result: Result) -> bool:
@@ -135,7 +137,8 @@ def solver_table(result: Result) -> Table:
 def _ending(result: Result, report: SolverReport) -> str:
     text = report.stop_reason.replace("_", " ")
     if not report.feasible and report.stop_reason != "infeasible":
-        text += ", misses the SLA"
+        on_budget = result.problem.objective.budget is not None
+        text += ", does not fit" if on_budget else ", misses the SLA"
     if len(result.contenders) > 1 and report.name == result.solver.name:
         text += ", chosen"
     return text

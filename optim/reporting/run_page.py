@@ -12,7 +12,7 @@ from optim.reporting.charts.costs import draw_frontier
 from optim.reporting.charts.style import drawn
 from optim.reporting.drivers import cost_driver, service_driver
 from optim.reporting.pages import Page, Section
-from optim.reporting.service import service_table
+from optim.reporting.service import binds_fleet, service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.tradeoff import Tradeoff, trace
 from optim.result import Result
@@ -62,7 +62,7 @@ def _service(result: Result) -> Section:
 
 
 def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
-    text = [wording.mean_plan(result.mean_plan)] if result.mean_plan else []
+    text = [wording.mean_plan(result)] if result.mean_plan else []
     if curve is None:
         return Section("Planning for the mean", text) if text else None
     text = [*_next_step(result, curve), *text]
@@ -82,10 +82,11 @@ def _next_step(result: Result, curve: Tradeoff) -> list[str]:
         return []
     extra, reached = curve.costs[further[0]] - result.cost, curve.values[further[0]]
     what = {"survival": "risk of a miss", "backorders": "backorders"}.get(measure, "shortfall")
+    several = len(result.problem.operating) > 1 and not binds_fleet(result.problem)
     return [
         f"Halving the {what} would add about {amount(extra)} ({extra / result.cost:.0%}) to the"
         f" {wording.cost_title(result.problem).lower()}, for {figure(measure, reached)} in place"
-        f" of {figure(measure, value)}."
+        f" of {figure(measure, value)}, by the model{' at its worst site' if several else ''}."
     ]
 
 
@@ -145,18 +146,21 @@ def _reorder_points(result: Result) -> Section | None:
 
 
 def _solvers(result: Result) -> Section:
-    solver, reports = result.solver, result.contenders
-    better = "costs less" if result.problem.objective.budget is None else "serves better"
+    problem, solver = result.problem, result.solver
+    better = "costs less" if problem.objective.budget is None else "serves better"
     text = []
     if solver.stop_reason == "optimal":
         text = [f"Under the model, it is proven that no plan {better}."]
-    elif solver.gap is not None:
-        gap = wording.gap(solver.gap)
-        text = [f"Under the model, it is proven that no plan {better} by more than {gap}."]
+    elif solver.bound is not None:
+        limit = f"can cost less than {wording.cost(problem, solver.bound)}"
+        if problem.objective.budget is not None:
+            best = figure(wording.measure_of(problem), solver.bound)
+            limit = f"within the budget can do better than {best}"
+        text = [f"Under the model, it is proven that no plan {limit}."]
     elif result.feasible:
         text = ["No bound was proven, so a better plan may exist."]
-    if reports and all(report.cost != solver.cost for report in reports):
-        text.append("The table shows the first search, before simulation tightened the goal.")
+    if remark := wording.first_round(result):
+        text.append(remark)
     return Section("How the plan was found", text, tables=[plan_tables.solver_table(result)])
 
 

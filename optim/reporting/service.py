@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from evaluators import Evaluation
+from evaluators import Evaluation, Service
 from evaluators.verdict import Check, Verification
 from optim.reporting.tables import Column, Table
 from optim.wording import TITLES, figure, interval, measure_of, site_label
@@ -16,33 +16,45 @@ CHECK_TITLES = ("Simulated", "95% interval")
 
 
 def service_table(evaluation: Evaluation, simulation: Verification | None = None) -> Table:
-    """The usual measures, then the SLA's with its goal and what the simulation made of it."""
+    """The measures, always in one order; then the SLA's goal and what simulation made of it."""
     problem = evaluation.problem
     measure = measure_of(problem)
-    simulated_only = simulation is not None and simulation.evaluation is evaluation
-    shown = [name for name in USUAL if name != measure] + [measure] * (not simulated_only)
+    shown = list(dict.fromkeys([*USUAL, measure]))
+    # If the measures are themselves simulated, the estimate is already among them.
+    skipped = int(simulation is not None and simulation.evaluation is evaluation)
     rows = {
         place: [
             *(figure(name, value_at(evaluation, place, name)) for name in shown),
             figure(measure, goal_at(problem, place)),
-            *_check_cells(check_at(simulation, place), measure),
+            *_check_cells(check_at(simulation, place), measure)[skipped:],
         ]
         for place in _places(evaluation)
     }
-    checked = (TITLES[measure], CHECK_TITLES[1]) if simulated_only else CHECK_TITLES
-    titles = [*(TITLES[name] for name in shown), "Goal", *checked]
-    return _folded(evaluation, simulation, titles, rows)
+    checked = ["Goal", *CHECK_TITLES[skipped:]]
+    if measure != shown[-1] or not evaluation.judged:  # the column before is another measure's
+        first = 0 if any(goal_at(problem, place) is not None for place in rows) else 1
+        checked[first] = f"{TITLES[measure]} {checked[first].lower()}"
+    return _folded(evaluation, simulation, [*(TITLES[name] for name in shown), *checked], rows)
 
 
-def models_table(models: Mapping[str, Evaluation], simulation: Verification) -> Table:
-    """The SLA's measure at each site under each model."""
-    measure = measure_of(simulation.evaluation.problem)
+def models_table(models: Mapping[str, Evaluation], simulation: Verification, measure: str) -> Table:
+    """One measure at each site under each model."""
+    simulated = simulation.evaluation
+    if measure == measure_of(simulated.problem):
+        checks = {place: check_at(simulation, place) for place in _places(simulated)}
+    else:
+        checks = {site: _estimate(service, measure) for site, service in simulated.sites.items()}
     rows = {
         place: [figure(measure, value_at(each, place, measure)) for each in models.values()]
-        + _check_cells(check_at(simulation, place), measure)
-        for place in _places(simulation.evaluation)
+        + _check_cells(check, measure)
+        for place, check in checks.items()
     }
-    return _folded(simulation.evaluation, simulation, [*models, *CHECK_TITLES], rows)
+    return _folded(simulated, simulation, [*models, *CHECK_TITLES], rows)
+
+
+def _estimate(service: Service, measure: str) -> Check:
+    low, high = service.intervals[measure]
+    return Check(getattr(service, measure), low, high, None, "no goal")
 
 
 def binds_fleet(problem: Problem) -> bool:

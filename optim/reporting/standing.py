@@ -42,6 +42,9 @@ def _verdict(result: Result) -> Standing:
     simulation = result.simulation
     if not result.feasible:
         return Standing("bad", "This plan does not meet the contract.", wording.shortfall(result))
+    if advice := wording.budget_advice(result):
+        unchecked = "" if simulation else " The plan was not checked by simulation."
+        return Standing("doubt", wording.sentence(wording.SHORT_FOR_THE_BUDGET), advice + unchecked)
     if simulation is None:
         detail = f"Its figures rest on the model {result.evaluation.model} alone."
         return Standing("doubt", "This plan was not checked by simulation.", detail)
@@ -52,7 +55,9 @@ def _verdict(result: Result) -> Standing:
         )
     if simulation.verdict == "inconclusive":
         detail = f"{run} The simulated interval reaches both sides of the goal."
-        return Standing("doubt", VERDICTS["inconclusive"], detail)
+        return Standing(
+            "doubt", VERDICTS["inconclusive"], f"{detail} {wording.more_periods(simulation)}"
+        )
     return Standing("plain", "This plan was simulated; it has no service goal to confirm.", run)
 
 
@@ -96,6 +101,8 @@ def key_figures(result: Result) -> list[KeyFigure]:
         figures.append(KeyFigure("Goal", figure(measure, goal), f"{bound}, {_place(result, site)}"))
     if value is not None:
         remark = f"by the model, {_place(result, site)}"
+        if result.simulation and figure(measure, value) != figure(measure, evaluation.value):
+            remark = f"by the model, at {site}, the site with least to spare in simulation"
         figures.append(KeyFigure(measure_title(problem), figure(measure, value), remark))
     if check := check_at(result.simulation, site):
         interval = f"95% interval {wording.interval(measure, check)}"
@@ -116,7 +123,7 @@ def _cost_remark(result: Result) -> str:
     if objective.budget is not None:
         return f"of a budget of {amount(objective.budget)}"
     if objective.cost == "contract":
-        return f"with {amount(result.evaluation.yearly_payments)} of penalties less bonuses"
+        return f"with an expected {wording.payments(result.evaluation)}"
     if objective.cost == "rate":
         return "holding, backorders and ordering"
     if result.solver.stop_reason == "optimal":

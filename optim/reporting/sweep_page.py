@@ -52,9 +52,11 @@ def sweep_page(sweep: Sweep, origin: Sequence[str]) -> Page:
 
 def _standing(sweep: Sweep) -> Standing:
     statuses = Counter(record["status"] for record in sweep)
-    met = [record for record in sweep if record["status"] == "ok"]
+    met = [record for record in sweep if record["status"] == "ok" and not cases.falls_short(record)]
     doubts = {
         "Missing the contract": statuses["infeasible"],
+        "Within the budget but short of the goal": sum(map(cases.falls_short, sweep)),
+        "Not judged by the model": statuses["unjudged"],
         "Failed": statuses["failed"],
         "Not yet run": statuses["pending"],
         "Cut short": sum(record["stop_reason"] in CUT_SHORT for record in sweep),
@@ -62,11 +64,14 @@ def _standing(sweep: Sweep) -> Standing:
         "Inconclusive in simulation": sum(record["verdict"] == "inconclusive" for record in met),
     }
     detail = [f"{title}: {number:,}." for title, number in doubts.items() if number]
-    tone: Tone = "bad" if not met else "doubt" if detail else "good"
+    hopeful = statuses["ok"] + statuses["unjudged"]
+    tone: Tone = "bad" if not hopeful else "doubt" if detail else "good"
     if confirmed := sum(record["verdict"] == "confirmed" for record in met):
         detail.insert(0, f"Confirmed by simulation: {confirmed:,}.")
     tally = f"{len(met):,} of {counted(len(sweep), 'case')}"
     headline = f"The contract is met in {tally}." if sweep.problem.sla else f"{tally} ran well."
+    if statuses["unjudged"] == len(sweep):
+        headline = "The model cannot judge the SLA in any case."
     return Standing(tone, headline, " ".join(detail))
 
 

@@ -61,6 +61,16 @@ def item_spend(problem: Problem, allocation: Allocation) -> Floats:
     return (units_bought(problem, allocation) * problem.column("price")).sum(axis=1)
 
 
+def described(problem: Problem, table: Table) -> Table:
+    """A table of items, with their descriptions after their names if any item has one."""
+    texts = {item.name: item.description for item in problem.items}
+    if not any(texts.values()):
+        return table
+    name, *others = table.columns
+    rows = [[row[0], texts.get(row[0], ""), *row[1:]] for row in table.rows]
+    return Table(table.title, [name, Column("Description"), *others], rows)
+
+
 def allocation_table(problem: Problem, allocation: Allocation) -> Table:
     """A row for each item and a column for each site that can hold stock."""
     stores = [index for index, site in enumerate(problem.sites) if site.holds_stock]
@@ -108,4 +118,5 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         Column("Share of spend", "share", summed=True),
         Column("Deliver to"),
     ]
-    return Table("Purchases", columns, sorted(rows, key=lambda row: -row[1] * row[2]))
+    rows.sort(key=lambda row: -row[1] * row[2])
+    return described(problem, Table("Purchases", columns, rows))

@@ -7,7 +7,11 @@ from typing import Any
 
 from optim.sweeps.groups import Groups, Table, folded, spelt_out
 from problems import Problem, build, to_dict
+from problems.building import KEYS, SETTINGS
 from problems.errors import BadValue, Fault, InputError, shown, suggestion
+from problems.schema.items import COLUMNS as ITEM_KEYS
+from problems.schema.sites import KEYS as SITE_KEYS
+from problems.schema.terms import OBJECTIVE_KEYS, SLA_KEYS
 
 SCALE = "scale."
 # Two ways to state one fact: setting either drops the other.
@@ -16,6 +20,13 @@ RIVALS |= {second: first for first, second in RIVALS.items()}
 NAMING_KEYS = ("name", "group", "item", "site")
 # These say how files are read, and a case reads none: what it read would escape the digest.
 READING_KEYS = ("format", "time_unit", "columns", "history")
+TABLE_KEYS: dict[str, Mapping[str, Any]] = {
+    "sla": SLA_KEYS,
+    "objective": OBJECTIVE_KEYS,
+    "items": ITEM_KEYS,
+    "sites.NAME": SITE_KEYS,
+    **SETTINGS,
+}
 
 
 def variant(document: Table, changes: Mapping[str, Any], groups: Groups) -> Problem:
@@ -72,6 +83,9 @@ def _set(document: Table, key: str, value: Any) -> None:
     section, _, rest = key.partition(".")
     if section in READING_KEYS or (key == "items" and not isinstance(value, list)):
         raise BadValue("a sweep cannot change how files are read", "Run a sweep for each file")
+    homes = [f"{table}.{key}" for table, keys in TABLE_KEYS.items() if section in keys]
+    if homes and section not in KEYS:
+        raise BadValue("it needs the name of its table", f"Write {' or '.join(homes)}")
     if section == "sites" and rest and "." not in rest:
         raise BadValue("it names no site", f"Write sites.NAME.{rest}")
     if section == "overrides" and rest:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from evaluators import Evaluation
-from evaluators.evaluation import ROUNDING
 from evaluators.verdict import Check, Verification
+from optim import wording
 from optim.result import Result
 from optim.run_folders.documents import plain
 from optim.sweeps.table import Record
@@ -24,22 +24,20 @@ def result_record(result: Result) -> Record:
         # What a plan that misses the contract costs is not what the contract costs.
         closest = f"The closest plan costs {result.cost:,.10g}, and {record['reason']}."
         record |= {"cost": None, "reason": f"{closest} {result.obstacle}"}
+    elif how := wording.miss(result.evaluation, result.simulation):
+        record["reason"] = f"{wording.SHORT_FOR_THE_BUDGET}: {how}"
     return dict(plain(record))
 
 
 def plan_record(evaluation: Evaluation, simulation: Verification | None) -> Record:
     problem, allocation = evaluation.problem, evaluation.allocation
-    reasons = list(evaluation.breaches)
-    if problem.sla and evaluation.margin < -ROUNDING:
-        reasons.append(f"{problem.sla.measure} misses its goal by {-evaluation.margin:.4g}")
-    elif simulation and simulation.verdict == "missed":
-        reasons.append("simulation shows a miss")
+    status, reason = _outcome(evaluation, simulation)
     services = [evaluation.sites[problem.sites[site].name] for site in problem.operating]
     shares = problem.systems[problem.operating] / problem.systems.sum()
     record = {
         "cost": evaluation.cost,
-        "status": "infeasible" if reasons else "ok",
-        "feasible": not reasons,
+        "status": status,
+        "feasible": None if status == "unjudged" else status == "ok",
         "measure": problem.sla.measure if problem.sla else None,
         "value": evaluation.value,
         "availability": _total((service.availability for service in services), shares),
@@ -47,7 +45,7 @@ def plan_record(evaluation: Evaluation, simulation: Verification | None) -> Reco
         "units": allocation.stock.sum(),
         "servers": sum(allocation.repair_servers.values()) or None,
         "model_used": evaluation.model,
-        "reason": "; ".join(reasons) or None,
+        "reason": reason or None,
     }
     if simulation:
         record["verdict"] = simulation.verdict
@@ -59,6 +57,18 @@ def plan_record(evaluation: Evaluation, simulation: Verification | None) -> Reco
             "simulated_high": check.high,
         }
     return dict(plain(record))
+
+
+def _outcome(evaluation: Evaluation, simulation: Verification | None) -> tuple[str, str]:
+    """The status and its reason. Under a budget, a missed goal is a remark and not a breach."""
+    how = wording.miss(evaluation, simulation)
+    if evaluation.breaches or (how and evaluation.problem.objective.budget is None):
+        return "infeasible", "; ".join(filter(None, [*evaluation.breaches, how]))
+    if how:
+        return "ok", f"the plan fits the budget but falls short of the goal: {how}"
+    if not evaluation.judged and (simulation is None or simulation.verdict == "inconclusive"):
+        return "unjudged", wording.cannot_judge(evaluation)
+    return "ok", ""
 
 
 def _total(values: Iterable[float | None], weights: float | np.ndarray) -> float:

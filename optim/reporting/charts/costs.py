@@ -34,9 +34,12 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
     assert value is not None
     figure, (axes,) = style.canvas(3.9)
     entries: dict[str, Any] = {}
+    yearly = " a year" if problem.objective.cost == "contract" else ""
 
     def mark(title: str, cost: float, reached: float, **look: Any) -> None:
-        label = f"{title}: {wording.amount(cost)} for {wording.figure(sla.measure, reached)}"
+        label = (
+            f"{title}: {wording.amount(cost)}{yearly} for {wording.figure(sla.measure, reached)}"
+        )
         (entries[label],) = axes.plot(
             cost, reached, linestyle="", markeredgecolor="white", zorder=4, clip_on=False, **look
         )

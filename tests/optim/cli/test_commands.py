@@ -13,7 +13,7 @@ from evaluators.simulation import verify
 from optim.cli.vary import read_cases, read_grid
 from optim.contest import SOLVERS
 from problems import InputError, build_stock, examples
-from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, fleet
+from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, SURVIVAL, fleet
 
 PLAN = "fleet.json --stock stock.csv"
 SWEEP = "sweep fleet.json --out study --solver greedy --no-verify --jobs 1"
@@ -120,6 +120,52 @@ def test_compare_accounts_for_every_model(spareopt):
     assert "several items" in document["refusals"]["closed-loop"]
     alone = spareopt(f"evaluate {PLAN} --model metric --json").json
     assert document["models"]["metric"]["sites"] == alone["sites"]
+
+
+def test_model_without_the_slas_measure_gives_its_means(spareopt, write_problem):
+    write_problem(sla=SURVIVAL)
+    ended = spareopt(f"evaluate {PLAN} --model metric")
+    assert ended.status == 0
+    assert "The model metric cannot judge the SLA" in ended.out
+    assert "Survival goal" in ended.out
+    document = spareopt(f"compare {PLAN} --periods 300 --json").json
+    assert {"metric", "vari-metric", "exact", "interval"} <= document["models"].keys()
+    assert document["models"]["metric"]["feasible"] is None
+    out = spareopt(f"compare {PLAN} --periods 300").out
+    mean = document["models"]["metric"]["sites"]["ship-1"]["availability"]
+    assert f"{mean:.2%}" in out.partition("Availability, beside")[2].partition("Backorders, be")[0]
+
+
+def test_owned_stock_is_the_default_plan_and_less_is_warned_of(spareopt, write_problem):
+    write_problem(items=[ITEMS[0] | {"owned": 3}, *ITEMS[1:]])
+    owned = spareopt("evaluate fleet.json --json").json
+    assert owned["stock"] == [{"item": "pump", "site": "depot", "stock": 3}]
+    assert (owned["cost"], owned["warnings"]) == (0, [])
+    ended = spareopt(f"evaluate {PLAN} --json")
+    [warning] = ended.json["warnings"]
+    assert "fewer units than are owned: pump at depot (2 of 3)" in warning
+    assert warning in ended.err
+
+
+def test_stock_may_be_a_run_folder(spareopt):
+    solved = spareopt("solve fleet.json --solver greedy --no-verify --out plan --json").json
+    assert spareopt("evaluate fleet.json --stock plan --json").json["stock"] == solved["stock"]
+
+
+def test_inconclusive_simulation_gives_the_next_step(spareopt, write_problem):
+    plan = build_stock(fleet(), STOCK)
+    estimate = verify(fleet(), plan, seed=0, periods=100).sites["ship-1"].estimate
+    write_problem(sla=MEAN | {"target": estimate})
+    assert "Raise --periods, or leave it out" in spareopt(f"simulate {PLAN} --periods 100").out
+
+
+@pytest.mark.parametrize("sla", [MEAN, SURVIVAL])
+@pytest.mark.parametrize("command", ["evaluate", "simulate --periods 100"])
+def test_measures_keep_their_order(spareopt, write_problem, sla, command):
+    write_problem(sla=sla)
+    [header] = [line for line in spareopt(f"{command} {PLAN}").out.splitlines() if "Site" in line]
+    last = "Survival Goal" if sla is SURVIVAL else "Availability goal"
+    assert " ".join(header.split()).startswith(f"Site Availability Backorders Fill rate {last}")
 
 
 def test_compare_shows_each_models_running_cost(spareopt, write_problem):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from optim import load_run, solving
+from optim.cli import terminal
 from optim.greedy import Greedy
 from optim.interface import Solution
 from optim.reporting.exports import TABLE_FILES
@@ -63,6 +64,30 @@ def test_sla_out_of_reach_exits_3_with_the_best_and_the_limit(spareopt, write_pr
     assert f"{best:.2%}" in ended.err
     assert "max_stock" in ended.err
     assert "The SLA cannot be met" in spareopt(SOLVE).out
+
+
+def test_shortfall_is_said_once_on_a_terminal(spareopt, write_problem, monkeypatch):
+    write_problem(items=[item | {"max_stock": 0} for item in ITEMS])
+    assert "cannot be met" in spareopt(QUICK).err
+    monkeypatch.setattr(terminal, "streams_are_joined", lambda: True)
+    ended = spareopt(QUICK)
+    assert (ended.out + ended.err).count("cannot be met") == 1
+
+
+def test_budget_short_of_the_goal_says_so_and_exits_0(spareopt, write_problem):
+    write_problem(objective={"budget": 9000})
+    ended = spareopt(f"{SOLVE} --out plan")
+    assert ended.status == 0
+    assert "The best plan for the budget falls short of the goal" in ended.out
+    assert "falls short of the goal" in load_run("plan")._repr_html_()
+    simulated = spareopt("simulate fleet.json --stock plan/stock.csv --periods 300 --json").json
+    assert (simulated["feasible"], simulated["simulation"]["verdict"]) == (True, "missed")
+
+
+def test_descriptions_are_shown_on_one_short_line(spareopt, write_problem):
+    assert "Description" not in spareopt(QUICK).out
+    write_problem(items=[ITEMS[0] | {"description": "[red]Bilge pump " + "x" * 40}, *ITEMS[1:]])
+    assert f"[red]Bilge pump {'x' * 11}...  " in spareopt(QUICK).out
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,11 @@
 import csv
+import html
 import zipfile
 
 import pytest
 from python_calamine import CalamineWorkbook
 
-from optim import solve
+from optim import report, solve
 from optim.reporting import save_tables
 from tests.optim.small_fleet import HOSTILE, ITEMS, SITES, fleet, renamed
 
@@ -51,3 +52,16 @@ def test_names_stay_text(tmp_path, names):
         sheets = b"".join(parts.read(f"xl/worksheets/sheet{n}.xml") for n in (1, 2))
     assert sheets.count(b"</f>") == sheets.count(b"<f>SUBTOTAL(") > 0
     assert b"hyperlink" not in sheets
+
+
+def test_descriptions_follow_the_names_and_stay_text(tmp_path):
+    texts = {"pump": HOSTILE[0], "radar": HOSTILE[1], "valve": ""}
+    items = [item | {"description": texts[item["name"]], "min_stock": 1} for item in ITEMS]
+    result = saved(tmp_path, items=items)
+    in_csv = {row["Item"]: row["Description"] for row in records(tmp_path / "purchases.csv")}
+    assert in_csv == texts | {"pump": f"'{HOSTILE[0]}"}
+    sheet = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_name("Purchases")
+    assert {row[0]: row[1] for row in sheet.to_python()[-3:]} == texts
+    page = report(result, tmp_path, time_limit=0).read_text("utf-8")
+    assert html.escape(HOSTILE[1]) in page
+    assert HOSTILE[1] not in page

@@ -148,6 +148,39 @@ def test_gap_is_rounded_up(survival):
     assert "proven within 0.01%" in proven._repr_html_()
 
 
+def test_yearly_costs_and_net_bonuses_are_named(survival, written):
+    bands = [{"below": 0.5, "penalty": 1}, {"above": 0.9, "bonus": 4_000}]
+    problem = fleet(sla=SURVIVAL, objective={"annual_rate": 0.2, "bands": bands})
+    evaluation = evaluate(problem, build_stock(problem, STOCK))
+    text = written(replace(survival, evaluation=evaluation, simulation=None))
+    assert f"would cost {survival.mean_plan.cost:,.0f} a year, penalties included" in text
+    assert f"net bonus of {-evaluation.yearly_payments:,.0f} a year" in text
+
+
+def test_bound_is_given_as_a_cost(survival, written):
+    solver = replace(survival.solver, stop_reason="converged", bound=12_345.0, gap=0.22)
+    assert "no plan can cost less than 12,345." in written(replace(survival, solver=solver))
+
+
+def test_solvers_of_a_tightened_plan_are_called_the_first_round(survival, written):
+    first = replace(survival.solver, cost=survival.cost - 1000)
+    assert "first round" in written(replace(survival, contenders=(first, survival.solver)))
+    assert "first round" not in written(replace(survival, contenders=(survival.solver,)))
+
+
+def test_tile_says_when_its_site_is_not_the_models_worst(survival, survival_report):
+    assert "by the model at its worst site" in words(survival_report)
+    evaluation, simulation = survival.evaluation, survival.simulation
+    modelled = {**evaluation.sites, "ship-1": replace(evaluation.sites["ship-1"], survival=0.801)}
+    checks = {**simulation.sites, "ship-2": replace(simulation.sites["ship-2"], estimate=0.5)}
+    unlike = replace(
+        survival,
+        evaluation=replace(evaluation, sites=modelled),
+        simulation=replace(simulation, sites=checks),
+    )
+    assert "at ship-2, the site with least to spare in simulation" in unlike._repr_html_()
+
+
 def test_users_own_model_gets_a_report_without_a_frontier(survival, written):
     own = replace(survival, evaluation=replace(survival.evaluation, model="mine"))
     assert "frontier is left out: the model mine is not built in" in written(own, limit=600)

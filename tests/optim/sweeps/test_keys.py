@@ -120,6 +120,8 @@ def test_unnamed_entries_go_by_number():
         ({"scale.price": "double"}, "not a factor"),
         ({"scale.name": 2}, "not a number"),
         ({"scale.mtbf": 0}, "endless failure"),
+        ({"probability": 0.8}, "Write sla.probability"),
+        ({"ship_time": 2}, "Write sites.NAME.ship_time"),
         ({"sites.ship_time": 2}, "names no site"),
         ({"overrides.pump.mtbf": 2}, "ITEM.SITE.COLUMN"),
         ({"items": "other.csv"}, "how files are read"),

@@ -9,7 +9,7 @@ from evaluators import evaluate
 from optim import report, solve, sweep
 from optim.sweeps import load_sweep
 from problems import InputError, build_stock
-from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, fleet
+from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, SURVIVAL, fleet
 from tests.optim.sweeps.solvers import Watched
 
 FORMAT_1 = Path(__file__).parent / "format-1"  # frozen: every later release must open it
@@ -57,6 +57,33 @@ def test_fixed_plan_is_evaluated_and_simulated():
         ("infeasible", "missed"),
     ]
     assert {row["cost"] for row in table} == {plan.investment(problem)}
+
+
+def test_fixed_plan_misses_by_points():
+    plan = build_stock(fleet(), STOCK)
+    target = evaluate(fleet(), plan, "vari-metric").value + 0.0035
+    [row] = sweep(fleet(), {"sla.target": [target]}, stock=plan, **QUICK)
+    assert row["reason"] == "availability misses by 0.35 points"
+
+
+def test_model_that_cannot_judge_a_fixed_plan_leaves_that_to_simulation():
+    problem = fleet(sla=SURVIVAL)
+    cases = [{}, *({"verify": True, "sla.probability": goal} for goal in (0.1, 0.9999))]
+    table = sweep(problem, cases=cases, stock=build_stock(problem, STOCK), **QUICK)
+    outcomes = [(row["status"], row["feasible"]) for row in table]
+    assert outcomes == [("unjudged", None), ("ok", True), ("infeasible", False)]
+    assert all(row["value"] is None and 0.9 < row["availability"] < 1 for row in table)
+
+
+def test_budget_short_of_the_goal_has_its_cost_and_says_so(tmp_path):
+    table = sweep(fleet(), {"objective.budget": [9000, 200_000]}, solver="greedy", **QUICK)
+    short, ample = table
+    assert (short["status"], short["feasible"], ample["reason"]) == ("ok", True, None)
+    assert 0 < short["cost"] <= 9000
+    assert "falls short of the goal: availability misses by" in short["reason"]
+    page = report(table, tmp_path).read_text("utf-8")
+    assert "met in 1 of 2 cases" in page
+    assert "short of the goal: 1." in page
 
 
 def test_fixed_plan_takes_the_varied_servers():

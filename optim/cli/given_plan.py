@@ -1,0 +1,42 @@
+"""The plan that `--stock` names or, without it, the stock that is owned."""
+
+from pathlib import Path
+
+import numpy as np
+
+from optim.cli.terminal import tell, warn
+from optim.wording import counted
+from problems import Allocation, Problem, load_stock
+from problems.errors import Fault, InputError, listed
+
+
+def read_plan(problem: Problem, stock: Path | None) -> tuple[Allocation, list[str]]:
+    """The plan, and all the warnings on the input. Those on the plan are shown at once."""
+    plan = _owned_stock(problem) if stock is None else load_stock(problem, stock)
+    warnings = [f"{stock}: {lack}"] if (lack := _less_than_owned(problem, plan)) else []
+    warn(warnings)
+    return plan, [*problem.warnings, *warnings]
+
+
+def _owned_stock(problem: Problem) -> Allocation:
+    owned = problem.column("owned")
+    if not owned.any():
+        cause = "no plan is given, and the problem has no owned stock"
+        raise InputError(Fault(cause, "Name a stock file or a run folder", "--stock"))
+    tell(f"Without --stock, the plan is the {counted(int(owned.sum()), 'unit')} already owned.")
+    return Allocation.from_array(problem, owned)
+
+
+def _less_than_owned(problem: Problem, plan: Allocation) -> str:
+    owned = problem.column("owned")
+    pairs = [
+        f"{plan.items[item]} at {plan.sites[site]}"
+        f" ({plan.stock[item, site]} of {owned[item, site]:.0f})"
+        for item, site in np.argwhere(plan.stock < owned).tolist()
+    ]
+    if not pairs:
+        return ""
+    return (
+        f"the plan holds fewer units than are owned: {listed(pairs, 4)}. Stock includes owned"
+        " units, so give the whole stock and not only what to buy"
+    )
