@@ -1,5 +1,6 @@
 """Builds the checked, immutable problem from the keys of a problem file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,12 +12,13 @@ from problems.problem import Problem
 from problems.schema.coherence import check_coherence
 from problems.schema.damage import read_damage, read_damage_types
 from problems.schema.demand import with_estimated_rates
-from problems.schema.items import COLUMNS, make_items, named_entries
+from problems.schema.items import COLUMNS, SITE_COLUMNS, make_items, named_entries
 from problems.schema.overrides import make_overrides, read_overrides, settle_required
 from problems.schema.reading import Entry, Reading
+from problems.schema.sites import KEYS as SITE_KEYS
 from problems.schema.sites import make_sites, read_sites
 from problems.schema.structure import read_subassemblies, read_system_types
-from problems.schema.terms import read_objective, read_sla
+from problems.schema.terms import BAND_KEYS, OBJECTIVE_KEYS, SLA_KEYS, read_objective, read_sla
 from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, label, text
 from problems.units import HOURS, unit_named
 
@@ -67,26 +69,50 @@ KEYS: dict[str, Reader] = {
 }
 
 
+def _homes() -> dict[str, str]:
+    """Where each key belongs, for the error when it stands in another table."""
+    tables: dict[str, Mapping[str, Any]] = {
+        "to the top of the file, above the first [table]": KEYS,
+        "under [sla]": SLA_KEYS,
+        "under [objective]": OBJECTIVE_KEYS,
+        "under [[objective.bands]]": BAND_KEYS,
+        "under [[sites]]": SITE_KEYS,
+        "to the items or [[overrides]]": SITE_COLUMNS,
+        "under [columns]": {"ignore": None},
+        "under [history]": dict.fromkeys(("first", "last", "operating_time", "blank", "batches")),
+        "into items = { file = ... }": dict.fromkeys(
+            ("sheet", "encoding", "separator", "decimal", "header_row")
+        ),
+        **{f"under [{heading}]": keys for heading, keys in SETTINGS.items()},
+    }
+    return {key: home for home, keys in reversed(tables.items()) for key in keys}
+
+
+_HOMES = _homes()
+
+
 def build(**keys: Any) -> Problem:
     """Make a problem from the keys of a problem file.
 
-    `items` is a list of dicts, a DataFrame or the path of a table. Raises `InputError` with
-    everything that is wrong.
+    `items` is a list of dicts, a DataFrame or the path of a table. Any other list of tables, such
+    as `sites`, may be a DataFrame too. Raises `InputError` with everything that is wrong.
     """
     return understand(keys, Findings())[0]
 
 
 def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "Layout | None"]:
     """The problem, and the layout of its item table. Paths are relative to `findings.file`."""
-    top = Reading(findings).table(keys, "", KEYS)
+    top = Reading(findings, homes=_HOMES).table(keys, "", KEYS)
     if top.has("format") and "format" not in top.values:
         findings.raise_faults()  # another format's keys would only be noise
     time_unit = top.values.get("time_unit", "hours")
-    reading = Reading(findings, HOURS[time_unit])
+    reading = Reading(findings, HOURS[time_unit], _HOMES)
     site_entries = read_sites(reading, keys.get("sites"))
     sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     objective = read_objective(reading, keys.get("objective"))
     sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
+    if sla and sla.measure == "survival" and not top.has("time_unit"):
+        _question_period(findings, keys["sla"].get("period"), sla.period)
     settings = _read_settings(reading, keys)
     extras = _limited_columns(site_entries)
 
@@ -128,6 +154,15 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "L
     check_coherence(problem, entries, findings)
     findings.raise_faults()
     return replace(problem, warnings=findings.summary_of_warnings()), layout
+
+
+def _question_period(findings: Findings, typed: Any, hours: float | None) -> None:
+    """`period = 1` is more likely a year than an hour."""
+    is_bare = re.fullmatch(r"[\d.\s]+", str(typed))
+    if is_bare and hours is not None and hours < HOURS["days"]:
+        cause = f"{shown(hours)} has no unit and is read as hours, which is less than a day"
+        cure = 'Add its unit, as in "1 year", or state time_unit = "hours"'
+        findings.warn("[sla], period", cause, cure)
 
 
 def _read_settings(reading: Reading, keys: Mapping[str, Any]) -> dict[str, Any]:

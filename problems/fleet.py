@@ -43,6 +43,7 @@ class Item:
     batch_sizes: tuple[float, ...] = (1.0,)
     arrival_shape: int = 1  # Erlang phases between a site's failures; 1 is Poisson
     extra: FrozenMap[float] = FrozenMap()  # columns that site limits name, such as volume
+    description: str = ""  # for people to read; no model uses it
 
 
 @dataclass(frozen=True, slots=True)

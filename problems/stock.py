@@ -56,7 +56,7 @@ def build_stock(
 
 
 def load_stock(problem: Problem, path: str | PathLike[str], **options: Any) -> Allocation:
-    """Read a stock file in any table format.
+    """Read a stock file in any table format, or the stock.csv of a run folder.
 
     `options` are those of an item table: sheet, encoding, separator, decimal and header_row.
     """
@@ -68,8 +68,7 @@ def read_stock(
 ) -> tuple[Allocation, "Layout"]:
     from problems.tables.stock_table import read_stock_table
 
-    names = [*problem.item_index, *problem.site_index]
-    rows, layout = read_stock_table(path, options, COLUMNS, names, findings)
+    rows, layout = read_stock_table(path, options, COLUMNS, problem, findings)
     return _allocation(problem, rows, findings), layout
 
 

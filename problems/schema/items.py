@@ -23,6 +23,7 @@ from problems.schema.values import (
     Reader,
     label,
     several,
+    text,
 )
 
 GEOMETRIC_TAIL = 1e-12
@@ -48,6 +49,12 @@ def _batch_sizes(value: Any, unit_hours: float) -> tuple[float, ...]:
         raise BadValue(f"a batch may have at most {MOST_BATCH:,} units", "Count in larger packs")
     # Chances that add up are kept to the last bit, so that a saved problem reads back equal.
     return tuple(chances if abs(total - 1) < 1e-13 else (chance / total for chance in chances))
+
+
+def _description(value: Any, unit_hours: float) -> str:
+    """One line of text. It changes no result, so odd characters are dropped and not refused."""
+    words = str(value) if isinstance(value, int | float) else text(value)
+    return " ".join(re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", words).split())
 
 
 @lru_cache(maxsize=4096)
@@ -93,6 +100,7 @@ COLUMNS: dict[str, Reader] = {
     **SITE_COLUMNS,
     "parent": several(label),
     "share": _shares,
+    "description": _description,
 }
 _FIELDS = frozenset(Item.__slots__)
 

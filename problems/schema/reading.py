@@ -1,11 +1,12 @@
 """Reads tables of keys against their readers, and notes each fault with its place."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from problems.errors import BadValue, Findings, shown
 from problems.schema.values import Reader, is_list
+from problems.tables.grid import frame_records, is_frame
 
 
 @dataclass(slots=True)
@@ -45,10 +46,15 @@ class Entry:
         if self.has(first) and self.has(second):
             self.fault(second, f"both {first} and {second} are given", "Keep one")
 
-    def read(self, readers: Mapping[str, Reader], unit_hours: float) -> None:
+    def read(
+        self, readers: Mapping[str, Reader], unit_hours: float, homes: Mapping[str, str]
+    ) -> None:
         for key, value in self.given.items():
             if key not in readers:
-                self.fault("", f"unknown key {shown(key)}", self.findings.suggest(key, readers))
+                cure = self.findings.suggest(key, readers)
+                if cure and key in homes:
+                    cure = f"Move it {homes[key]}, or {cure[0].lower()}{cure[1:]}"
+                self.fault("", f"unknown key {shown(key)}", cure)
             elif value is not None:
                 try:
                     self.values[key] = readers[key](value, unit_hours)
@@ -67,6 +73,7 @@ class Reading:
 
     findings: Findings
     unit_hours: float = 1.0
+    homes: Mapping[str, str] = field(default_factory=dict)  # where each key belongs
 
     def table(self, given: Any, place: str, readers: Mapping[str, Reader]) -> Entry:
         if not isinstance(given, Mapping):
@@ -75,13 +82,18 @@ class Reading:
                 self.findings.fault(place, cause, "Write key = value lines under the heading")
             given = {}
         entry = Entry({}, given, place, self.findings)
-        entry.read(readers, self.unit_hours)
+        entry.read(readers, self.unit_hours, self.homes)
         return entry
 
     def tables(self, given: Any, heading: str, readers: Mapping[str, Reader]) -> Iterator[Entry]:
         """The entries of a list such as [[sites]], each placed by its number and name."""
         if given is None:
             return
+        if is_frame(given):
+            try:
+                given = frame_records(given)
+            except BadValue as bad:
+                raise self.findings.fatal(heading, bad.cause, bad.cure) from None
         if not is_list(given):
             cure = f"Start each entry with [[{heading}]], in double brackets"
             self.findings.fault(heading, "this must be a list of tables", cure)

@@ -1,5 +1,6 @@
 """The [[sites]] list: groups become members, and mixed fleets a host with a child for each type."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -24,18 +25,34 @@ from problems.schema.values import (
     is_list,
     label,
 )
+from problems.tables.grid import is_frame
+from problems.units import hours_in, hours_per
 
 # Above 1 is allowed: a surge may work the systems harder than the MTBF assumes.
 _UTILISATION = Number("share")
+_TIME_PER_TIME = re.compile(r"([-+]?[\d.,]+) ?(.*?)(?: ?/ ?| ?\bper | an? )(.+)", re.IGNORECASE)
+
+
+def _time_share(value: Any) -> float:
+    """A share, or one system's operating time in a calendar time: "800 hours per year"."""
+    is_text = isinstance(value, str) and len(value) < 100
+    match = _TIME_PER_TIME.fullmatch(" ".join(value.split())) if is_text else None
+    if not match or match[3].lower() == "cent":
+        return float(_UTILISATION(value))
+    calendar = hours_per(f"per {match[3]}")
+    if not (calendar and hours_in(match[2])) or "," in match[1]:
+        cure = 'Write a share, or a time per time with no comma: "1200 hours per year"'
+        raise BadValue(f"{shown(value)} cannot be read as a utilisation", cure)
+    return float(_UTILISATION(TIME(f"{match[1]} {match[2]}") / calendar))
 
 
 def _utilisation(value: Any, unit_hours: float) -> tuple[tuple[float, float], ...]:
     if not is_list(value):
-        return ((0.0, _UTILISATION(value)),)
+        return ((0.0, _time_share(value)),)
     example = "Write [[0, 0.3], [720, 0.8]]: each step is [from_time, value]"
     if len(value) == 0 or not all(is_list(step) and len(step) == 2 for step in value):
         raise BadValue(f"{shown(value)} is not a list of steps", example)
-    steps = tuple((TIME(time, unit_hours), _UTILISATION(level)) for time, level in value)
+    steps = tuple((TIME(time, unit_hours), _time_share(level)) for time, level in value)
     times = [time for time, _ in steps]
     if times[0] != 0 or times != sorted(set(times)):
         raise BadValue("the steps must start at time 0 and follow in order", example)
@@ -80,7 +97,7 @@ KEYS: dict[str, Reader] = {
 
 def read_sites(reading: Reading, given: Any) -> dict[str, Entry]:
     entries = named_entries(reading.tables(given, "sites", KEYS), "site")
-    if given is None or (is_list(given) and len(given) == 0):
+    if given is None or ((is_list(given) or is_frame(given)) and len(given) == 0):
         cure = "Add [[sites]] with a name, and systems = 1 for a single location"
         reading.findings.fault("sites", "the problem has no sites", cure)
     for entry in entries.values():

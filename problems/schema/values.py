@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import timedelta
 from numbers import Integral
 from typing import Any, Literal
 
@@ -43,7 +44,7 @@ class Number:
         if not self.least <= number <= self.most or (self.positive and number < 1 / LARGEST):
             if self.endless and number == math.inf:
                 return number
-            raise self._out_of_range(number)
+            raise self._out_of_range(number, value)
         if not self.whole:
             return number + 0.0  # no negative zero
         if number != int(number):
@@ -66,6 +67,8 @@ class Number:
                 scale = self.scale(match[2], unit_hours) if match[2] else 1.0
                 if scale is not None:
                     return scaled(float(match[1]), scale)
+        elif isinstance(value, timedelta) and self.kind == "time":
+            return value / timedelta(hours=unit_hours)
         elif not isinstance(value, bool | np.bool_ | bytes):
             try:
                 return float(value)
@@ -75,10 +78,14 @@ class Number:
                 pass
         raise BadValue(f"{shown(value)} cannot be read as a number", _EXAMPLES[self.kind])
 
-    def _out_of_range(self, number: float) -> BadValue:
-        text = shown(number)
+    def _out_of_range(self, number: float, typed: Any) -> BadValue:
+        match = _WITH_UNIT.fullmatch(typed.strip()) if isinstance(typed, str) else None
+        has_unit = bool(match and match[2])
+        text = shown(typed if has_unit else number)
         if math.isnan(number):
             return BadValue("nan is not a number", _EXAMPLES[self.kind])
+        if self.kind == "share" and has_unit and number > self.most:
+            return BadValue(f"{text} is too large", f"The most is {self.most:,.0%}")
         if self.kind == "share" and 1 < number <= 100:
             return BadValue(f"{text} is above 1", f'Write {number / 100:g} or "{text}%"')
         if number > self.most:

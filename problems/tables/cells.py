@@ -9,7 +9,7 @@ from typing import Any
 from problems.errors import BadValue, shown
 from problems.schema.values import Number, scaled
 from problems.tables.headers import MONEY, Vocabulary
-from problems.tables.layout import Column, Layout
+from problems.tables.layout import Column, Layout, header_text
 from problems.tables.numerals import NO_VALUE, PLAIN, Numeral, marks_shown, parse_numeral
 
 # This many numbers like 1,200, and none that says otherwise, are not all chance.
@@ -72,6 +72,8 @@ class CellReader:
                     value = _number(cell, number)
                 elif column.key in ("share", "batch_sizes"):
                     value = _chances(cell, column)
+                elif column.key == "description":
+                    value = header_text(cell)
                 else:
                     value = _name(cell, column)
             except BadValue as bad:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from problems.errors import BadValue
+from problems.errors import BadValue, shown
 from problems.limits import MOST_CELLS
 
 HEADER_SEARCH = 200  # rows with content in which the header is looked for
@@ -37,6 +37,26 @@ def check_cells(cells: int) -> None:
 def too_many_rows(most: int) -> BadValue:
     cause = f"the table has more than {most:,} rows, which is the limit"
     return BadValue(cause, "Split the list, by system for example")
+
+
+def is_frame(value: Any) -> bool:
+    return hasattr(value, "notna") and hasattr(value, "columns")
+
+
+def frame_records(frame: Any) -> list[dict[Any, Any]]:
+    """The rows of a DataFrame as tables of keys, which leave out its empty cells."""
+    header, *rows = frame_grid(frame).rows
+    if repeated := [key for key in header if header.count(key) > 1]:
+        raise BadValue(f"two columns are {shown(repeated[0])}", "Keep one")
+    return [
+        # One empty cell makes pandas hold a column's whole numbers, and so names, as floats.
+        {
+            key: int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+            for key, cell in zip(header, row, strict=True)
+            if not is_blank(cell)
+        }
+        for row in rows
+    ]
 
 
 def frame_grid(frame: Any) -> Grid:

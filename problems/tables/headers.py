@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import NamedTuple
@@ -27,6 +27,12 @@ _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|[\s,:_-]+|(?=[/%$€£¥])")
 def squashed(header: str) -> str:
     """A header without case, spacing and punctuation."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def plain_words(header: str) -> str:
+    """A header as lower-case words: "Qty/Ship" is "qty per ship"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header[:200]).replace("/", " per ")
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
 def spellings(text: str) -> list[str]:
@@ -54,6 +60,7 @@ class Vocabulary:
     fallbacks: Mapping[str, str] = field(default_factory=dict)
     descriptive: str = ""  # headers that are plainly not wanted, and need no warning
     any_unit: tuple[str, ...] = ()
+    phrase: Callable[[str], Meaning | None] | None = None  # for spellings too many to list
 
     def __post_init__(self) -> None:
         self.unwanted = set(spellings(self.descriptive))
@@ -72,6 +79,8 @@ class Vocabulary:
         return self._seen[header]
 
     def _meaning(self, header: str) -> Meaning | None:
+        if self.phrase and (known := self.phrase(header)):
+            return known
         bracketed = _BRACKETED.fullmatch(header)
         if bracketed and (known := self._meaning(bracketed[1].strip())):
             return known._replace(unit=f"{known.unit} {bracketed[2]}".strip())
@@ -127,6 +136,8 @@ class Vocabulary:
 
     def unit_in(self, key: str, header: str) -> str:
         """The unit in any header that the user has given to `key`."""
+        if self.meaning(header) == Meaning(key):
+            return ""
         if bracketed := _BRACKETED.fullmatch(header):
             return bracketed[2]
         words = [word for word in _WORD_START.split(header) if word]

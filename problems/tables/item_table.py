@@ -13,9 +13,9 @@ from problems.limits import MOST_ITEMS
 from problems.schema.items import COLUMNS, MTBF
 from problems.schema.reading import Reading
 from problems.schema.values import AMOUNT, LARGEST, SHARE, Number, Reader, label, several, text
-from problems.tables import history
-from problems.tables.grid import frame_grid
-from problems.tables.headers import Vocabulary
+from problems.tables import doubts, history
+from problems.tables.grid import frame_grid, is_frame
+from problems.tables.headers import Meaning, Vocabulary, spellings, squashed
 from problems.tables.layout import Choices, HeaderReader, Layout, units_named
 from problems.tables.numerals import split_currency
 from problems.tables.opening import OPTIONS, Source, locate, open_table
@@ -71,6 +71,10 @@ _FALLBACKS = {
     "name": "nsn, stock number, id, material, article, lru, part name, item name, component,"
     " description, item description, part description, nomenclature, designation"
 }
+_DESCRIPTIONS = spellings(
+    "description, item description, part description, material description, desc, nomenclature,"
+    " designation, part name, item name"
+)
 _TOTAL = re.compile(
     r"(?:grand |sub[- ]?)?(?:totals?|totaal|totale|sum|summe|gesamt|average|итого|合計|合计|합계)"
     r"(?: (?:cost|price|value|items|parts))?\W*(?:\(.*\))?|.+ (?:sub)?total:?",
@@ -88,8 +92,11 @@ def read_item_table(
     settings = reading.table(keys.get("history"), "[history]", history.KEYS)
     reader = HeaderReader(vocabulary, choices, reading.unit_hours)
     layout = _open(reading, keys, reader)
+    _take_description(layout, reader)
     free = [c for c in layout.columns if c.header and not c.key and not reader.is_ignored(c)]
     history.take_history_columns(layout, settings, free, reading.unit_hours)
+    doubts.question_quantity(layout, reader)
+    doubts.question_demand(layout, reader)
     reader.question_unknown(layout)
     if not any(column.key for column in layout.columns):
         place = layout.place(layout.header_row)
@@ -108,6 +115,8 @@ def read_item_table(
     _check_subtotals(rows)
     _question_names(rows)
     _question_titles(layout, vocabulary, reading.unit_hours)
+    if keys.get("time_unit") is None:
+        doubts.question_bare_times(layout, reader, rows)
     return rows, layout
 
 
@@ -120,10 +129,29 @@ def _vocabulary(extras: list[str]) -> Vocabulary:
     }
     numbers = {key: each for key, each in readers.items() if isinstance(each, Number)}
     vocabulary = Vocabulary(
-        readers, numbers | {"mtbf": MTBF}, _SYNONYMS, _FALLBACKS, DESCRIPTIVE, tuple(extras)
+        readers,
+        numbers | {"mtbf": MTBF},
+        _SYNONYMS,
+        _FALLBACKS,
+        DESCRIPTIVE,
+        tuple(extras),
+        doubts.installed_quantity,
     )
     del vocabulary.meanings["history"]  # its columns are known by their periods
+    # It is the name if nothing else is, and `_take_description` settles that.
+    rank = spellings(_FALLBACKS["name"]).index("description") + 1
+    vocabulary.meanings["description"] = Meaning("name", rank=rank)
     return vocabulary
+
+
+def _take_description(layout: Layout, reader: HeaderReader) -> None:
+    if any(column.key == "description" for column in layout.columns):
+        return
+    free = {squashed(c.header): c for c in layout.columns[::-1] if not c.key}
+    for spelling in _DESCRIPTIONS:
+        if spelling in free and not reader.is_ignored(free[spelling]):
+            free[spelling].key = "description"
+            return
 
 
 def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choices:
@@ -156,7 +184,7 @@ def _path(value: Any, unit_hours: float) -> str:
 
 def _open(reading: Reading, keys: Mapping[str, Any], reader: HeaderReader) -> Layout:
     given, findings = keys["items"], reading.findings
-    if hasattr(given, "notna") and hasattr(given, "columns"):
+    if is_frame(given):
         try:
             return reader.lay_out(frame_grid(given), 0, findings)
         except BadValue as bad:

@@ -1,5 +1,6 @@
 """Finds a table's header row, and what each column under it is."""
 
+import json
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -21,6 +22,16 @@ class Column:
     unit: Unit = Unit(1.0)
     unit_is_stated: bool = False  # in the problem file, so beyond doubt
     filled: int = 0
+    is_refused: bool = False  # an error already says why it is not used
+
+    def map_or_skip(self, key: str) -> str:
+        header = quoted(self.header)
+        return f"map it: {key} = {header}, or skip it: ignore = [{header}]"
+
+
+def quoted(header: str) -> str:
+    """As it is typed in a problem file."""
+    return json.dumps(header, ensure_ascii=False)
 
 
 @dataclass
@@ -188,12 +199,12 @@ class HeaderReader:
         present = {key for c in layout.columns if c.key for key in self.vocabulary.rivals(c.key)}
         unknown = []
         for column in layout.columns:
-            if column.key or not column.header or self.is_ignored(column):
+            if column.key or column.is_refused or not column.header or self.is_ignored(column):
                 continue
             key = self.vocabulary.resembled(column.header)
             if key and key not in present:
                 rename = f"Did you mean {key!r}? Rename it"
-                cure = self._cure(rename, f'skip it: ignore = ["{column.header}"]')
+                cure = self._cure(rename, column.map_or_skip(key))
                 layout.header_fault(column, f"unknown column {shown(column.header)}", cure)
                 column.key = key
                 present.add(key)

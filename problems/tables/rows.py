@@ -10,7 +10,7 @@ from problems.errors import BadValue, shown
 from problems.schema.reading import Entry
 from problems.tables.cells import CellReader
 from problems.tables.grid import is_blank, too_many_rows
-from problems.tables.layout import Column, HeaderReader, Layout
+from problems.tables.layout import Column, HeaderReader, Layout, header_text
 
 _RULE = re.compile(r"[-=_+: ]*")
 _ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
@@ -43,7 +43,8 @@ class Row(Entry):
 def data_rows(layout: Layout, reader: HeaderReader, most: int) -> list[int]:
     """The numbers of the rows under the header, less blank ones, rules and repeated headers."""
     grid, first = layout.grid.rows, layout.header_row + 1
-    used = [column.index for column in layout.columns if column.key]
+    # A row with nothing but a description is a heading or a note.
+    used = [column.index for column in layout.columns if column.key not in (None, "description")]
     if first < len(grid) and _take_units(layout, reader, grid[first]):
         first += 1
     header, rows = grid[layout.header_row], []
@@ -80,7 +81,7 @@ def _take_units(layout: Layout, reader: HeaderReader, row: list[Any]) -> bool:
     units = [
         (column, str(row[column.index]).strip("()[] "))
         for column in layout.columns[: len(row)]
-        if column.key and not is_blank(row[column.index])
+        if column.key not in (None, "description") and not is_blank(row[column.index])
     ]
     vocabulary = reader.vocabulary
     units = [(column, text) for column, text in units if text != "-"]
@@ -143,7 +144,7 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
     values = CellReader(layout, reader.vocabulary, reader.unit_hours).read(rows, used)
     readers = [(c, c.key or "", reader.vocabulary.readers[c.key or ""]) for c in used]
     _question_encoding(layout, values)
-    _question_hidden_errors(layout, used, len(rows))
+    _question_hidden_errors(layout, [c for c in used if c.key != "description"], len(rows))
     layout.rows_read = len(rows)
     for number, cells in zip(rows, zip(*values, strict=True), strict=False):
         given: dict[str, Any] = {}
@@ -157,13 +158,21 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
                         raise cell
                     value = read(cell, reader.unit_hours)
                 except BadValue as bad:
-                    layout.findings.fault(layout.place(number, column), bad.cause, bad.cure)
+                    cause = _as_typed(bad.cause, cell, layout.grid.rows[number][column.index])
+                    layout.findings.fault(layout.place(number, column), cause, bad.cure)
                     value = float("nan") if key == "history" else None
             if key == "history":
                 row.values.setdefault(key, []).append(value)
             elif value is not None:
                 row.values[key] = value
         yield row
+
+
+def _as_typed(cause: str, converted: Any, typed: Any) -> str:
+    """-2 under "TAT (days)" is -48 by the time that it is checked."""
+    is_of_number = isinstance(converted, float) and cause == f"{shown(converted)} is negative"
+    text = header_text(typed)
+    return f"{text} is negative" if is_of_number and text.startswith("-") else cause
 
 
 def _question_hidden_errors(layout: Layout, columns: list[Column], rows: int) -> None:

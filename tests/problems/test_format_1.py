@@ -26,7 +26,10 @@ def test_the_files_use_every_key():
     assert keys.keys() == building.KEYS.keys()
     assert {key for site in keys["sites"] for key in site} == sites.KEYS.keys()
     [table] = inspect(FOLDER / "fleet.toml").to_dict()["tables"]
-    assert {column["field"] for column in table["columns"]} >= items.COLUMNS.keys()
+    # No figure depends on a description; test_doubts.py covers it.
+    assert {column["field"] for column in table["columns"]} >= items.COLUMNS.keys() - {
+        "description"
+    }
 
 
 def test_items(problem):

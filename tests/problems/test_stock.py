@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from problems import Allocation, build_stock, load_stock, save_stock
-from problems.writing import replacing
+from problems.writing import replacing, write_csv
 from tests.problems.small import DEPOT, PUMP, SHIPS, refusal, small
 
 FAN = PUMP | {"name": "fan"}
@@ -130,3 +130,46 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
     (tmp_path / "stock.csv").write_text("old")
     assert "No space left" in refusal(write_half)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_folder_stands_for_its_stock_file(tmp_path):
+    problem = small()
+    assert "holds no stock.csv" in refusal(load_stock, problem, tmp_path)
+    plan = build_stock(problem, {("pump", "ship"): 2})
+    save_stock(plan, tmp_path / "stock.csv")
+    assert load_stock(problem, tmp_path) == plan
+
+
+@pytest.mark.parametrize("top", ["depot", "base", "=1+1", "007"])
+def test_the_tables_of_a_run_read_back(tmp_path, top):
+    from optim.reporting.tables import allocation_table, purchase_table
+    from optim.reporting.workbook import write_workbook
+
+    items = [PUMP | {"name": name, "description": "Fuel pump"} for name in ODD_NAMES]
+    problem = small(items=items, sites=[{"name": top}, SHIPS | {"parent": top}])
+    rows = [{"item": name, "site": "ship-2", "stock": n} for n, name in enumerate(ODD_NAMES)]
+    rows.append({"item": "00123", "site": top, "stock": 5, "reorder_point": 0})
+    plan = build_stock(problem, rows)
+    tables = [purchase_table(problem, plan), allocation_table(problem, plan)]
+    write_workbook(tmp_path / "plan.xlsx", ["A plan"], tables)
+    write_csv(tmp_path / "wide.csv", [c.title for c in tables[1].columns], tables[1].rows)
+    assert load_stock(problem, tmp_path / "plan.xlsx") == plan
+    assert load_stock(problem, tmp_path / "wide.csv") == plan
+    assert "stock.csv" in refusal(load_stock, problem, tmp_path / "plan.xlsx", sheet="Purchases")
+
+
+@pytest.mark.parametrize(
+    ("text", "top", "expected"),
+    [
+        ("Item,depot,ship\npump,1,2", SHOP, "repair servers at depot. Use the run's stock.csv"),
+        ("Item,depot,shp-1\npump,1,2", DEPOT, "cell C1: unknown site 'shp-1'"),
+        ("Item,depot,depot\npump,1,2", DEPOT, "two columns give the stock at depot"),
+        ("Item,ship,ship-1\npump,1,2", DEPOT, "'pump' at 'ship-1' is also in"),
+        ("Item,depot,ship\npump,1,-2", DEPOT, "cell C2 (ship): -2 is negative"),
+        ("Item,ship,ROP\npump,1,0", DEPOT, "no column for 'depot'"),
+        ("Item,depot\npmp,1", DEPOT, "unknown item 'pmp'"),
+    ],
+)
+def test_a_wide_table_loses_nothing_in_silence(tmp_path, text, top, expected):
+    (tmp_path / "wide.csv").write_text(text)
+    assert expected in refusal(load_stock, small(sites=[top, SHIPS]), tmp_path / "wide.csv")

@@ -29,7 +29,7 @@ def test_the_only_sheet_with_a_table_is_found(write):
 
 def test_xls():
     # Written with xlwt: the same list under a title, beside a sheet of notes.
-    problem = small(items=Path(__file__).with_name("parts.xls"))
+    problem = small(items=Path(__file__).with_name("parts.xls"), time_unit="hours")
     assert (problem, problem.warnings) == (CLEAN, ())
 
 

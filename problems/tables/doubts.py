@@ -1,0 +1,102 @@
+"""Headers of an item table that must not be guessed at, nor passed over in silence."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from problems.errors import shown
+from problems.tables.headers import Meaning, plain_words
+from problems.tables.layout import Column, HeaderReader, Layout, quoted
+from problems.tables.numerals import parse_numeral
+from problems.tables.rows import Row
+from problems.units import unit_named
+
+_PER_SYSTEM = re.compile(
+    r"(?:(?:fitted|installed) )?(?:qty|quantity|no|nr|number|units)(?: (?:fitted|installed))?"
+    r" per (?P<noun>a per c|[^\W\d]+(?: [^\W\d]+)?)"
+    r"|(?:(?:qty|quantity|no|nr|number|units) )?(?:fitted|installed)|fitted (?:qty|quantity)"
+)
+_SUPPLY = (
+    "hand stock stocked inventory owned held available spare order ordered reorder purchase po"
+    " pack package packet box carton case pallet bag lot batch issue shipment delivery eoq moq"
+)
+_NO_SYSTEM = (
+    "fleet site base location depot store warehouse bin shelf squadron kit set repair overhaul"
+    " failure removal demand job task cycle landing mission sortie flight period annual yearly"
+    " monthly weekly daily total all per uom price cost value name description type rev revision"
+)
+_DEMAND = re.compile(
+    r"(?:(?:no|number) of )?(?:failures|removals|demands?|usage|consumption) per (?P<period>.+)"
+    r"|(?:annual|yearly) (?:failures|removals|demands?|usage|consumption)"
+)
+
+
+def _mentions(words: Sequence[str], any_of: str) -> bool:
+    forms = {word.removesuffix(ending) for word in words for ending in ("", "s", "es")}
+    return not forms.isdisjoint(any_of.split())
+
+
+def installed_quantity(header: str) -> Meaning | None:
+    """A system goes by many nouns, as in "Qty / aircraft", so only the wrong ones are listed."""
+    match = _PER_SYSTEM.fullmatch(plain_words(header))
+    if not match:
+        return None
+    noun = (match["noun"] or "").replace("a per c", "aircraft").split()
+    is_wrong = any(map(unit_named, noun)) or _mentions(noun, f"{_SUPPLY} {_NO_SYSTEM}")
+    return None if is_wrong else Meaning("quantity")
+
+
+def _unused(layout: Layout, reader: HeaderReader, *unless: str) -> Iterator[Column]:
+    if not any(column.key in unless for column in layout.columns):
+        yield from (c for c in layout.columns if not c.key and not reader.is_ignored(c))
+
+
+def question_quantity(layout: Layout, reader: HeaderReader) -> None:
+    """Left out, the column would leave every item with a quantity of 1."""
+    for column in _unused(layout, reader, "quantity"):
+        words = plain_words(column.header).split()
+        if re.search("qty|quantit", column.header.lower()) and not _mentions(words, _SUPPLY):
+            cause = f"{shown(column.header)} may or may not be the units installed in one system"
+            cure = f"Under [columns], {column.map_or_skip('quantity')}"
+            layout.header_fault(column, cause, cure)
+            column.is_refused = True
+
+
+def question_demand(layout: Layout, reader: HeaderReader) -> None:
+    for column in _unused(layout, reader, "mtbf", "failure_rate", "history"):
+        match = _DEMAND.fullmatch(plain_words(column.header))
+        if match and (unit := unit_named(match["period"] or "year")):
+            header, period = quoted(column.header), unit.removesuffix("s")
+            cause = f"{shown(column.header)} could count one installed unit or the whole fleet"
+            cure = (
+                f'For the fleet, write under [history]: columns = [{header}] and period = "1'
+                f' {period}". For one unit in one {period} of operating time, write under'
+                f' [columns]: failure_rate = {{ header = {header}, unit = "per {period}" }}'
+            )
+            layout.header_fault(column, cause, cure)
+            column.is_refused = True
+
+
+def question_bare_times(layout: Layout, reader: HeaderReader, rows: Sequence[Row]) -> None:
+    """For a problem with no `time_unit`, where nobody has said that bare times are hours."""
+    keys = {key for key, number in reader.vocabulary.numbers.items() if number.kind == "time"}
+    times = [column for column in layout.columns if column.key in keys]
+    other = next((column for column in times if column.unit.scale != 1), None)
+    if other is None:
+        return
+    for column in times:
+        filled = (row.number for row in rows if row.values.get(column.key or ""))
+        cells = (layout.grid.rows[number][column.index] for number in filled)
+        if not column.unit_text and any(map(_is_bare, cells)):
+            cause = (
+                f"{shown(column.header)} has no unit and is read as hours, although"
+                f" {shown(other.header)} is in {other.unit_text}"
+            )
+            cure = 'Add its unit to the header, such as (h) or (days), or state time_unit = "hours"'
+            layout.findings.warn(layout.place(layout.header_row, column), cause, cure)
+
+
+def _is_bare(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return not getattr(parse_numeral(cell), "unit", "")
+    return isinstance(cell, int | float)
