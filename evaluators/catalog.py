@@ -1,12 +1,15 @@
 """The built-in models by name, and the choice that `auto` makes."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib import import_module
 
 from evaluators.evaluation import Evaluation
 from evaluators.interface import Evaluator, Model
 from problems import Allocation, InputError, Problem
+from problems.contract import SLA
 from problems.errors import Fault
+from problems.settings import checked_plan
 
 # Most accurate first. Imported on use, to keep start-up short.
 MODELS = {
@@ -71,6 +74,39 @@ def evaluate(
     seed: int = 0,
     jobs: int = 1,
 ) -> Evaluation:
-    """The service and cost that an allocation yields. `seed` matters to models that sample."""
-    allocation = allocation.fitted_to(problem)
+    """The service and cost that an allocation yields. `seed` matters to models that sample.
+
+    A model that lacks the SLA's measure gives the figures that it has, and is not `judged`.
+    """
+    allocation = checked_plan(problem, allocation)
+    if isinstance(model, str) and model != "auto":
+        model = named_model(model, seed, jobs)
+    if isinstance(model, Model) and problem.sla is not None:
+        lacking = problem.sla.measure not in model.measures
+        if lacking and not physical_obstacles(model, problem, allocation):
+            return _beside_the_sla(model, problem, allocation)
     return choose_model(problem, model, allocation, seed, jobs).evaluate(problem, allocation)
+
+
+def physical_obstacles(
+    model: Model, problem: Problem, allocation: Allocation | None = None
+) -> list[str]:
+    """What the model cannot represent, apart from the SLA's measure and scope."""
+    covered = problem.sla is None or problem.sla.measure in model.measures
+    return model.obstacles(problem if covered else _for_any_model(problem), allocation)
+
+
+def _for_any_model(problem: Problem) -> Problem:
+    period = problem.sla.period if problem.sla else None
+    return replace(problem, sla=SLA("availability", period=period))
+
+
+def _beside_the_sla(model: Model, problem: Problem, allocation: Allocation) -> Evaluation:
+    assert problem.sla is not None
+    evaluation = replace(model.evaluate(_for_any_model(problem), allocation), problem=problem)
+    measure = problem.sla.measure
+    if all(getattr(service, measure) is not None for service in evaluation.sites.values()):
+        return evaluation
+    able = " or ".join(other.name for other in covering_models(problem, allocation))
+    note = f"A model that does not compute {measure} cannot judge the SLA. Use {able}."
+    return replace(evaluation, notes=(*evaluation.notes, note), judged=False)

@@ -75,6 +75,7 @@ class Evaluation:
     items: Mapping[str, Floats] = field(default_factory=dict)
     fleet: Service | None = None  # the fleet as one; needed for pooled scope
     notes: tuple[str, ...] = ()
+    judged: bool = True  # False if the model does not compute the SLA's measure
 
     def __repr__(self) -> str:
         return f"<Evaluation by {self.model}: cost {self.cost:,.6g}, feasible {self.feasible}>"
@@ -100,6 +101,8 @@ class Evaluation:
         sla = self.problem.sla
         if sla is None:
             return np.empty(0)
+        if not self.judged:
+            return np.full_like(scoped_goals(self.problem), np.nan)
         if sla.scope == "pooled":
             return np.array([self._read(self.fleet, sla.measure)])
         values = self.measure(sla.measure)
@@ -109,7 +112,9 @@ class Evaluation:
     def value(self) -> float | None:
         """The SLA's measure for the fleet, or at the worst site."""
         sla = self.problem.sla
-        return None if sla is None else float(sla.sign * (sla.sign * self.achieved).min())
+        if sla is None or not self.judged:
+            return None
+        return float(sla.sign * (sla.sign * self.achieved).min())
 
     @cached_property
     def margin(self) -> float:
@@ -117,8 +122,12 @@ class Evaluation:
         sla = self.problem.sla
         if sla is None:
             return np.inf
-        margins = sla.sign * (self.achieved - scoped_goals(self.problem))
-        return float(margins[~np.isnan(scoped_goals(self.problem))].min(initial=np.inf))
+        goals = scoped_goals(self.problem)
+        margins = sla.sign * (self.achieved - goals)
+        perfect = goals == sla.perfect
+        if perfect.any() and _can_run_short(self.problem):  # however a model rounds
+            margins[perfect] = np.minimum(margins[perfect], -2 * ROUNDING)
+        return float(margins[~np.isnan(goals)].min(initial=np.inf))
 
     @cached_property
     def cost(self) -> float:
@@ -180,15 +189,16 @@ class Evaluation:
 
     @property
     def feasible(self) -> bool:
-        """Whether the plan meets the SLA's goal, if there is one, and every side constraint."""
-        return self.margin >= -ROUNDING and not self.breaches
+        """Whether the plan meets every side constraint and, without a budget, the SLA's goal."""
+        met = self.problem.objective.budget is not None or self.margin >= -ROUNDING
+        return self.judged and met and not self.breaches
 
     def to_dict(self) -> dict[str, Any]:
         plain = {
             "format": 1,
             "model": self.model,
             "cost": self.cost,
-            "feasible": self.feasible,
+            "feasible": self.feasible if self.judged else None,
             "stock": list(self.allocation.rows()),
             "repair_servers": dict(self.allocation.repair_servers),
             "sites": {name: service.to_dict() for name, service in self.sites.items()},
@@ -197,6 +207,16 @@ class Evaluation:
         if self.fleet is not None:
             plain["fleet"] = self.fleet.to_dict()
         return plain
+
+
+def _can_run_short(problem: Problem) -> bool:
+    """Whether some item fails and takes time to come back, so that no stock is ever enough."""
+    column = problem.column
+    running = [site.systems and any(use for _, use in site.utilisation) for site in problem.sites]
+    fails = (column("failure_rate") * column("quantity"))[:, np.flatnonzero(running)].any(axis=1)
+    times = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
+    slow = np.any([column(time).any(axis=1) for time in times], axis=0)
+    return bool((fails & (slow | any(site.ship_time for site in problem.sites))).any())
 
 
 def scoped_goals(problem: Problem) -> Floats:

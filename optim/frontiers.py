@@ -16,6 +16,7 @@ from optim.searching import searching
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
+from problems.settings import checked_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,9 @@ class Frontier:
         feasible = [point for point in self.points if point.feasible]
         if not feasible:
             return None
-        return feasible[0 if self.problem.objective.budget is None else -1]
+        if self.problem.objective.budget is not None:
+            return feasible[-1]
+        return min(feasible, key=lambda point: point.cost)
 
     def records(self) -> list[dict[str, Any]]:
         """A row for each point, as `pandas.DataFrame` takes them."""
@@ -124,6 +127,7 @@ def frontier(
     progress: Progress = silent,
 ) -> Frontier:
     """Trace cost against the SLA's measure by marginal analysis, and score up to `points` plans."""
+    checked_problem(problem)
     if problem.sla is None:
         cure = "Add an [sla] table with a measure"
         raise InputError(Fault("a frontier needs a measure of service", cure, file=problem.source))
@@ -138,14 +142,20 @@ def frontier(
             progress("scoring", len(scored) / len(ranks))
             scored.append(Point(evaluator.evaluate(problem, allocation), rank))
     costs, values = np.array([(point.cost, point.value) for point in scored]).T
-    kept = tuple(scored[index] for index in efficient(costs, problem.sla.sign * values))
+    kept = tuple(scored[index] for index in efficient(problem, costs, values))
     name = kept[0].evaluation.model
     return Frontier(problem, name, problem.sla.measure, kept, path, stop_reason)
 
 
-def efficient(costs: Floats, merits: Floats) -> Ints:
-    """The entries that serve better than every cheaper one, by rising cost."""
-    order = np.lexsort((-merits, costs))
+def _outlays(problem: Problem, costs: Floats) -> Floats:
+    """With penalties, the first purchases lower the cost, so their order stands in for it."""
+    return np.arange(len(costs), dtype=float) if problem.objective.cost == "contract" else costs
+
+
+def efficient(problem: Problem, costs: Floats, values: Floats) -> Ints:
+    """The plans, in order of purchase, that serve better than every one that buys less."""
+    merits = values * (problem.sla.sign if problem.sla else 1)
+    order = np.lexsort((-merits, _outlays(problem, costs)))
     record = np.maximum.accumulate(merits[order])
     return order[np.append(True, merits[order][1:] > record[:-1])]
 
@@ -155,18 +165,20 @@ def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
     assert problem.sla is not None
     costs, values = np.array([(step.cost, step.value) for step in path.steps]).T
     merits = problem.sla.sign * values
-    ranks = efficient(costs, merits)
+    ranks = efficient(problem, costs, values)
     if len(ranks) <= count:
         return np.sort(ranks)
-    costs, merits = costs[ranks], merits[ranks]
-    along = (costs - costs[0]) / np.ptp(costs) + (merits - merits[0]) / np.ptp(merits)
-    wanted = ranks[:0]
+    outlays, costs, merits = _outlays(problem, costs)[ranks], costs[ranks], merits[ranks]
+    along = (outlays - outlays[0]) / np.ptp(outlays) + (merits - merits[0]) / np.ptp(merits)
     if path.answer is not None:
         wanted = np.array([path.answer])
     elif problem.objective.budget is not None:
         wanted = ranks[costs <= problem.objective.budget][-1:]
-    elif problem.sla.goal is not None:
-        wanted = ranks[merits >= problem.sla.sign * problem.sla.goal - ROUNDING][:1]
+    else:
+        goal = problem.sla.goal
+        least = -np.inf if goal is None else problem.sla.sign * goal - ROUNDING
+        by_cost = np.argsort(costs, kind="stable")
+        wanted = ranks[by_cost[merits[by_cost] >= least][:1]]
     marks = np.linspace(0, along[-1], count - len(wanted))
     return np.union1d(ranks[np.searchsorted(along, marks)], wanted)
 

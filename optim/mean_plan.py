@@ -31,5 +31,5 @@ def plan_for_the_mean(chosen: Evaluation, evaluator: Evaluator, search: Search) 
     if solution.stop_reason != "converged":
         return None
     scored = evaluator.evaluate(problem, solution.allocation)
-    means = [site.availability for site in scored.sites.values() if site.availability is not None]
-    return MeanPlan(scored.cost, float(min(means, default=levels.min())), scored.value or 0.0)
+    mean = model.evaluate(simple, solution.allocation).value  # as its own planner would see it
+    return MeanPlan(scored.cost, mean or 0.0, scored.value or 0.0)

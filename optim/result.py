@@ -60,7 +60,8 @@ class Result:
     def feasible(self) -> bool:
         """Whether the model scores the plan as meeting the contract, and simulation saw no miss."""
         missed = self.simulation is not None and self.simulation.verdict == "missed"
-        return self.evaluation.feasible and not missed
+        binding = self.problem.objective.budget is None
+        return self.evaluation.feasible and not (missed and binding)
 
     def __repr__(self) -> str:
         verdict = self.simulation.verdict if self.simulation else "not simulated"

@@ -16,6 +16,7 @@ from optim.searching import searching
 from optim.verifying import simulated, tightening_note, tighter_goals
 from problems import InputError, Problem
 from problems.errors import Fault
+from problems.settings import checked_problem
 from problems.variants import with_goals
 
 MOST_TIGHTENINGS = 5
@@ -39,11 +40,16 @@ def solve(
     Ctrl-C, the best plan so far is returned. An SLA out of reach raises nothing: the result is not
     `feasible`, and its `obstacle` says why. `journal` is a file from which Optuna resumes.
     """
-    _check_aim(problem)
+    _check_aim(checked_problem(problem))
     with searching(seed, jobs, time_limit, progress, journal) as search:
         evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs)
         lanes = lanes_for(problem, evaluator, solver, journal is not None)
-        entries = run_lanes(lanes, problem, evaluator, search)
+        # Under a budget a goal is only reported against, so the solvers do not see it.
+        aim = problem if problem.objective.budget is None else with_goals(problem, None)
+        entries = [
+            replace(entry, evaluation=replace(entry.evaluation, problem=problem))
+            for entry in run_lanes(lanes, aim, evaluator, search)
+        ]
         best, simulation, notes = winner(entries), None, list[str]()
         if verify and best.evaluation.feasible and not search.interrupt.is_set():
             best, simulation, notes = _verified(best, lanes, evaluator, search)

@@ -67,6 +67,6 @@ def tightening_note(evaluation: Evaluation, simulation: Verification, goals: Flo
     worst = int(np.argmin(gaps))
     return (
         f"Simulation put the {sla.measure} of a plan costing {evaluation.cost:,.10g} at "
-        f"{checks[worst].estimate:.4g}, short of {checks[worst].goal:.4g}. The model's goal was "
-        f"tightened to {goals[worst]:.4g} and the problem solved again."
+        f"{checks[worst].estimate:.5g}, short of {checks[worst].goal:.5g}. The model's goal was "
+        f"tightened to {goals[worst]:.5g} and the problem solved again."
     )

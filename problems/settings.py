@@ -1,8 +1,27 @@
-"""Checks on the settings that every call takes beside its problem."""
+"""Checks on the arguments that most calls take."""
 
 from numbers import Integral
 
+from problems.allocation import Allocation
 from problems.errors import Fault, InputError
+from problems.problem import Problem
+
+
+def checked_problem(problem: Problem) -> Problem:
+    if not isinstance(problem, Problem):
+        cause = f"the problem is given as a {type(problem).__name__}"
+        raise InputError(Fault(cause, "Make it with problems.load or problems.build"))
+    return problem
+
+
+def checked_plan(problem: Problem, allocation: Allocation) -> Allocation:
+    """The allocation, fitted to the problem."""
+    checked_problem(problem)
+    if not isinstance(allocation, Allocation):
+        cause = f"the plan is given as a {type(allocation).__name__}"
+        cure = "Give a result's allocation, or use problems.load_stock or problems.build_stock"
+        raise InputError(Fault(cause, cure))
+    return allocation.fitted_to(problem)
 
 
 def checked_seed(seed: int) -> int:

@@ -26,7 +26,7 @@ class Ceiling:
 
     def __init__(self, grid: Grid, weights: Floats, outage: float, exponential: bool) -> None:
         weights = np.maximum.accumulate(weights[::-1])[::-1]
-        self.grid, self.cells = grid, max(np.count_nonzero(weights), 1)
+        self.grid, self.cells = grid, max(int(np.count_nonzero(weights)), 1)
         outage = max(SHORTER * outage, grid.step)
         jump = _outage_masses(grid, outage, exponential)
         self._transform = np.exp(grid.terms(jump))
@@ -63,7 +63,7 @@ class Ceiling:
         own = self.grid.masses(terms)[: self.cells]
         spare = (self._reference - np.log(np.clip(own.cumsum(), 0, 1) + ERROR)).min(axis=1)
         losses = (self._counts[:, None] * self.slopes + spare[:, None]).max(axis=0)
-        return np.append(losses, -np.log(max(own @ self._alone, 0) + ERROR)).clip(min=0)
+        return np.append(losses, -np.log(max(float(own @ self._alone), 0.0) + ERROR)).clip(min=0)
 
 
 def _outage_masses(grid: Grid, mean: float, exponential: bool) -> Floats:

@@ -26,7 +26,7 @@ class Grid:
 
     @property
     def values(self) -> Floats:
-        return np.arange(self.cells) * self.step
+        return np.arange(self.cells, dtype=float) * self.step
 
     @cached_property
     def _damping(self) -> Floats:

@@ -69,7 +69,7 @@ class Laws:
         by_account = self._labels(stock, exposure)
         labels = by_account[self._accounts]
         alike = np.bincount(labels)
-        sizes = alike * float(sample.periods)
+        sizes = alike.astype(float) * sample.periods
         accounts, shares = sample.accounts, sample.shares
         sums = moments(by_account, accounts, shares, len(alike))
 

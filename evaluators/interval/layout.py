@@ -141,7 +141,7 @@ class Layouts:
             "ship_spread": problem.ship_spread,
             "fixed_repair": problem.repair_law == "fixed",
             "while_down": records.WHILE_DOWN[problem.while_down],
-            "unit_inspection": problem.inspection == "unit",
+            "unit_inspection": problem.inspection == "unit" and problem.streams == "dependent",
             "in_multiples": problem.order_policy == "snQ",
             "pooled": self.pooled,
         }

@@ -43,7 +43,7 @@ class Interval(Model):
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
 
-        sampled = f"interval samples each item alone, with seed {self.seed}."
+        sampled = f"interval's figures rest on a random sample of failures (seed {self.seed})."
         notes = (sampled, *self.caveats(problem, allocation))
         terms = self.survival_terms(problem, allocation)
         return summarise(problem, allocation, terms, self.name, notes)

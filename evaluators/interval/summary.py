@@ -69,7 +69,7 @@ def _curve(
     reached = np.sum(
         [
             shares[each] * (scale.curve_weights(row, each) @ masses)
-            for each in np.flatnonzero(shares)
+            for each in np.flatnonzero(shares).tolist()
         ],
         axis=0,
     )
@@ -87,7 +87,7 @@ def _unavailability(problem: Problem, each: list[Law]) -> Floats:
     for family, law in zip(problem.families, each, strict=True):
         missing = law.missing[:, problem.operating].copy()
         missing[0, ~missing.any(axis=0)] = 1
-        table[np.ix_(family, problem.operating)] = (
+        table[np.ix_(np.array(family), problem.operating)] = (
             law.moments[:-1, 1] * missing / missing.sum(axis=0)
         )
     return table

@@ -12,6 +12,7 @@ from evaluators.simulation.summary import NAME, summarise
 from evaluators.simulation.tally import Tally
 from problems import Allocation, Problem
 from problems.contract import Measure
+from problems.settings import checked_plan
 
 
 class Simulator(Model):
@@ -56,4 +57,4 @@ def simulate(
     `periods` counts the SLA's periods, warm-up aside; by default they make ten million events.
     """
     simulator = Simulator(seed, jobs, periods, events=1e7)
-    return simulator.evaluate(problem, allocation.fitted_to(problem))
+    return simulator.evaluate(problem, checked_plan(problem, allocation))

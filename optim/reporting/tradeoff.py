@@ -46,10 +46,7 @@ def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     steps = np.array([(step.cost, step.value) for step in found.path.steps])
     costs, values = steps[np.isfinite(steps).all(axis=1)].T
     complete = found.stop_reason != "time_limit"
-    sign = problem.sla.sign if problem.sla else 1
-    # With penalties or backorder costs, the first purchases lower the cost: keep that stretch too.
-    outlay = costs if problem.objective.cost == "investment" else np.arange(len(costs), dtype=float)
-    if len(costs) < 2 or len(kept := efficient(outlay, sign * values)) < 2:
+    if len(costs) < 2 or len(kept := efficient(problem, costs, values)) < 2:
         cause = "no further purchase improves the service" if complete else "the time ran out"
         raise InputError(Fault(cause))
     return Tradeoff(costs[kept], values[kept], complete)

@@ -90,8 +90,8 @@ class Relaxation:
         own, boxes = self._by_tier(levels, np.maximum), []
         for cell in reversed(list(np.ndindex(own.shape))):
             if own[cell] < high[cell]:
-                boxes.append(self._box(family, _with(low, cell, own[cell] + 1), high))
-            high = _with(high, cell, own[cell])
+                boxes.append(self._box(family, _with(low, cell, int(own[cell]) + 1), high))
+            high = _with(high, cell, int(own[cell]))
         return [*boxes, self._box(family, low, high)]
 
     def split(self, family: int, place: int) -> None:

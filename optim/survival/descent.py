@@ -15,6 +15,7 @@ from problems.arrays import Floats, Ints
 Chooser = Callable[[Menu], Choice]
 
 MOST_STEPS = 40
+PATIENCE = 6  # steps that bring a goal no nearer
 MOST_WIDENINGS = 60
 MOST_ROUNDS = 6
 NEAR = 0.1  # of the risk aimed at: from here the plan is close enough to refine
@@ -22,6 +23,7 @@ NEAR = 0.1  # of the risk aimed at: from here the plan is close enough to refine
 HOPEFUL_TRIES = 4, 100
 SPARE_TRIES = 3, 30  # although they look like losers
 SMALL_GAIN = 5e-4  # of the objective: a round that gains less is the last
+NEARLY_LEAST = 1.003  # of the loss, for an aim out of reach: the last bit would cost the most
 QUICK = 0.1  # the knapsack's effort while losses are still guesses
 SAFETY = 0.8  # of the risk aimed at, for the first step: a feasible plan early serves a time limit
 
@@ -40,28 +42,34 @@ class Descent:
 
     def approach(self, plan: Plan, aims: Floats | None) -> Plan:
         """Step until the services are near their aims or, with None, until the budget is spent."""
-        seen = set()
+        seen, stalled = set(), 0
         for count in range(MOST_STEPS):
             services = self.judge.services(plan.totals)
             if aims is not None and _near(services, aims):
                 break
             linear = Linear(self.judge, plan)
             safe = aims if aims is None or count else aims**SAFETY
+            shortfall = self.merit[1]
             plan = self.visit(self.step(linear, safe))
+            stalled += 0 < shortfall == self.merit[1] and not linear.blind.any()
+            if stalled == PATIENCE:
+                break
             settled = aims is None and _near(self.judge.services(plan.totals), services)
             if plan.picks.tobytes() in seen or settled and not linear.blind.any():
                 break
             seen.add(plan.picks.tobytes())
         return plan
 
-    def step(self, linear: Linear, aims: Floats | None, rising: bool = False) -> Plan:
-        """The best plan by guessed losses, looking on from every option that gets picked."""
+    def step(self, linear: Linear, aims: Floats | None, direction: int = 0) -> Plan:
+        """The best plan by guessed losses, looking on from every option that gets picked.
+
+        With a `direction` of 1 no family's spend falls, and with -1 none rises.
+        """
         pool, picks = self.pool, linear.plan.picks
         pool.explore(picks)
         for _ in range(MOST_WIDENINGS):
-            options = np.arange(len(pool))
-            if rising:
-                options = options[pool.costs >= pool.costs[linear.plan.picks][pool.families]]
+            added = pool.costs - pool.costs[linear.plan.picks][pool.families]
+            options = np.flatnonzero(direction * added >= 0)
             options, _, choice = self._choose(
                 linear, options, aims, lambda menu: choose(menu, QUICK)
             )
@@ -102,7 +110,7 @@ class Descent:
         unscored = np.flatnonzero(~np.isin(options, pool.scored))
         ranked = unscored[np.argsort(reduced[unscored], kind="stable")]
         tries, spare = (min(n * len(current), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
-        count = min(np.count_nonzero(reduced[ranked] < 0), len(current) // 2 + tries) + spare
+        count = min(int((reduced[ranked] < 0).sum()), len(current) // 2 + tries) + spare
         pool.score([*options[ranked[:count]], *options[choice.picks]])
 
     def _settle(self, linear: Linear, aims: Floats | None) -> tuple[Ints, Menu, Choice]:
@@ -114,7 +122,7 @@ class Descent:
             for attempt in range(1, 5):
                 if aims is None or linear.blind.any() or not choice.feasible:
                     break
-                pool.check_clock()
+                pool.search.raise_if_cut_short()
                 services = np.maximum(self.judge.services(plan.totals), 1e-9)
                 slack = np.nan_to_num(np.log(services / aims), nan=np.inf)
                 if (slack >= 0).all():
@@ -131,9 +139,12 @@ class Descent:
     def _choose(
         self, linear: Linear, options: Ints, aims: Floats | None, chooser: Chooser
     ) -> tuple[Ints, Menu, Choice]:
-        self.pool.check_clock()
+        self.pool.search.raise_if_cut_short()
         if aims is not None:
             options, menu = linear.menu(options, linear.allowances(aims))
+            least = np.minimum.reduceat(menu.losses, menu.starts[:-1]).sum(axis=0)[: len(aims)]
+            asked = menu.allowances[: len(aims)]
+            menu = with_allowances(menu, np.where(asked < least, least * NEARLY_LEAST, asked))
             return options, menu, chooser(menu)
         # Even the services out, then scale all the allowances until the budget just suffices.
         level = np.exp(np.log(np.maximum(linear.services, 1e-9)).mean())

@@ -16,7 +16,7 @@ MOST_PASSES = 20
 def exchanged(judge: Judge, plan: Plan, ranked: Ints) -> Plan:
     """`ranked` lists scored options, the most promising first."""
     for _ in range(MOST_PASSES):
-        judge.pool.check_clock()
+        judge.pool.search.raise_if_cut_short()
         others = ranked[~np.isin(ranked, plan.picks)]
         tries = (
             _best_exchange(judge, plan, others[:count], size) for size, count in CANDIDATES.items()

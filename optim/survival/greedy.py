@@ -10,7 +10,7 @@ from evaluators.evaluation import scoped_goals
 from evaluators.guide import Guide
 from evaluators.separable import Separable
 from evaluators.steady.flows import flows_of
-from optim.interface import Search, Solution
+from optim.interface import CutShort, Search, Solution
 from optim.knapsack import choose
 from optim.purchases import PurchasePath
 from optim.staffing import best_staffing
@@ -18,7 +18,7 @@ from optim.survival.descent import Chooser, Descent
 from optim.survival.judge import Judge
 from optim.survival.lattice import Lattice
 from optim.survival.path import purchase_path
-from optim.survival.pool import CutShort, Pool
+from optim.survival.pool import Pool
 from optim.survival.start import mean_plan
 from problems import Allocation, Problem
 from problems.variants import chooses_servers, with_goals, with_servers
@@ -49,7 +49,7 @@ class SurvivalGreedy:
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
         if not chooses_servers(problem):
             return optimised(problem, evaluator, search)[0]
-        work, most = flows_of(problem).work.sum(axis=0), _servers(problem)
+        work, most = flows_of(problem).work.sum(axis=0), problem.most_servers
 
         def stock_for(reference: Allocation) -> Solution | None:
             servers = reference.repair_servers
@@ -65,10 +65,7 @@ class SurvivalGreedy:
         if chooses_servers(problem):
             servers = self.solve(problem, evaluator, search).allocation.repair_servers
             problem = with_servers(problem, servers)
-        guide = Guide(problem, _servers(problem))
-        free = replace(problem, objective=replace(problem.objective, budget=None))
-        start = mean_plan(free, guide, search)
-        return purchase_path(descent_from(start, problem, evaluator, guide, search))
+        return purchase_path(optimised(problem, evaluator, search)[1])
 
 
 def optimised(
@@ -76,7 +73,7 @@ def optimised(
 ) -> tuple[Solution, Descent]:
     """Where families interact, solve again around each answer until it holds on its own terms."""
     assert isinstance(evaluator, Separable)
-    guide = Guide(problem, _servers(problem))
+    guide = Guide(problem, problem.most_servers)
     search.progress("Finding a first plan", 0.0)
     around = Allocation.from_array(
         problem, (search.start or mean_plan(problem, guide, search)).stock
@@ -111,10 +108,6 @@ def descent_from(
     assert isinstance(evaluator, Separable)
     pool = Pool(Lattice(problem), evaluator.survival_terms(problem, start), guide, start, search)
     return Descent(Judge(pool), pool.plan(pool.picks_of(start.stock), urgent=True), chooser)
-
-
-def _servers(problem: Problem) -> dict[str, int]:
-    return {site.name: site.repair_servers[1] for site in problem.sites if site.repair_servers}
 
 
 def _improve(descent: Descent) -> None:

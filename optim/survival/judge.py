@@ -6,7 +6,8 @@ from evaluators.evaluation import ROUNDING, fleet_weights, scoped_goals
 from optim.survival.pool import Plan, Pool
 from problems.arrays import Floats
 
-RESOLUTION = 1e-5  # a shortfall that shrinks by less is not worth buying
+# A shortfall that shrinks by less than this share of itself plus this much is not worth buying.
+RESOLUTION = 3e-3
 
 
 class Judge:
@@ -30,6 +31,8 @@ class Judge:
                 1.0 if pooled else np.bincount(lattice.row_of, fleet_weights(problem))
             )
             self.goals = scoped_goals(problem)
+        if self.objective.budget is not None:
+            self.goals = np.full_like(self.goals, np.nan)
         self.promised = len(shares)
         self.weights = shares[:, :, None] * np.eye(len(savings))[0]  # [service, row, level]
         self.banded = self.objective.cost == "contract" and savings.any()
@@ -68,7 +71,9 @@ class Judge:
             overrun += np.maximum(costs - budget * (1 + ROUNDING), 0) / (budget + 1e-9)
             objective = -np.round(services[:, : self.promised].min(axis=1), 9)
         short = np.nansum(np.maximum(self.goals - services - ROUNDING / 2, 0), axis=1)
-        return np.column_stack([overrun, np.ceil(short / RESOLUTION), objective, costs])
+        return np.column_stack(
+            [overrun, np.ceil(np.log1p(short / RESOLUTION) / RESOLUTION), objective, costs]
+        )
 
     def merit(self, plan: Plan) -> tuple[float, ...]:
         services = self.services(plan.totals)

@@ -1,6 +1,7 @@
 """The stock levels that one family may take, and the moves between them."""
 
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -18,7 +19,7 @@ class Lattice:
         assert problem.sla is not None
         self.problem = problem
         if tied is None:
-            tied = problem.sla.scope == "each" or np.prod(problem.shape) > UNTIED_CELLS
+            tied = problem.sla.scope == "each" or prod(problem.shape) > UNTIED_CELLS
         self.classes = problem.site_classes if tied else np.arange(len(problem.sites))
         self.leaders = np.unique(self.classes, return_index=True)[1]
         self.sizes = np.bincount(self.classes)

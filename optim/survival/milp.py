@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from evaluators import Evaluator
-from optim.interface import Search, Solution
+from optim.interface import CutShort, Search, Solution
 from optim.knapsack import choose
 from optim.menu import Choice, Menu
 from optim.milp.program import choose_exactly
@@ -16,7 +16,7 @@ from optim.survival.exhaustive import optimum
 from optim.survival.greedy import SurvivalGreedy, optimised
 from optim.survival.judge import Judge
 from optim.survival.lattice import Lattice
-from optim.survival.pool import CutShort, Pool
+from optim.survival.pool import Pool
 from problems import InputError, Problem
 from problems.variants import chooses_servers
 

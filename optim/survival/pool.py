@@ -18,10 +18,6 @@ BATCH = 4  # options of one family that a thread scores in a row, while its samp
 DEEPER = 3.0  # a unit further down the tree changes the shape of the down time more
 
 
-class CutShort(Exception):
-    """The time is up, or the user has interrupted."""
-
-
 @dataclass(frozen=True, eq=False)
 class Plan:
     """One scored option for each family."""
@@ -133,12 +129,8 @@ class Pool:
                 if self._table[option, 2 : 2 + len(self.rows)].max() < NEGLIGIBLE:
                     near = near[(near < levels).any(axis=(1, 2))]
                 self.add(family, near)
-                self.check_clock()
+                self.search.raise_if_cut_short()
         return len(self) > before
-
-    def check_clock(self) -> None:
-        if self.search.cut_short():
-            raise CutShort
 
     def score(self, options: Iterable[int], urgent: bool = False) -> None:
         """Have the model compute these options' terms, whatever the clock says if `urgent`."""
@@ -163,7 +155,7 @@ class Pool:
             )
             self._stale.update(wanted)
             if not urgent:
-                self.check_clock()
+                self.search.raise_if_cut_short()
 
     def anchors(self) -> Ints:
         """For each option, the scored option of its family that is most like it."""

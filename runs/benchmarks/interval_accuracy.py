@@ -14,7 +14,7 @@ FLEETS, NETWORKS = 36, 15
 ITEMS, BASES = (2, 5, 10, 25, 50, 100, 200), (1, 2, 3, 6, 10)
 SYSTEMS, LEVELS = (1, 1, 2, 1, 4, 8, 1, 24), (0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
 LAWS = ("fixed", "exponential", "uniform")
-PERIODS, FAILURES = 200_000, 4e7  # simulated: so many periods, unless they hold more failures
+PERIODS, FAILURES = 200_000, 2e7  # simulated: so many periods, unless they hold more failures
 
 
 def fleet(number: int) -> Problem:

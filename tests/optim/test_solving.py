@@ -95,6 +95,39 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
+@pytest.mark.parametrize("sla", [SURVIVAL | {"probability": 1}, MEAN | {"target": 1}])
+def test_perfect_service_is_out_of_reach_unless_nothing_fails(sla):
+    result = solve(fleet(sla=sla), quick() if "period" in sla else "auto")
+    assert not result.feasible
+    assert "perfect service" in result.obstacle
+    assert solve(fleet(sla=sla, items=[ITEMS[0] | {"mtbf": "inf"}]), verify=False).feasible
+
+
+def test_under_a_budget_a_goal_is_only_reported_against():
+    result = solve(fleet(objective={"budget": 10_000}))
+    aimless = solve(fleet(objective={"budget": 10_000}, sla={"measure": "availability"}))
+    assert result.allocation == aimless.allocation
+    assert result.feasible
+    assert result.evaluation.margin < 0
+    assert result.simulation.verdict == "missed"
+
+
+def test_a_model_without_the_slas_measure_gives_what_it_has():
+    plan = solve(fleet(), verify=False).allocation
+    scored = evaluate(fleet(sla=SURVIVAL), plan, model="vari-metric")
+    assert scored.sites == evaluate(fleet(), plan, model="vari-metric").sites
+    assert (scored.judged, scored.value, scored.feasible) == (False, None, False)
+    assert scored.to_dict()["feasible"] is None
+    assert "cannot judge the SLA. Use interval" in scored.notes[-1]
+
+
+def test_a_path_or_a_result_in_the_wrong_place_gets_a_cure():
+    with pytest.raises(InputError, match="problems.load"):
+        solve("fleet.toml")
+    with pytest.raises(InputError, match="a result's allocation"):
+        evaluate(fleet(), solve(fleet(), verify=False))
+
+
 def test_a_users_own_solver_is_scored_not_believed():
     class BuyNothing:
         def solve(self, problem, evaluator, search):

@@ -176,7 +176,7 @@ def test_only_the_seed_changes_the_answer():
     assert scored(reordered, plan.stock[::-1], 0.02).value == pytest.approx(first.value, abs=1e-9)
     assert evaluate(problem, plan, pickle.loads(pickle.dumps(model))).value == first.value
     assert scored(problem, plan.stock, 0.02, seed=1).value != first.value
-    assert "samples each item alone" in first.notes[0]
+    assert "random sample" in first.notes[0]
 
 
 def test_a_schedule_is_refused_with_a_model_that_can():

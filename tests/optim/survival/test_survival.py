@@ -129,7 +129,7 @@ def test_the_published_method_can_be_optimised_too():
     assert solved(problem, "interval-beta", "milp").cost == best
 
 
-def test_the_frontier_passes_near_the_optimum():
+def test_the_frontier_passes_through_the_solvers_plan():
     problem, evaluator = fleet(sla=SURVIVAL), model()
     traced = frontier(problem, evaluator, jobs=1)
     values = [point.value for point in traced.points]
@@ -137,4 +137,12 @@ def test_the_frontier_passes_near_the_optimum():
     assert values[-1] > 0.98
     for point in traced.points:
         assert traced.path.steps[point.rank].value == pytest.approx(point.value, abs=1e-6)
-    assert traced.chosen.cost <= 1.25 * solved(problem, evaluator).cost
+    assert traced.chosen.allocation == solved(problem, evaluator).allocation
+
+
+def test_with_bands_the_frontier_shows_both_sides_of_the_cheapest_plan():
+    bands = {"annual_rate": 0.2, "bands": [{"below": 0.9, "penalty": 50_000}]}
+    problem = fleet(sla={"measure": "survival", "period": 4000}, objective=bands)
+    traced = frontier(problem, model(), jobs=1)
+    assert traced.points[0].cost > traced.chosen.cost < traced.points[-1].cost
+    assert traced.chosen.cost == pytest.approx(solved(problem).cost)
