@@ -44,7 +44,7 @@ def solve(
     with searching(seed, jobs, time_limit, progress, journal) as search:
         evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs)
         lanes = lanes_for(problem, evaluator, solver, journal is not None)
-        # Under a budget a goal is only reported against, so the solvers do not see it.
+        # Under a budget a goal is only reported against, so no solver need know of it.
         aim = problem if problem.objective.budget is None else with_goals(problem, None)
         entries = [
             replace(entry, evaluation=replace(entry.evaluation, problem=problem))

@@ -21,17 +21,6 @@ def best_within(planner: Planner, goal: Goal, budget: float) -> tuple[Plan, floa
     plan, bound = _tightest(
         planner, budget, lambda extra: goal.at(floor + extra), lambda at: at.max() - floor, goal
     )
-    if not goal.met(plan.losses) and np.ptp(goal.allowances.clip(max=1e300)) > 0:
-        # The sites' own goals differ, so the best worst site need not meet them.
-        capped, _ = _tightest(
-            planner,
-            budget,
-            lambda extra: goal.at(np.minimum(floor + extra, goal.allowances)),
-            lambda at: at.max() - floor,
-            goal,
-            planner.cheapest(goal) if attainable(planner, goal) else plan,
-        )
-        plan = capped if goal.met(capped.losses) and capped.cost <= budget else plan
     return plan, None if bound is None else floor + max(bound, 0.0)
 
 
@@ -57,10 +46,9 @@ def _tightest(
     goal_at: Callable[[float], Goal],
     extra_of: Callable[[Floats], float],
     goal: Goal,
-    start: Plan | None = None,
 ) -> tuple[Plan, float | None]:
     """The affordable plan with the least extra loss, by Newton's method within a bracket."""
-    best = start or planner.least_stock(goal.at(np.inf))
+    best = planner.least_stock(goal.at(np.inf))
     if not best.feasible or best.cost > budget:
         return replace(best, feasible=False), None
     low, high = 0.0, extra_of(goal.reached(best.losses))

@@ -35,8 +35,6 @@ class Goal:
         self.curved = self.fleet and link.curved
         self._perfect = float(link.value(np.zeros(1))[0])
         self._goals = scoped_goals(problem) - self._sign * ROUNDING
-        # Under a budget, the best plan meets a goal that is common to all sites if any plan does.
-        self._binding = self.budget is None or len(np.unique(self._goals)) > 1
 
     def shortfall(self, losses: Floats) -> Floats:
         return np.abs(self.link.value(losses) - self._perfect)
@@ -47,7 +45,7 @@ class Goal:
 
     def objective(self, evaluation: Evaluation) -> float:
         """Infinite for a plan that breaks a constraint."""
-        if evaluation.breaches or (self._binding and not evaluation.feasible):
+        if not evaluation.feasible:
             return np.inf
         if self.budget is None:
             return evaluation.cost
@@ -63,12 +61,6 @@ class Goal:
         if self.fleet:
             return self._perfect - self._sign * objective
         return float(self.link.value(np.array(objective)))
-
-    def rules_out(self, bound: float) -> bool:
-        """Whether a bound on the objective proves that no plan meets the contract."""
-        if bound == np.inf or self._binding:
-            return bound == np.inf
-        return bool(self._sign * (self.reported(bound) - self._goals[0]) < 0)
 
     def tangents(self, losses: Floats) -> Lines:
         """Lines that touch the shortfalls here and lie nowhere below them."""
@@ -89,10 +81,10 @@ class Goal:
         else:
             service, fixed = list(resources[tree.losses]), 0.0
             allowances = list(self.link.loss(self._goals[tree.rows]))
-        if self._binding:
+        if self.budget is None:
             pairs = zip(service, allowances, strict=True)
             rows += [(row, allowance, False) for row, allowance in pairs if np.isfinite(allowance)]
-        if self.budget is not None:
+        else:
             rows += [(row, -fixed, True) for row in service]
         matrix, limits, elastic = map(np.array, zip(*rows, strict=True))
         return Demands(resources[0] * (self.budget is None), matrix, limits, elastic)

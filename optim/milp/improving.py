@@ -126,4 +126,4 @@ class Improvement:
         bound = min(self._bound, best.objective)
         reason = stop_reason(best.objective, bound, self._effort, search)
         reported = goal.reported(bound) if bound < np.inf else None
-        return Solution(best.plan, "infeasible" if goal.rules_out(bound) else reason, reported)
+        return Solution(best.plan, "infeasible" if bound == np.inf else reason, reported)

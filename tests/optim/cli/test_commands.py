@@ -67,7 +67,7 @@ def test_check_shows_how_a_table_was_read(spareopt, write_problem):
     Path("parts.csv").write_text("Part No;Unit Cost;MTBF;TAT (days);Colour\nA;0;2000;1,5;red\n")
     write_problem(items="parts.csv")
     out = spareopt("check fleet.json").out
-    [line] = [line.split() for line in out.splitlines() if "TAT" in line]
+    [line] = [line.split() for line in out.splitlines() if line.lstrip().startswith("D ")]
     assert line == ["D", "TAT", "(days)", "repair_time", "days", "24", "1"]
     assert all(words in out for words in ("semicolons", "decimal comma", "Ignored: Colour"))
     assert "Warning:" in out

@@ -113,15 +113,11 @@ def test_twins_get_unequal_stock_where_that_is_cheaper(measure):
     assert len(set(solution.allocation.stock[0, 1:])) > 1
 
 
-def test_a_budget_respects_a_site_that_has_its_own_goal():
+def test_a_budget_serves_the_worst_site_whatever_the_goals():
     items = [item | {"max_stock": 2, "mtbf": 3000} for item in synthetic_items(2)]
     base = {"parent": "depot", "systems": 1, "ship_time": 300}
-    sites = [{"name": "depot"}, base | {"name": "a", "sla": {"target": 0.3}}, base | {"name": "b"}]
+    sites = [{"name": "depot"}, base | {"name": "a", "sla": {"target": 0.9}}, base | {"name": "b"}]
     budget = {"budget": 2.0 * sum(item["price"] for item in items)}
-    free = frigates(items=items, sites=sites[:1] + [base | {"name": n} for n in "ab"],
-                    sla={"measure": "availability"}, objective=budget)  # fmt: skip
-    even = cheapest_by_enumeration(free, Metric()).achieved.max()
-    sites[1] |= {"sla": {"target": even + 0.01}}
     bound = frigates(
         items=items, sites=sites, sla=AVAILABILITY | {"target": 0.01}, objective=budget
     )
