@@ -7,6 +7,7 @@ import pytest
 
 from evaluators import evaluate
 from evaluators.interval import Interval
+from evaluators.steady import VariMetric
 from optim import Solution, solve
 from problems import Allocation, InputError
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, fleet
@@ -31,8 +32,10 @@ def test_a_survival_plan_is_confirmed_and_beats_the_plan_for_the_mean():
 class Optimist:
     """Sees half of the down time."""
 
+    model = VariMetric()
+
     def evaluate(self, problem, allocation):
-        true = evaluate(problem, allocation, "vari-metric")
+        true = self.model.evaluate(problem, allocation)
         sites = {
             name: replace(service, availability=(1 + service.availability) / 2)
             for name, service in true.sites.items()

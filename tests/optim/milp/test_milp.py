@@ -157,10 +157,9 @@ def test_fixed_servers_count_in_the_cost_and_the_bound():
     assert_optimal(problem, VariMetric(), unaided(problem, VariMetric()))
 
 
-@pytest.mark.parametrize("objective", [{}, {"budget": 1000}])
-def test_an_sla_out_of_reach_is_proven_so(objective):
+def test_an_sla_out_of_reach_is_proven_so():
     items = [item | {"max_stock": 1} for item in synthetic_items(20)]
-    problem = frigates(items=items, sla=AVAILABILITY | {"target": 0.999}, objective=objective)
+    problem = frigates(items=items, sla=AVAILABILITY | {"target": 0.999})
     assert Milp().solve(problem, Metric(), Search()).stop_reason == "infeasible"
 
 

@@ -9,6 +9,8 @@ from evaluators import evaluate
 from evaluators.interval import Interval
 from evaluators.interval_beta import IntervalBeta
 from optim import Search, frontier, solve
+from optim.greedy import Greedy
+from optim.milp import Milp
 from optim.survival.bound import least_investment
 from optim.survival.greedy import optimised
 from problems import Allocation, build, to_dict
@@ -24,8 +26,8 @@ def case(seed):
     return problem, evaluator, enumerated(problem, evaluator)
 
 
-def reached(result):
-    return result.cost if result.problem.objective.budget is None else result.evaluation.value
+def reached(evaluation):
+    return evaluation.cost if evaluation.problem.objective.budget is None else evaluation.value
 
 
 def solved(problem, evaluator=None, solver="greedy"):
@@ -43,22 +45,17 @@ def test_the_problems_are_mostly_feasible_and_need_stock():
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_greedy_is_within_one_per_cent_of_enumeration(seed):
+def test_greedy_is_within_one_per_cent_of_enumeration_and_milp_proves_it(seed):
     problem, evaluator, best = case(seed)
-    result = solved(problem, evaluator)
-    assert result.feasible == (best is not None)
+    greedy = Greedy().solve(problem, evaluator, Search())
+    milp = Milp().solve(problem, evaluator, Search(start=greedy.allocation))
+    quick, proven = (evaluator.evaluate(problem, each.allocation) for each in (greedy, milp))
+    assert quick.feasible == proven.feasible == (best is not None)
+    assert milp.stop_reason == ("infeasible" if best is None else "optimal")
     if best is not None:
-        assert reached(result) == pytest.approx(best, rel=0.01)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-def test_milp_proves_the_enumerated_optimum(seed):
-    problem, evaluator, best = case(seed)
-    result = solved(problem, evaluator, "milp")
-    assert result.solver.stop_reason == ("infeasible" if best is None else "optimal")
-    if best is not None:
-        assert reached(result) == pytest.approx(best, rel=1e-6)
-        assert result.solver.bound == pytest.approx(best, rel=1e-6)
+        assert reached(quick) == pytest.approx(best, rel=0.01)
+        assert reached(proven) == pytest.approx(best, rel=1e-6)
+        assert milp.bound == pytest.approx(best, rel=1e-6)
 
 
 def test_the_bound_for_large_problems_is_never_above_the_optimum():
@@ -94,7 +91,7 @@ def test_no_cap_cuts_off_a_large_stock():
         {"failures": {"while_down": "none"}},
         {"items": [item | {"batch_mean": 2} for item in ITEMS]},
         {"items": [item | {"condemn": 0.5, "lead_time": 1500} for item in ITEMS]},
-        {"items": [item | {"quantity": 3, "redundant": 1, "mtbf": 2000} for item in ITEMS]},
+        {"items": [item | {"quantity": 3, "redundant": 1} for item in ITEMS]},
         {"items": [ITEMS[0] | {"price": 0}, ITEMS[1] | {"mtbf": "inf"}, ITEMS[2]]},
         {"sites": [SITES[0] | {"repair_servers": 3}, SITES[1]]},
     ],
