@@ -9,7 +9,6 @@ from evaluators import Evaluation, Evaluator
 from optim.interface import Search, Solution
 from optim.ranking import rank
 from problems import Allocation, Problem
-from problems.variants import chooses_servers
 
 PATIENCE = 2  # stock comes in whole units, so cost need not rise steadily away from the best
 FEW_ITEMS, SHORT_RANGE = 20, 12  # with so few items it is jagged throughout: try every number
@@ -20,7 +19,7 @@ def best_staffing(
     evaluator: Evaluator,
     search: Search,
     stock_for: Callable[[Allocation], Solution | None],
-) -> tuple[Solution, Evaluation]:
+) -> Solution:
     """Vary one shop at a time from full staffing. `stock_for` is None if a shop is overloaded."""
     shops = problem.shops
     tried: dict[tuple[int, ...], tuple[Solution, Evaluation] | None] = {}
@@ -60,6 +59,4 @@ def best_staffing(
                 stride, best = stride // 2 if found == best else stride, found
     outcome = tried[best]
     assert outcome is not None
-    if chooses_servers(problem):
-        return replace(outcome[0], bound=None), outcome[1]
-    return outcome
+    return replace(outcome[0], bound=None)  # other numbers of servers are not ruled out

@@ -43,10 +43,13 @@ class AdditiveGreedy:
                 return _optimise(planner, reference)
             return _refit(problem, evaluator, reference, search)
 
-        solution, evaluation = best_staffing(problem, evaluator, search, stock_for)
-        if reason := search.cut_short():
-            return replace(solution, stop_reason=reason)
-        return solution if evaluation.feasible else Solution(solution.allocation, "infeasible")
+        if chooses_servers(problem):
+            solution = best_staffing(problem, evaluator, search, stock_for)
+        else:
+            found = stock_for(Allocation.from_array(problem, problem.lowest_stock))
+            assert found is not None
+            solution = found
+        return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
 
     def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:
         from optim.additive.path import purchase_path
@@ -85,18 +88,19 @@ def _optimise(
     if budget is not None:
         plan, loss = best_within(planner, goal, (budget - wages) * (1 + 1e-12))
         bound = None if loss is None else float(losses.link.value(np.array(loss)))
+        met = plan.feasible and plan.cost <= (budget - wages) * (1 + 1e-12)
     elif plan.feasible:
-        bound = plan.cost + wages
+        bound, met = plan.cost + wages, True
     else:
         least = plan.cost
         plan = planner.cheapest(goal) if attainable(planner, goal) else plan
-        if plan.feasible:
+        if met := plan.feasible:
             bound = planner.secant_bound(goal) if goal.curved else plan.bound
             bound = None if bound is None else min(max(bound, least), plan.cost) + wages
         else:
             plan = closest(planner, goal)
     allocation = Allocation.from_array(problem, plan.stock, None, reference.repair_servers)
-    return Solution(allocation, bound=bound)
+    return Solution(allocation, bound=bound) if met else Solution(allocation, "infeasible")
 
 
 def _refit(
@@ -132,4 +136,5 @@ def _refit(
             best = min(scored.values(), key=rank)
             if search.cut_short() or solved_near(best, easing) is best:
                 break
-    return Solution(min(scored.values(), key=rank).allocation)
+    best = min(scored.values(), key=rank)
+    return Solution(best.allocation, "converged" if best.feasible else "infeasible")

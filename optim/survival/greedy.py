@@ -58,7 +58,7 @@ class SurvivalGreedy:
                     return None
             return optimised(with_servers(problem, servers), evaluator, search)[0]
 
-        solution = best_staffing(problem, evaluator, search, stock_for)[0]
+        solution = best_staffing(problem, evaluator, search, stock_for)
         return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
 
     def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:

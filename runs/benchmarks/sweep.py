@@ -9,7 +9,7 @@ from runs.benchmarks.startup import spareopt
 
 TARGET = 1.7
 ITEMS = 50
-GRID = ["sla.target=0.90:0.97:0.01", "scale.failure_rate=1,1.2,1.4"]
+GRID = ["sla.target=0.90:0.97:0.01", "scale.failure_rate=1,1.2,1.4", "scale.repair_time=1:1.3:0.1"]
 
 
 def measure() -> list[Row]:
