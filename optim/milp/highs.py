@@ -58,7 +58,7 @@ def minimise(
     if status == Status.kInfeasible:
         return Answer("infeasible", None, np.inf)
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
-    values = np.array(highs.getSolution().col_value)[-len(program.costs) :] if found else None
+    values = np.array(highs.getSolution().col_value)[: len(program.costs)] if found else None
     # Before its first node HiGHS reports a bound of zero, which proves nothing.
     bound = info.mip_dual_bound if info.mip_node_count > 0 else -np.inf
     if status == Status.kOptimal:
@@ -69,7 +69,6 @@ def minimise(
 def _model(program: Program) -> pulp.LpProblem:
     model = pulp.LpProblem("stock", pulp.LpMinimize)
     # PuLP 3.3 orders the columns by name and PuLP 4 by age; padded names make the two agree.
-    # Where all costs are zero, 3.3 also puts a dummy first: count the columns from the end.
     columns = [
         model.add_variable(f"x{index:09d}", cat=pulp.LpBinary if binary else pulp.LpContinuous)
         for index, binary in enumerate(program.binary.tolist())
@@ -78,7 +77,10 @@ def _model(program: Program) -> pulp.LpProblem:
     def total(indices: Any, weights: Floats) -> pulp.LpAffineExpression:
         return pulp.lpDot(weights.tolist(), [columns[index] for index in indices])
 
-    model += total(range(len(columns)), program.costs)
+    if program.costs.any():
+        model += total(range(len(columns)), program.costs)
+    else:  # PuLP would add a dummy column, which 3.3 puts first and 4 last
+        model += pulp.lpSum([model.add_variable("zero", lowBound=0, upBound=0)])
     matrix = program.matrix
     for row, (first, end) in enumerate(pairwise(matrix.indptr)):
         used = total(matrix.indices[first:end], matrix.data[first:end])
@@ -99,7 +101,7 @@ class _Solver(pulp.HiGHS):
     def callSolver(self, lp: Any, **_: Any) -> None:
         highs = lp.solverModel
         if self._start is not None:
-            columns = np.arange(highs.getNumCol())[-len(self._start) :]
+            columns = np.arange(len(self._start))
             highs.setSolution(len(columns), columns, self._start)
         highs.setOptionValue("time_limit", self._search.seconds_left)
         highs.cbMipInterrupt += lambda event: event.interrupt(self._search.interrupt.is_set())
