@@ -20,6 +20,8 @@ from tests.optim.sweeps.solvers import TARGETS, Crashing, Watched, run, wait_unt
 ROOT = Path(__file__).parents[3]
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
+pytestmark = pytest.mark.slow
+
 
 def saved(out):
     return (out / "results.csv").read_bytes()
