@@ -1,21 +1,32 @@
-"""Compilation of hot loops. Import this only from modules that are themselves imported on use."""
+"""Compilation of hot loops. Import this only from modules that are themselves imported on use.
+
+This file and `kernel_cache.py` hold all that is used of numba's private features, which is why
+pyproject.toml bounds its version.
+"""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
+from evaluators.kernel_cache import KernelCache, register
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
 
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on first call. Releases the GIL, so joblib's threads run it in parallel."""
-    jit = {"nogil": True, "error_model": "numpy", **options}
-    try:
-        return cast(Function, numba.njit(cache=True, **jit)(function))
-    except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return cast(Function, numba.njit(**jit)(function))
+    options = {"nogil": True, "error_model": "numpy", **options}
+    register(function, options)
+    kernel = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
+        kernel._cache = KernelCache(function)
+    return cast(Function, kernel)
 
 
 def inlined(function: Function) -> Function:
@@ -29,5 +40,6 @@ def step(function: Function) -> Function:
     It must not allocate. LLVM does the inlining: `inlined` would type each copy anew.
     """
     options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
+    register(function, options)
     registered: Function = register_jitable(**options)(function)
     return registered

@@ -1,7 +1,4 @@
-"""The march through time.
-
-numba's cache watches this file alone: touch it after editing a function that it calls.
-"""
+"""The march through time."""
 
 from functools import partial
 

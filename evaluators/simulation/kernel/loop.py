@@ -1,7 +1,4 @@
-"""The event loop.
-
-numba's cache watches this file alone: touch it after editing another file of the kernel.
-"""
+"""The event loop."""
 
 import math
 from functools import partial

@@ -5,9 +5,7 @@ lists, so that an event costs the same however many are pending. Its buckets are
 are empty, and a bit for each lets the search pass over 64 at a time.
 """
 
-from numba.cpython.unsafe.numbers import trailing_zeros
-
-from evaluators.compiled import step
+from evaluators.compiled import step, trailing_zeros
 from evaluators.simulation.kernel.chance import Key
 from evaluators.simulation.records import NO_TICKET, Record, Records, World
 
@@ -86,7 +84,7 @@ def next_due(world: World, limit: float) -> int:
         if ahead == 0:
             turn = (turn | 63) + 1
             continue
-        turn += trailing_zeros(ahead)  # type: ignore[call-arg]
+        turn += trailing_zeros(ahead)
         bucket = bucket_of(buckets, turn)
         number = buckets[bucket]
         ticket = world.tickets[number]

@@ -1,0 +1,122 @@
+"""Compiled code on disk is reused for as long as it is right, and no longer."""
+
+import errno
+import sys
+from importlib import import_module, invalidate_caches
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+SOURCES = {
+    "toy_records": """
+from typing import NamedTuple
+FACTOR, OFFSET, UNUSED = 2, 100, 0
+Pair = NamedTuple("Pair", [("left", int), ("right", int)])
+""",
+    "toy_steps": """
+from evaluators.compiled import step
+from toy_records import FACTOR
+@step
+def scaled(value):
+    return FACTOR * value
+""",
+    "toy_kernels": """
+import toy_records
+from evaluators.compiled import compiled
+@compiled
+def kernel(pair):
+    return scaled(pair.left) + toy_records.OFFSET
+@compiled
+def alone(value):
+    return value
+from toy_steps import scaled
+""",
+}
+
+
+class Install:
+    def __init__(self, folder):
+        self.folder = folder
+        for name, source in SOURCES.items():
+            (folder / f"{name}.py").write_text(source)
+
+    def edit(self, name, old, new):
+        file = self.folder / f"{name}.py"
+        assert old in file.read_text()
+        file.write_text(file.read_text().replace(old, new))
+
+    def forget(self):
+        for name in SOURCES:
+            sys.modules.pop(name, None)
+        invalidate_caches()
+
+    def start(self):
+        """The kernels as a new process finds them."""
+        self.forget()
+        return import_module("toy_kernels")
+
+    def run(self):
+        """The kernel's answer, and whether its code came from the disk."""
+        module = self.start()
+        return module.kernel(module.toy_records.Pair(1, 5)), bool(module.kernel.stats.cache_hits)
+
+    def files(self):
+        return list(self.folder.glob("__pycache__/toy_kernels.kernel.*"))
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    install = Install(tmp_path)
+    assert install.run() == (102, False)
+    yield install
+    install.forget()
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "answer"),
+    [
+        ("toy_steps", "FACTOR * value", "FACTOR + value", 103),
+        ("toy_records", "= 2,", "= 7,", 107),
+        ("toy_records", "100", "200", 202),
+        ("toy_records", '("left", int), ("right", int)', '("right", int), ("left", int)', 110),
+    ],
+)
+def test_an_upgrade_of_another_file_reaches_the_kernel(install, name, old, new, answer):
+    install.edit(name, old, new)
+    assert install.run() == (answer, False)
+    assert install.run() == (answer, True)
+
+
+def test_only_kernels_that_depend_on_an_edit_are_compiled_again(install):
+    install.edit("toy_records", "100, 0", "100, 1")
+    assert install.run() == (102, True)
+    install.start().alone(1)
+    install.edit("toy_steps", "*", "+")
+    alone = install.start().alone
+    assert alone(1) == 1
+    assert alone.stats.cache_hits
+
+
+def test_a_full_disk_costs_no_answer_and_leaves_no_old_code(install, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    before = install.files()
+    install.edit("toy_steps", "*", "+")
+    with monkeypatch.context() as patch:
+        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        assert install.run() == (103, False)
+    assert install.run() == (103, False)
+    assert before
+    assert not any(file.exists() for file in before)
+
+
+def test_a_damaged_cache_is_replaced(install):
+    for file in install.files():
+        file.write_bytes(file.read_bytes()[:40])
+    assert install.run() == (102, False)
+    assert install.run() == (102, True)
