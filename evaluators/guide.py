@@ -7,7 +7,7 @@ from math import ceil
 
 import numpy as np
 
-from evaluators.additive import Losses
+from evaluators.protocols import Losses
 from evaluators.steady.flows import flows_of
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Problem

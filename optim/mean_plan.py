@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from evaluators import Evaluation, Evaluator
-from evaluators.additive import losses_of
 from evaluators.catalog import choose_model
+from evaluators.protocols import losses_of
 from evaluators.separable import Separable
 from optim.greedy import Greedy
 from optim.interface import Search, silent

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.additive import Losses
 from evaluators.evaluation import Evaluation
 from evaluators.exact.shelf import Installed, on_hand_and_short, unfilled
 from evaluators.exact.supply import Supply, has_two_echelons, supply_of
 from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
+from evaluators.protocols import Losses
 from evaluators.steady.models import UnitDemand
 from evaluators.steady.network import SYSTEM_DOWN
 from problems import Allocation, Problem

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.additive import Layout, Link, PathTable
+from evaluators.measures import Link
+from evaluators.protocols import Options, PathTable, StockRanges
 from evaluators.steady.network import (
     BACKORDERS,
     MISSING,
@@ -38,7 +39,7 @@ class SteadyLosses:
     scales: Floats  # [item, site]
     exact: bool = True
 
-    def tabulate(self, layout: Layout) -> PathTable:
+    def tabulate(self, layout: StockRanges) -> PathTable:
         backorders = layout.tolerances / self._stakes[layout.items]
         table = self.network.tabulate(replace(layout, tolerances=backorders), self.figure)
         members, positions, _ = layout.steps
@@ -46,6 +47,10 @@ class SteadyLosses:
         losses = self._unscaled(table.losses[:, 0])
         losses *= np.repeat(scales, np.diff(table.starts[table.slots]))
         return replace(table, losses=losses)
+
+    def of(self, options: Options) -> Floats:
+        families = self.network.problem.families
+        return np.vstack([self.score(families[f], stock[None]) for f, stock, _ in options])
 
     def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
         plans, size, sites = stocks.shape

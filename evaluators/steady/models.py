@@ -5,10 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from evaluators.additive import Link, Losses
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
+from evaluators.measures import Link
+from evaluators.protocols import Losses
 from evaluators.steady.flows import flows_of
 from evaluators.steady.losses import FIGURES, SteadyLosses
 from evaluators.steady.network import (
@@ -94,7 +95,7 @@ class SteadyModel(Model):
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
     ) -> Losses | None:
-        """See `evaluators.additive.losses_of`."""
+        """See `evaluators.protocols.losses_of`."""
         servers = _staffing(problem, reference)
         textbook, fitting = self._networks(problem, servers)
         flows, figure = textbook.flows, FIGURES.get(measure)

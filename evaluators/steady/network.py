@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.additive import Layout, PathTable, joined
+from evaluators.protocols import PathTable, StockRanges, joined
 from evaluators.steady.flows import Flows, failure_rates, flows_of, links_of
 from evaluators.steady.shops import in_repair
 from problems import Problem
@@ -55,7 +55,7 @@ class Network:
     cells: np.ndarray  # of CELL, [item, site]
     needs: tuple[Ints, Ints, Floats]  # where each item's links start; their sub-assembly; share
 
-    def tabulate(self, layout: Layout, figure: int, count: int = 1) -> PathTable:
+    def tabulate(self, layout: StockRanges, figure: int, count: int = 1) -> PathTable:
         """A table whose `losses` are `count` figures for each option, from `figure` on."""
         from evaluators.steady.recursion import grow
 
@@ -75,11 +75,11 @@ class Network:
             room, reach = (room, reach * 4) if too_long else (room * 2, reach)
         return joined(parts)
 
-    def layout(self, starts: Ints, items: Ints, stock: Ints) -> Layout:
+    def layout(self, starts: Ints, items: Ints, stock: Ints) -> StockRanges:
         """The layout that holds only the given stock [member, site]."""
         levels = np.array(stock, dtype=np.int64, order="C")
         ones, zeros = np.ones_like(levels), np.zeros(len(items))
-        return Layout(*self._tree, starts, items, levels, levels, ones, zeros)
+        return StockRanges(*self._tree, starts, items, levels, levels, ones, zeros)
 
     def figures(self, stock: Ints, figure: int, count: int = 1) -> Floats:
         """Figures [item, site, count] of one plan."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluators.additive import Layout
+from evaluators.protocols import StockRanges
 from evaluators.steady.network import BACKORDERS, WHOLE_LAW, textbook_network
 from problems import Allocation, Problem
 from problems.arrays import Floats
@@ -19,7 +19,7 @@ def outstanding(problem: Problem, allocation: Allocation, item: int) -> list[Flo
         low[0, -1], high[0, -1] = 0, 2**30
         tree = np.array(path), np.arange(len(path)) - 1
         one_group = np.arange(2), np.array([item])
-        layout = Layout(*tree, *one_group, low, high, np.ones_like(low), np.zeros(1))
+        layout = StockRanges(*tree, *one_group, low, high, np.ones_like(low), np.zeros(1))
         backorders = network.tabulate(layout, BACKORDERS).losses[len(path) - 1 :, 0][::-1]
         # The second difference of the expected backorders is the pmf.
         laws.append(np.diff([backorders[0] + 1, *backorders, 0], 2).clip(min=0))

@@ -3,7 +3,7 @@
 import numpy as np
 from joblib import Parallel, delayed
 
-from evaluators.additive import Layout, Losses, joined
+from evaluators.protocols import Losses, StockRanges, joined
 from optim.additive.options import Options
 from optim.additive.rounds import Round, schedule
 from optim.additive.sites import SiteTree
@@ -68,7 +68,9 @@ class Catalogue:
         tree = self.tree
         windows = low.copy(), high.copy(), strides.copy()  # contiguous, as the kernel is compiled
         tolerances = self.tolerances[turn.items]
-        layout = Layout(tree.sites, tree.parents, turn.starts, turn.items, *windows, tolerances)
+        layout = StockRanges(
+            tree.sites, tree.parents, turn.starts, turn.items, *windows, tolerances
+        )
         groups = len(turn.starts) - 1
         tasks = min(max(low.size // STEPS_PER_TASK, self.jobs if low.size > 2000 else 1), groups)
         parts = [layout.part(k * groups // tasks, (k + 1) * groups // tasks) for k in range(tasks)]

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evaluators.additive import Link
 from evaluators.evaluation import fleet_weights, scoped_goals
+from evaluators.measures import Link
 from optim.additive.sites import SiteTree
 from optim.additive.sums import sums_by
 from problems import Problem

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from evaluators import Evaluation, Evaluator
-from evaluators.additive import losses_of
+from evaluators.protocols import losses_of
 from optim.additive.goals import Goal
 from optim.interface import Search, Solution
 from optim.purchases import PurchasePath

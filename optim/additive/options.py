@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.additive import Layout, PathTable, chained, joined
+from evaluators.protocols import PathTable, StockRanges, chained, joined
 from optim.additive.goals import Rows
 from optim.additive.kernels import best_response, nearest_picks
 from optim.additive.sites import SiteTree
@@ -26,7 +26,7 @@ class Options:
     counted: Bools  # False where a group only repeats a fixed sub-assembly of another
 
     @classmethod
-    def of(cls, tree: SiteTree, layout: Layout, table: PathTable, counted: Bools) -> "Options":
+    def of(cls, tree: SiteTree, layout: StockRanges, table: PathTable, counted: Bools) -> "Options":
         members, positions, follows = layout.steps
         groups = layout.starts * len(tree.sites)
         return cls(tree, table, groups, layout.items[members], positions, follows, counted[members])

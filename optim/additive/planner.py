@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.additive import Losses
+from evaluators.protocols import Losses
 from optim.additive.catalogue import Catalogue
 from optim.additive.closing import close_gap
 from optim.additive.goals import Goal, Rows

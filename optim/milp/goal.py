@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators import Evaluation, Evaluator
-from evaluators.additive import Link
 from evaluators.evaluation import ROUNDING, fleet_weights, scoped_goals
+from evaluators.measures import Link
 from optim.milp.nested import Demands
 from optim.milp.stock_menu import Resources
 from problems import Allocation, Problem

@@ -3,8 +3,8 @@
 import numpy as np
 
 from evaluators import Evaluator
-from evaluators.additive import Losses, losses_of
 from evaluators.evaluation import ROUNDING
+from evaluators.protocols import Losses, losses_of
 from optim.interface import Search, Solution
 from optim.milp.fleet_mean import bound_fleet_mean
 from optim.milp.goal import Goal, Incumbent

@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from evaluators.additive import Layout, Losses, PathTable, joined
+from evaluators.protocols import Losses, PathTable, StockRanges, joined
 from optim.additive.sites import SiteTree
 from optim.interface import Search
 from problems.arrays import Bools, Floats, Ints
@@ -33,7 +33,7 @@ def estimated_options(losses: Losses, tree: SiteTree) -> float:
 
 def tabulate(
     losses: Losses, tree: SiteTree, highest: Ints, around: Ints, turn: int, search: Search
-) -> tuple[Layout, PathTable, bool] | None:
+) -> tuple[StockRanges, PathTable, bool] | None:
     """The levels, their table, and whether they are all the levels that could pay.
 
     A family that is too large gets a window `around` a plan, over a part of its members that moves
@@ -48,7 +48,7 @@ def tabulate(
     for whole in (small, np.zeros_like(small)):
         members = np.repeat(whole, np.diff(starts))[:, None]
         levels = np.where(members, low, near_low), np.where(members, high, near_high)
-        layout = Layout(tree.sites, tree.parents, starts, items, *levels, strides, tolerances)
+        layout = StockRanges(tree.sites, tree.parents, starts, items, *levels, strides, tolerances)
         if table := _table_that_fits(losses, tree, layout, search):
             return layout, table, bool(whole.all())
     return None
@@ -61,7 +61,7 @@ def _groups(tree: SiteTree) -> tuple[Ints, Ints]:
 
 
 def _table_that_fits(
-    losses: Losses, tree: SiteTree, layout: Layout, search: Search
+    losses: Losses, tree: SiteTree, layout: StockRanges, search: Search
 ) -> PathTable | None:
     """A table's size is known only once it is built, so build it in parts and stop in time."""
     estimates = _options(tree, layout.starts, layout.high - layout.low + 1)

@@ -1,7 +1,7 @@
 """The solver `milp`."""
 
 from evaluators import Evaluator
-from evaluators.additive import losses_of
+from evaluators.protocols import losses_of
 from evaluators.separable import Separable
 from optim.additive.sites import SiteTree
 from optim.interface import Search, Solution

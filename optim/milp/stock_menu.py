@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from evaluators.additive import Layout, PathTable
+from evaluators.protocols import PathTable, StockRanges
 from optim.additive.sites import SiteTree
 from optim.milp.nested import NestedMenu
 from problems import Allocation, Problem
@@ -53,7 +53,7 @@ class StockMenu:
         return self.menu.best(self.menu.excess(np.abs(self.levels - held).astype(float))[1])
 
 
-def stock_menu(tree: Resources, layout: Layout, table: PathTable) -> StockMenu:
+def stock_menu(tree: Resources, layout: StockRanges, table: PathTable) -> StockMenu:
     problem = tree.problem
     members, places, follows = layout.steps
     sizes = np.diff(layout.starts)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from evaluators.additive import Layout, losses_of
+from evaluators.protocols import StockRanges, losses_of
 from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
 from runs.benchmarks.steady import random_fleet
@@ -36,7 +36,7 @@ def test_any_walk_through_a_table_scores_its_plan(model, measure):
     problem, random = build(**random_fleet(1, indentures=False)), np.random.default_rng(0)
     losses, low = losses_of(problem, model(), measure), np.zeros((1, len(problem.sites)), int)
     tree = np.arange(len(problem.sites)), problem.parents.copy()
-    layout = Layout(*tree, np.arange(2), np.array([0]), low, low + 4, low + 1, np.zeros(1))
+    layout = StockRanges(*tree, np.arange(2), np.array([0]), low, low + 4, low + 1, np.zeros(1))
     table = losses.tabulate(layout)
     for _ in range(5):
         picks = []

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from evaluators.additive import losses_of
+from evaluators.protocols import losses_of
 from evaluators.simulation import Simulator
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Allocation, build

@@ -4,8 +4,8 @@ from itertools import product
 
 import numpy as np
 
-from evaluators.additive import losses_of
 from evaluators.evaluation import fleet_weights
+from evaluators.protocols import losses_of
 from problems import Allocation, build
 
 MEASURES = ("availability", "backorders", "fill_rate", "full_strength")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from evaluators.additive import losses_of
+from evaluators.protocols import losses_of
 from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from optim.additive import AdditiveGreedy
 from optim.interface import Search

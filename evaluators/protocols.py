@@ -1,54 +1,82 @@
-"""What a model offers to solvers when each site's measure is a sum of losses over items.
+"""Everything that a solver may ask of a model.
 
-A site's loss depends only on the stock on its path to the top. So a table need not list every
-combination of levels: it is a tree of choices, in which sites that share a parent are settled
-independently once the parent is.
+Every model has `evaluate`. One whose item families are independent also has
+`terms(problem, around)`, which gives `Terms`. A steady-state model has `losses` too, which gives
+`Losses`: tables that hold every choice of stock at once.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from enum import Enum
 from functools import cached_property
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from evaluators.measures import Link
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
 
-class Link(Enum):
-    """How a site's summed loss gives its measure. A loss of 0 is perfect service."""
+@dataclass(frozen=True)
+class Options:
+    """Options, end to end. An option is one family's stock at every site, and its order sizes.
 
-    TOTAL = "loss"
-    COMPLEMENT = "1 - loss"
-    PRODUCT = "exp(-loss)"
-    ODDS = "1 / (1 + loss)"
+    The members of an option are in the order of `problem.families`. A family may occur many times.
+    """
 
-    @property
-    def curved(self) -> bool:
-        return self in (Link.PRODUCT, Link.ODDS)
+    families: Ints  # [option]
+    starts: Ints  # option k has the members starts[k]:starts[k + 1]
+    items: Ints  # [member]
+    stock: Ints  # [member, site]
+    order_sizes: Ints  # [member]: S - s at the top site
 
-    def value(self, loss: Floats) -> Floats:  # type: ignore[override]  # the text is only a label
-        if self.curved:
-            return np.exp(-loss) if self is Link.PRODUCT else 1 / (1 + loss)
-        return loss if self is Link.TOTAL else 1 - loss
+    def __len__(self) -> int:
+        return len(self.families)
 
-    def loss(self, value: Floats) -> Floats:
-        if self.curved:
-            value = np.maximum(value, 1e-300)
-            return -np.log(value) if self is Link.PRODUCT else 1 / value - 1
-        return value if self is Link.TOTAL else 1 - value
+    def __iter__(self) -> Iterator[tuple[int, Ints, Ints]]:
+        """Each option's family, stock [member, site] and order sizes [member]."""
+        for family, (first, end) in zip(self.families.tolist(), pairwise(self.starts), strict=True):
+            yield family, self.stock[first:end], self.order_sizes[first:end]
 
-    def slope(self, loss: Floats) -> Floats:
-        """How fast the measure worsens as the loss grows."""
-        if self.curved:
-            return self.value(loss) ** (1 if self is Link.PRODUCT else 2)
-        return np.ones_like(loss)
+    @classmethod
+    def of(cls, problem: Problem, allocation: Allocation) -> "Options":
+        """The option that each family has in a plan."""
+        families, items = np.arange(len(problem.families)), np.concatenate(problem.families)
+        starts = np.cumsum([0, *map(len, problem.families)])
+        return cls(families, starts, items, allocation.stock[items], allocation.order_sizes[items])
+
+
+class Terms(Protocol):
+    """One problem under one model, as terms that add up over item families.
+
+    For the plan `around` that it was made for, `link.value` of the summed terms' `losses` is what
+    `evaluate` gives. A row is an operating site, by its place in `problem.operating`; under pooled
+    scope the one row 0 is the fleet. Safe to call from several threads.
+    """
+
+    link: Link
+    linear: bool  # whether `losses` is the summed terms plus a constant
+    exact: bool  # False if families interact, so that the terms hold only near `around`
+    sampled: bool  # whether an option is sampled, which is slow and leaves some noise
+
+    def of(self, options: Options, rows: Ints) -> np.ndarray:
+        """The terms [option, row, width]; zero stands for a family that is never short."""
+
+    def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
+        """Finite losses [..., row, k] from terms summed over the families, [..., row, width].
+
+        A row's loss in the SLA's measure is its largest: a mission has one for each time. With
+        bands, one more follows for each level of `objective.savings()`: -log P(A >= level).
+        """
+
+    def running_costs(self, options: Options) -> Floats:
+        """Holding, backorder and ordering cost per unit of time, [option], for `cost = "rate"`."""
 
 
 @dataclass(frozen=True)
-class Layout:
+class StockRanges:
     """The stock levels to tabulate, for independent groups of items on one tree of sites.
 
     A group lists each sub-assembly before the items that need it. It makes one *step* for each
@@ -65,12 +93,12 @@ class Layout:
     strides: Ints
     tolerances: Floats  # [member]: levels end where more stock cannot save this much loss
 
-    def part(self, first: int, last: int) -> "Layout":
+    def part(self, first: int, last: int) -> "StockRanges":
         """The layout of the groups first:last."""
         rows = slice(self.starts[first], self.starts[last])
         starts = self.starts[first : last + 1] - self.starts[first]
         members = self.items[rows], self.low[rows], self.high[rows], self.strides[rows]
-        return Layout(self.sites, self.parents, starts, *members, self.tolerances[rows])
+        return StockRanges(self.sites, self.parents, starts, *members, self.tolerances[rows])
 
     @cached_property
     def steps(self) -> tuple[Ints, Ints, Ints]:
@@ -85,7 +113,10 @@ class Layout:
 
 @dataclass(frozen=True)
 class PathTable:
-    """The options of a layout's steps.
+    """The options of the steps of some `StockRanges`.
+
+    A site's loss depends only on the stock on its path to the top. So the table is a tree of
+    choices, whose size is a sum over the sites and not a product.
 
     A step has one *slot* for each option of the step that it follows, in order, or a single slot
     if it follows none. A plan takes one option from each slot that its earlier options lead to.
@@ -103,7 +134,13 @@ class Losses(Protocol):
     link: Link
     exact: bool  # False if items interact, so that losses hold only near a reference plan
 
-    def tabulate(self, layout: Layout) -> PathTable: ...
+    def tabulate(self, layout: StockRanges) -> PathTable: ...
+
+    def of(self, options: Options) -> Floats:
+        """The losses [option, operating site]."""
+
+    def running_costs(self, options: Options) -> Floats:
+        """Holding, backorder and ordering cost per unit of time, [option]."""
 
     def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
         """From stocks [plan, member, site] to the family's losses [plan, operating site]."""
