@@ -37,9 +37,9 @@ def exponential(key: Any, number: int) -> float:
 
 @step
 def shipping(run: Any, mean: float, key: Any, draw: int) -> float:
-    if run.ship_law == EXPONENTIAL:
+    if run.ship_distribution == EXPONENTIAL:
         return mean * exponential(key, draw + 1)
-    if run.ship_law == UNIFORM:
+    if run.ship_distribution == UNIFORM:
         return mean * (1 + run.ship_spread * (2 * uniform(key, draw + 1) - 1))
     return mean
 

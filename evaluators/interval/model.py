@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
-from evaluators.interval.shelf import Shelf
+from evaluators.interval.cache import Cache
 from problems import Allocation, Problem
 from problems.variants import with_goals, with_servers
 
 if TYPE_CHECKING:
-    from evaluators.interval.laws import Laws
+    from evaluators.interval.distributions import Distributions
     from evaluators.interval.terms import Terms
 
 APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION})
@@ -34,8 +34,8 @@ class Interval(Model):
     def __init__(self, seed: int = 0, jobs: int = 1, effort: float = 1.0) -> None:
         super().__init__(seed, jobs)
         self.effort = effort
-        self._remembered: list[tuple[Any, Laws]] = []
-        self._shelf = Shelf()
+        self._remembered: list[tuple[Any, Distributions]] = []
+        self._cache = Cache()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.seed, self.jobs, self.effort)
@@ -52,12 +52,14 @@ class Interval(Model):
         from evaluators.interval.terms import MeanTerms, Terms
 
         on_mean = problem.sla is not None and problem.sla.measure == "availability"
-        return (MeanTerms if on_mean else Terms)(self._laws(problem, around), around, self.jobs)
+        return (MeanTerms if on_mean else Terms)(
+            self._distributions(problem, around), around, self.jobs
+        )
 
-    def _laws(self, problem: Problem, allocation: Allocation) -> "Laws":
-        from evaluators.interval.laws import Laws
+    def _distributions(self, problem: Problem, allocation: Allocation) -> "Distributions":
+        from evaluators.interval.distributions import Distributions
 
-        # Goals and budgets do not change a law, so a tightened problem reuses the samples.
+        # Goals and budgets do not change a distribution, so a tightened problem reuses the samples.
         key = (
             replace(
                 with_servers(with_goals(problem, None), allocation.repair_servers),
@@ -65,9 +67,11 @@ class Interval(Model):
             ),
             problem.site_classes.tobytes(),
         )
-        for known, laws in self._remembered:
+        for known, distributions in self._remembered:
             if known == key:
-                return laws
-        laws = Laws(problem, allocation.repair_servers, self.seed, self.effort, self._shelf)
-        self._remembered = [(key, laws), *self._remembered[: REMEMBERED - 1]]
-        return laws
+                return distributions
+        distributions = Distributions(
+            problem, allocation.repair_servers, self.seed, self.effort, self._cache
+        )
+        self._remembered = [(key, distributions), *self._remembered[: REMEMBERED - 1]]
+        return distributions

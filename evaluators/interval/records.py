@@ -30,7 +30,7 @@ SYSTEM = _record("down_since", "blocking")  # how many members keep it down
 ACCOUNT = _record("since lost longest outage_time outage_weight", "systems down period")
 # A limited shop, with the work that other families bring to it.
 SHOP = _record("other_rate next_other", "first_server servers others_seen")
-# A failure on a tape. `delay` is its shipping time or, if `local`, its whole resupply time.
+# A failure in an event trace. `delay` is its shipping time or, if `local`, its whole resupply time.
 FAILURE = np.dtype(
     [("time", "f8"), ("delay", "f8"), ("position", "i4"), ("local", "?")], align=True
 )
@@ -40,11 +40,11 @@ RETURN = np.dtype([("time", "f8"), ("failure", "i4")])
 STORE = _record("", "next_arrival last_arrival first_waiting last_waiting")
 SETTINGS = _record(
     "rate period ship_spread",
-    "key warm_up periods sites ship_law fixed_repair while_down unit_inspection in_multiples "
-    "pooled events free_claim booked overflow",
+    "key warm_up periods sites ship_distribution fixed_repair while_down unit_inspection "
+    "in_multiples pooled events free_claim booked overflow",
 )
 
 FIXED, EXPONENTIAL, UNIFORM = 0, 1, 2
-SHIP_LAWS = {"fixed": FIXED, "exponential": EXPONENTIAL, "uniform": UNIFORM}
+SHIP_DISTRIBUTIONS = {"fixed": FIXED, "exponential": EXPONENTIAL, "uniform": UNIFORM}
 OTHERS, NONE, ALL = 0, 1, 2
 WHILE_DOWN = {"others": OTHERS, "none": NONE, "all": ALL}

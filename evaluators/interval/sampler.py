@@ -1,4 +1,4 @@
-"""Run one item family with one stock, on a tape if it is plain and else event by event."""
+"""Run one item family with one stock, in an event trace if it is plain and else event by event."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.interval import records
+from evaluators.interval.cache import Cache
+from evaluators.interval.event_trace import RING, record, replay
+from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
 from evaluators.interval.kernel import follow
-from evaluators.interval.layout import Layout, Layouts
 from evaluators.interval.scale import Scale
-from evaluators.interval.shelf import Shelf
-from evaluators.interval.tape import RING, record, replay
 from problems import Problem
 from problems.arrays import Floats, Ints
 
@@ -48,10 +48,10 @@ class Sampler:
     """Samples any family of one problem, for given numbers of repair servers."""
 
     def __init__(
-        self, problem: Problem, scale: Scale, servers: Mapping[str, int], seed: int, shelf: Shelf
+        self, problem: Problem, scale: Scale, servers: Mapping[str, int], seed: int, cache: Cache
     ) -> None:
-        self.problem, self.period, self.shelf = problem, scale.period, shelf
-        self.layouts = Layouts(problem, scale.period, servers, seed)
+        self.problem, self.period, self.cache = problem, scale.period, cache
+        self.networks = FamilyNetworks(problem, scale.period, servers, seed)
         self.outages = np.append(scale.outages, scale.outages[problem.operating].mean())
         self._accounts = np.zeros(len(problem.sites) + 1, records.ACCOUNT)
         self._accounts["systems"] = np.append(problem.systems, problem.systems.sum())
@@ -62,16 +62,16 @@ class Sampler:
         self, family: tuple[int, ...], stock: Ints, lots: Ints, exposure: Floats, periods: int
     ) -> Sample:
         """`lots` is each member's order size; `exposure` thins each site's failures."""
-        layout, tape = self.shelf.get((self, family), lambda: self._prepare(family, periods))
-        run = self._start(layout, stock, lots, exposure)
-        done = not len(layout.sources)
-        if tape is not None and lots[0] == 1:
-            done = _replayed(run, tape)
+        network, trace = self.cache.get((self, family), lambda: self._prepare(family, periods))
+        run = self._start(network, stock, lots, exposure)
+        done = not len(network.sources)
+        if trace is not None and lots[0] == 1:
+            done = _replayed(run, trace)
         pool = FIRST_POOL
         while not done:
-            run = self._start(layout, stock, lots, exposure)
-            network = run.points, layout.sources, layout.links, layout.batch_reach
-            follow(run.settings, network, _queues(layout, pool), run.fleet, run.ledger)
+            run = self._start(network, stock, lots, exposure)
+            arrays = run.points, network.sources, network.links, network.batch_reach
+            follow(run.settings, arrays, _queues(network, pool), run.fleet, run.ledger)
             done, pool = not run.overflowed, pool * 8
         accounts, booked_accounts, booked_shares = run.ledger
         booked, points = run.settings["booked"][0], run.points.reshape(stock.shape)
@@ -87,23 +87,23 @@ class Sampler:
         )
 
     def _prepare(self, family: tuple[int, ...], periods: int) -> tuple[tuple, int]:
-        layout, tape = self.layouts.of(family, periods), None
-        if layout.plain and len(layout.sources):
-            tape = record(layout.settings, layout.points, layout.sources, layout.positions)
-        arrays = layout.points, layout.positions, layout.other_times, *(tape or ())
-        return (layout, tape), sum(array.nbytes for array in arrays)
+        network, trace = self.networks.of(family, periods), None
+        if network.plain and len(network.sources):
+            trace = record(network.settings, network.points, network.sources, network.positions)
+        arrays = network.points, network.positions, network.other_times, *(trace or ())
+        return (network, trace), sum(array.nbytes for array in arrays)
 
-    def _start(self, layout: Layout, stock: Ints, lots: Ints, exposure: Floats) -> Run:
-        points = _copied(layout.points).reshape(stock.shape)
+    def _start(self, network: FamilyNetwork, stock: Ints, lots: Ints, exposure: Floats) -> Run:
+        points = _copied(network.points).reshape(stock.shape)
         points["on_hand"] = points["position"] = points["top_up"] = stock
         points["reorder_point"], points["exposure"] = stock - lots[:, None], exposure
         systems = np.zeros(self._accounts["systems"][-1], records.SYSTEM)
-        fleet = _copied(layout.positions), np.zeros(len(layout.positions), np.int64), systems
-        accounts, warm_up = _copied(self._accounts), layout.settings["warm_up"][0]
+        fleet = _copied(network.positions), np.zeros(len(network.positions), np.int64), systems
+        accounts, warm_up = _copied(self._accounts), network.settings["warm_up"][0]
         accounts["period"], accounts["since"] = -warm_up, -warm_up * self.period
-        room = layout.settings["periods"][0] * (len(self.problem.operating) + 1)
+        room = network.settings["periods"][0] * (len(self.problem.operating) + 1)
         ledger = accounts, np.empty(room, np.int32), np.empty(room)
-        return Run(_copied(layout.settings), points.ravel(), fleet, ledger)
+        return Run(_copied(network.settings), points.ravel(), fleet, ledger)
 
 
 def _copied(array: np.ndarray) -> np.ndarray:
@@ -111,21 +111,21 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-def _replayed(run: Run, tape: tuple[np.ndarray, np.ndarray]) -> bool:
-    count, sites = len(tape[0]), len(run.points)
+def _replayed(run: Run, trace: tuple[np.ndarray, np.ndarray]) -> bool:
+    count, sites = len(trace[0]), len(run.points)
     notes = np.empty(count, np.bool_), np.empty(count, np.int32)
     stores = np.zeros(sites, records.STORE)
     rings = stores, np.empty((sites, RING)), np.empty((sites, RING), np.int32)
-    replay(run.settings, run.points, tape, notes, rings, run.fleet, run.ledger)
+    replay(run.settings, run.points, trace, notes, rings, run.fleet, run.ledger)
     return not run.overflowed
 
 
-def _queues(layout: Layout, pool: int) -> tuple:
+def _queues(network: FamilyNetwork, pool: int) -> tuple:
     claims = np.zeros(pool, records.CLAIM)
     claims["next"] = np.arange(1, pool + 1)
-    free_at = np.full(layout.shops["servers"].sum(), -np.inf)
+    free_at = np.full(network.shops["servers"].sum(), -np.inf)
     return (
         np.zeros(pool, records.EVENT),
         claims,
-        (_copied(layout.shops), free_at, layout.other_times),
+        (_copied(network.shops), free_at, network.other_times),
     )

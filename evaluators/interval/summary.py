@@ -1,9 +1,9 @@
-"""Convolve the families' laws into an evaluation."""
+"""Convolve the families' distributions into an evaluation."""
 
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
-from evaluators.interval.laws import Law
+from evaluators.interval.distributions import Distribution
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
 from evaluators.interval.terms import Terms
@@ -15,25 +15,30 @@ def summarise(
     problem: Problem, allocation: Allocation, terms: Terms, name: str, notes: tuple[str, ...]
 ) -> Evaluation:
     operating = problem.operating
-    each = terms.laws_of(allocation)
+    each = terms.distributions_of(allocation)
     scale = terms.scale
     fine = np.zeros((len(scale.levels), scale.fine.cells // 2 + 1), complex)
     wide = np.zeros((len(scale.levels), scale.wide.cells // 2 + 1), complex)
     missing = np.zeros(problem.shape)
-    for family, law in zip(problem.families, each, strict=True):
-        fine += scale.fine.terms(law.fine)[law.labels]
-        wide += scale.wide.terms(law.wide)[law.labels]
-        missing[list(family)] = law.missing
-    overlap = np.sum([law.overlap for law in each], axis=0)
+    for family, distribution in zip(problem.families, each, strict=True):
+        fine += scale.fine.terms(distribution.fine)[distribution.labels]
+        wide += scale.wide.terms(distribution.wide)[distribution.labels]
+        missing[list(family)] = distribution.missing
+    overlap = np.sum([distribution.overlap for distribution in each], axis=0)
     survival = terms.survival_at(np.hstack([fine, overlap]), np.arange(len(fine)))
     masses, shares = scale.wide.masses(wide), mixture(overlap)
-    ever_down, down, square = np.array([law.moments for law in each]).transpose(2, 0, 1)
+    ever_down, down, square = np.array([distribution.moments for distribution in each]).transpose(
+        2, 0, 1
+    )
     mean = scale.availability(terms.mean_values(down).sum(axis=0))
     variance = np.maximum(np.prod(1 - 2 * down + square, axis=0) - mean**2, 0)
     always_up = np.prod(np.clip(1 - ever_down, 0, 1), axis=0)
 
     sites = [[site] for site in operating] + [list(operating)] * scale.pooled
-    demanded, unfilled = sum(law.demanded for law in each), sum(law.unfilled for law in each)
+    demanded, unfilled = (
+        sum(distribution.demanded for distribution in each),
+        sum(distribution.unfilled for distribution in each),
+    )
     promised = problem.sla is not None and problem.sla.availability is not None
     services = []
     for row, members in enumerate(sites):
@@ -81,13 +86,13 @@ def _curve(
     return np.column_stack([levels, np.minimum.accumulate(np.clip(values, 0, 1))])
 
 
-def _unavailability(problem: Problem, each: list[Law]) -> Floats:
+def _unavailability(problem: Problem, each: list[Distribution]) -> Floats:
     """A family's down time, shared among its members as their backorders are."""
     table = np.zeros(problem.shape)
-    for family, law in zip(problem.families, each, strict=True):
-        missing = law.missing[:, problem.operating].copy()
+    for family, distribution in zip(problem.families, each, strict=True):
+        missing = distribution.missing[:, problem.operating].copy()
         missing[0, ~missing.any(axis=0)] = 1
         table[np.ix_(np.array(family), problem.operating)] = (
-            law.moments[:-1, 1] * missing / missing.sum(axis=0)
+            distribution.moments[:-1, 1] * missing / missing.sum(axis=0)
         )
     return table

@@ -1,4 +1,4 @@
-"""The families' laws as terms that add up, and the service that their sum gives."""
+"""The families' distributions as terms that add up, and the service that their sum gives."""
 
 from functools import cached_property
 
@@ -6,7 +6,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from evaluators.interval.ceilings import Ceiling
-from evaluators.interval.laws import Law, Laws
+from evaluators.interval.distributions import Distribution, Distributions
 from evaluators.interval.overlap import WIDTH, mixture
 from problems import Allocation
 from problems.arrays import Floats, Ints
@@ -17,59 +17,70 @@ EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their sampl
 class Terms:
     """Implements `SurvivalTerms`; the terms are log transforms, then the overlap statistics."""
 
-    def __init__(self, laws: Laws, around: Allocation, jobs: int) -> None:
-        self.laws, self.scale, self.jobs = laws, laws.scale, jobs
+    def __init__(self, distributions: Distributions, around: Allocation, jobs: int) -> None:
+        self.distributions, self.scale, self.jobs = distributions, distributions.scale, jobs
         self.lots = around.order_sizes
-        self.exposure = np.broadcast_to(1.0, (len(laws.problem.families), len(around.sites)))
-        if laws.scale.passivation:
+        self.exposure = np.broadcast_to(
+            1.0, (len(distributions.problem.families), len(around.sites))
+        )
+        if distributions.scale.passivation:
             self._settle_exposure(around)
-        thinning = self.exposure.tobytes() if laws.scale.passivation else None
+        thinning = self.exposure.tobytes() if distributions.scale.passivation else None
         self._ceilings: dict[int, Ceiling] = {}
-        self.context = laws, self.lots.tobytes(), thinning
+        self.context = distributions, self.lots.tobytes(), thinning
 
-    def law(self, family: int, stock: Ints) -> Law:
-        lots = self.lots[list(self.laws.problem.families[family])]
-        return self.laws.of(family, stock, lots, self.exposure[family])
+    def distribution(self, family: int, stock: Ints) -> Distribution:
+        lots = self.lots[list(self.distributions.problem.families[family])]
+        return self.distributions.of(family, stock, lots, self.exposure[family])
 
-    def laws_of(self, allocation: Allocation) -> list[Law]:
-        families = self.laws.problem.families
+    def distributions_of(self, allocation: Allocation) -> list[Distribution]:
+        families = self.distributions.problem.families
         return Parallel(self.jobs, backend="threading", batch_size=1 + len(families) // 64)(
-            delayed(self.law)(index, allocation.stock[list(family)])
+            delayed(self.distribution)(index, allocation.stock[list(family)])
             for index, family in enumerate(families)
         )
 
     def mean_values(self, down: Floats) -> Floats:
         """[family, row] on the adding scale, from mean down shares."""
-        exposure = self.exposure[:, self.laws.problem.operating]
+        exposure = self.exposure[:, self.distributions.problem.operating]
         return self.scale.value(down) / np.column_stack([exposure, exposure.mean(axis=1)])
 
     def _settle_exposure(self, around: Allocation) -> None:
         """A family can fail only for the share of time that the others keep its system up."""
-        laws, problem = self.laws, self.laws.problem
+        distributions, problem = self.distributions, self.distributions.problem
         odds = np.array(
             [
                 np.expm1(
-                    np.minimum(laws.guide.losses(index, around.stock[None, list(family)])[0], 30)
+                    np.minimum(
+                        distributions.guide.losses(index, around.stock[None, list(family)])[0], 30
+                    )
                 )
                 for index, family in enumerate(problem.families)
             ]
         )
         self._expose(odds)
-        sampled = self.mean_values(np.array([law.moments[:, 1] for law in self.laws_of(around)]))
+        sampled = self.mean_values(
+            np.array([distribution.moments[:, 1] for distribution in self.distributions_of(around)])
+        )
         self._expose(sampled[:, :-1])
 
     def _expose(self, odds: Floats) -> None:
         shares = 1 / (1 + odds.sum(axis=0) - odds)
         self.exposure = np.ones(self.exposure.shape)
         steps = np.maximum(np.round(shares / EXPOSURE_STEP), 1)
-        self.exposure[:, self.laws.problem.operating] = steps * EXPOSURE_STEP
+        self.exposure[:, self.distributions.problem.operating] = steps * EXPOSURE_STEP
 
     def _rows(self, rows: Ints) -> Ints:
         return np.full_like(rows, -1) if self.scale.pooled else rows
 
     def terms(self, family: int, stock: Ints, rows: Ints) -> np.ndarray:
-        law, rows = self.law(family, stock), self._rows(rows)
-        return np.hstack([self.scale.fine.terms(law.fine[law.labels[rows]]), law.overlap[rows]])
+        distribution, rows = self.distribution(family, stock), self._rows(rows)
+        return np.hstack(
+            [
+                self.scale.fine.terms(distribution.fine[distribution.labels[rows]]),
+                distribution.overlap[rows],
+            ]
+        )
 
     def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
         return self.survival_at(totals, self._rows(rows))
@@ -94,12 +105,12 @@ class Terms:
 
     def _ceiling(self, row: int) -> Ceiling:
         if row not in self._ceilings:
-            scale, law = self.scale, self.laws.problem.ship_law
+            scale, distribution = self.scale, self.distributions.problem.ship_law
             outage = scale.outage_shares[row] * (
-                1 - (law == "uniform") * self.laws.problem.ship_spread / 2
+                1 - (distribution == "uniform") * self.distributions.problem.ship_spread / 2
             )
             most = scale.weights[row, 0].max(axis=0)
-            self._ceilings[row] = Ceiling(scale.fine, most, outage, law == "exponential")
+            self._ceilings[row] = Ceiling(scale.fine, most, outage, distribution == "exponential")
         return self._ceilings[row]
 
 
@@ -107,8 +118,8 @@ class MeanTerms(Terms):
     """For an SLA on the mean: `survival` gives the long-run availability."""
 
     def terms(self, family: int, stock: Ints, rows: Ints) -> np.ndarray:
-        down = self.law(family, stock).moments[rows, 1]
-        exposure = self.exposure[family, self.laws.problem.operating[rows]]
+        down = self.distribution(family, stock).moments[rows, 1]
+        exposure = self.exposure[family, self.distributions.problem.operating[rows]]
         return (self.scale.value(down) / exposure)[:, None]
 
     def survival(self, totals: np.ndarray, rows: Ints) -> Floats:

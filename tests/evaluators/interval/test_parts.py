@@ -1,9 +1,9 @@
-"""The tape beside the general kernel, the grid beside direct convolution, and the ceilings."""
+"""The trace beside the general kernel, the grid beside direct convolution, and the ceilings."""
 
 import numpy as np
 import pytest
 
-from evaluators.interval import Interval, shelf
+from evaluators.interval import Interval, cache
 from evaluators.interval.grid import Grid
 from evaluators.interval.sampler import Sampler
 from evaluators.interval.scale import Scale
@@ -53,12 +53,12 @@ def random_star(seed, items=1):
     return problem, random.integers(0, 3, problem.shape)
 
 
-def by_tape_and_by_events(problem, stock, exposure=1.0):
+def by_trace_and_by_events(problem, stock, exposure=1.0):
     samples = []
     for plain in (True, False):
-        sampler = Sampler(problem, Scale(problem), {}, 0, shelf.Shelf())
-        assert sampler.layouts.plain
-        sampler.layouts.plain = plain
+        sampler = Sampler(problem, Scale(problem), {}, 0, cache.Cache())
+        assert sampler.networks.plain
+        sampler.networks.plain = plain
         thinning = np.full(len(problem.sites), exposure)
         samples.append(sampler.run((0,), stock, np.ones(1, int), thinning, 300))
     return samples
@@ -69,26 +69,26 @@ def down_time(sample, sites):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_tape_gives_the_general_kernels_sample(seed):
+def test_an_event_trace_gives_the_general_kernels_sample(seed):
     problem, stock = random_star(seed)
-    tape, events = by_tape_and_by_events(problem, stock, 0.8 if seed % 5 == 0 else 1.0)
+    trace, events = by_trace_and_by_events(problem, stock, 0.8 if seed % 5 == 0 else 1.0)
     sites = len(problem.sites)
-    for ours, theirs in zip(down_time(tape, sites), down_time(events, sites), strict=True):
+    for ours, theirs in zip(down_time(trace, sites), down_time(events, sites), strict=True):
         assert ours == pytest.approx(theirs, abs=1e-9)
-    assert tape.missing == pytest.approx(events.missing)
-    assert tape.demanded == pytest.approx(events.demanded)
-    assert tape.unfilled == pytest.approx(events.unfilled)
+    assert trace.missing == pytest.approx(events.missing)
+    assert trace.demanded == pytest.approx(events.demanded)
+    assert trace.unfilled == pytest.approx(events.unfilled)
 
 
-def test_a_pipeline_too_long_for_a_tape_is_followed_by_events():
+def test_a_pipeline_too_long_for_an_event_trace_is_followed_by_events():
     problem = build(
         items=[{"name": "part", "price": 1, "mtbf": 1000, "repair_time": 1000}],
         sites=[{"name": "plant", "systems": 400}],
         sla={"measure": "survival", "availability": 0.9, "period": 100, "probability": 0.9},
     )
-    tape, events = by_tape_and_by_events(problem, np.array([[0]]))
-    assert np.array_equal(tape.shares, events.shares)
-    assert tape.missing[0, 0] == pytest.approx(200, rel=0.03)
+    trace, events = by_trace_and_by_events(problem, np.array([[0]]))
+    assert np.array_equal(trace.shares, events.shares)
+    assert trace.missing[0, 0] == pytest.approx(200, rel=0.03)
 
 
 def test_adding_terms_convolves():
@@ -112,9 +112,9 @@ def test_no_ceiling_is_below_the_survival(seed):
     assert (ceilings.min(axis=1) >= terms.survival(each.sum(axis=0), rows)[:, 0] - 1e-7).all()
 
 
-def test_the_shelf_drops_what_was_used_longest_ago(monkeypatch):
-    monkeypatch.setattr(shelf, "MOST_BYTES", 25)
-    kept, made = shelf.Shelf(), []
+def test_the_cache_drops_what_was_used_longest_ago(monkeypatch):
+    monkeypatch.setattr(cache, "MOST_BYTES", 25)
+    kept, made = cache.Cache(), []
     for key in "abacab":
         assert kept.get(key, lambda key=key: (made.append(key) or key, 10)) == key
     assert made == list("abcb")

@@ -1,4 +1,4 @@
-"""Lay an item family out for the kernels: everything that its stock does not change."""
+"""An item family's network for the kernels: everything that its stock does not change."""
 
 import zlib
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ OTHER_JOBS = 64  # quantiles of the other families' mean repair times that a sho
 
 
 @dataclass(frozen=True)
-class Layout:
+class FamilyNetwork:
     """Arrays of `records`. A run works on copies of those that it changes."""
 
     settings: np.ndarray
@@ -29,10 +29,10 @@ class Layout:
     positions: np.ndarray
     shops: np.ndarray
     other_times: Floats  # [site, quantile]
-    plain: bool  # whether a tape can stand in for the general kernel, given one-for-one ordering
+    plain: bool  # whether an event trace can stand in for the general kernel, with lots of one
 
 
-class Layouts:
+class FamilyNetworks:
     """For the families of one problem, with given numbers of repair servers."""
 
     def __init__(
@@ -50,7 +50,7 @@ class Layouts:
         star = len(problem.sites) == 1 or not (problem.systems[0] or problem.parents.max())
         self.plain = star and not self.pooled and not servers
 
-    def of(self, family: tuple[int, ...], periods: int) -> Layout:
+    def of(self, family: tuple[int, ...], periods: int) -> FamilyNetwork:
         points = self._points(family)
         links = self._links(family, points)
         batch_reach, rates = self._batches(family, points)
@@ -59,7 +59,7 @@ class Layouts:
         sources["reach"] = np.cumsum(rates[rates > 0]) / rates.sum()
         sources["reach"][-1:] = 1.0
         plain = len(family) == 1 and not len(batch_reach) and not points["replace_time"].any()
-        return Layout(
+        return FamilyNetwork(
             self._settings(family, points, rates.sum(), periods),
             points,
             sources,
@@ -137,7 +137,7 @@ class Layouts:
             "periods": periods,
             "warm_up": ceil(WARM_UP * longest / self.period) + periods // 100,
             "sites": len(problem.sites),
-            "ship_law": records.SHIP_LAWS[problem.ship_law],
+            "ship_distribution": records.SHIP_DISTRIBUTIONS[problem.ship_law],
             "ship_spread": problem.ship_spread,
             "fixed_repair": problem.repair_law == "fixed",
             "while_down": records.WHILE_DOWN[problem.while_down],

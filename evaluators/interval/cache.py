@@ -8,7 +8,7 @@ from typing import Any
 MOST_BYTES = 280 * 2**20
 
 
-class Shelf:
+class Cache:
     """Safe to use from several threads."""
 
     def __init__(self) -> None:

@@ -1,8 +1,8 @@
 """The fast way to follow a plain family: one item, one for one, in at most two echelons.
 
 Its failures and the ends of its repairs do not depend on the stock, so they are drawn and sorted
-once, onto a tape. Each stock level then replays the tape without an event calendar. The random
-numbers and the result are those of the general kernel.
+once, into an event trace. Each stock level then replays the trace without an event calendar.
+The random numbers and the result are those of the general kernel.
 """
 
 from functools import partial
@@ -130,14 +130,14 @@ def _catch_up(
 
 @partial(compiled, _nrt=False)
 def replay(
-    settings: Any, points: Any, tape: Any, notes: Any, rings: Any, fleet: Any, ledger: Any
+    settings: Any, points: Any, trace: Any, notes: Any, rings: Any, fleet: Any, ledger: Any
 ) -> None:
-    """Run through a tape, or until a ring overflows.
+    """Run through an event trace, or until a ring overflows.
 
     `notes` are scratch: whether each failure took place, and the orders that the top site owes.
     """
     run, top, positions = settings[0], points[0], fleet[0]
-    failures, returns = tape
+    failures, returns = trace
     happened, owed = notes
     stores, arrivals, waiting = rings
     end = run.periods * run.period

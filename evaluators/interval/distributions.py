@@ -7,15 +7,15 @@ import numpy as np
 
 from evaluators.guide import Guide
 from evaluators.interval.binning import binned, moments, tilt_to
+from evaluators.interval.cache import Cache
 from evaluators.interval.overlap import statistics
 from evaluators.interval.sampler import Sample, Sampler
 from evaluators.interval.scale import Scale
-from evaluators.interval.shelf import Shelf
 from problems import Problem
 from problems.arrays import Floats, Ints
 
 FAILURES = 6e6  # sampled for one plan, where the bounds below allow
-SLOWER = 3  # the general kernel, beside a tape
+SLOWER = 3  # the general kernel, beside an event trace
 FAILURES_PER_FAMILY = 3e4, 4e6
 PERIODS = 4e3, 2e5
 FEWEST_PERIODS = 100
@@ -25,7 +25,7 @@ MOST_DOUBT = 0.15
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """One family with one stock. Rows (operating sites, then the fleet) share a label if alike."""
 
     labels: Ints  # [row]
@@ -38,32 +38,32 @@ class Law:
     unfilled: Floats
 
 
-class Laws:
-    """Computes and remembers the laws of one problem, for given numbers of repair servers."""
+class Distributions:
+    """Computes and remembers the distributions of one problem with given repair servers."""
 
     def __init__(
-        self, problem: Problem, servers: Mapping[str, int], seed: int, effort: float, shelf: Shelf
+        self, problem: Problem, servers: Mapping[str, int], seed: int, effort: float, cache: Cache
     ) -> None:
         self.problem, self.servers = problem, servers
         self.scale = Scale(problem)
-        self.sampler = Sampler(problem, self.scale, servers, seed, shelf)
+        self.sampler = Sampler(problem, self.scale, servers, seed, cache)
         self.guide = Guide(problem, servers)
-        by_item = self.sampler.layouts.unit_rates.sum(axis=1) * self.scale.period
+        by_item = self.sampler.networks.unit_rates.sum(axis=1) * self.scale.period
         rates = np.array([by_item[list(family)].sum() for family in problem.families])
-        plain = self.sampler.layouts.plain and not problem.subassemblies
+        plain = self.sampler.networks.plain and not problem.subassemblies
         budget = FAILURES if plain else FAILURES / SLOWER
         self.periods = _periods(rates, budget, len(problem.operating), effort)
         self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
         self._labellings: dict[bytes, Ints] = {}
-        self._known: dict[tuple[int, bytes], Law] = {}
+        self._known: dict[tuple[int, bytes], Distribution] = {}
 
-    def of(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Law:
+    def of(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Distribution:
         key = family, stock.tobytes() + lots.tobytes() + exposure.tobytes()
         if key not in self._known:
             self._known[key] = self._compute(family, stock, lots, exposure)
         return self._known[key]
 
-    def _compute(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Law:
+    def _compute(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Distribution:
         members = self.problem.families[family]
         sample = self.sampler.run(members, stock, lots, exposure, self.periods[family])
         by_account = self._labels(stock, exposure)
@@ -96,7 +96,7 @@ class Laws:
 
         correction = (totals[:, 1] - sums[:, 1] / sizes)[labels[:-1]]
         lengths = np.bincount(labels, sample.lengths[self._accounts]) / alike
-        return Law(
+        return Distribution(
             labels,
             _completed(fine * to_chances, totals[:, 0]),
             _completed(wide * to_chances, totals[:, 0]),
@@ -110,7 +110,7 @@ class Laws:
     def _labels(self, stock: Ints, exposure: Floats) -> Ints:
         """A label for each account, shared by operating sites whose samples can be pooled."""
         problem = self.problem
-        traits = [problem.site_classes, self.sampler.layouts.servers, exposure, stock]
+        traits = [problem.site_classes, self.sampler.networks.servers, exposure, stock]
         seen: dict[bytes, int] = {}
         pattern = [seen.setdefault(site.tobytes(), len(seen)) for site in np.vstack(traits).T]
         key = np.array(pattern).tobytes()
@@ -155,7 +155,7 @@ class Laws:
     def _typical_outage(self, members: tuple[int, ...]) -> float:
         """The down share to assume of an outage too rare to have been seen."""
         item = self.problem.items[members[0]]
-        resupply = max(item.repair_time, item.lead_time, self.sampler.layouts.ship_times.max()) / 8
+        resupply = max(item.repair_time, item.lead_time, self.sampler.networks.ship_times.max()) / 8
         return float(np.clip(resupply / self.scale.period, 1e-3, 1) / self.problem.systems.max())
 
     def _missing(self, sample: Sample, correction: Floats) -> Floats:
