@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
 from evaluators.protocols import Options, PathTable, StockRanges
 from evaluators.steady.network import (
@@ -34,6 +35,7 @@ class SteadyLosses:
     """An item's loss at a site is a function of one figure, times a scale."""
 
     network: Network
+    textbook: Network  # behind the running costs: every installed unit fails at its full rate
     figure: int
     link: Link
     scales: Floats  # [item, site]
@@ -49,17 +51,25 @@ class SteadyLosses:
         return replace(table, losses=losses)
 
     def of(self, options: Options) -> Floats:
-        families = self.network.problem.families
-        return np.vstack([self.score(families[f], stock[None]) for f, stock, _ in options])
+        figures = self.network.figures_of(options, self.figure)[..., 0]
+        losses = self._unscaled(figures) * self.scales[options.items]
+        return np.add.reduceat(losses[:, self.network.problem.operating], options.starts[:-1])
+
+    def running_costs(self, options: Options) -> Floats:
+        network, items = self.textbook, options.items
+        missing, on_hand = network.figures_of(options, MISSING, 2).transpose(2, 0, 1)
+        orders = network.flows.condemned[items] / options.order_sizes[:, None]
+        amounts = {"missing": missing, "on_hand": on_hand, "order_rate": orders}
+        column = network.problem.column
+        costs = sum(amounts[name] * column(rate)[items] for name, rate in CHARGES.items())
+        return np.add.reduceat(np.sum(costs, axis=1), options.starts[:-1])
 
     def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
         plans, size, sites = stocks.shape
-        members = np.array(family[::-1])
-        stock = stocks[:, ::-1].reshape(-1, sites)
-        layout = self.network.layout(np.arange(plans + 1) * size, np.tile(members, plans), stock)
-        figures = self.network.tabulate(layout, self.figure).losses.reshape(plans, sites, size)
-        losses = (self._unscaled(figures) * self.scales[members].T).sum(axis=2)
-        return losses[:, self.network.problem.operating]
+        families, starts = np.zeros(plans, np.int64), np.arange(plans + 1) * size  # any label does
+        items = np.tile(family, plans)
+        stock = stocks.reshape(-1, sites)
+        return self.of(Options(families, starts, items, stock, np.ones_like(items)))
 
     def total(self, stock: Ints) -> Floats:
         losses = self._unscaled(self.network.figures(stock, self.figure)[..., 0]) * self.scales

@@ -87,9 +87,9 @@ class SteadyModel(Model):
         if _items_interact(problem):
             activity = self._activity(problem, allocation)
             fitting = fitting_network(problem, self.method, servers, activity)
-        figures = textbook.in_lots(lots).figures(stock, BACKORDERS, ON_HAND + 1)
+        figures = textbook.figures(stock, BACKORDERS, ON_HAND + 1, lots)
         if fitting is not textbook:
-            figures[..., SYSTEM_DOWN:MISSING] = fitting.in_lots(lots).figures(stock, SYSTEM_DOWN, 2)
+            figures[..., SYSTEM_DOWN:MISSING] = fitting.figures(stock, SYSTEM_DOWN, 2, lots)
         return figures
 
     def losses(
@@ -102,17 +102,19 @@ class SteadyModel(Model):
         if figure is None or overloaded(problem, flows, servers):
             return None
         if figure == MISSING:
-            return SteadyLosses(textbook, figure, Link.TOTAL, np.ones(problem.shape))
+            return SteadyLosses(textbook, textbook, figure, Link.TOTAL, np.ones(problem.shape))
         if figure == STOCKOUT:
             shares = ratio(flows.own, flows.own.sum(axis=0))
-            return SteadyLosses(textbook, figure, Link.COMPLEMENT, shares)
+            return SteadyLosses(textbook, textbook, figure, Link.COMPLEMENT, shares)
         if not _items_interact(problem):
-            return SteadyLosses(fitting, figure, Link.PRODUCT, np.ones(problem.shape))
+            return SteadyLosses(fitting, textbook, figure, Link.PRODUCT, np.ones(problem.shape))
         activity = self._activity(problem, reference) if reference else np.ones(problem.shape)
         fitting = fitting_network(problem, self.method, servers, activity)
         if figure == SYSTEM_DOWN:
-            return SteadyLosses(fitting, figure, Link.ODDS, 1 / activity, exact=False)
-        return SteadyLosses(fitting, figure, Link.PRODUCT, np.ones(problem.shape), exact=False)
+            return SteadyLosses(fitting, textbook, figure, Link.ODDS, 1 / activity, exact=False)
+        return SteadyLosses(
+            fitting, textbook, figure, Link.PRODUCT, np.ones(problem.shape), exact=False
+        )
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)
@@ -134,8 +136,7 @@ class SteadyModel(Model):
     def _activity(self, problem: Problem, allocation: Allocation) -> Floats:
         def down_at(activity: Floats) -> Floats:
             network = fitting_network(problem, self.method, allocation.repair_servers, activity)
-            in_lots = network.in_lots(allocation.order_sizes)
-            return in_lots.figures(allocation.stock, SYSTEM_DOWN)[..., 0]
+            return network.figures(allocation.stock, SYSTEM_DOWN, 1, allocation.order_sizes)[..., 0]
 
         return settled_activity(down_at, problem.shape)
 

@@ -1,12 +1,12 @@
 """A problem's resupply network in the form that the compiled recursion reads."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from evaluators.protocols import PathTable, StockRanges, joined
+from evaluators.protocols import Options, PathTable, StockRanges, joined
 from evaluators.steady.flows import Flows, failure_rates, flows_of, links_of
 from evaluators.steady.shops import in_repair
 from problems import Problem
@@ -34,9 +34,10 @@ CELL = np.dtype(
         ("local_up", float),
         ("local_repairs", float),
         ("instant", float),  # share of its demand that it replaces in no time
+        ("instant_repair", float),  # the same when it buys in lots, so that only repairs count
         ("direct", float),  # share that it orders from a parent at no distance
         ("replacing", float),  # chance that a position which has its spare is still being fitted
-        ("lot", np.int64),
+        ("buys", np.int64),  # whether it replaces condemned units from outside
         ("supplies", np.int64),  # the number of sites
         ("systems", np.int64),
         ("quantity", np.int64),
@@ -55,11 +56,18 @@ class Network:
     cells: np.ndarray  # of CELL, [item, site]
     needs: tuple[Ints, Ints, Floats]  # where each item's links start; their sub-assembly; share
 
-    def tabulate(self, layout: StockRanges, figure: int, count: int = 1) -> PathTable:
-        """A table whose `losses` are `count` figures for each option, from `figure` on."""
+    def tabulate(
+        self, layout: StockRanges, figure: int, count: int = 1, order_sizes: Ints | None = None
+    ) -> PathTable:
+        """A table whose `losses` are `count` figures for each option, from `figure` on.
+
+        `order_sizes` is [member]; by default all order one for one.
+        """
         from evaluators.steady.recursion import grow
 
         settings = self.method, RULES[self.problem.while_down], figure, count
+        lots = np.ones(len(layout.items), np.int64)
+        lots[:] = 1 if order_sizes is None else order_sizes
         parts: list[PathTable] = []
         done, room, reach = 0, layout.low.size, 256
         if layout.high is not layout.low:
@@ -68,7 +76,7 @@ class Network:
             finished, too_long, slots, starts, levels, figures = grow(
                 self.cells, *self.needs, *settings, layout.sites, layout.parents,
                 layout.starts[done:], layout.items, layout.low, layout.high, layout.strides,
-                layout.tolerances, room, reach,
+                layout.tolerances, lots, room, reach,
             )  # fmt: skip
             done += finished
             parts += [PathTable(slots, starts, levels, figures)] if finished else []
@@ -81,11 +89,29 @@ class Network:
         ones, zeros = np.ones_like(levels), np.zeros(len(items))
         return StockRanges(*self._tree, starts, items, levels, levels, ones, zeros)
 
-    def figures(self, stock: Ints, figure: int, count: int = 1) -> Floats:
+    def figures(
+        self, stock: Ints, figure: int, count: int = 1, order_sizes: Ints | None = None
+    ) -> Floats:
         """Figures [item, site, count] of one plan."""
-        starts, items, steps = self._whole
-        table = self.tabulate(self.layout(starts, items, stock[items]), figure, count)
-        return table.losses[steps]
+        families, starts, items = self._whole
+        lots = np.ones_like(items) if order_sizes is None else order_sizes[items]
+        figures = np.empty((*stock.shape, count))
+        options = Options(families, starts, items, stock[items], lots)
+        figures[items] = self.figures_of(options, figure, count)
+        return figures
+
+    def figures_of(self, options: Options, figure: int, count: int = 1) -> Floats:
+        """Figures [member, site, count] of any number of options, in one compiled call."""
+        starts, places = np.asarray(options.starts, np.int64), len(self.problem.sites)
+        if not len(options):
+            return np.empty((0, places, count))
+        sizes = np.diff(starts)
+        first, size = np.repeat(starts[:-1], sizes), np.repeat(sizes, sizes)
+        place = first + size - 1 - np.arange(len(first))  # the recursion takes sub-assemblies first
+        order = first + place
+        layout = self.layout(starts, options.items[order].astype(np.int64), options.stock[order])
+        table = self.tabulate(layout, figure, count, options.order_sizes[order])
+        return table.losses[(first * places + place)[:, None] + size[:, None] * np.arange(places)]
 
     def pipelines(self, backorders: Floats) -> Floats:
         """The mean number of units in resupply, given all sites' backorders."""
@@ -96,17 +122,6 @@ class Network:
         waits = ratio(backorders[children], cells["demand"][children])
         np.add.at(means, parents, waits * cells["repaired"][parents] * shares[:, None])
         return means
-
-    def in_lots(self, order_sizes: Ints) -> "Network":
-        """Only condemnations move the inventory position, so only they make lots matter."""
-        lots = np.where(self.flows.condemned[:, 0] > 0, order_sizes, 1)
-        if (lots == 1).all():
-            return self
-        cells = self.cells.copy()
-        cells["lot"][:, 0] = lots
-        cells["local_mean"][:, 0] += cells["local_up"][:, 0] * (lots - 1) / 2
-        cells["instant"][lots > 1, 0] = ratio(self.flows.instant, self.flows.demand)[lots > 1, 0]
-        return replace(self, cells=cells)
 
     @cached_property
     def mixes_lead_times(self) -> bool:
@@ -120,14 +135,10 @@ class Network:
 
     @cached_property
     def _whole(self) -> tuple[Ints, Ints, Ints]:
-        """Every family as a group, and the step of each [item, site]."""
+        """The families, starts and items of the options that make up a plan."""
         families = self.problem.families
         starts = np.cumsum([0, *map(len, families)])
-        items = np.array([item for family in families for item in reversed(family)])
-        steps = np.zeros(self.problem.shape, np.int64)
-        members, sites, _ = self.layout(starts, items, steps).steps
-        steps[items[members], sites] = np.arange(steps.size)
-        return starts, items, steps
+        return np.arange(len(families)), starts, np.concatenate(families)
 
 
 def textbook_network(problem: Problem, method: int, servers: Mapping[str, int]) -> Network:
@@ -175,7 +186,8 @@ def _network(
     cells["demand"], cells["repaired"] = flows.demand, flows.repaired
     cells["upstream"] = ratio(flows.passed_up, flows.demand[:, problem.parents]).clip(max=1)
     cells["own"] = ratio(flows.own, flows.demand).clip(max=1)
-    cells["replacing"], cells["lot"], cells["systems"] = replacing, 1, problem.systems
+    cells["replacing"], cells["systems"] = replacing, problem.systems
+    cells["buys"], cells["instant_repair"] = flows.condemned > 0, ratio(flows.instant, flows.demand)
     cells["quantity"], cells["redundant"] = column("quantity"), column("redundant")
     parents, children, shares = links_of(problem)
     unaided = 1 - np.bincount(parents, shares, len(problem.items))[:, None]

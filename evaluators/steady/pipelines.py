@@ -10,7 +10,7 @@ from problems.arrays import Floats
 
 def outstanding(problem: Problem, allocation: Allocation, item: int) -> list[Floats]:
     """For each site, the pmf of X such that the net stock is the stock less X."""
-    network = textbook_network(problem, WHOLE_LAW, {}).in_lots(allocation.order_sizes)
+    network = textbook_network(problem, WHOLE_LAW, {})
     paths, laws = dict[int, list[int]](), []
     for site, parent in enumerate(problem.parents.tolist()):
         path = paths[site] = [*paths.get(parent, []), site]
@@ -20,7 +20,8 @@ def outstanding(problem: Problem, allocation: Allocation, item: int) -> list[Flo
         tree = np.array(path), np.arange(len(path)) - 1
         one_group = np.arange(2), np.array([item])
         layout = StockRanges(*tree, *one_group, low, high, np.ones_like(low), np.zeros(1))
-        backorders = network.tabulate(layout, BACKORDERS).losses[len(path) - 1 :, 0][::-1]
+        table = network.tabulate(layout, BACKORDERS, 1, allocation.order_sizes[[item]])
+        backorders = table.losses[len(path) - 1 :, 0][::-1]
         # The second difference of the expected backorders is the pmf.
         laws.append(np.diff([backorders[0] + 1, *backorders, 0], 2).clip(min=0))
     return laws

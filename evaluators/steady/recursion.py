@@ -51,7 +51,7 @@ def grow(
     cells: Any, need_starts: Ints, need_items: Ints, need_shares: Floats,
     method: int, rule: int, figure: int, count: int,
     sites: Ints, parents: Ints, groups: Ints, items: Ints,
-    low: Ints, high: Ints, strides: Ints, tolerances: Floats,
+    low: Ints, high: Ints, strides: Ints, tolerances: Floats, lots: Ints,
     room: int, reach: int,
 ) -> tuple[int, bool, Ints, Ints, Any, Floats]:  # fmt: skip
     """Tabulate groups until `room` options are used, or a pmf is longer than `reach`.
@@ -76,6 +76,9 @@ def grow(
             member, site = groups[group] + place, sites[position]
             item = items[member]
             cell, place_of[item] = cells[item, site], place
+            # Only condemnations move the inventory position, so only they make lots matter.
+            lot = lots[member] if cell.buys else 1
+            instant = cell.instant_repair if lot > 1 else cell.instant
             upstream = first_step + parents[position] * size + place
             follows = step - 1 if place else upstream + size - 1
             whole = method == WHOLE_LAW and position > 0
@@ -88,7 +91,7 @@ def grow(
             for before in range(first, starts[slots[follows + 1]] - base if index else 0):
                 # The pipeline's moments, and the part of its mean that failed at this site.
                 mean, variance, growth = cell.mean, cell.variance, cell.growth
-                of_local, above = cell.local_mean, states[0]
+                of_local, above = cell.local_mean + cell.local_up * (lot - 1) / 2, states[0]
                 for need in range(need_starts[item] - (position > 0), need_starts[item + 1]):
                     if need < need_starts[item]:
                         source = above = _ancestor(
@@ -119,13 +122,13 @@ def grow(
                     thinned_to, oldest = held, cell.upstream * (1 + above.arriving_skew)
                     length = share_oldest(laws, law, held, oldest, shared, shared_length, owed)
                     length = convolve(local, local_length, owed, length, pmf)
-                elif cell.lot > 1:  # the position is uniform on the `lot` levels up to the stock
-                    length = fit(mean, variance, local) if cell.lot < reach else NO_ROOM
+                elif lot > 1:  # the position is uniform on the `lot` levels up to the stock
+                    length = fit(mean, variance, local) if lot < reach else NO_ROOM
                     if length != NO_ROOM:
-                        for x in range(cell.lot):
-                            shared[x] = 1 / cell.lot
-                        length = convolve(local, length, shared, cell.lot, pmf)
-                    mean, variance = mean + (cell.lot - 1) / 2, variance + (cell.lot**2 - 1) / 12
+                        for x in range(lot):
+                            shared[x] = 1 / lot
+                        length = convolve(local, length, shared, lot, pmf)
+                    mean, variance = mean + (lot - 1) / 2, variance + (lot**2 - 1) / 12
                 else:
                     length = fit(mean, variance, pmf)
                 if not 0 < length < reach - 2 or stored + length > len(laws):
@@ -158,7 +161,7 @@ def grow(
                     state.mean, state.square = tails[at, _EXCESS], tails[at, _EXCESS_SQUARED]
                     state.short = tails[at + 1, _AT_LEAST]
                     state.growth = elasticity * (state.square + (level - mean) * state.mean)
-                    state.stockout = state.short + _just_missed(cell, above, at, pmf[at])
+                    state.stockout = state.short + _just_missed(cell, instant, above, at, pmf[at])
                     state.local_skew = skew
                     state.arriving_skew = tilt / (cell.local - 1) if tilt else 0.0
                     state.before, state.law, state.length = before, law_start, length
@@ -197,12 +200,12 @@ def _ancestor(states: Any, option: int, end: int) -> Any:
 
 
 @inlined
-def _just_missed(cell: Any, above: Any, level: int, chance: float) -> float:
+def _just_missed(cell: Any, instant: float, above: Any, level: int, chance: float) -> float:
     """Of the `chance` that the pipeline equals the stock, the part in which a demand must wait.
 
     It need not if its own replacement takes no time, here or from a parent at no distance.
     """
-    saved = cell.instant * chance
+    saved = instant * chance
     if cell.direct > 0:
         saved += cell.direct * (1 - above.stockout) * poisson(cell.mean, level)
     return max(chance - saved, 0.0)

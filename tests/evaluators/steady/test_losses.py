@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
-from evaluators.protocols import StockRanges, losses_of
+from evaluators.protocols import Options, StockRanges, chained, losses_of
 from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
-from runs.benchmarks.steady import random_fleet
+from runs.benchmarks.steady import random_fleet, with_busy_depot
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
 MODELS = [Metric, VariMetric, UnitDemand]
@@ -65,3 +65,33 @@ def test_stock_beyond_the_ceilings_changes_nothing(model):
     problem, _ = fleet_for(model, 2)
     losses = losses_of(problem, model(), "backorders")
     assert losses.total(losses.ceilings()).max() < 1e-11
+
+
+@pytest.mark.parametrize("measure", MEASURES)
+@pytest.mark.parametrize(
+    ("model", "shop"), [(VariMetric, False), (VariMetric, True), (UnitDemand, False)]
+)
+def test_options_in_lots_have_the_losses_and_costs_of_their_plans(model, shop, measure):
+    keys = with_busy_depot(4) if shop else random_fleet(4, indentures=model is VariMetric)
+    for item in keys["items"]:
+        item |= {"condemn": 0.1 * (not shop) + item["condemn"], "holding_cost": 2}
+        item |= {"backorder_cost": 30, "order_cost": 50}
+    problem, random = build(**keys), np.random.default_rng(0)
+    stocks = random.integers(0, 5, (3, *problem.shape))
+    points = stocks[..., 0] - random.integers(1, 7, stocks.shape[:2])
+    plans = [Allocation.from_array(problem, *plan) for plan in zip(stocks, points, strict=True)]
+    each = [Options.of(problem, plan) for plan in plans]
+    options = Options(
+        np.concatenate([part.families for part in each]),
+        chained([part.starts for part in each]),
+        np.concatenate([part.items for part in each]),
+        np.concatenate([part.stock for part in each]),
+        np.concatenate([part.order_sizes for part in each]),
+    )
+    losses = losses_of(problem, model(), measure)
+    totals = losses.of(options).reshape(len(plans), len(problem.families), -1).sum(axis=1)
+    costs = losses.running_costs(options).reshape(len(plans), -1).sum(axis=1)
+    for plan, total, cost in zip(plans, totals, costs, strict=True):
+        evaluation = model().evaluate(problem, plan)
+        assert losses.link.value(total) == pytest.approx(evaluation.measure(measure))
+        assert cost == pytest.approx(evaluation.running_costs.sum())
