@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from problems import Allocation, InputError, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, freeze, frozen
 from problems.errors import Fault
 
 ROUNDING = 1e-9  # a goal met to within floating-point error is met
@@ -46,6 +46,9 @@ class Service:
     # From simulation: 95% (low, high) by field name; arrays for the timeline and the curve.
     intervals: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        freeze(self, "timeline", "curve", "intervals")
+
     def to_dict(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in SCALARS}
         plain: dict[str, Any] = {k: float(v) for k, v in values.items() if v is not None}
@@ -77,6 +80,9 @@ class Evaluation:
     notes: tuple[str, ...] = ()
     judged: bool = True  # False if the model does not compute the SLA's measure
 
+    def __post_init__(self) -> None:
+        freeze(self, "sites", "items", "notes")
+
     def __repr__(self) -> str:
         return f"<Evaluation by {self.model}: cost {self.cost:,.6g}, feasible {self.feasible}>"
 
@@ -98,6 +104,9 @@ class Evaluation:
     @cached_property
     def achieved(self) -> Floats:
         """The SLA's measure: one value for each operating site, or one for the fleet."""
+        return frozen(self._achieved())
+
+    def _achieved(self) -> Floats:
         sla = self.problem.sla
         if sla is None:
             return np.empty(0)
@@ -147,7 +156,7 @@ class Evaluation:
             cause = f"the model {self.model} does not compute the cost rate"
             raise InputError(Fault(cause, "Use the model exact", file=self.problem.source))
         costs = [self.items[name] * self.problem.column(rate) for name, rate in CHARGES.items()]
-        return np.sum(costs, axis=(0, 2))
+        return frozen(np.sum(costs, axis=(0, 2)))
 
     @cached_property
     def yearly_payments(self) -> float:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from evaluators.evaluation import ROUNDING, Evaluation
+from problems.arrays import freeze
 
 Verdict = Literal["confirmed", "missed", "inconclusive", "no goal"]
 
@@ -62,6 +63,9 @@ class Verification:
     periods: int
     seed: int
     tolerance: float  # how far past its goal a confirmed interval may reach; the widest, by site
+
+    def __post_init__(self) -> None:
+        freeze(self, "sites")
 
     def to_dict(self) -> dict[str, Any]:
         measured = self.evaluation.sites

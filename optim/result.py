@@ -7,6 +7,7 @@ from typing import Any
 from evaluators import Evaluation
 from evaluators.verdict import Verification
 from problems import Allocation, Problem
+from problems.arrays import freeze
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class Result:
     obstacle: str | None = None  # what keeps the SLA out of reach, if anything does
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)  # `solve`'s arguments, to repeat it
+
+    def __post_init__(self) -> None:
+        freeze(self, "contenders", "notes", "settings")
 
     @property
     def problem(self) -> Problem:

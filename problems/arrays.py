@@ -1,7 +1,7 @@
 """Array types, and read-only containers that survive pickling."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from collections.abc import Mapping
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,25 +19,34 @@ def read_only(array: Array) -> Array:
     return array
 
 
-class FrozenMap(Mapping[str, Value]):
-    """An immutable, hashable mapping; `MappingProxyType` cannot be sent to a worker."""
+class FrozenMap(dict[str, Value]):
+    """An immutable, hashable dict; `MappingProxyType` cannot be sent to a worker or to JSON."""
 
-    __slots__ = ("_entries",)
+    __slots__ = ()
 
-    def __init__(self, entries: Mapping[str, Value] | Iterable[tuple[str, Value]] = ()) -> None:
-        self._entries = dict(entries)
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("this mapping is immutable: change a copy, made with dict()")
 
-    def __getitem__(self, key: str) -> Value:
-        return self._entries[key]
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._entries)
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
-    def __len__(self) -> int:
-        return len(self._entries)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
 
-    def __hash__(self) -> int:
-        return hash(frozenset(self._entries.items()))
 
-    def __repr__(self) -> str:
-        return repr(self._entries)
+def frozen(value: Any) -> Any:
+    """The value with read-only arrays, mappings and sequences, which its giver cannot change."""
+    if isinstance(value, np.ndarray):
+        return read_only(value.copy()) if value.flags.writeable else value
+    if isinstance(value, Mapping):
+        return FrozenMap({key: frozen(entry) for key, entry in value.items()})
+    return tuple(map(frozen, value)) if type(value) in (list, tuple) else value
+
+
+def freeze(record: object, *fields: str) -> None:
+    """Make these fields of a frozen dataclass immutable all the way down."""
+    for name in fields:
+        if (value := getattr(record, name)) is not None:
+            object.__setattr__(record, name, frozen(value))
