@@ -3,51 +3,51 @@
 from evaluators.compiled import step
 from evaluators.time_varying.counts import TINY, beyond, fit_trials, level_for
 from evaluators.time_varying.delays import behind
-from evaluators.time_varying.records import NONE, Campaign
+from evaluators.time_varying.records import NONE, State
 
 
 @step
-def wrecks_outstanding(campaign: Campaign, now: int, item: int, place: int) -> tuple[float, float]:
+def wrecks_outstanding(state: State, now: int, item: int, place: int) -> tuple[float, float]:
     """The mean and the excess of the wrecked units that a site has had no replacement for."""
-    depth, supplier = campaign.sites[place].depth, campaign.sites[place].supplier
+    depth, supplier = state.sites[place].depth, state.sites[place].supplier
     mean = excess = 0.0
-    for number in range(len(campaign.cohorts)):
-        cohort, broken = campaign.cohorts[number], campaign.wounds[item, number].broken
-        if broken == 0 or campaign.claimants[place, number] == NONE:
+    for number in range(len(state.cohorts)):
+        cohort, broken = state.cohorts[number], state.breakages[item, number].broken
+        if broken == 0 or state.claimants[place, number] == NONE:
             continue
-        claim, new = campaign.claims[item, number, depth], broken * (cohort.step == now)
+        claim, new = state.claims[item, number, depth], broken * (cohort.step == now)
         claim.outstanding = broken
         if supplier != NONE:
-            owed = campaign.claims[item, number, campaign.sites[supplier].depth].waiting
-            shipping = campaign.shipments[item, number, depth]
-            claim.outstanding = max(behind(campaign, now, shipping, new, owed), 0.0)
+            owed = state.claims[item, number, state.sites[supplier].depth].waiting
+            shipping = state.shipments[item, number, depth]
+            claim.outstanding = max(behind(state, now, shipping, new, owed), 0.0)
         claim.waiting += new
         mean, excess = mean + claim.outstanding, excess - claim.outstanding**2 / cohort.hit
     return mean, excess
 
 
 @step
-def serve_cohorts(campaign: Campaign, item: int, place: int, mean: float, excess: float) -> None:
+def serve_cohorts(state: State, item: int, place: int, mean: float, excess: float) -> None:
     """Divide a site's damage backorders among the cohorts, first come, first served.
 
     Find the supply that leaves so many of the outstanding units uncovered: the first cohorts
     together then wait for (their outstanding units - supply)+, but for no more than they did.
     """
-    weights, depth = campaign.weights, campaign.sites[place].depth
-    left, supply, waited = campaign.cells[item, place].damage_backorders, 0.0, 0.0
-    for number in range(len(campaign.cohorts)):
-        if campaign.claimants[place, number] != NONE:
-            waited += campaign.claims[item, number, depth].waiting
+    weights, depth = state.weights, state.sites[place].depth
+    left, supply, waited = state.cells[item, place].damage_backorders, 0.0, 0.0
+    for number in range(len(state.cohorts)):
+        if state.claimants[place, number] != NONE:
+            waited += state.claims[item, number, depth].waiting
     if TINY < left < mean:
         first, size = fit_trials(weights, mean, excess)
         supply = level_for(weights, first, size, left)
-    for number in range(len(campaign.cohorts) - 1, -1, -1):
-        claim = campaign.claims[item, number, depth]
-        if campaign.claimants[place, number] == NONE or claim.waiting + claim.outstanding == 0:
+    for number in range(len(state.cohorts) - 1, -1, -1):
+        claim = state.claims[item, number, depth]
+        if state.claimants[place, number] == NONE or claim.waiting + claim.outstanding == 0:
             continue
         waited -= claim.waiting
         mean -= claim.outstanding
-        excess += claim.outstanding**2 / campaign.cohorts[number].hit
+        excess += claim.outstanding**2 / state.cohorts[number].hit
         earlier = mean
         if supply > 0 and min(left, mean, waited) > TINY:
             first, size = fit_trials(weights, mean, excess)
@@ -57,18 +57,18 @@ def serve_cohorts(campaign: Campaign, item: int, place: int, mean: float, excess
 
 
 @step
-def charge_cohorts(campaign: Campaign, item: int, place: int) -> tuple[float, float]:
+def charge_cohorts(state: State, item: int, place: int) -> tuple[float, float]:
     """Add up the waiting cohorts by site. Returns their excess, and the part that is in doubt."""
     excess = at_risk = 0.0
-    for number in range(len(campaign.cohorts)):
-        claimant = campaign.claimants[place, number]
-        units = campaign.claims[item, number, campaign.sites[place].depth].waiting
+    for number in range(len(state.cohorts)):
+        claimant = state.claimants[place, number]
+        units = state.claims[item, number, state.sites[place].depth].waiting
         if claimant == NONE or units == 0:
             continue
-        doubt = units * max(1 - units / campaign.wounds[item, number].broken, 0.0)
-        squares = units * units / campaign.cohorts[number].hit
+        doubt = units * max(1 - units / state.breakages[item, number].broken, 0.0)
+        squares = units * units / state.cohorts[number].hit
         excess, at_risk = excess - squares, at_risk + doubt
-        cell = campaign.cells[item, claimant]
+        cell = state.cells[item, claimant]
         if claimant == place:
             cell.own_damage += units
         else:

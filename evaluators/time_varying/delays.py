@@ -3,16 +3,15 @@
 import math
 
 from evaluators.compiled import step
-from evaluators.simulation.records import Record
-from evaluators.time_varying.records import NONE, Campaign
+from evaluators.time_varying.records import NONE, Record, State
 
 
 @step
-def pass_through(campaign: Campaign, now: int, delay: Record, inflow: float) -> float:
+def pass_through(state: State, now: int, delay: Record, inflow: float) -> float:
     """Let this much enter, evenly over the step, and say how much is inside at its end."""
     if delay.time == 0:
         return 0.0
-    times = campaign.times
+    times = state.times
     if delay.column == NONE:
         if inflow == 0 and delay.inside == 0:
             return 0.0
@@ -22,7 +21,7 @@ def pass_through(campaign: Campaign, now: int, delay: Record, inflow: float) -> 
             delay.span, delay.kept, delay.gained = span, 1 - leaving, leaving * delay.time / span
         delay.inside = delay.inside * delay.kept + inflow * delay.gained
         return delay.inside
-    history, column = campaign.history, delay.column
+    history, column = state.history, delay.column
     history[column, now] = history[column, now - 1] + inflow
     then = times[now] - delay.time
     while times[delay.cursor + 1] < then:
@@ -35,8 +34,8 @@ def pass_through(campaign: Campaign, now: int, delay: Record, inflow: float) -> 
 
 
 @step
-def behind(campaign: Campaign, now: int, delay: Record, demanded: float, waiting: float) -> float:
+def behind(state: State, now: int, delay: Record, demanded: float, waiting: float) -> float:
     """What is still to come, of demands that wait for stock and then pass through a delay."""
     released = demanded + delay.held - waiting
     delay.held = waiting
-    return waiting + pass_through(campaign, now, delay, released)
+    return waiting + pass_through(state, now, delay, released)

@@ -1,9 +1,9 @@
-"""The march through time."""
+"""The advance through time."""
 
 from functools import partial
 
 from evaluators.compiled import compiled, step
-from evaluators.time_varying.records import Campaign
+from evaluators.time_varying.records import State
 from evaluators.time_varying.supply import send_up, settle
 from evaluators.time_varying.systems import attack, count_up
 
@@ -12,38 +12,37 @@ MOST_RESPONSE = 0.5  # failures of a system in a step, beyond which demand must 
 
 
 @partial(compiled, _nrt=False)
-def march(campaign: Campaign) -> None:
-    """Fill in `campaign.up`, and the cells' integrals over time."""
-    active, next_cohort = campaign.active, 0
-    for now in range(1, len(campaign.times)):
+def advance(state: State) -> None:
+    """Fill in `state.counts` or `state.terms`, and the cells' integrals over time."""
+    active, next_cohort = state.active, 0
+    for now in range(1, len(state.times)):
         for place in active:
-            _wear(campaign, now, place)
-        while next_cohort < len(campaign.cohorts) and campaign.cohorts[next_cohort].step == now:
-            attack(campaign, next_cohort)
+            _wear(state, now, place)
+        while next_cohort < len(state.cohorts) and state.cohorts[next_cohort].step == now:
+            attack(state, next_cohort)
             next_cohort += 1
-        for item in range(len(campaign.cells)):
+        for item in range(len(state.cells)):
             for turn in range(len(active) - 1, -1, -1):
-                send_up(campaign, now, item, active[turn])
+                send_up(state, now, item, active[turn])
             for place in active:
-                settle(campaign, now, item, place)
+                settle(state, now, item, place)
         for place in active:
-            count_up(campaign, now, place)
-            campaign.up[now, place] = campaign.sites[place].up
-            _integrate(campaign, now, place)
+            count_up(state, now, place)
+            _integrate(state, now, place)
 
 
 @step
-def _wear(campaign: Campaign, now: int, place: int) -> None:
+def _wear(state: State, now: int, place: int) -> None:
     """Begin a step with its failures: equation (1), with the units at risk at its midpoint."""
-    times, site = campaign.times, campaign.sites[place]
+    times, site = state.times, state.sites[place]
     span = times[now] - times[now - 1]
-    running = span * campaign.utilisation[now, place]
+    running = span * state.utilisation[now, place]
     last_span = times[now - 1] - times[max(now - 2, 0)]
     trend = span / (2 * last_span) if span < LONGEST_FORECAST * last_span else 0.0
-    for item in range(len(campaign.cells)):
-        cell = campaign.cells[item, place]
-        exposure = cell.quantity * (site.up if campaign.passivation else site.alive)
-        if not (campaign.passivation or campaign.all_fail):
+    for item in range(len(state.cells)):
+        cell = state.cells[item, place]
+        exposure = cell.quantity * (site.up if state.passivation else site.alive)
+        if not (state.passivation or state.all_fail):
             exposure -= cell.wear_holes + cell.damage_holes
         response = running * cell.pace
         if response > MOST_RESPONSE:
@@ -60,11 +59,11 @@ def _wear(campaign: Campaign, now: int, place: int) -> None:
 
 
 @step
-def _integrate(campaign: Campaign, now: int, place: int) -> None:
-    times = campaign.times
+def _integrate(state: State, now: int, place: int) -> None:
+    times = state.times
     weight = (times[min(now + 1, len(times) - 1)] - times[now - 1]) / 2
-    for item in range(len(campaign.cells)):
-        cell = campaign.cells[item, place]
+    for item in range(len(state.cells)):
+        cell = state.cells[item, place]
         cell.total_backorders += weight * cell.backorders
         cell.total_missing += weight * (cell.own_wear + cell.own_damage)
         waiting = cell.own_wear * (1 - cell.blocking)

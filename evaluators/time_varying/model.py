@@ -7,7 +7,7 @@ import numpy as np
 from evaluators.evaluation import Evaluation, Service
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
-from evaluators.time_varying.campaign import campaign_of
+from evaluators.protocols import Terms
 from evaluators.time_varying.grid import horizon_of, time_grid
 from problems import Allocation, Problem
 
@@ -53,35 +53,27 @@ class TimeVarying(Model):
         return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
-        from evaluators.time_varying.kernel import march
+        from evaluators.time_varying.mission import mean_over, run_plan
 
-        campaign, stand_ins = campaign_of(problem, allocation)
-        march(campaign)
-        times, horizon = campaign.times[1:], campaign.times[-1]
-        systems = np.maximum(problem.systems, 1)
-        totals = {
-            "backorders": "total_backorders",
-            "missing": "total_missing",
-            "unavailability": "total_blocked",
-        }
-        items = {
-            name: campaign.cells[total][:, stand_ins] / horizon for name, total in totals.items()
-        }
-        items["unavailability"] = np.clip(items["unavailability"] / systems, 0, 1)
-
+        times, shares, items, _ = run_plan(problem, allocation)
         sites = {}
-        for place in problem.operating.tolist():
-            share = np.minimum(campaign.up[1:, stand_ins[place]] / systems[place], 1.0)
-            mean = min(float(np.diff(times) @ (share[1:] + share[:-1])) / (2 * horizon), 1.0)
+        for place, share in zip(problem.operating.tolist(), shares, strict=True):
+            mean = min(float(share @ mean_over(times)), 1.0)
             sites[allocation.sites[place]] = Service(
                 availability=mean,
                 backorders=float(items["missing"][:, place].sum()),
-                systems_up=mean * int(systems[place]),
+                systems_up=mean * int(problem.systems[place]),
                 mission=float(share.min()),
                 timeline=np.column_stack([times, share]),
             )
         notes = _notes(self, problem)
         return Evaluation(problem, allocation, self.name, sites, items, notes=notes)
+
+    def terms(self, problem: Problem, around: Allocation) -> Terms:
+        """Each item's part in the SLA's measure, with the other items as they are in `around`."""
+        from evaluators.time_varying.terms import MissionTerms
+
+        return MissionTerms(problem, around)
 
 
 @lru_cache(maxsize=4)

@@ -7,9 +7,12 @@ is there with chance p. It adds over independent counts, and a share f of a coun
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from evaluators.simulation.records import Records
 from problems.arrays import Floats, Ints
+
+Records = NDArray[Any]
+Record = Any
 
 NONE = -1  # in place of a site, or of a delay's column in the history
 
@@ -37,6 +40,9 @@ SITE = _record(
     "attacked depth supplier first_below last_below",  # the last two are places in `active`
 )
 
+# A site's systems at the end of a step: all that one item needs to know of the others.
+COUNT = _record("alive up damaged damaged_variance")
+
 CELL = _record(  # one item at one site
     "failure_rate quantity base_repair hub_repair condemn stock "
     "pace "  # rate of the failures that stop one of its units from failing
@@ -63,12 +69,12 @@ COHORT = _record(
     "on_up rehit earlier",  # hits on systems up; share on damaged ones; how many were damaged
     "site step multiple",
 )
-WOUND = _record("chance broken")  # one item in one cohort
-# A wound's units at one site on its way to the top: on order or lost, and owed by the site.
+BREAKAGE = _record("chance broken")  # one item in one cohort
+# A breakage's units at one site on its way to the top: on order or lost, and owed by the site.
 CLAIM = _record("outstanding waiting")
 
 
-class Campaign(NamedTuple):
+class State(NamedTuple):
     times: Floats  # [step]; an attack has a step of next to no length
     utilisation: Floats  # [step, site], on the way to that step's time
     passivation: bool
@@ -77,7 +83,7 @@ class Campaign(NamedTuple):
     cells: Records  # [item, site]
     delays: Records  # [item, site, stage]
     cohorts: Records
-    wounds: Records  # [item, cohort]
+    breakages: Records  # [item, cohort]
     fittings: Records  # [item, cohort]: delays
     claims: Records  # [item, cohort, depth]
     shipments: Records  # [item, cohort, depth]: delays
@@ -85,4 +91,7 @@ class Campaign(NamedTuple):
     claimants: Ints  # [site, cohort]: the site itself or a site it supplies, if the cohort is there
     history: Floats  # [column, step]: all that has entered a fixed delay
     weights: Floats  # room for one distribution
-    up: Floats  # [step, site]: the result
+    counts: Records  # [step, site]: the result
+    damage_slopes: Floats  # [step, cohort]: damaged systems per share that lacks an item
+    # [item, site, step]. If there is room here, it is filled, and the two tables above are given.
+    terms: Floats

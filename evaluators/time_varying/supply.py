@@ -3,7 +3,6 @@
 import math
 
 from evaluators.compiled import step
-from evaluators.simulation.records import Record
 from evaluators.time_varying.cohorts import charge_cohorts, serve_cohorts, wrecks_outstanding
 from evaluators.time_varying.counts import TINY, beyond, fit_count, fit_trials
 from evaluators.time_varying.delays import behind, pass_through
@@ -15,14 +14,15 @@ from evaluators.time_varying.records import (
     TOP_REPAIR,
     TRANSIT,
     TRANSIT_EXCESS,
-    Campaign,
+    Record,
+    State,
 )
 
 
 @step
-def send_up(campaign: Campaign, now: int, item: int, place: int) -> None:
+def send_up(state: State, now: int, item: int, place: int) -> None:
     """Repair a site's share of the step's failures, and pass the rest to its supplier."""
-    cell, delays, site = campaign.cells[item, place], campaign.delays, campaign.sites[place]
+    cell, delays, site = state.cells[item, place], state.delays, state.sites[place]
     own, hub = cell.failed * cell.base_repair, cell.arrived * cell.hub_repair
     cell.ordered = cell.failed - own + cell.arrived - hub
     cell.lost += cell.wrecked
@@ -31,9 +31,9 @@ def send_up(campaign: Campaign, now: int, item: int, place: int) -> None:
     inflows = own, hub, at_top * (1 - cell.condemn), at_top * cell.condemn
     cell.in_repair = 0.0
     for stage in (OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE):
-        cell.in_repair += pass_through(campaign, now, delays[item, place, stage], inflows[stage])
+        cell.in_repair += pass_through(state, now, delays[item, place, stage], inflows[stage])
     if site.supplier != NONE:
-        above = campaign.cells[item, site.supplier]
+        above = state.cells[item, site.supplier]
         above.arrived += site.copies * cell.ordered
         above.wrecked += cell.wrecked
         above.wrecked_excess += cell.wrecked_excess
@@ -41,36 +41,36 @@ def send_up(campaign: Campaign, now: int, item: int, place: int) -> None:
         above.slack += site.copies * max(spare, 0.0)
         above.stock_below += site.copies * (cell.stock + cell.stock_below)
         above.positions_below += site.copies * (
-            cell.positions_below + _positions(campaign, cell, site)
+            cell.positions_below + _positions(state, cell, site)
         )
 
 
 @step
-def _positions(campaign: Campaign, cell: Record, site: Record) -> float:
+def _positions(state: State, cell: Record, site: Record) -> float:
     """How many backorders of this item would stop all its failures at the site."""
-    return site.alive * (min(cell.quantity, 1.0) if campaign.passivation else cell.quantity)
+    return site.alive * (min(cell.quantity, 1.0) if state.passivation else cell.quantity)
 
 
 @step
-def settle(campaign: Campaign, now: int, item: int, place: int) -> None:
+def settle(state: State, now: int, item: int, place: int) -> None:
     """Find a site's backorders, and whom they are owed to."""
-    cell, site, weights = campaign.cells[item, place], campaign.sites[place], campaign.weights
-    mean, excess = _outstanding(campaign, now, item, place)
+    cell, site, weights = state.cells[item, place], state.sites[place], state.weights
+    mean, excess = _outstanding(state, now, item, place)
     wrecks = damage_excess = 0.0
     if cell.lost > 0:
-        wrecks, damage_excess = wrecks_outstanding(campaign, now, item, place)
+        wrecks, damage_excess = wrecks_outstanding(state, now, item, place)
     damage = wrecks - cell.cancelled
 
     # Only wear responds to a shortage, so damage weakens the brake by its share of the variance.
-    positions = cell.positions_below + _positions(campaign, cell, site)
+    positions = cell.positions_below + _positions(state, cell, site)
     variance, damage_variance = max(mean + excess, TINY), max(damage + damage_excess, 0.0)
     brake = max(1 - damage_variance / variance, 0.0) / max(positions, 1.0)
     most = cell.stock + cell.stock_below + positions
-    if campaign.all_fail:
+    if state.all_fail:
         brake, most = 0.0, math.inf
     first, size = fit_count(weights, mean, excess, damage, cell.stock + cell.slack, brake, most)
     backorders, backorder_excess, stockout = beyond(weights, first, size, cell.stock)
-    cell.blocking = _blocking(campaign, cell, site, first, size, backorders)
+    cell.blocking = _blocking(state, cell, site, first, size, backorders)
 
     # Of the wear in this step, this share found no stock.
     late = max(stockout + cell.stockout, TINY) / 2
@@ -84,33 +84,33 @@ def settle(campaign: Campaign, now: int, item: int, place: int) -> None:
         waiting = _damage_backorders(cell, backorders, floor, served, replacing)
     cell.backorders, cell.stockout, cell.damage_backorders = backorders, stockout, waiting
     if cell.lost > 0:
-        serve_cohorts(campaign, item, place, wrecks, damage_excess)
-    _share_out(campaign, item, place, late, backorder_excess)
+        serve_cohorts(state, item, place, wrecks, damage_excess)
+    _share_out(state, item, place, late, backorder_excess)
 
 
 @step
-def _outstanding(campaign: Campaign, now: int, item: int, place: int) -> tuple[float, float]:
+def _outstanding(state: State, now: int, item: int, place: int) -> tuple[float, float]:
     """The mean and the excess of the units that a site lacks: equations (6) and (7)."""
-    cell, delays = campaign.cells[item, place], campaign.delays
+    cell, delays = state.cells[item, place], state.delays
     mean, excess = cell.lost, cell.lost_excess
-    if campaign.sites[place].supplier != NONE:
+    if state.sites[place].supplier != NONE:
         owed, ordered = cell.owed_wear + cell.owed_damage, cell.ordered + cell.wrecked
-        mean = behind(campaign, now, delays[item, place, TRANSIT], ordered, owed)
+        mean = behind(state, now, delays[item, place, TRANSIT], ordered, owed)
         pairs = delays[item, place, TRANSIT_EXCESS]
-        excess = behind(campaign, now, pairs, cell.wrecked_excess, cell.owed_excess)
+        excess = behind(state, now, pairs, cell.wrecked_excess, cell.owed_excess)
         cell.on_way = mean - owed
     return mean + cell.in_repair - cell.cancelled, excess
 
 
 @step
 def _blocking(
-    campaign: Campaign, cell: Record, site: Record, first: int, size: int, backorders: float
+    state: State, cell: Record, site: Record, first: int, size: int, backorders: float
 ) -> float:
     """The systems that are down for each backorder: below 1 where one may wait for several."""
     positions = site.alive * cell.quantity
-    if campaign.passivation or backorders <= TINY or positions == 0:
+    if state.passivation or backorders <= TINY or positions == 0:
         return 1.0
-    if cell.quantity == 1 and not campaign.all_fail:
+    if cell.quantity == 1 and not state.all_fail:
         return 1.0
     # At a site that also supplies others, only a share of the backorders is its own.
     share = 1.0
@@ -120,10 +120,10 @@ def _blocking(
             share = max((cell.own_wear + cell.own_damage) / cell.backorders, TINY)
     whole, down = 1.0, 0.0
     for short in range(1, first + size - int(cell.stock)):
-        filled = positions if campaign.all_fail else max(positions - share * (short - 1), TINY)
+        filled = positions if state.all_fail else max(positions - share * (short - 1), TINY)
         whole *= max(1 - share * cell.quantity / filled, 0.0)
         if short + cell.stock >= first:
-            down += campaign.weights[short + int(cell.stock) - first] * (1 - whole)
+            down += state.weights[short + int(cell.stock) - first] * (1 - whole)
     return down * site.alive / (share * backorders)
 
 
@@ -148,28 +148,28 @@ def _damage_backorders(
 
 
 @step
-def _share_out(campaign: Campaign, item: int, place: int, late: float, excess: float) -> None:
+def _share_out(state: State, item: int, place: int, late: float, excess: float) -> None:
     """Divide a site's backorders between its own systems and the sites that it supplies.
 
     Those from wear go by each one's recent orders, and those from damage to the latest cohorts.
     """
-    cells, sites, cell = campaign.cells, campaign.sites, campaign.cells[item, place]
+    cells, sites, cell = state.cells, state.sites, state.cells[item, place]
     below = range(sites[place].first_below, sites[place].last_below)
     cell.own_wear += late * cell.failed
     claims, cell.own_damage = cell.own_wear + TINY**2, 0.0
     for turn in below:
-        child = cells[item, campaign.active[turn]]
+        child = cells[item, state.active[turn]]
         child.owed_wear += late * child.ordered
         child.owed_damage = child.owed_excess = child.owed_at_risk = 0.0
-        claims += sites[campaign.active[turn]].copies * child.owed_wear
+        claims += sites[state.active[turn]].copies * child.owed_wear
     wear = cell.backorders - cell.damage_backorders
     cell.own_wear *= wear / claims
     at_risk = wear + TINY
     if cell.lost > 0:
-        explained, more = charge_cohorts(campaign, item, place)
+        explained, more = charge_cohorts(state, item, place)
         excess, at_risk = excess - explained, at_risk + more
     for turn in below:
-        child = cells[item, campaign.active[turn]]
+        child = cells[item, state.active[turn]]
         child.owed_wear *= wear / claims
         share = (child.owed_wear + child.owed_at_risk) / at_risk
         child.owed_excess += share * share * excess

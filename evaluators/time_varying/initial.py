@@ -1,47 +1,80 @@
-"""A problem and an allocation, laid out for the kernel."""
+"""The state at the start of a mission, laid out for the kernel."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from evaluators.simulation.records import Records
 from evaluators.time_varying import records
 from evaluators.time_varying.grid import paces, time_grid
-from evaluators.time_varying.records import NONE, Campaign
-from problems import Allocation, Problem
-from problems.arrays import Floats, Ints
+from evaluators.time_varying.records import NONE, Records, State
+from problems import Problem
+from problems.arrays import Bools, Floats, Ints
 
 MOST_COHORTS = 6  # into which hits that break several items are split, by their turn for spares
 WIDEST = 40  # standard deviations, of a Poisson count of all demand, that a distribution may span
 
 
-def campaign_of(problem: Problem, allocation: Allocation) -> tuple[Campaign, Ints]:
-    """A fresh campaign, and for each site the one that is worked out in its place."""
-    blank = blank_campaign(problem)
-    sites, cells = _copy(blank.sites), _copy(blank.cells)
-    cells["stock"] = allocation.stock
-    active, stand_ins = _arrange(problem, allocation, sites)
+class Tree(NamedTuple):
+    """The sites that are worked out for some stock: one of each set of twins, and no idle hub."""
+
+    sites: Records
+    active: Ints
+    claimants: Ints
+    stand_ins: Ints  # [site]: the site that is worked out in its place
+
+
+def relays(problem: Problem) -> Bools:
+    """The hubs that, without stock, only pass orders on and take no time about it."""
+    plain = [not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites]
+    return np.array(plain) & ~problem.column("hub_repair").any(axis=0)
+
+
+def tree_of(problem: Problem, twin_labels: Ints, idle: Bools) -> Tree:
+    """Link the sites. Those with the same label are twins, and `idle` ones are bypassed."""
+    blank = blank_state(problem)
+    sites = _copy(blank.sites)
+    _, firsts, labels = np.unique(twin_labels, return_index=True, return_inverse=True)
+    stand_ins, twins = firsts[labels], np.bincount(labels)[labels]
+    suppliers = np.full(len(sites), NONE)
+    for place, parent in enumerate(problem.parents[1:], start=1):
+        suppliers[place] = suppliers[parent] if idle[parent] else stand_ins[parent]
+    needed = (stand_ins == np.arange(len(sites))) & ~idle
+    # Each supplier comes before its own sites, so this order also puts those side by side.
+    active = np.flatnonzero(needed)[np.argsort(suppliers[needed], kind="stable")]
+    sites["supplier"], sites["copies"] = suppliers, twins / twins[suppliers]
+    sites["first_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)))
+    sites["last_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)), side="right")
     claimants = np.full((len(sites), len(blank.cohorts)), NONE)
     for number, place in enumerate(blank.cohorts["site"].tolist()):
         claimant = place
         while place != NONE:
-            claimants[place, number], claimant, place = claimant, place, sites["supplier"][place]
-    campaign = blank._replace(
-        sites=sites,
+            claimants[place, number], claimant, place = claimant, place, suppliers[place]
+    return Tree(sites, active, claimants, stand_ins)
+
+
+def initial_state(problem: Problem, tree: Tree, items: Ints, stock: Ints) -> State:
+    """The start of a mission with these items, which may repeat, and their stock [item, site]."""
+    blank = blank_state(problem)
+    cells, delays = _rows(blank.cells, items), _rows(blank.delays, items)
+    shipments = _rows(blank.shipments, items)
+    cells["stock"] = stock
+    return blank._replace(
+        sites=_copy(tree.sites),
         cells=cells,
-        delays=_copy(blank.delays),
+        delays=delays,
         cohorts=_copy(blank.cohorts),
-        wounds=_copy(blank.wounds),
-        fittings=_copy(blank.fittings),
-        claims=_copy(blank.claims),
-        shipments=_copy(blank.shipments),
-        active=active,
-        claimants=claimants,
-        history=np.zeros((len(blank.history), len(blank.times))),
+        breakages=_rows(blank.breakages, items),
+        fittings=_rows(blank.fittings, items),
+        claims=_rows(blank.claims, items),
+        shipments=shipments,
+        active=tree.active,
+        claimants=tree.claimants,
+        history=np.zeros((_number_columns(delays, shipments), len(blank.times))),
         weights=np.empty_like(blank.weights),
-        up=np.zeros(blank.utilisation.shape),
+        counts=np.zeros(blank.utilisation.shape, records.COUNT),
+        damage_slopes=np.zeros((len(blank.times), len(blank.cohorts))),
     )
-    return campaign, stand_ins
 
 
 def _copy(table: Records) -> Records:
@@ -49,29 +82,12 @@ def _copy(table: Records) -> Records:
     return table.view(np.uint8).copy().view(table.dtype)
 
 
-def _arrange(problem: Problem, allocation: Allocation, sites: Records) -> tuple[Ints, Ints]:
-    """Link the sites, leaving out twins and the hubs that only pass orders on."""
-    _, firsts, labels = np.unique(
-        allocation.twin_sites(problem), return_index=True, return_inverse=True
-    )
-    stand_ins, twins = firsts[labels], np.bincount(labels)[labels]
-    in_use = allocation.stock.any(axis=0) | problem.column("hub_repair").any(axis=0)
-    relays = [not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites]
-    does_nothing = np.array(relays) & ~in_use
-    suppliers = np.full(len(sites), NONE)
-    for place, parent in enumerate(problem.parents[1:], start=1):
-        suppliers[place] = suppliers[parent] if does_nothing[parent] else stand_ins[parent]
-    needed = (stand_ins == np.arange(len(sites))) & ~does_nothing
-    # Each supplier comes before its own sites, so this order also puts those side by side.
-    active = np.flatnonzero(needed)[np.argsort(suppliers[needed], kind="stable")]
-    sites["supplier"], sites["copies"] = suppliers, twins / twins[suppliers]
-    sites["first_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)))
-    sites["last_below"] = np.searchsorted(suppliers[active], np.arange(len(sites)), side="right")
-    return active, stand_ins
+def _rows(table: Records, rows: Ints) -> Records:
+    return table.view(np.uint8)[rows].view(table.dtype)
 
 
 @lru_cache(maxsize=4)
-def blank_campaign(problem: Problem) -> Campaign:
+def blank_state(problem: Problem) -> State:
     """All that no allocation changes, as it is at the start."""
     times = time_grid(problem)
     utilisation = np.empty((len(times), len(problem.sites)))
@@ -84,15 +100,14 @@ def blank_campaign(problem: Problem) -> Campaign:
     for place, parent in enumerate(problem.parents[1:], start=1):
         sites["depth"][place] = sites["depth"][parent] + 1
     cells, delays = _cells(problem), _delays(problem)
-    cohorts, wounds = _cohorts(problem, times)
-    fittings = np.zeros(wounds.shape, records.DELAY)
+    cohorts, breakages = _cohorts(problem, times)
+    fittings = np.zeros(breakages.shape, records.DELAY)
     fittings["time"], fittings["column"] = problem.column("replace_time")[:, cohorts["site"]], NONE
-    shipments = _shipments(problem, sites, cohorts, wounds)
-    columns = _number_columns(delays, shipments)
+    shipments = _shipments(problem, sites, cohorts, breakages)
     demand = (cells["failure_rate"] * cells["exposure"]) @ utilisation.max(axis=0) * times[-1]
     most = demand.max() + cohorts["hit"].sum() + problem.systems.max()
     nothing = np.empty((0, 0))
-    return Campaign(
+    return State(
         times,
         utilisation,
         problem.while_down == "none",
@@ -101,15 +116,17 @@ def blank_campaign(problem: Problem) -> Campaign:
         cells,
         delays,
         cohorts,
-        wounds,
+        breakages,
         fittings,
         np.zeros(shipments.shape, records.CLAIM),
         shipments,
         active=np.arange(0),
         claimants=nothing.astype(np.int64),
-        history=np.empty((columns, 0)),
+        history=nothing,
         weights=np.empty(WIDEST * (int(most**0.5) + 2)),
-        up=nothing,
+        counts=np.empty((0, 0), records.COUNT),
+        damage_slopes=nothing,
+        terms=np.empty((0, 0, 0)),
     )
 
 
@@ -150,12 +167,12 @@ def _delays(problem: Problem) -> Records:
     return delays
 
 
-def _shipments(problem: Problem, sites: Records, cohorts: Records, wounds: Records) -> Records:
-    shipments = np.zeros((*wounds.shape, sites["depth"].max() + 1), records.DELAY)
+def _shipments(problem: Problem, sites: Records, cohorts: Records, breakages: Records) -> Records:
+    shipments = np.zeros((*breakages.shape, sites["depth"].max() + 1), records.DELAY)
     shipments["column"] = NONE if problem.ship_law == "exponential" else 0
     for number, place in enumerate(cohorts["site"].tolist()):
         while place > 0:
-            times = problem.sites[place].ship_time * (wounds["chance"][:, number] > 0)
+            times = problem.sites[place].ship_time * (breakages["chance"][:, number] > 0)
             shipments["time"][:, number, sites["depth"][place]] = times
             place = problem.parents[place]
     return shipments
@@ -190,6 +207,6 @@ def _cohorts(problem: Problem, times: Floats) -> tuple[Records, Records]:
             rows.append((hit, lost, earlier, 0.0, 0.0, 0.0, place, step, multiple))
             chances.append(breaks * (problem.column("quantity")[:, place] > 0))
             before[place, step] = earlier + hit
-    wounds = np.zeros((len(problem.items), len(rows)), records.WOUND)
-    wounds["chance"] = np.reshape(chances, (len(rows), len(problem.items))).T
-    return np.array(rows, records.COHORT), wounds
+    breakages = np.zeros((len(problem.items), len(rows)), records.BREAKAGE)
+    breakages["chance"] = np.reshape(chances, (len(rows), len(problem.items))).T
+    return np.array(rows, records.COHORT), breakages
