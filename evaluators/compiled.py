@@ -9,14 +9,28 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.cpython.unsafe import numbers
 from numba.extending import register_jitable
 
 from evaluators.kernel_cache import KernelCache, register
+from evaluators.stopping import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
+
+
+class _CompileTimer(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        COMPILING.start()
+
+    def on_end(self, _: event.Event) -> None:
+        COMPILING.stop()
+
+
+# numba holds this lock while it compiles a kernel or loads one from disk.
+event.register("numba:compiler_lock", _CompileTimer())
 
 
 def compiled(function: Function, **options: Any) -> Function:

@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from threading import Event
 from typing import Literal, Protocol
 
 from evaluators import Evaluator
+from evaluators.stopping import COMPILING, Reason, stopping_when
+from evaluators.stopping import CutShort as CutShort
 from problems import Allocation, Problem
 
 StopReason = Literal[
@@ -15,16 +18,11 @@ StopReason = Literal[
 ]
 Progress = Callable[[str, float], None]  # a stage's name, and the share of it that is done
 
+GRACE = 0.75  # seconds; scoring and simulating get it once each, and a stop may take about two
+
 
 def silent(stage: str, done: float) -> None:
     """Report no progress."""
-
-
-class CutShort(Exception):
-    """The time is up, or the user has interrupted."""
-
-    def __init__(self, reason: StopReason) -> None:
-        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -33,17 +31,21 @@ class Search:
 
     seed: int = 0
     jobs: int = 1
-    deadline: float = float("inf")  # on the `time.monotonic` clock
+    deadline: float = float("inf")  # on the `time.monotonic` clock; compiling puts it off
     start: Allocation | None = None  # a good plan to start from
     journal: Path | None = None  # where a search that can resume keeps its trials
     progress: Progress = silent
     interrupt: Event = field(default_factory=Event)  # set by Ctrl-C
+    compiled_before: float = field(default_factory=COMPILING.seconds, repr=False)
 
     @property
     def seconds_left(self) -> float:
-        return max(self.deadline - time.monotonic(), 0.0)
+        return max(self.deadline - self._now(), 0.0)
 
-    def cut_short(self) -> StopReason | None:
+    def _now(self) -> float:
+        return time.monotonic() - (COMPILING.seconds() - self.compiled_before)
+
+    def cut_short(self) -> Reason | None:
         """Why the solver must now return its best plan, if it must."""
         if self.interrupt.is_set():
             return "interrupted"
@@ -53,6 +55,26 @@ class Search:
         """For a solver that unwinds from deep in its search, and catches `CutShort`."""
         if reason := self.cut_short():
             raise CutShort(reason)
+
+    def stoppable(self) -> AbstractContextManager[None]:
+        """Within this block, a model raises `CutShort` as soon as the search is cut short."""
+        return stopping_when(self.cut_short)
+
+    def finishing(self, grace: float = GRACE) -> AbstractContextManager[None]:
+        """For scoring or simulating the plan found, which must give an answer.
+
+        Once the search is cut short, work in this block goes on for `grace` seconds. A model that
+        samples then makes do with what it has.
+        """
+        end = float("inf")
+
+        def reason() -> Reason | None:
+            nonlocal end
+            if why := self.cut_short():
+                end = min(end, self._now() + grace)
+            return why if self._now() >= end else None
+
+        return stopping_when(reason, must_answer=True)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,82 @@
+"""A stop reaches the work that it is meant for, and no other."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor
+from threading import Barrier, Event
+
+import pytest
+
+from evaluators.stopping import (
+    COMPILING,
+    CutShort,
+    Stopwatch,
+    cut_short,
+    in_threads,
+    raise_if_cut_short,
+    stopping_when,
+)
+
+
+def test_a_condition_holds_only_within_its_block():
+    with stopping_when(lambda: "time_limit"):
+        with stopping_when(lambda: "interrupted", must_answer=True):
+            raise_if_cut_short()
+            assert cut_short() == "interrupted"
+        with pytest.raises(CutShort) as stop:
+            raise_if_cut_short()
+    assert stop.value.reason == "time_limit"
+    assert cut_short() is None
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_each_solve_and_its_threads_see_their_own_condition(jobs):
+    together = Barrier(2)
+
+    def solve(reason):
+        with stopping_when(lambda: reason):
+            together.wait(60)
+            return set(in_threads(lambda _: cut_short(), range(20), jobs))
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(solve, ["time_limit", None])) == [{"time_limit"}, {None}]
+
+
+def test_threads_stop_once_their_caller_has_left():
+    begun, left, asked, seen = Event(), Event(), Event(), []
+
+    def work(task):
+        if task == 0:
+            begun.wait(60)
+            raise KeyError
+        begun.set()
+        left.wait(60)
+        seen.append(cut_short())
+        asked.set()
+
+    with pytest.raises(KeyError):
+        list(in_threads(work, range(2), 2))
+    left.set()
+    asked.wait(60)
+    assert seen == ["interrupted"]
+
+
+def test_a_stopwatch_counts_overlapping_spans_once(monkeypatch):
+    watch = Stopwatch()
+    for now, act in [(1, watch.start), (2, watch.start), (4, watch.stop), (5, watch.stop)]:
+        monkeypatch.setattr(time, "monotonic", lambda now=now: now)
+        act()
+    monkeypatch.setattr(time, "monotonic", lambda: 9)
+    assert watch.seconds() == 4
+
+
+def test_compiling_is_on_the_stopwatch():
+    import numba
+
+    import evaluators.compiled  # noqa: F401
+
+    before = COMPILING.seconds()
+    kernel = numba.njit(lambda: 1)
+    kernel()
+    after = COMPILING.seconds()
+    kernel()
+    assert before < after == COMPILING.seconds()
