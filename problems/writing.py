@@ -1,6 +1,7 @@
 """Writes files whole or not at all, and keeps users' text from becoming a formula."""
 
 import csv
+import errno
 import io
 import os
 import re
@@ -26,6 +27,21 @@ def unguard_text(text: str) -> str:
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
 
 
+def flush_to_disk(path: Path) -> None:
+    """Before a rename, so that a power cut cannot leave the new name on an empty file."""
+    with path.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def cure_for(error: OSError, otherwise: str) -> str:
+    """What to do about a write that failed."""
+    return "Free some space, or choose another disk" if is_disk_full(error) else otherwise
+
+
+def is_disk_full(error: OSError) -> bool:
+    return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a scratch path to write to; it takes the place of `path` if the block succeeds."""
@@ -34,12 +50,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         yield scratch
-        with scratch.open("rb+") as file:
-            os.fsync(file.fileno())
+        flush_to_disk(scratch)
         scratch.replace(target)
     except OSError as error:
         cause = f"the file cannot be written ({error.strerror or error})"
-        cure = "Close it if it is open, or choose another place"
+        cure = cure_for(error, "Close it if it is open, or choose another place")
         raise InputError(Fault(cause, cure, file=str(path))) from None
     finally:
         with suppress(OSError):

@@ -7,6 +7,7 @@ from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.frontiers import Frontier
 from optim.run_folders.placement import check_writable
+from optim.run_folders.staging import recover, staged
 from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure
 from problems import save_stock
 from problems.errors import Fault, InputError
@@ -42,12 +43,18 @@ def show_frontier(frontier: Frontier) -> None:
 
 def check_destination(folder: Path) -> None:
     check_writable(folder)
+    recover(folder)
     for path in (folder / name for name in (POINTS, PURCHASES, PLANS)):
         if os.path.lexists(path):
             raise InputError(Fault("it already exists", "Choose another folder", file=str(path)))
 
 
 def save(frontier: Frontier, folder: Path) -> None:
+    with staged(folder) as stage:
+        _write(frontier, stage)
+
+
+def _write(frontier: Frontier, folder: Path) -> None:
     points = frontier.records()
     for record, point in zip(points, frontier.points, strict=True):
         record["stock_file"] = f"{PLANS}/stock-{point.rank}.csv"

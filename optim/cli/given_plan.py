@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from optim.cli.terminal import tell, warn
+from optim.run_folders.staging import recover
 from optim.wording import counted
 from problems import Allocation, Problem, load_stock
 from problems.errors import Fault, InputError, listed
@@ -12,6 +13,9 @@ from problems.errors import Fault, InputError, listed
 
 def read_plan(problem: Problem, stock: Path | None) -> tuple[Allocation, list[str]]:
     """The plan, and all the warnings on the input. Those on the plan are shown at once."""
+    if stock is not None:
+        recover(stock)
+        recover(stock.parent)
     plan = _owned_stock(problem) if stock is None else load_stock(problem, stock)
     warnings = [f"{stock}: {lack}"] if (lack := _less_than_owned(problem, plan)) else []
     warn(warnings)

@@ -6,13 +6,15 @@ from optim.cli.terminal import command_line
 from optim.reporting.exports import TABLE_FILES, save_tables
 from optim.result import Result
 from optim.run_folders import save_run
-from optim.run_folders.placement import DEFAULT_PARENT, EARLIER, MARKER, check_free, check_writable
+from optim.run_folders.placement import DEFAULT_PARENT, MARKER, check_free, check_writable
+from optim.run_folders.staging import EARLIER, recover
 from optim.run_folders.storage import FILES, STOCK
 
 
 def check_destination(out: Path | None) -> None:
     check_writable(out or DEFAULT_PARENT)
     if out:
+        recover(out)
         check_free(out, (*FILES, *TABLE_FILES))
 
 

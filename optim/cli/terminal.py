@@ -20,6 +20,7 @@ from rich.text import Text
 from optim.interface import Progress
 from optim.reporting.tables import Table
 from optim.run_folders.documents import json_text
+from optim.run_folders.staging import recover
 from problems import Problem, load
 
 LOG_SECONDS = 10  # between lines of progress, when standard error is a file or a pipe
@@ -52,6 +53,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 def load_problem(path: Path) -> Problem:
     """Warnings come at once, so that the user can stop a long solve of a misread file."""
+    recover(path.parent)  # it may be the problem.json of a run
     problem = load(path)
     warn(problem.warnings)
     return problem

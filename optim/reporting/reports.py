@@ -10,7 +10,8 @@ from optim.reporting.tradeoff import TIME_LIMIT
 from optim.result import Result
 from optim.run_folders import open_run
 from optim.run_folders.documents import header, read_header
-from optim.run_folders.placement import MARKER, REPORT, check_writable
+from optim.run_folders.placement import MARKER, REPORT, check_writable, is_report
+from optim.run_folders.staging import recover
 from optim.sweeps import Sweep, load_sweep
 from optim.sweeps.folders import OUTLINE
 from problems.errors import Fault, InputError, shown
@@ -26,6 +27,7 @@ def report(
     """Write the report, and return its path.
 
     By default it is report.html in the source's folder or, without one, in the working directory.
+    It replaces an earlier report, but no other file.
     Tracing a run's frontier takes about `time_limit` seconds at most; 0 leaves the frontier out.
     """
     from optim.reporting.pages import render
@@ -55,6 +57,7 @@ def _open(source: object) -> tuple[Result | Sweep, Path | None, Mapping[str, Any
         cure = "Give what solve or sweep returned, or its folder"
         raise InputError(Fault(f"there can be no report on {shown(source)}", cure))
     folder = Path(source)
+    recover(folder)
     if (folder / OUTLINE).is_file():
         return load_sweep(folder), folder, read_header(folder, "sweep")
     if (folder / MARKER).is_file():
@@ -73,4 +76,8 @@ def _target(path: str | os.PathLike[str] | None, folder: Path | None) -> Path:
         cure = "Give a name that ends in .html; a browser can print it to PDF"
         raise InputError(Fault("a report is an HTML file", cure, file=str(target)))
     check_writable(target.parent)
+    if os.path.isfile(target) and target.stat().st_size and not is_report(target):
+        cause = "the report would replace this file, which spareopt did not write"
+        cure = "Move it, or give the report another name with --out"
+        raise InputError(Fault(cause, cure, file=str(target)))
     return target

@@ -77,7 +77,7 @@ def reading(path: Path) -> Iterator[None]:
     """Report a saved file that is missing or damaged as bad input."""
     try:
         yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:  # JSON, zip and numpy each have several ways to say so
         detail = getattr(error, "strerror", None) or f"{type(error).__name__}: {error}"

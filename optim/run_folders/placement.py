@@ -2,35 +2,22 @@
 
 import os
 import re
-import shutil
 import tempfile
 import time
-import uuid
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from optim.run_folders.documents import read_header, reading
+from optim.run_folders.staging import EARLIER, Moves, writing_to
 from problems.errors import Fault, InputError
 
 MARKER = "run.json"
 REPORT = "report.html"  # made later than the run, but it belongs with it
-EARLIER = "earlier"
-LOCK = ".saving"
 DEFAULT_PARENT = Path("runs")
-LOCK_SECONDS = 5
-
-
-@contextmanager
-def writing_to(folder: Path) -> Iterator[None]:
-    """Report a folder that cannot be written as bad input."""
-    try:
-        yield
-    except OSError as error:
-        cause = f"cannot write here ({error.strerror or error})"
-        cure = "Choose a folder that you can write to, and close its files in other programs"
-        raise InputError(Fault(cause, cure, file=str(folder))) from error
+# What the reports of every release start with.
+_REPORT_SIGNS = (b"style-src 'unsafe-inline'; script-src 'sha256-", b'<p class="kind"><b>')
 
 
 def check_writable(folder: Path) -> None:
@@ -56,95 +43,55 @@ def check_free(folder: Path, names: Collection[str]) -> None:
             raise InputError(Fault(cause, "Choose another folder", file=str(folder / name)))
 
 
+def is_report(path: Path) -> bool:
+    """Whether spareopt wrote this page."""
+    with suppress(OSError), path.open("rb") as file:
+        start = file.read(100_000)
+        return all(sign in start for sign in _REPORT_SIGNS)
+    return False
+
+
+def has_users_report(folder: Path) -> bool:
+    """Whether a report.html in the folder is the user's own, and belongs with no run."""
+    return os.path.lexists(folder / REPORT) and REPORT not in _files_of_run(folder)
+
+
 def _files_of_run(folder: Path) -> list[str]:
     """The files of the run in `folder`, if there is one; its marker comes first."""
     if not (folder / MARKER).exists():
         return []
     with reading(folder / MARKER):
-        listed = {*read_header(folder, "run")["files"], REPORT} - {MARKER}
+        marker = read_header(folder, "run")
+        listed = set(marker["files"]) - {MARKER}
+    if not marker.get("users_report") or is_report(folder / REPORT):
+        listed.add(REPORT)
     return [MARKER, *sorted(listed.intersection(os.listdir(folder)))]
 
 
-def new_folder(parent: Path, stem: str) -> Path:
-    """Make a folder named `stem`, or `stem-2` and so on if another run has that name."""
-    parent.mkdir(parents=True, exist_ok=True)
-    number = count(2)
-    folder = parent / stem
-    while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            folder = parent / f"{stem}-{next(number)}"
-        else:
-            return folder
+def _numbered(stem: str) -> Iterator[str]:
+    return (stem if number == 1 else f"{stem}-{number}" for number in count(1))
 
 
 def default_folder(name: str) -> Path:
     """A new folder under runs/, named for the time and the problem."""
     words = re.findall(r"[a-z0-9]+", name.lower())
-    stem = "-".join([time.strftime("%Y%m%d-%H%M%S"), *words])[:60].rstrip("-")
+    names = _numbered("-".join([time.strftime("%Y%m%d-%H%M%S"), *words])[:60].rstrip("-"))
     with writing_to(DEFAULT_PARENT):
-        return new_folder(DEFAULT_PARENT, stem)
+        DEFAULT_PARENT.mkdir(exist_ok=True)
+        while True:
+            with suppress(FileExistsError):
+                (folder := DEFAULT_PARENT / next(names)).mkdir()
+                return folder
 
 
-@contextmanager
-def staged(folder: Path) -> Iterator[Path]:
-    """A hidden folder to write a run in. Its files move to `folder` if the block succeeds.
+def moves_for_run(folder: Path, names: list[str]) -> Moves:
+    """How a run with these files takes the place of an earlier one, which moves to `earlier/`.
 
-    An earlier run in `folder` moves to `earlier/`. The marker leaves first and arrives last, so
-    a reader finds one whole run or none.
+    The marker leaves first and arrives last, so a reader finds one whole run or none.
     """
-    stage = folder / f".unsaved-{uuid.uuid4().hex[:8]}"
-    with writing_to(folder):
-        stage.mkdir(parents=True)
-        try:
-            yield stage
-            names = sorted(os.listdir(stage), key=lambda name: name == MARKER)
-            with _locked(folder):
-                check_free(folder, names)
-                moves = _moves_of_earlier_run(folder)
-                _move_all(moves + [(stage / name, folder / name) for name in names])
-        finally:
-            shutil.rmtree(stage, ignore_errors=True)
-
-
-def _moves_of_earlier_run(folder: Path) -> list[tuple[Path, Path]]:
-    names = _files_of_run(folder)
-    if not names:
-        return []
-    saved = time.localtime((folder / MARKER).stat().st_mtime)
-    archive = new_folder(folder / EARLIER, time.strftime("%Y%m%d-%H%M%S", saved))
-    return [(folder / name, archive / name) for name in names]
-
-
-def _move_all(moves: list[tuple[Path, Path]]) -> None:
-    """Make every move or none: Windows refuses to move a workbook that is open."""
-    made = []
-    try:
-        for source, target in moves:
-            source.rename(target)
-            made.append((source, target))
-    except BaseException:
-        for source, target in reversed(made):
-            target.rename(source)
-        raise
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Keep two runs that end together from mixing their files."""
-    lock = folder / LOCK
-    deadline = time.monotonic() + LOCK_SECONDS
-    while True:
-        try:
-            lock.mkdir()
-            break
-        except FileExistsError:
-            if time.monotonic() > deadline:
-                cause, cure = "another run is being saved here", "If none is, delete this folder"
-                raise InputError(Fault(cause, cure, file=str(lock))) from None
-            time.sleep(0.02)
-    try:
-        yield
-    finally:
-        lock.rmdir()
+    check_free(folder, names)
+    leaving, archive = _files_of_run(folder), ""
+    if leaving:
+        saved = time.strftime("%Y%m%d-%H%M%S", time.localtime((folder / MARKER).stat().st_mtime))
+        archive = next(n for n in _numbered(saved) if not os.path.lexists(folder / EARLIER / n))
+    return Moves(sorted(names, key=lambda name: name == MARKER), leaving, archive)

@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,8 @@ import problems
 from optim.result import Result
 from optim.run_folders.documents import header, json_text, read_header, read_json, reading
 from optim.run_folders.encoding import decode, encode
-from optim.run_folders.placement import MARKER, default_folder, staged
+from optim.run_folders.placement import MARKER, default_folder, has_users_report, moves_for_run
+from optim.run_folders.staging import recover, staged
 from problems import Problem
 from problems.errors import Fault, InputError
 
@@ -49,7 +51,7 @@ def save_run(
     target = default_folder(result.problem.name) if folder is None else Path(folder)
     tree, arrays = encode(result)
     documents = {PROBLEM: problems.to_dict(result.problem), RESULT: result.to_dict(), DETAIL: tree}
-    with staged(target) as stage:
+    with staged(target, partial(moves_for_run, target)) as stage:
         for name, document in documents.items():
             (stage / name).write_text(json_text(document), encoding="ascii")
         np.savez_compressed(stage / ARRAYS, **arrays)
@@ -61,6 +63,7 @@ def save_run(
             "warnings": result.problem.warnings,
             "problem_sha256": _checksum(documents[PROBLEM]),
             "files": sorted(os.listdir(stage)),
+            "users_report": has_users_report(target),
         }
         (stage / MARKER).write_text(json_text(marker), encoding="ascii")
     return target
@@ -69,6 +72,7 @@ def save_run(
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """A saved run, with when and by what it was made."""
     folder = Path(folder)
+    recover(folder)
     marker = read_header(folder, "run")
     with reading(folder / MARKER):
         facts = marker["created"], dict(marker["versions"]), dict(marker["settings"])

@@ -10,7 +10,8 @@ from typing import Any
 
 from optim.run_folders import save_run
 from optim.run_folders.documents import json_text, read_header, read_json, reading
-from optim.run_folders.placement import LOCK, MARKER, check_writable
+from optim.run_folders.placement import MARKER, check_writable
+from optim.run_folders.staging import recover
 from optim.sweeps.study import Outcome
 from optim.sweeps.table import CASES, COLUMNS, Record, Sweep
 from problems.errors import Fault, InputError
@@ -31,6 +32,7 @@ def resume(folder: Path, outline: Mapping[str, Any]) -> dict[str, Record]:
 
 def _check_folder(folder: Path) -> None:
     check_writable(folder)
+    recover(folder)
     if (folder / OUTLINE).exists():
         read_header(folder, "sweep")
         return
@@ -44,7 +46,7 @@ def save_case(folder: Path, name: str, outcome: Outcome) -> None:
     """The record comes last, and its presence is what marks the case as finished."""
     if outcome.result is not None:
         run = folder / CASES / name
-        if (run / LOCK).exists() or not (run / MARKER).exists():
+        if not (run / MARKER).exists():
             shutil.rmtree(run, ignore_errors=True)  # what a sweep that was killed here has left
         save_run(outcome.result, run)
     saved = {"final": outcome.final, "record": outcome.record}

@@ -68,6 +68,8 @@ class OptunaSearch:
         notes = unbounded_orders(problem, space.condemned)
         if trials.recalled:
             notes += (f"{trials.recalled} of {len(trials.results)} trials came from the journal.",)
+        if journal:
+            notes += journal.notes
         return Solution(best.allocation, reason, notes=notes)
 
 

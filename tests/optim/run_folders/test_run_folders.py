@@ -96,6 +96,22 @@ def test_users_file_is_never_replaced(result, tmp_path):
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
 
 
+def test_users_report_is_neither_replaced_nor_moved(result, tmp_path):
+    (page := tmp_path / "report.html").write_text("mine")
+    for _ in range(3):
+        save_run(result, tmp_path)
+    for source, path in ((tmp_path, None), (result, tmp_path), (result, page)):
+        with pytest.raises(InputError, match="report.html: the report would replace.*--out"):
+            report(source, path)
+    assert page.read_text() == "mine"
+    page.unlink()
+    for _ in range(2):
+        assert report(tmp_path, time_limit=0) == page
+    save_run(result, tmp_path)
+    assert len(list(tmp_path.glob("earlier/*/report.html"))) == 1
+    assert not page.exists()
+
+
 def test_runs_that_end_together_are_all_kept(result, tmp_path):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda n: save_run(replace(result, notes=(n,)), tmp_path), "abcd"))
@@ -117,7 +133,7 @@ def test_failed_save_leaves_the_earlier_run(result, tmp_path, monkeypatch, faili
     with pytest.raises(InputError, match="in use"):
         save_run(replace(result, notes=("second",)), tmp_path)
     assert contents(tmp_path) == before
-    assert not list(tmp_path.glob(".*"))
+    assert {path.name for path in tmp_path.iterdir()} == before.keys()
 
 
 @pytest.mark.parametrize("name", ["run.json", "problem.json", "detail.json", "arrays.npz"])

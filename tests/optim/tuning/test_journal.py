@@ -1,3 +1,5 @@
+import errno
+
 import optuna
 import pytest
 from optuna.storages.journal import JournalFileBackend, JournalStorage
@@ -71,6 +73,27 @@ def test_half_a_line_from_a_killed_search_costs_one_trial(journal):
     journal.write_bytes(journal.read_bytes()[:-20])
     second, repeated = searched(journal)
     assert (second.allocation, repeated) == (first.allocation, tried[-1:])
+
+
+@pytest.mark.parametrize("whole_lines", [0, 3])
+def test_a_full_disk_costs_the_journal_and_not_the_plan(journal, monkeypatch, whole_lines):
+    append = JournalFileBackend.append_logs
+
+    def filling(backend, logs):
+        append(backend, logs)
+        if (text := journal.read_bytes()).count(b"\n") > whole_lines:
+            journal.write_bytes(text[:-20])
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(JournalFileBackend, "append_logs", filling)
+        first, tried = searched(journal)
+    assert first.feasible
+    assert "lacks the later trials of this search: No space left" in first.notes[-1]
+    second, repeated = searched(journal)
+    kept = max(whole_lines - 1, 0)  # the first line names the study
+    assert (second.allocation, repeated) == (first.allocation, tried[kept:])
+    assert list(journal.parent.iterdir()) == [journal]
 
 
 @pytest.mark.parametrize("text", ["name,price\npump,3", '{"op_code":0,\n{"op_code":\n'])
