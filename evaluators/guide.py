@@ -7,8 +7,8 @@ from math import ceil
 
 import numpy as np
 
+from evaluators.network.flows import flows_of
 from evaluators.protocols import Losses
-from evaluators.steady.flows import flows_of
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Problem
 from problems.arrays import Floats, FrozenMap, Ints

@@ -12,7 +12,7 @@ import numpy as np
 
 from evaluators.exact.position import Position
 from evaluators.exact.streams import Stream, milestones
-from evaluators.exact.walk_back import Grid, exponent
+from evaluators.exact.walk_back import TransformPoints, exponent
 
 
 def _run(derivative: Callable[[float, Any], Any], state: Any, edges: list[float]) -> Any:
@@ -98,7 +98,7 @@ def erlang_transforms(
 def tagged_transform(
     own: tuple[Stream, ...],
     others: tuple[Stream, ...],
-    grid: Grid,
+    grid: TransformPoints,
     position: Position,
     order_size: int,
 ) -> Any:

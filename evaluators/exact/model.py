@@ -13,7 +13,7 @@ from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
 from evaluators.protocols import Losses
 from evaluators.steady.models import UnitDemand
-from evaluators.steady.network import SYSTEM_DOWN
+from evaluators.steady.records import SYSTEM_DOWN
 from problems import Allocation, Problem
 from problems.arrays import Floats
 

@@ -8,7 +8,7 @@ from evaluators.catalog import choose_model
 from evaluators.exact.model import lumpy_items
 from evaluators.exact.streams import Fate, Stream, merged
 from evaluators.exact.supply import Supply, supply_of
-from evaluators.steady.flows import flows_of
+from evaluators.network.flows import flows_of
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.contract import Objective

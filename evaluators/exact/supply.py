@@ -19,7 +19,7 @@ from evaluators.exact.streams import (
     streams_at,
     top_time,
 )
-from evaluators.exact.walk_back import NOISE, Grid, exponent, half_circle
+from evaluators.exact.walk_back import NOISE, TransformPoints, exponent, half_circle
 from problems import Problem
 from problems.arrays import Floats
 
@@ -200,13 +200,13 @@ class Supply:
         enough = length + self.ceiling + depth
         while True:
             tails = self._tails(
-                own, Grid(lowest, self.ceiling + order_size - 1, length), order_size
+                own, TransformPoints(lowest, self.ceiling + order_size - 1, length), order_size
             )
             if tails[0, -1] < 100 * NOISE or length >= enough:  # or else it has wrapped around
                 return _from_tails(tails)
             length *= 2
 
-    def _tails(self, own: tuple[Stream, ...], grid: Grid, order_size: int) -> Floats:
+    def _tails(self, own: tuple[Stream, ...], grid: TransformPoints, order_size: int) -> Floats:
         if not _order_rate(own):
             return grid.tails(0.0, own)
         if self._single_units:

@@ -30,7 +30,7 @@ NOISE = 1e-10  # what rounding and wrapping may leave in a probability
 
 
 @dataclass(frozen=True)
-class Grid:
+class TransformPoints:
     """The points at which transforms are taken: top-site counts by rows, pipelines by columns."""
 
     lowest: int  # the positions of interest, up to one at which the top site is never short
@@ -85,8 +85,10 @@ def _in_transit(own: tuple[Stream, ...], base: Any) -> Any:
     return ordered + np.zeros_like(base)
 
 
-def unit_tails(own: tuple[Stream, ...], share: float, outstanding: Floats, grid: Grid) -> Floats:
-    """`Grid.tails` for unit demand, where each backorder is the base's with the chance `share`."""
+def unit_tails(
+    own: tuple[Stream, ...], share: float, outstanding: Floats, grid: TransformPoints
+) -> Floats:
+    """`grid.tails` for unit demand, where each backorder is the base's with the chance `share`."""
     mean = sum(
         s.rate * f.share * (f.time if f.local else s.ship_time) for s in own for f in s.fates
     )
@@ -104,7 +106,9 @@ def unit_tails(own: tuple[Stream, ...], share: float, outstanding: Floats, grid:
     return 1 - np.cumsum(tails, axis=1)
 
 
-def tagged_transform(own: tuple[Stream, ...], others: tuple[Stream, ...], grid: Grid) -> Any:
+def tagged_transform(
+    own: tuple[Stream, ...], others: tuple[Stream, ...], grid: TransformPoints
+) -> Any:
     """F times (w - z), for a position that is independent of the demand."""
     top, base = grid.top, grid.base
 

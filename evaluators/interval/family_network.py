@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from evaluators.interval import records
-from evaluators.steady.flows import Flows, failure_rates, flows_of
+from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import Problem
 from problems.arrays import Floats
 

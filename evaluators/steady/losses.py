@@ -7,18 +7,18 @@ import numpy as np
 
 from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
+from evaluators.network.flows import ratio
 from evaluators.protocols import Options, PathTable, StockRanges
-from evaluators.steady.network import (
+from evaluators.steady.network import Network
+from evaluators.steady.passivation import NEARLY_ONE, odds_down
+from evaluators.steady.records import (
     BACKORDERS,
     MISSING,
     SOME_SYSTEM_DOWN,
     STOCKOUT,
     SYSTEM_DOWN,
     TWO_MOMENTS,
-    Network,
-    ratio,
 )
-from evaluators.steady.passivation import NEARLY_ONE, odds_down
 from problems.arrays import Floats, Ints
 
 FIGURES = {

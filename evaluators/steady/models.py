@@ -9,10 +9,13 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.measures import Link
+from evaluators.network.flows import flows_of, ratio
+from evaluators.network.shops import overloaded
 from evaluators.protocols import Losses
-from evaluators.steady.flows import flows_of
 from evaluators.steady.losses import FIGURES, SteadyLosses
-from evaluators.steady.network import (
+from evaluators.steady.network import Network, fitting_network, textbook_network
+from evaluators.steady.passivation import settled_activity
+from evaluators.steady.records import (
     BACKORDERS,
     MEAN_ONLY,
     MISSING,
@@ -20,15 +23,9 @@ from evaluators.steady.network import (
     STOCKOUT,
     SYSTEM_DOWN,
     TWO_MOMENTS,
-    WHOLE_LAW,
-    Network,
-    fitting_network,
-    ratio,
-    textbook_network,
+    WHOLE_DISTRIBUTION,
 )
-from evaluators.steady.passivation import settled_activity
 from evaluators.steady.service import assemble
-from evaluators.steady.shops import overloaded
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
@@ -81,7 +78,7 @@ class SteadyModel(Model):
         return assemble(problem, allocation, self.name, network.flows, figures, notes)
 
     def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
-        """[item, site, figure], in the order of `network.BACKORDERS` and the rest."""
+        """[item, site, figure], in the order of `records.BACKORDERS` and the rest."""
         servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
         textbook, fitting = self._networks(problem, servers)
         if _items_interact(problem):
@@ -161,7 +158,7 @@ class UnitDemand(SteadyModel):
     """Shanker's (1977) exact distributions for unit demand, repeated down any tree."""
 
     name = "exact"
-    method = WHOLE_LAW
+    method = WHOLE_DISTRIBUTION
 
 
 def _items_interact(problem: Problem) -> bool:

@@ -6,44 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from evaluators.network.flows import Flows, failure_rates, flows_of, links_of, ratio
+from evaluators.network.shops import in_repair
 from evaluators.protocols import Options, PathTable, StockRanges, joined
-from evaluators.steady.flows import Flows, failure_rates, flows_of, links_of
-from evaluators.steady.shops import in_repair
+from evaluators.steady.records import CELL, RULES
 from problems import Problem
 from problems.arrays import Floats, Ints
-
-MEAN_ONLY, TWO_MOMENTS, WHOLE_LAW = range(3)  # what is kept of a pipeline
-OTHERS_FAIL, PASSIVATION, ALL_FAIL = range(3)
-RULES = {"others": OTHERS_FAIL, "none": PASSIVATION, "all": ALL_FAIL}
-# The figures of an item at a site.
-BACKORDERS, STOCKOUT, SYSTEM_DOWN, SOME_SYSTEM_DOWN, MISSING, ON_HAND = range(6)
-
-CELL = np.dtype(
-    [
-        ("mean", float),  # of the units in repair, in transit or on order, were nothing short
-        ("variance", float),
-        ("growth", float),  # derivative of the mean by the logarithm of all demand
-        ("demand", float),
-        ("repaired", float),
-        ("upstream", float),  # this site's share of its parent's demand
-        ("own", float),  # its own systems' share of its demand
-        # What fails at an operating site: its share of the demand, its part of the mean, and its
-        # shares of the orders and of the repairs.
-        ("local", float),
-        ("local_mean", float),
-        ("local_up", float),
-        ("local_repairs", float),
-        ("instant", float),  # share of its demand that it replaces in no time
-        ("instant_repair", float),  # the same when it buys in lots, so that only repairs count
-        ("direct", float),  # share that it orders from a parent at no distance
-        ("replacing", float),  # chance that a position which has its spare is still being fitted
-        ("buys", np.int64),  # whether it replaces condemned units from outside
-        ("supplies", np.int64),  # the number of sites
-        ("systems", np.int64),
-        ("quantity", np.int64),
-        ("redundant", np.int64),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -196,8 +164,3 @@ def _network(
     cells["direct"] = ratio(flows.passed_up, flows.demand) * (delays == 0)
     starts = np.searchsorted(parents, np.arange(len(problem.items) + 1))
     return Network(problem, method, flows, cells, (starts, children, shares))
-
-
-def ratio(part: Floats, whole: Floats) -> Floats:
-    """part / whole, and 0 where the whole is."""
-    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)

@@ -3,14 +3,15 @@
 import numpy as np
 
 from evaluators.protocols import StockRanges
-from evaluators.steady.network import BACKORDERS, WHOLE_LAW, textbook_network
+from evaluators.steady.network import textbook_network
+from evaluators.steady.records import BACKORDERS, WHOLE_DISTRIBUTION
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
 
 def outstanding(problem: Problem, allocation: Allocation, item: int) -> list[Floats]:
     """For each site, the pmf of X such that the net stock is the stock less X."""
-    network = textbook_network(problem, WHOLE_LAW, {})
+    network = textbook_network(problem, WHOLE_DISTRIBUTION, {})
     paths, laws = dict[int, list[int]](), []
     for site, parent in enumerate(problem.parents.tolist()):
         path = paths[site] = [*paths.get(parent, []), site]

@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from evaluators.compiled import compiled, inlined
-from evaluators.steady.network import ALL_FAIL, PASSIVATION
+from evaluators.steady.records import ALL_FAIL, PASSIVATION
 from problems.arrays import Floats
 
 # Rows of `weights`, by backorders: w, and w times the share of positions that cannot fail, the

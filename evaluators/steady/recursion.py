@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import compiled, inlined
-from evaluators.steady.distributions import NO_ROOM, convolve, fit, poisson, share_oldest, thin
-from evaluators.steady.network import (
+from evaluators.network.counts import NO_ROOM, convolve, fit, poisson, share_oldest, thin
+from evaluators.steady.positions import WEIGHT_ROWS, down_chance, fluid_down_chance, weigh
+from evaluators.steady.records import (
     BACKORDERS,
     MEAN_ONLY,
     MISSING,
@@ -23,9 +24,8 @@ from evaluators.steady.network import (
     SOME_SYSTEM_DOWN,
     STOCKOUT,
     SYSTEM_DOWN,
-    WHOLE_LAW,
+    WHOLE_DISTRIBUTION,
 )
-from evaluators.steady.positions import WEIGHT_ROWS, down_chance, fluid_down_chance, weigh
 from problems.arrays import Floats, Ints
 
 # What later steps read of an option.
@@ -81,7 +81,7 @@ def grow(
             instant = cell.instant_repair if lot > 1 else cell.instant
             upstream = first_step + parents[position] * size + place
             follows = step - 1 if place else upstream + size - 1
-            whole = method == WHOLE_LAW and position > 0
+            whole = method == WHOLE_DISTRIBUTION and position > 0
             local_length = fit(cell.mean, cell.mean, local) if whole else 1
             if local_length == NO_ROOM or cell.redundant >= reach:
                 return (group, True, *kept)
@@ -134,7 +134,7 @@ def grow(
                 if not 0 < length < reach - 2 or stored + length > len(laws):
                     return (group, True, *kept)
                 law_start, pmf[length] = stored, 0.0
-                if method == WHOLE_LAW and cell.supplies:
+                if method == WHOLE_DISTRIBUTION and cell.supplies:
                     for x in range(length):
                         laws[stored + x] = pmf[x]
                     stored += length

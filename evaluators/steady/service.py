@@ -3,8 +3,7 @@
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
-from evaluators.steady.flows import Flows
-from evaluators.steady.network import ratio
+from evaluators.network.flows import Flows, ratio
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
@@ -17,7 +16,7 @@ def assemble(
     figures: Floats,
     notes: tuple[str, ...] = (),
 ) -> Evaluation:
-    """`figures` is [item, site, figure], in the order of `network.BACKORDERS` and the rest."""
+    """`figures` is [item, site, figure], in the order of `records.BACKORDERS` and the rest."""
     backorders, stockout, down, some_down, missing, on_hand = figures.transpose(2, 0, 1)
     items = {
         "backorders": backorders,

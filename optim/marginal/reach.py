@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evaluators.steady.flows import flows_of
+from evaluators.network.flows import flows_of
 from optim.marginal.scoring import Score, Scorer
 from problems import Problem
 from problems.arrays import Floats, Ints

@@ -63,7 +63,7 @@ class PolicyGreedy:
         return [obstacle for obstacle, present in found.items() if present]
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
-        from evaluators.steady.flows import flows_of
+        from evaluators.network.flows import flows_of
 
         goal, fixed = Goal(problem), self.order_sizes is not None
         condemned = flows_of(problem).condemned[:, 0] * orders_in_lots(problem, evaluator)

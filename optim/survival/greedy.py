@@ -8,8 +8,8 @@ import numpy as np
 from evaluators import Evaluator
 from evaluators.evaluation import scoped_goals
 from evaluators.guide import Guide
+from evaluators.network.flows import flows_of
 from evaluators.separable import Separable
-from evaluators.steady.flows import flows_of
 from optim.interface import CutShort, Search, Solution
 from optim.knapsack import choose
 from optim.purchases import PurchasePath

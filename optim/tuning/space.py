@@ -12,8 +12,8 @@ import numpy as np
 from evaluators import Evaluation, Evaluator
 from evaluators.features import Feature
 from evaluators.interface import Model
-from evaluators.steady.flows import flows_of
-from evaluators.steady.shops import overloaded
+from evaluators.network.flows import flows_of
+from evaluators.network.shops import overloaded
 from optim.greedy import Greedy
 from optim.interface import Search, Solver
 from optim.marginal import MarginalGreedy

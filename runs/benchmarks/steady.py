@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from evaluators.catalog import named_model
+from evaluators.network.flows import flows_of
 from evaluators.simulation import Simulator
-from evaluators.steady.flows import flows_of
 from optim.additive import AdditiveGreedy
 from optim.interface import Search
 from problems import Allocation, Problem, build

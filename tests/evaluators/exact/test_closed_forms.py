@@ -90,7 +90,7 @@ def test_a_lone_position_alternates_between_up_and_down():
 @pytest.mark.parametrize("repair", ["fixed", "exponential"])
 def test_walking_back_over_single_units_is_the_binomial_split(repair):
     supply = supply_of(fleet(NETWORK, repair, batch_sizes=[1], repair_time=35), 0)
-    (own, others), grid = supply.demand[1:], walk_back.Grid(-6, supply.ceiling, 40)
+    (own, others), grid = supply.demand[1:], walk_back.TransformPoints(-6, supply.ceiling, 40)
     walked = grid.tails(walk_back.tagged_transform(own, others, grid), own)
     split = walk_back.unit_tails(own, 2 / 3, supply.outstanding()[0], grid)
     assert walked == pytest.approx(split, abs=1e-8)
@@ -98,7 +98,7 @@ def test_walking_back_over_single_units_is_the_binomial_split(repair):
 
 def test_carrying_a_position_that_cycles_changes_nothing():
     supply = supply_of(fleet(NETWORK, batch_sizes=[0, 1], repair_time=35), 0)
-    (own, others), grid = supply.demand[1:], walk_back.Grid(0, supply.ceiling + 3, 48)
+    (own, others), grid = supply.demand[1:], walk_back.TransformPoints(0, supply.ceiling + 3, 48)
     carried = grid.tails(chains.tagged_transform(own, others, grid, supply.position, 4), own)
     for stock in (0, 1, 6):
         expected = 1 - np.cumsum(supply.pipeline(1, stock, 4))[:20]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from evaluators.steady.flows import Flows
+from evaluators.network.flows import Flows
 from problems import Problem
 from problems.arrays import Floats
 

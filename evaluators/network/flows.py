@@ -80,3 +80,8 @@ def _route(problem: Problem, own: Floats, failing: Floats) -> Flows:
     local_work = base_repairs * column("base_repair_time") + sent_on * column("repair_time")
     local = at_base, base_repairs + sent_on, local_work
     return Flows(own, demand, repaired, passed_up, condemned, instant, work, work_squared, *local)
+
+
+def ratio(part: Floats, whole: Floats) -> Floats:
+    """part / whole, and 0 where the whole is."""
+    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)

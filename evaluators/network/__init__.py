@@ -1,0 +1,1 @@
+"""What the analytic models share: flows through the network, shops and count distributions."""
