@@ -135,9 +135,13 @@ class Allocation:
             yield row
 
     def investment(self, problem: Problem) -> float:
-        """The price of the stock that is not yet owned, plus the servers."""
+        """The price of the stock that is not yet owned, plus servers that are bought.
+
+        Under cost = "rate" a server is paid for by the time, so it is no investment.
+        """
         bought = np.maximum(self.stock - problem.column("owned"), 0)
-        return float((problem.column("price") * bought).sum()) + self.server_cost(problem)
+        servers = 0.0 if problem.objective.cost == "rate" else self.server_cost(problem)
+        return float((problem.column("price") * bought).sum()) + servers
 
     def server_cost(self, problem: Problem) -> float:
         return sum(s.server_cost * self.repair_servers.get(s.name, 0) for s in problem.sites)

@@ -9,14 +9,15 @@ from problems.errors import BadValue, Findings, shown, suggestion
 from problems.fleet import Item
 from problems.limits import MOST_ITEMS, MOST_PAIRS
 from problems.problem import Problem
-from problems.schema.coherence import check_coherence
+from problems.schema.coherence import check_coherence, with_bought_items
 from problems.schema.damage import read_damage, read_damage_types
+from problems.schema.defaults import Defaults, read_defaults
 from problems.schema.demand import with_estimated_rates
 from problems.schema.items import COLUMNS, SITE_COLUMNS, make_items, named_entries
 from problems.schema.overrides import make_overrides, read_overrides, settle_required
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import KEYS as SITE_KEYS
-from problems.schema.sites import make_sites, read_sites
+from problems.schema.sites import make_sites, read_sites, site_members
 from problems.schema.structure import read_subassemblies, read_system_types
 from problems.schema.terms import BAND_KEYS, OBJECTIVE_KEYS, SLA_KEYS, read_objective, read_sla
 from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, label, text
@@ -60,12 +61,15 @@ def _time_unit(value: Any, unit_hours: float) -> str:
     raise BadValue(f"unknown unit {shown(value)}", suggestion(value, HOURS))
 
 
-_SECTIONS = "items columns history sites sla objective overrides subassemblies system_types"
+_SECTIONS = (
+    "items columns history defaults classes sites sla objective overrides subassemblies"
+    " system_types damage_types damage"
+)
 KEYS: dict[str, Reader] = {
     "format": _format,
     "name": _title,
     "time_unit": _time_unit,
-    **dict.fromkeys([*_SECTIONS.split(), "damage_types", "damage", *SETTINGS], as_given),
+    **dict.fromkeys([*_SECTIONS.split(), *SETTINGS], as_given),
 }
 
 
@@ -77,11 +81,13 @@ def _homes() -> dict[str, str]:
         "under [objective]": OBJECTIVE_KEYS,
         "under [[objective.bands]]": BAND_KEYS,
         "under [[sites]]": SITE_KEYS,
-        "to the items or [[overrides]]": SITE_COLUMNS,
+        "to the items, [defaults] or [[overrides]]": SITE_COLUMNS,
         "under [columns]": {"ignore": None},
-        "under [history]": dict.fromkeys(("first", "last", "operating_time", "blank", "batches")),
+        "under [history]": dict.fromkeys(
+            ("first", "last", "operating_time", "blank", "batches", "returns", "log")
+        ),
         "into items = { file = ... }": dict.fromkeys(
-            ("sheet", "encoding", "separator", "decimal", "header_row")
+            ("sheet", "encoding", "separator", "decimal", "header_row", "first_row", "last_row")
         ),
         **{f"under [{heading}]": keys for heading, keys in SETTINGS.items()},
     }
@@ -100,34 +106,46 @@ def build(**keys: Any) -> Problem:
     return understand(keys, Findings())[0]
 
 
-def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "Layout | None"]:
-    """The problem, and the layout of its item table. Paths are relative to `findings.file`."""
+def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, dict[str, "Layout"]]:
+    """The problem, and the layouts of its tables. Paths are relative to `findings.file`."""
     top = Reading(findings, homes=_HOMES).table(keys, "", KEYS)
     if top.has("format") and "format" not in top.values:
         findings.raise_faults()  # another format's keys would only be noise
     time_unit = top.values.get("time_unit", "hours")
     reading = Reading(findings, HOURS[time_unit], _HOMES)
-    site_entries = read_sites(reading, keys.get("sites"))
-    sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     objective = read_objective(reading, keys.get("objective"))
+    site_entries = read_sites(reading, keys.get("sites"), objective)
+    sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
     if sla and sla.measure == "survival" and not top.has("time_unit"):
         _question_period(findings, keys["sla"].get("period"), sla.period)
     settings = _read_settings(reading, keys)
     extras = _limited_columns(site_entries)
 
-    entries, layout = _read_items(reading, keys, extras)
+    defaults = read_defaults(reading, keys, extras)
+    history = _read_history(reading, keys.get("history"))
+    entries, layouts = _read_items(reading, keys, extras, history, defaults)
+    defaults.fill_links(entries)
     links, inside = read_subassemblies(reading, keys.get("subassemblies"), entries)
     system_types = read_system_types(reading, keys.get("system_types"), entries, inside)
     damage_types = read_damage_types(reading, keys.get("damage_types"), entries, inside)
-    items = make_items(entries, inside, extras)
 
     # Faults in the items do not stop the checks that follow, but a broken network does.
     faults_so_far = len(findings.faults)
     sites = make_sites(site_entries, [kind.name for kind in system_types])
+    sites_are_sound &= len(findings.faults) == faults_so_far
+    if history.has("log"):
+        from problems.tables.log import read_log
+
+        if not (entries and sites and sites_are_sound):
+            findings.raise_faults()
+        layouts["log"] = read_log(reading, history, entries, site_members(sites))
+    defaults.fill(entries, inside)
+    items = make_items(entries, inside, extras)
     _check_size(findings, len(items), len(sites))
-    if not (items and sites and sites_are_sound) or len(findings.faults) > faults_so_far:
+    if not (items and sites and sites_are_sound):
         findings.raise_faults()
+    faults_so_far = len(findings.faults)
     cells = read_overrides(reading, keys.get("overrides"), entries, inside, sites, extras)
     damage = read_damage(reading, keys.get("damage"), sites, damage_types)
     if len(findings.faults) > faults_so_far:
@@ -151,9 +169,10 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, "L
         **settings,
     )
     problem = with_estimated_rates(problem, entries)
+    problem = with_bought_items(problem, entries)
     check_coherence(problem, entries, findings)
     findings.raise_faults()
-    return replace(problem, warnings=findings.summary_of_warnings()), layout
+    return replace(problem, warnings=findings.summary_of_warnings()), layouts
 
 
 def _question_period(findings: Findings, typed: Any, hours: float | None) -> None:
@@ -188,9 +207,17 @@ def _limited_columns(sites: Mapping[str, Entry]) -> list[str]:
     return sorted(extras)
 
 
+def _read_history(reading: Reading, given: Any) -> Entry:
+    if given is None:
+        return reading.table(None, "[history]", {})
+    from problems.tables import history
+
+    return reading.table(given, "[history]", history.KEYS)
+
+
 def _read_items(
-    reading: Reading, keys: Mapping[str, Any], extras: list[str]
-) -> tuple[dict[str, Entry], "Layout | None"]:
+    reading: Reading, keys: Mapping[str, Any], extras: list[str], history: Entry, defaults: Defaults
+) -> tuple[dict[str, Entry], dict[str, "Layout"]]:
     given: Any = keys.get("items")
     findings = reading.findings
     if given is None or (is_list(given) and len(given) == 0):
@@ -199,14 +226,14 @@ def _read_items(
     if not is_list(given):
         from problems.tables.item_table import read_item_table
 
-        rows, layout = read_item_table(reading, keys, extras)
-        return named_entries(rows, "item"), layout
+        rows, layout = read_item_table(reading, keys, extras, history, defaults)
+        return named_entries(rows, "item"), {"items": layout}
     for key in ("columns", "history"):
-        if keys.get(key) is not None:
+        if keys.get(key) is not None and not (key == "history" and history.has("log")):
             findings.fault(f"[{key}]", "this applies only to items in a table file", "Remove it")
     _check_size(findings, len(given), 1)
-    readers: dict[str, Reader] = {**COLUMNS, **dict.fromkeys(extras, AMOUNT)}
-    return named_entries(reading.tables(given, "items", readers), "item"), None
+    readers: dict[str, Reader] = {**COLUMNS, "class": label, **dict.fromkeys(extras, AMOUNT)}
+    return named_entries(reading.tables(given, "items", readers), "item"), {}
 
 
 def _check_size(findings: Findings, items: int, sites: int) -> None:

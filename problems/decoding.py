@@ -1,7 +1,6 @@
 """Turns a file into bytes, and bytes into text, whichever editor saved them."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -9,6 +8,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from problems.code_pages import EAST_ASIAN, likely_pages
 from problems.errors import BadValue, shown, suggestion
 from problems.limits import MOST_FILE_BYTES
 
@@ -19,8 +19,6 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_CODE_PAGES = [f"cp{page}" for page in (1252, 932, 1250, 1251, *range(1253, 1258), 936, 949, 950)]
-_EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1a]")
 
 
@@ -104,28 +102,10 @@ def _by_code_page(data: bytes, expected: Iterable[str]) -> tuple[str, str, bool]
     def matches(page: str) -> int:
         return sum(word.encode(page, "xmlcharrefreplace") in data for word in words)
 
-    for page in sorted([_likeliest_page(data), *_CODE_PAGES], key=matches, reverse=True):
+    for page in sorted(likely_pages(data), key=matches, reverse=True):
         with suppress(UnicodeDecodeError):
             return data.decode(page), page, not matches(page)
     raise BadValue("this is not a text file in a known encoding", "Save it as UTF-8 text")
-
-
-def _likeliest_page(data: bytes) -> str:
-    """Western European, unless whole words lie outside ASCII and look like another script."""
-    sample = b"\n".join(islice((line for line in io.BytesIO(data) if not line.isascii()), 200))
-    if len(re.findall(rb"[\x81-\x83][\x40-\xfc]", sample)) > 1:  # kana
-        return "cp932"
-    words = re.findall(rb"[\x80-\xff]+", sample)
-    if max(map(len, words)) < 4:
-        return "cp1252"
-    cyrillic = [word.decode("cp1251", "replace") for word in words if len(word) > 1]
-    if sum(
-        w.isalpha() and (w.islower() or w.istitle() or w.isupper()) for w in cyrillic
-    ) > 0.8 * len(cyrillic):
-        return "cp1251"
-    if re.fullmatch(rb"(?:[\xb0-\xc8][\xa1-\xfe])+", b"".join(words)):  # Hangul
-        return "cp949"
-    return "cp932" if re.search(rb"[\x80-\x9f]", sample) else "cp936"
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
@@ -137,7 +117,7 @@ def _is_mostly_utf8(data: bytes) -> bool:
 
 def doubt_about(word: str, encoding: str) -> str:
     """Shows a word that was read in an assumed code page, and what else it might be."""
-    rivals = _EAST_ASIAN if encoding in _EAST_ASIAN else ("cp1252", "cp1250", "cp1251")
+    rivals = EAST_ASIAN if encoding in EAST_ASIAN else ("cp1252", "cp1250", "cp1254", "cp1251")
     others = [
         f"{shown(other)} in {page}"
         for page in rivals

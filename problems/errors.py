@@ -1,11 +1,17 @@
 """The error that all bad input raises."""
 
+import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import islice
 
 MOST_FAULTS_SHOWN = 50
+MOST_ALIKE = 10  # more faults than this with one cause become one message
+_PARTICULARS = re.compile(
+    r"""(?<!\w)(?:'.*?(?:'|\.\.\.)|".*?(?:"|\.\.\.))(?!\w)"""  # names in quotes
+    r"""|(?:cell [A-Z]+|-)?\d[\d.,e+-]*(?: \(.*\))?"""  # numbers and places
+)
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,7 @@ class Findings:
     def __init__(self, file: str = "") -> None:
         self.file = file
         self.faults: list[Fault] = []
-        self.warnings: list[str] = []
+        self.warnings: list[Fault] = []
 
     def within(self, file: str) -> "Findings":
         """The same collection, for what is found in another file."""
@@ -63,31 +69,51 @@ class Findings:
         self.faults.append(Fault(cause, cure, place, self.file))
 
     def warn(self, place: str, cause: str, cure: str = "") -> None:
-        self.warnings.append(str(Fault(cause, cure, place, self.file)))
+        self.warnings.append(Fault(cause, cure, place, self.file))
 
     def warn_of(self, names: Iterable[str], cause: str, cure: str) -> None:
         """One warning for all the names, if there are any."""
-        if text := listed(names, 5):
-            self.warn("", f"{cause}: {text}", cure)
+        if names := list(names):
+            count = f" ({len(names):,} in all)" if len(names) > 5 else ""
+            self.warn("", f"{cause}: {listed(names, 5)}{count}", cure)
 
     def suggest(self, name: object, known: Iterable[str]) -> str:
         """Like `suggestion`, but a flood of faults does not search a long list for each."""
-        return suggestion(name, known) if len(self.faults) < MOST_FAULTS_SHOWN else ""
+        is_flood = len(self.faults) >= MOST_FAULTS_SHOWN
+        return "Check the spelling" if is_flood else suggestion(name, known)
 
     def fatal(self, place: str, cause: str, cure: str = "") -> InputError:
         """The error for a fault that stops the reading, with all that were found before it."""
         self.fault(place, cause, cure)
-        return InputError(*dict.fromkeys(self.faults))
+        return InputError(*_gathered(self.faults))
 
     def summary_of_warnings(self) -> tuple[str, ...]:
-        warnings = tuple(dict.fromkeys(self.warnings))
+        warnings = tuple(map(str, _gathered(self.warnings)))
         if len(warnings) <= MOST_FAULTS_SHOWN:
             return warnings
         return *warnings[:MOST_FAULTS_SHOWN], f"... and {len(warnings) - MOST_FAULTS_SHOWN:,} more"
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
+            raise InputError(*_gathered(self.faults))
+
+
+def _gathered(faults: Iterable[Fault]) -> list[Fault]:
+    """The faults in order, with a flood that differs only in its names and numbers told once."""
+    kinds = {fault: (fault.file, _PARTICULARS.sub("", fault.cause)) for fault in faults}
+    alike: dict[tuple[str, str], list[Fault]] = {}
+    for fault, kind in kinds.items():
+        alike.setdefault(kind, []).append(fault)
+    gathered = []
+    for fault, kind in kinds.items():
+        if len(alike[kind]) <= MOST_ALIKE:
+            gathered.append(fault)
+        elif fault is alike[kind][0]:
+            others = alike[kind][1:]
+            places = listed((other.place for other in others if other.place), 3)
+            more = f"{len(others):,} more are like it" + (f": {places}" if places else "")
+            gathered.append(replace(fault, cause=f"{fault.cause} ({more})"))
+    return gathered
 
 
 def shown(value: object) -> str:

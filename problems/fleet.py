@@ -92,7 +92,7 @@ class Site:
     ship_time: float = 0.0
     # (fewest, most) servers in the one shop that all items share, first come first served.
     repair_servers: tuple[int, int] | None = None  # None is ample
-    server_cost: float = 0.0
+    server_cost: float = 0.0  # a price, or a cost per time if the objective is a rate
     holds_stock: bool = True
     host: bool = False
     limits: FrozenMap[float] = FrozenMap()  # most that the stock may total, by item column

@@ -17,7 +17,7 @@ from problems.tables.layout import Layout
 class Inspection:
     problem: Problem
     encoding: str  # of the problem file
-    tables: dict[str, Layout]  # "items" unless they are inline, and "stock" if one was given
+    tables: dict[str, Layout]  # "items", "log" and "stock", as far as they are files
     warnings: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
@@ -46,8 +46,7 @@ def inspect(path: str | PathLike[str], stock: str | PathLike[str] | None = None)
     """Load a problem file, and a stock file if given. Bad input raises `InputError`."""
     findings = Findings(str(path))
     keys, encoding = read_keys(Path(path), findings)
-    problem, layout = understand(keys, findings)
-    tables = {"items": layout} if layout else {}
+    problem, tables = understand(keys, findings)
     if stock is not None:
         tables["stock"] = read_stock(problem, stock, {}, findings)[1]
     return Inspection(problem, encoding, tables, findings.summary_of_warnings())

@@ -8,4 +8,5 @@ MOST_BATCH = 10_000  # units that one failure may need
 MOST_FILE_BYTES = 200_000_000  # for a workbook, once unpacked
 MOST_CELLS = 50_000_000  # rows x columns of one table
 MOST_STOCK_ROWS = 10_000_000
+MOST_LOG_ROWS = 2_000_000
 MOST_SWEEP_CASES = 100_000

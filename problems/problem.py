@@ -10,9 +10,11 @@ import numpy as np
 
 from problems.arrays import Floats, FrozenMap, Ints, read_only
 from problems.contract import SLA, Objective
+from problems.errors import Fault, InputError, suggestion
 from problems.fleet import Damage, DamageType, Item, Override, Site, Subassembly, SystemType
 
 UNIFORM_SPREAD = 0.1  # default half-width of uniform shipping, as in Al Hanbali's section 5.2
+_NUMERIC = [entry.name for entry in fields(Item) if entry.type in (int, float)]
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,11 @@ class Problem:
         return {}
 
     @cached_property
+    def _extra_columns(self) -> list[str]:
+        limited = {name for site in self.sites for name in site.limits}
+        return sorted(limited.union(*(item.extra for item in self.items)).difference(_NUMERIC))
+
+    @cached_property
     def _overridden(self) -> dict[str, dict[tuple[int, int], Any]]:
         by_column: dict[str, dict[tuple[int, int], Any]] = {}
         for override in self.overrides:
@@ -125,9 +132,13 @@ class Problem:
         """A numeric `Item` field or extra column as it applies at each site: [item, site].
 
         Overrides, system types, hosts and stockless sites are resolved. The array is read-only,
-        and a broadcast view where all sites agree.
+        and a broadcast view where all sites agree. Any other name raises `InputError`.
         """
         if name not in self._columns:
+            if name not in _NUMERIC and name not in self._extra_columns:
+                known = [*_NUMERIC, *self._extra_columns]
+                cure = "Use 1 / failure_rate" if name == "mtbf" else suggestion(name, known)
+                raise InputError(Fault(f"the items have no numeric column {name!r}", cure))
             self._columns[name] = read_only(self._resolve(name))
         return self._columns[name]
 

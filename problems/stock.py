@@ -58,7 +58,7 @@ def build_stock(
 def load_stock(problem: Problem, path: str | PathLike[str], **options: Any) -> Allocation:
     """Read a stock file in any table format, or the stock.csv of a run folder.
 
-    `options` are those of an item table: sheet, encoding, separator, decimal and header_row.
+    `options` are those of an item table, such as sheet, encoding and decimal.
     """
     return read_stock(problem, path, options, Findings())[0]
 

@@ -11,6 +11,8 @@ from problems.inspection import Inspection
 
 FIRST_ITEMS = 5
 MOST_SITES = 20
+MOST_PERIODS = 6
+MOST_CHANCES = 5  # of batch sizes; beyond that, their mean says more
 SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs"}
 
 
@@ -40,6 +42,7 @@ def _show_layout(layout: dict[str, Any]) -> None:
     separator = layout["separator"]
     facts = [
         counted(layout["rows"], "row"),
+        layout.get("covers"),
         f"header in row {layout['header_row']}",
         layout["sheet"] and f"sheet {layout['sheet']!r}",
         layout["encoding"],
@@ -56,6 +59,10 @@ def _show_layout(layout: dict[str, Any]) -> None:
         ]
         for column in layout["columns"]
     ]
+    periods = [number for number, row in enumerate(rows) if row[2] == "history"]
+    if len(periods) > MOST_PERIODS:
+        rows[periods[1]] = ["...", f"{len(periods) - 2:,} more periods", "history", "", "", ""]
+        rows = [row for number, row in enumerate(rows) if number not in periods[2:-1]]
     table(["Column", "Header", "Read as", "Unit", "Multiplied by", "Filled"], rows, left=range(4))
     if layout["ignored_columns"]:
         say(f"  Ignored: {', '.join(layout['ignored_columns'])}")
@@ -66,6 +73,8 @@ def _show_items(problem: Problem) -> None:
     for item in items:
         rate = item.pop("failure_rate")
         item["mtbf"] = 1 / rate if rate else "never"
+        if len(item.get("batch_sizes", ())) > MOST_CHANCES:
+            item["batch_mean"] = sum(n * p for n, p in enumerate(item.pop("batch_sizes"), 1))
     heading(f"The first items, with times in {problem.time_unit}")
     _show_entries(items)
 

@@ -100,7 +100,8 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
                 by_price.setdefault(price, {})[site] = units
         orders += [(allocation.items[item], *order) for order in by_price.items()]
     for shop, servers in allocation.repair_servers.items():
-        if cost := problem.sites[problem.site_index[shop]].server_cost:
+        cost = problem.sites[problem.site_index[shop]].server_cost
+        if cost and problem.objective.cost != "rate":  # a cost per time is no purchase
             orders.append((SERVER, cost, {shop: servers}))
 
     investment = allocation.investment(problem)

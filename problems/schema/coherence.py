@@ -1,6 +1,7 @@
 """Checks that need the whole problem: values that are sound alone but not together."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,32 @@ from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
 
 _TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
+
+
+def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
+    """An item with a lead time and no repair time is bought: what reaches the top is scrapped."""
+    repair = ("repair_time", "condemn")
+    overridden = {each.item for each in problem.overrides if each.values.keys() & repair}
+    rows = list(entries.values())
+    lacking = [
+        index
+        for index, (name, row) in enumerate(entries.items())
+        if row.has("lead_time") and not any(map(row.has, repair)) and name not in overridden
+    ]
+    if not lacking or not problem.operating.size:
+        return problem
+    # A history without demand does not make a bought part repairable.
+    fails = _fleet_demand(problem) + ["history" in row.values for row in rows]
+    reaches_top = _repaired_at_top(problem, fails)
+    bought = [index for index in lacking if reaches_top[index]]
+    items = list(problem.items)
+    for index in bought:
+        items[index] = replace(items[index], condemn=1.0)
+    if any(row.has("repair_time") for row in rows):  # so the empty cell may be an oversight
+        cause = "these have a lead_time and no repair_time, so they are bought and never repaired"
+        names = (items[index].name for index in bought)
+        rows[0].findings.warn_of(names, cause, "Confirm it with condemn = 1")
+    return replace(problem, items=tuple(items))
 
 
 def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Findings) -> None:
@@ -36,6 +63,7 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
     _check_pipelines(problem, rows, demand, stated)
     _check_limited_columns(problem, rows, stated, findings)
     _warn_of_odd_items(problem, rows, stated, findings)
+    _warn_of_instant_resupply(problem, rows, demand, findings)
     _warn_of_odd_sites(problem, findings)
 
 
@@ -173,7 +201,7 @@ def _warn_of_odd_items(
     warn = findings.warn_of
     if problem.objective.cost != "rate":
         free = (item.name for item in problem.items if item.price == 0)
-        warn(free, "the price is 0", "Such items are stocked until more no longer helps")
+        warn(free, "the price is 0 for", "Such items are stocked until more no longer helps")
     else:
         lots = (i for i in problem.items if i.condemn and i.order_cost and not i.holding_cost)
         cause = "there is an order_cost but no holding_cost, so no order is too large"
@@ -193,6 +221,19 @@ def _warn_of_odd_items(
         fitted = problem.column("quantity") @ problem.systems
         idle = (problem.items[index].name for index in np.flatnonzero(fitted == 0))
         warn((n for n in idle if n not in inside), "installed in no system", "They never fail")
+
+
+def _warn_of_instant_resupply(
+    problem: Problem, rows: list[Entry], demand: Floats, findings: Findings
+) -> None:
+    """Exports often hold 0 for a time that nobody knows."""
+    scrapped = problem.column("condemn")[:, 0]
+    reaches = (demand > 0) & (problem.column("base_repair")[:, problem.operating] < 1).any(axis=1)
+    for key, share in (("repair_time", 1 - scrapped), ("lead_time", scrapped)):
+        instant = np.flatnonzero(reaches & (share > 0) & (problem.column(key)[:, 0] == 0))
+        names = [problem.items[index].name for index in instant if rows[index].has(key)]
+        cure = "Such units are back at once and need no spares at the top site: check the time"
+        findings.warn_of(names, f"{key} is 0 for", cure)
 
 
 def _warn_of_odd_sites(problem: Problem, findings: Findings) -> None:

@@ -140,8 +140,6 @@ def make_items(
 
 def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
     values = field_values(entry)
-    if is_subassembly and values.pop("history", None):
-        values.pop("batch_sizes", None)  # its demand follows from its parents'
     if not entry.require("price"):
         values["price"] = 0.0
     if is_subassembly:

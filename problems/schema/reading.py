@@ -52,7 +52,7 @@ class Entry:
         for key, value in self.given.items():
             if key not in readers:
                 cure = self.findings.suggest(key, readers)
-                if cure and key in homes:
+                if key in homes:
                     cure = f"Move it {homes[key]}, or {cure[0].lower()}{cure[1:]}"
                 self.fault("", f"unknown key {shown(key)}", cure)
             elif value is not None:

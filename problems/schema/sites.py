@@ -7,11 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from problems.arrays import FrozenMap
+from problems.contract import Objective
 from problems.errors import BadValue, listed, shown
 from problems.fleet import Site
 from problems.limits import MOST_SITES
 from problems.schema.items import named_entries
 from problems.schema.reading import Entry, Reading
+from problems.schema.terms import settle_cost
 from problems.schema.values import (
     AMOUNT,
     COUNT,
@@ -81,7 +83,7 @@ _PLAIN_KEYS: dict[str, Reader] = {
     "utilisation": _utilisation,
     "ship_time": TIME,
     "repair_servers": _servers,
-    "server_cost": AMOUNT,
+    "server_cost": as_given,
     "holds_stock": flag,
 }
 KEYS: dict[str, Reader] = {
@@ -95,13 +97,14 @@ KEYS: dict[str, Reader] = {
 }
 
 
-def read_sites(reading: Reading, given: Any) -> dict[str, Entry]:
+def read_sites(reading: Reading, given: Any, objective: Objective) -> dict[str, Entry]:
     entries = named_entries(reading.tables(given, "sites", KEYS), "site")
     if given is None or ((is_list(given) or is_frame(given)) and len(given) == 0):
         cure = "Add [[sites]] with a name, and systems = 1 for a single location"
         reading.findings.fault("sites", "the problem has no sites", cure)
     for entry in entries.values():
         entry.refuse_both("count", "group")
+        settle_cost(reading, entry, "server_cost", objective.cost)
         if entry.values.get("ship_time") and not entry.has("parent"):
             cure = "Give the site a parent, or use the items' lead_time or repair_time"
             entry.fault("ship_time", "the top site has no parent to ship from", cure)

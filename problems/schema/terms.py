@@ -4,18 +4,21 @@ from collections.abc import Iterable
 from typing import Any, get_args
 
 from problems.contract import SLA, Band, Measure, Objective
-from problems.errors import BadValue
+from problems.errors import BadValue, shown
 from problems.schema.reading import Entry, Reading
 from problems.schema.values import (
     AMOUNT,
     DURATION,
     LEVEL,
+    RATE,
     SHARE,
     Number,
     Reader,
     as_given,
     choice,
+    has_unit,
 )
+from problems.units import HOURS
 
 _PROMISES: dict[str, Reader] = {"availability": LEVEL, "probability": SHARE, "target": as_given}
 SLA_KEYS: dict[str, Reader] = {
@@ -26,7 +29,7 @@ SLA_KEYS: dict[str, Reader] = {
 }
 OBJECTIVE_KEYS: dict[str, Reader] = {
     "cost": choice("investment", "rate", "contract"),
-    "budget": AMOUNT,
+    "budget": as_given,
     "annual_rate": Number("share", most=1.0, positive=True),
     "bands": as_given,
 }
@@ -48,7 +51,29 @@ def read_objective(reading: Reading, given: Any) -> Objective:
     elif read or entry.has("annual_rate"):
         cause = f"bands and annual_rate do not count under cost = {cost!r}"
         entry.fault("cost", cause, 'Write cost = "contract", or remove them')
+    settle_cost(reading, entry, "budget", cost)
     return Objective(cost, entry.values.get("budget"), entry.values.get("annual_rate", 0.0), bands)
+
+
+def settle_cost(reading: Reading, entry: Entry, key: str, cost: str) -> None:
+    """Read money that counts towards the objective: under cost = "rate", it is money per time."""
+    if key not in entry.values:
+        return
+    typed = entry.values.pop(key)
+    try:
+        entry.values[key] = RATE(typed, reading.unit_hours)
+    except BadValue as bad:
+        cure = bad.cure if cost == "rate" or "such as" not in bad.cure else "Write a number"
+        entry.fault(key, bad.cause, cure)
+        return
+    if has_unit(typed) and cost != "rate":
+        cause = f"{shown(typed)} is a cost per time, which does not count under cost = {cost!r}"
+        entry.fault(key, cause, 'Give the number alone, or write cost = "rate" under [objective]')
+    elif cost == "rate" and entry.values[key] and not has_unit(typed):
+        unit = next(name for name, hours in HOURS.items() if hours == reading.unit_hours)[:-1]
+        number = shown(entry.values[key])
+        cause = f'{number} has no unit, and under cost = "rate" it is read as {number} per {unit}'
+        entry.findings.warn(entry.where(key), cause, f'Add its unit, as in "{number} per year"')
 
 
 def _band(entry: Entry) -> Band | None:

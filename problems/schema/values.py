@@ -79,12 +79,10 @@ class Number:
         raise BadValue(f"{shown(value)} cannot be read as a number", _EXAMPLES[self.kind])
 
     def _out_of_range(self, number: float, typed: Any) -> BadValue:
-        match = _WITH_UNIT.fullmatch(typed.strip()) if isinstance(typed, str) else None
-        has_unit = bool(match and match[2])
-        text = shown(typed if has_unit else number)
+        text = shown(typed if has_unit(typed) else number)
         if math.isnan(number):
             return BadValue("nan is not a number", _EXAMPLES[self.kind])
-        if self.kind == "share" and has_unit and number > self.most:
+        if self.kind == "share" and has_unit(typed) and number > self.most:
             return BadValue(f"{text} is too large", f"The most is {self.most:,.0%}")
         if self.kind == "share" and 1 < number <= 100:
             return BadValue(f"{text} is above 1", f'Write {number / 100:g} or "{text}%"')
@@ -93,6 +91,11 @@ class Number:
         cause = f"{text} is negative" if number < 0 <= self.least else f"{text} is too small"
         wanted = "more than 0" if self.positive else f"{self.least:,.0f} or more"
         return BadValue(cause, f"It must be {wanted}")
+
+
+def has_unit(typed: Any) -> bool:
+    match = _WITH_UNIT.fullmatch(typed.strip()) if isinstance(typed, str) else None
+    return bool(match and match[2])
 
 
 def scaled(number: float, scale: float) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 
 from problems.errors import BadValue, shown
 from problems.schema.values import Number, scaled
+from problems.tables.grid import column_letters
 from problems.tables.headers import MONEY, Vocabulary
 from problems.tables.layout import Column, Layout, header_text
 from problems.tables.numerals import NO_VALUE, PLAIN, Numeral, marks_shown, parse_numeral
@@ -43,6 +44,8 @@ class CellReader:
         for column in columns:
             index = column.index
             raw = [row[index] if index < len(row) else "" for row in map(grid.__getitem__, rows)]
+            if self.layout.grid.merged:
+                raw = [self._merged_cell(row, column) for row in rows]
             table.append(self._parse(column, raw))
         common = self._common_mark(table)
         self._check_currencies(table, rows)
@@ -55,6 +58,17 @@ class CellReader:
             self.layout.decimal = common
         return [cells.values for cells in table]
 
+    def _merged_cell(self, row: int, column: Column) -> Any:
+        grid = self.layout.grid
+        top, left = grid.merged.get((row, column.index), (row, column.index))
+        cell = grid.cell(top, left)
+        if left == column.index:
+            return cell
+        if column.key == "description" or header_text(cell).lower() in NO_VALUE:
+            return ""
+        cause = f"the cell is merged with {column_letters(left)}{top + 1}, in another column"
+        return BadValue(cause, "Unmerge them, and give each column its own value")
+
     def _parse(self, column: Column, raw: list[Any]) -> Cells:
         number = self.vocabulary.numbers.get(column.key or "")
         cells = Cells(column, [])
@@ -64,6 +78,8 @@ class CellReader:
             try:
                 if isinstance(cell, str) and not cell:
                     value = None
+                elif isinstance(cell, BadValue) or column.key == "date":
+                    value = cell
                 elif is_plain and isinstance(cell, str) and is_plain(cell):
                     value = float(cell)
                     if "." in cell:

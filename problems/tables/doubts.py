@@ -6,10 +6,13 @@ from typing import Any
 
 from problems.errors import shown
 from problems.tables.headers import Meaning, plain_words
-from problems.tables.layout import Column, HeaderReader, Layout, quoted
+from problems.tables.layout import Column, Layout, quoted
 from problems.tables.numerals import parse_numeral
+from problems.tables.recognising import HeaderReader
 from problems.tables.rows import Row
 from problems.units import unit_named
+
+RATES = ("mtbf", "failure_rate", "history")  # the keys that say how often an item fails
 
 _PER_SYSTEM = re.compile(
     r"(?:(?:fitted|installed) )?(?:qty|quantity|no|nr|number|units)(?: (?:fitted|installed))?"
@@ -46,14 +49,14 @@ def installed_quantity(header: str) -> Meaning | None:
     return None if is_wrong else Meaning("quantity")
 
 
-def _unused(layout: Layout, reader: HeaderReader, *unless: str) -> Iterator[Column]:
+def _unused(layout: Layout, *unless: str) -> Iterator[Column]:
     if not any(column.key in unless for column in layout.columns):
-        yield from (c for c in layout.columns if not c.key and not reader.is_ignored(c))
+        yield from (c for c in layout.columns if not c.key and not c.is_ignored)
 
 
-def question_quantity(layout: Layout, reader: HeaderReader) -> None:
+def question_quantity(layout: Layout) -> None:
     """Left out, the column would leave every item with a quantity of 1."""
-    for column in _unused(layout, reader, "quantity"):
+    for column in _unused(layout, "quantity"):
         words = plain_words(column.header).split()
         if re.search("qty|quantit", column.header.lower()) and not _mentions(words, _SUPPLY):
             cause = f"{shown(column.header)} may or may not be the units installed in one system"
@@ -62,8 +65,8 @@ def question_quantity(layout: Layout, reader: HeaderReader) -> None:
             column.is_refused = True
 
 
-def question_demand(layout: Layout, reader: HeaderReader) -> None:
-    for column in _unused(layout, reader, "mtbf", "failure_rate", "history"):
+def question_demand(layout: Layout) -> None:
+    for column in _unused(layout, *RATES):
         match = _DEMAND.fullmatch(plain_words(column.header))
         if match and (unit := unit_named(match["period"] or "year")):
             header, period = quoted(column.header), unit.removesuffix("s")
@@ -86,7 +89,7 @@ def question_bare_times(layout: Layout, reader: HeaderReader, rows: Sequence[Row
         return
     for column in times:
         filled = (row.number for row in rows if row.values.get(column.key or ""))
-        cells = (layout.grid.rows[number][column.index] for number in filled)
+        cells = (layout.grid.cell(number, column.index) for number in filled)
         if not column.unit_text and any(map(_is_bare, cells)):
             cause = (
                 f"{shown(column.header)} has no unit and is read as hours, although"

@@ -1,10 +1,12 @@
 """The cells of a table, before anything is made of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from problems.errors import BadValue, shown
 from problems.limits import MOST_CELLS
+
+Place = tuple[int, int]  # row and column, from 0
 
 HEADER_SEARCH = 200  # rows with content in which the header is looked for
 
@@ -20,6 +22,14 @@ class Grid:
     separator: str | None = None
     is_frame: bool = False
     hides_errors: bool = False  # a formula's error reads as an empty cell
+    # For each cell that a merged cell covers, where that one starts. Covered cells are empty.
+    merged: dict[Place, Place] = field(default_factory=dict)
+
+    def cell(self, row: int, column: int) -> Any:
+        """A cell that is merged down over several rows gives its value to each."""
+        top, left = self.merged.get((row, column), (row, column))
+        cells = self.rows[top]
+        return cells[column] if left == column < len(cells) else ""
 
 
 def column_letters(index: int) -> str:

@@ -10,6 +10,16 @@ from typing import NamedTuple
 from problems.schema.values import Number, Reader
 from problems.tables.numerals import split_currency
 
+PART_NUMBER = (
+    "part, part no, part nr, part num, part number, part id, part code, pn, item, item no,"
+    " item nr, item number, item id, item code, sku, material no, material number,"
+    " article no, article number, stock code"
+)
+DESCRIPTIVE = (
+    "description, desc, notes, note, comments, comment, remarks, remark, supplier, vendor,"
+    " manufacturer, owner, category, class, type, status, uom, unit, unit of measure, currency,"
+    " line, no, row, index, total, total cost, total price, value, spare, spares, quality, shape"
+)
 MONEY = {"price", "order_cost", "holding_cost", "backorder_cost"}
 _COMPLEMENTS = ("base_repair", "nrts")
 _MULTIPLES = {

@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
+from typing import Any
 
 from problems.errors import listed, shown, suggestion
-from problems.schema.demand import Demand, estimate_demand
+from problems.schema.demand import Demand, without_returns
 from problems.schema.reading import Entry
-from problems.schema.values import DURATION, Reader, choice, flag, label, several
-from problems.tables.layout import Column, Layout
-from problems.tables.periods import period_hours, period_kind
+from problems.schema.values import DURATION, Reader, as_given, choice, flag, label, several
+from problems.tables.layout import Column, Layout, header_text
+from problems.tables.periods import is_newest_first, period_hours, period_kind
 from problems.tables.rows import Row
 
+
+def _period(value: Any, unit_hours: float) -> str:
+    return header_text(value) if isinstance(value, date) else label(value)
+
+
 KEYS: dict[str, Reader] = {
-    "columns": several(label),
-    "first": label,
-    "last": label,
+    "columns": several(_period),
+    "first": _period,
+    "last": _period,
     "period": DURATION,
     "operating_time": DURATION,
     "blank": choice("zero", "unknown"),
     "batches": flag,
+    "returns": choice("net", "ignore"),
+    "log": as_given,
 }
 
 
@@ -62,7 +71,7 @@ def take_history_columns(
 def _all_have_rates(layout: Layout) -> bool:
     rates = [column.index for column in layout.columns if column.key in ("mtbf", "failure_rate")]
     rates += [column.index for column in layout.columns if column.key == "parent" and rates]
-    rows = (row for row in layout.grid.rows[layout.header_row + 1 :] if any(c != "" for c in row))
+    rows = (row for row in layout.grid.rows[layout.body.start :] if any(c != "" for c in row))
     return bool(rates) and all(any(row[n : n + 1] not in ([], [""]) for n in rates) for row in rows)
 
 
@@ -86,35 +95,43 @@ def _chosen_columns(layout: Layout, settings: Entry, free: list[Column]) -> list
     return None
 
 
-def estimate_from_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None:
+def needs_history(item: Entry) -> bool:
+    return not (item.has("mtbf") or item.has("failure_rate") or item.has("parent"))
+
+
+def settle_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None:
     """Replace each row's `history` by its `Demand`, unless the row has a rate of its own."""
     columns = [column for column in layout.columns if column.key == "history"]
+    values = settings.values
+    in_time = -1 if is_newest_first([column.header for column in columns]) else 1
+    blank = 0.0 if values.get("blank") == "zero" else None
     returns: list[str] = []
-    blanks: list[str] = []
+    blanks: list[tuple[int, Column]] = []
     for row in rows:
         counts = row.values.pop("history")
-        if row.has("mtbf") or row.has("failure_rate") or row.has("parent"):
-            continue
-        if not row.has("history") and settings.values.get("blank") != "zero":
+        if not needs_history(row) or (not row.has("history") and blank is None):
             continue
         for column, count in zip(columns, counts, strict=True):
-            if count is None or count < 0:
-                (blanks if count is None else returns).append(layout.place(row.number, column))
-        if settings.values.get("blank") == "zero":
-            counts = [count or 0.0 for count in counts]
-        known = [max(count, 0.0) for count in counts if not (count is None or math.isnan(count))]
-        mean, batch_mean = estimate_demand(known or [0.0])
+            if count is None:
+                blanks.append((row.number, column))
+            elif count < 0:
+                returns.append(layout.place(row.number, column))
+        known = [blank if count is None or math.isnan(count) else count for count in counts]
         row.values["history"] = Demand(
-            mean, settings.values.get("period", 1.0), settings.values.get("operating_time")
+            tuple(without_returns(known[::in_time], values.get("returns", "net"))),
+            values.get("period", 1.0),
+            values.get("operating_time"),
+            values.get("batches", True),
         )
-        is_open = not (row.has("batch_mean") or row.has("batch_sizes"))
-        if batch_mean > 1 and is_open and settings.values.get("batches", True):
-            row.values["batch_mean"] = batch_mean
     if blanks and not settings.has("blank"):
         cause = f"an empty period could be no demand or no record ({len(blanks):,} in all)"
-        layout.findings.fault(
-            blanks[0], cause, 'Under [history], write blank = "zero" or "unknown"'
-        )
-    if returns:
-        cause = f"negative demand (returns) in {listed(returns, 10)}; {len(returns):,} in all"
-        layout.findings.warn("", cause, "Each is counted as no demand")
+        cure = 'Under [history], write blank = "zero" or "unknown"'
+        layout.findings.fault(layout.place(*blanks[0]), cause, cure)
+    report_returns(layout, settings, returns)
+
+
+def report_returns(layout: Layout, settings: Entry, places: list[str]) -> None:
+    if places and not settings.has("returns"):
+        cause = f"negative demand (returns) in {listed(places, 10)}; {len(places):,} in all"
+        cure = 'Each cancels the nearest earlier demand, unless [history] has returns = "ignore"'
+        layout.findings.warn("", cause, cure)

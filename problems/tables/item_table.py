@@ -4,34 +4,32 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from itertools import accumulate
-from os import PathLike, fspath
-from pathlib import Path
+from os import PathLike
 from typing import Any
 
 from problems.errors import BadValue, shown
 from problems.limits import MOST_ITEMS
+from problems.schema.defaults import Defaults
 from problems.schema.items import COLUMNS, MTBF
-from problems.schema.reading import Reading
+from problems.schema.reading import Entry, Reading
 from problems.schema.values import AMOUNT, LARGEST, SHARE, Number, Reader, label, several, text
-from problems.tables import doubts, history
-from problems.tables.grid import frame_grid, is_frame
-from problems.tables.headers import Meaning, Vocabulary, spellings, squashed
-from problems.tables.layout import Choices, HeaderReader, Layout, units_named
+from problems.tables import doubts, history, naming
+from problems.tables.grid import frame_grid, is_blank, is_frame
+from problems.tables.headers import (
+    DESCRIPTIVE,
+    PART_NUMBER,
+    Meaning,
+    Vocabulary,
+    spellings,
+    squashed,
+)
+from problems.tables.layout import Choices, Layout, units_named
 from problems.tables.numerals import split_currency
-from problems.tables.opening import OPTIONS, Source, locate, open_table
+from problems.tables.opening import open_table, read_source
+from problems.tables.recognising import HeaderReader
 from problems.tables.rows import Row, data_rows, read_rows
 from problems.units import HOURS
 
-PART_NUMBER = (
-    "part, part no, part nr, part num, part number, part id, part code, pn, item, item no,"
-    " item nr, item number, item id, item code, sku, material no, material number,"
-    " article no, article number, stock code"
-)
-DESCRIPTIVE = (
-    "description, desc, notes, note, comments, comment, remarks, remark, supplier, vendor,"
-    " manufacturer, owner, category, class, type, status, uom, unit, unit of measure, currency,"
-    " line, no, row, index, total, total cost, total price, value, spare, spares, quality, shape"
-)
 _SYNONYMS = {
     "name": PART_NUMBER,
     "price": "unit price, unit cost, cost, item cost, item price, part cost, part price,"
@@ -69,7 +67,8 @@ _SYNONYMS = {
 }
 _FALLBACKS = {
     "name": "nsn, stock number, id, material, article, lru, part name, item name, component,"
-    " description, item description, part description, nomenclature, designation"
+    " description, item description, part description, nomenclature, designation",
+    "price": "cost price",
 }
 _DESCRIPTIONS = spellings(
     "description, item description, part description, material description, desc, nomenclature,"
@@ -84,33 +83,41 @@ _MAYBE_TOTAL = re.compile(r"(?:grand |sub[- ]?)?(?:totals?|sum|summe)\b", re.IGN
 
 
 def read_item_table(
-    reading: Reading, keys: Mapping[str, Any], extras: list[str]
+    reading: Reading,
+    keys: Mapping[str, Any],
+    extras: list[str],
+    settings: Entry,
+    defaults: Defaults,
 ) -> tuple[list[Row], Layout]:
-    """`keys` are the problem's, whose `items` is a path, a table of options or a DataFrame."""
-    vocabulary = _vocabulary(extras)
+    """`keys` are the problem's, whose `items` is a path, a table of options or a DataFrame.
+
+    `settings` is its [history].
+    """
+    vocabulary = _vocabulary(extras, bool(defaults.classes))
     choices = _read_choices(reading, keys.get("columns"), vocabulary)
-    settings = reading.table(keys.get("history"), "[history]", history.KEYS)
     reader = HeaderReader(vocabulary, choices, reading.unit_hours)
     layout = _open(reading, keys, reader)
-    _take_description(layout, reader)
-    free = [c for c in layout.columns if c.header and not c.key and not reader.is_ignored(c)]
-    history.take_history_columns(layout, settings, free, reading.unit_hours)
-    doubts.question_quantity(layout, reader)
-    doubts.question_demand(layout, reader)
+    if not settings.has("log"):
+        free = [c for c in layout.columns if c.header and not c.key and not c.is_ignored]
+        history.take_history_columns(layout, settings, free, reading.unit_hours)
+        if not (defaults.has_rates or any(c.key in doubts.RATES for c in layout.columns)):
+            naming.refuse_log(layout)
+            doubts.question_demand(layout)
+    naming.settle_name(layout, reader)
+    _take_description(layout)
+    doubts.question_quantity(layout)
     reader.question_unknown(layout)
     if not any(column.key for column in layout.columns):
         place = layout.place(layout.header_row)
         raise layout.findings.fatal(place, "no column is recognised", "Map them under [columns]")
-    rows = list(
-        read_rows(layout, reader, _without_totals(layout, data_rows(layout, reader, MOST_ITEMS)))
-    )
+    rows = list(read_rows(layout, reader, _without_totals(layout, data_rows(layout, MOST_ITEMS))))
     if not rows:
         raise layout.findings.fatal("", "the table has no items", "List them under the header")
     for row in rows:
         if "nrts" in row.values:
             row.values["base_repair"] = round(1 - row.values.pop("nrts"), 14)
     if any(column.key == "history" for column in layout.columns):
-        history.estimate_from_history(layout, settings, rows)
+        history.settle_history(layout, settings, rows)
     _check_currency_column(layout, rows)
     _check_subtotals(rows)
     _question_names(rows)
@@ -120,10 +127,11 @@ def read_item_table(
     return rows, layout
 
 
-def _vocabulary(extras: list[str]) -> Vocabulary:
+def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
     readers: dict[str, Reader] = {
         **COLUMNS,
         "nrts": SHARE,
+        **({"class": label} if has_classes else {}),  # without them, a class is a mere remark
         "history": Number(least=-LARGEST),
         **dict.fromkeys(extras, AMOUNT),
     }
@@ -144,19 +152,19 @@ def _vocabulary(extras: list[str]) -> Vocabulary:
     return vocabulary
 
 
-def _take_description(layout: Layout, reader: HeaderReader) -> None:
+def _take_description(layout: Layout) -> None:
     if any(column.key == "description" for column in layout.columns):
         return
     free = {squashed(c.header): c for c in layout.columns[::-1] if not c.key}
     for spelling in _DESCRIPTIONS:
-        if spelling in free and not reader.is_ignored(free[spelling]):
+        if spelling in free and not free[spelling].is_ignored:
             free[spelling].key = "description"
             return
 
 
 def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choices:
     """Both price = "Cost" and "Cost" = "price" map a header."""
-    choices = Choices()
+    choices = Choices(table="under [columns]")
     fields = [key for key in vocabulary.readers if key != "history"]
     if isinstance(given, Mapping):
         turned = {k: v for k, v in given.items() if k not in (*fields, "ignore")}
@@ -178,10 +186,6 @@ def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choic
     return choices
 
 
-def _path(value: Any, unit_hours: float) -> str:
-    return text(fspath(value) if isinstance(value, PathLike) else value)
-
-
 def _open(reading: Reading, keys: Mapping[str, Any], reader: HeaderReader) -> Layout:
     given, findings = keys["items"], reading.findings
     if is_frame(given):
@@ -194,13 +198,7 @@ def _open(reading: Reading, keys: Mapping[str, Any], reader: HeaderReader) -> La
     if not isinstance(given, Mapping | str | PathLike):
         cause = f"{shown(given)} is not a list of items or the path of a table"
         raise findings.fatal("items", cause, 'Write items = "parts.csv"')
-    given = given if isinstance(given, Mapping) else {"file": given}
-    options = reading.table(given, "items", {"file": _path, **OPTIONS})
-    if not options.require("file"):
-        findings.raise_faults()
-    file, sheet = locate(options.values["file"], Path(findings.file).parent)
-    stated: dict[str, Any] = {"sheet": sheet, **options.values, "file": file}
-    source = Source(**stated)
+    source, _ = read_source(reading, given, "items", {})
     return open_table(source, reader, findings, MOST_ITEMS, _words(keys))
 
 
@@ -219,9 +217,9 @@ def _without_totals(layout: Layout, rows: list[int]) -> list[int]:
     kept = []
     for number in rows:
         row = layout.grid.rows[number]
-        is_named = names and row[names[0].index : names[0].index + 1] not in ([], [""])
+        is_named = names and not is_blank(layout.grid.cell(number, names[0].index))
         for column in names if is_named else layout.columns[: len(row)]:
-            cell = row[column.index]
+            cell = layout.grid.cell(number, column.index)
             if isinstance(cell, str) and len(cell) < 100 and _TOTAL.fullmatch(cell):
                 cause = f"{shown(cell)} looks like a totals row"
                 cure = "Delete the row, or rename it if it is a part"

@@ -1,15 +1,19 @@
 """Opens a table of any format, and finds the sheet and the header."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from os import PathLike, fspath
 from pathlib import Path
+from typing import Any
 
 from problems.decoding import decode, read_bytes
 from problems.errors import BadValue, Findings, listed, shown
+from problems.schema.reading import Reading
 from problems.schema.values import POSITIVE_COUNT, Reader, label, text
 from problems.tables.delimited import SEPARATORS, delimited_grid
 from problems.tables.grid import Grid, is_blank
-from problems.tables.layout import HeaderReader, Layout
+from problems.tables.layout import Layout
+from problems.tables.recognising import HeaderReader
 from problems.tables.workbooks import is_workbook, sheet_grids
 
 
@@ -28,6 +32,8 @@ OPTIONS: dict[str, Reader] = {
     "separator": _one_of(*SEPARATORS),
     "decimal": _one_of(".", ","),
     "header_row": POSITIVE_COUNT,
+    "first_row": POSITIVE_COUNT,
+    "last_row": POSITIVE_COUNT,
 }
 
 
@@ -41,6 +47,26 @@ class Source:
     separator: str | None = None
     decimal: str | None = None
     header_row: int | None = None
+    first_row: int | None = None
+    last_row: int | None = None
+
+
+def _path(value: Any, unit_hours: float) -> str:
+    return text(fspath(value) if isinstance(value, PathLike) else value)
+
+
+def read_source(
+    reading: Reading, given: Any, place: str, own: Mapping[str, Reader]
+) -> tuple[Source, dict[str, Any]]:
+    """A problem's path or { file = ... }, and the values of the caller's `own` keys in it."""
+    given = given if isinstance(given, Mapping) else {"file": given}
+    options = reading.table(given, place, {"file": _path, **OPTIONS, **own})
+    if not options.require("file"):
+        reading.findings.raise_faults()
+    others = {key: options.values.pop(key) for key in own if key in options.values}
+    file, sheet = locate(options.values["file"], Path(reading.findings.file).parent)
+    stated: dict[str, Any] = {"sheet": sheet, **options.values, "file": file}
+    return Source(**stated), others
 
 
 def locate(name: str, folder: Path = Path()) -> tuple[Path, str | None]:
@@ -79,10 +105,18 @@ def open_table(
         else:
             decoded = decode(data, source.encoding, words)
             grid = delimited_grid(decoded, source.separator, reader.score, most_rows)
+        if source.last_row:
+            del grid.rows[source.last_row :]
         header_row = _header_row(grid, reader, source)
+        if source.first_row and not header_row + 1 < source.first_row <= len(grid.rows):
+            cause = (
+                f"first_row is {source.first_row}, but the header is in row {header_row + 1}"
+                f" of {len(grid.rows)}"
+            )
+            raise BadValue(cause, "Give the first row of data, or leave it out")
     except BadValue as bad:
         raise findings.fatal("", bad.cause, bad.cure) from None
-    layout = reader.lay_out(grid, header_row, findings)
+    layout = reader.lay_out(grid, header_row, findings, source.first_row and source.first_row - 1)
     layout.decimal = source.decimal
     return layout
 
@@ -92,6 +126,7 @@ def _only_table(grids: list[Grid], reader: HeaderReader, source: Source) -> Grid
     # Two fields could be a price list or a note; three make a table of its own.
     enough = min(max(scores, default=0), 3)
     tables = [grid for grid, score in zip(grids, scores, strict=True) if score >= enough]
+    tables = [grid for grid in tables if grid.sheet == reader.usual_sheet] or tables
     if len(tables) > 1 and enough:
         cause = f"several sheets could be the table: {listed(shown(t.sheet) for t in tables)}"
         raise BadValue(cause, f'Choose one, as in "{source.file.name}#{tables[0].sheet}"')
@@ -111,7 +146,8 @@ def _header_row(grid: Grid, reader: HeaderReader, source: Source) -> int:
     if not score:
         cause = f"no header was found; the first row is {shown(grid.rows[row][:8])}"
         cure = f"Add a header such as {wanted}, separated by commas, semicolons or tabs"
-        if "name" in reader.vocabulary.readers:
-            cure += ', or map yours under [columns]: name = "Your header"'
+        if table := reader.choices.table:
+            key = wanted.partition(",")[0]
+            cure += f', or map yours {table}: {key} = "Your header", or give its header_row'
         raise BadValue(cause, cure)
     return row

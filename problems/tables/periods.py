@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Sequence
-from datetime import date
+from itertools import pairwise
 from statistics import median
 
+from problems.tables.dates import ORDERS, date_readings
 from problems.units import HOURS
 
 _MONTH = (
@@ -33,7 +34,7 @@ _KINDS = {
     "quarters": re.compile(_with_year(r"(?:quarter|qtr|q) ?\d\d?")),
     "weeks": re.compile(_with_year(r"(?:week|wk|cw|w) ?\d{1,3}")),
     "days": re.compile(r"day ?\d{1,4}"),
-    "periods": re.compile(r"(?:period|p|t|d)? ?\d{1,3}"),
+    "periods": re.compile(rf"(?:(?:{_YEAR} )?(?:period|p)|t|d)? ?\d{{1,3}}"),
 }
 
 
@@ -52,23 +53,38 @@ def period_hours(headers: Sequence[str]) -> float | None:
     """The length of the periods, if the headers agree on it."""
     kinds = {period_kind(header) for header in headers}
     if kinds == {"dates"}:
-        spacings = {_spacing(headers, day_first) for day_first in (True, False)} - {None}
+        spacings = {_spacing(headers, order) for order in ("dmy", "mdy")} - {None}
         # 01/02, 01/03, ... are first days of months far more often than days of January.
         return max(hours for hours in spacings if hours) if spacings else None
     return HOURS.get(kinds.pop() or "") if len(kinds) == 1 else None
 
 
-def _spacing(headers: Sequence[str], day_first: bool) -> float | None:
-    days = []
-    for header in headers:
-        first, second, third = map(int, _bare(header).split()[:3])
-        if first < 100:
-            first, second, third = (third, second, first) if day_first else (third, first, second)
-        try:
-            days.append(date(first, second, third).toordinal())
-        except ValueError:
-            return None
-    gaps = [abs(later - earlier) for earlier, later in zip(days, days[1:], strict=False)]
+def period_of_year(period: str, year: str) -> str:
+    """The header of a period that stands under its year."""
+    if not year or re.search(_YEAR, period):
+        return period
+    joined = f"{year} P{period}" if period.isdigit() else f"{year} {period}"
+    return joined if period_kind(joined) else period
+
+
+def is_newest_first(headers: Sequence[str]) -> bool:
+    """Whether the periods run backwards in time, in every way that they can be read."""
+    ends = [_bare(headers[0]), _bare(headers[-1])]
+    first, last = map(date_readings, ends)
+    if period_kind(headers[0]) in ("dates", "months") and first and last:
+        orders = [order for order in ORDERS[:2] if order in first and order in last]
+        return bool(orders) and all(first[order] > last[order] for order in orders)
+    # The year is the larger number, in "Q1 2024" as in "2024-W07".
+    numbers = [sorted(map(int, re.findall("[0-9]+", _bare(h))), reverse=True) for h in headers]
+    return all(later < earlier for earlier, later in pairwise(numbers))
+
+
+def _spacing(headers: Sequence[str], order: str) -> float | None:
+    readings = [date_readings(_bare(header)) for header in headers]
+    if not all(order in each for each in readings):
+        return None
+    days = [each[order].toordinal() for each in readings]
+    gaps = [abs(later - earlier) for earlier, later in pairwise(days)]
     if not gaps or min(gaps) < 0.88 * max(gaps) or not min(gaps):
         return None
     hours = 24.0 * median(gaps)

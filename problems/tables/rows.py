@@ -10,7 +10,8 @@ from problems.errors import BadValue, shown
 from problems.schema.reading import Entry
 from problems.tables.cells import CellReader
 from problems.tables.grid import is_blank, too_many_rows
-from problems.tables.layout import Column, HeaderReader, Layout, header_text
+from problems.tables.layout import TEXTS, Column, Layout, header_text
+from problems.tables.recognising import HeaderReader
 
 _RULE = re.compile(r"[-=_+: ]*")
 _ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
@@ -35,30 +36,47 @@ class Row(Entry):
         cure = "Add it"
         if "name" in self.columns or key == "name":
             cure += f', or name yours under [columns]: {key} = "Your header"'
+        if "name" in self.columns:
+            cure += f", or give all items one {key} under [defaults]"
         if key == "mtbf":
             cure += ". A failure_rate will also do, or columns of past demand under [history]"
         self.layout.header_fault(None, f"the column {key} is missing", cure)
 
 
-def data_rows(layout: Layout, reader: HeaderReader, most: int) -> list[int]:
+def data_rows(layout: Layout, most: int) -> list[int]:
     """The numbers of the rows under the header, less blank ones, rules and repeated headers."""
-    grid, first = layout.grid.rows, layout.header_row + 1
+    grid, merged = layout.grid.rows, layout.grid.merged
     # A row with nothing but a description is a heading or a note.
     used = [column.index for column in layout.columns if column.key not in (None, "description")]
-    if first < len(grid) and _take_units(layout, reader, grid[first]):
-        first += 1
     header, rows = grid[layout.header_row], []
-    for number in range(first, len(grid)):
+    for number in layout.body:
         row = grid[number]
         cells = [row[index] for index in used if index < len(row) and not is_blank(row[index])]
-        if not cells:
+        # So is one cell that is merged across all the columns.
+        is_heading = len(cells) == 1 < len(used) and all((number, n) in merged for n in used[1:])
+        if not cells or (is_heading and merged[number, used[-1]][0] == number):
             if notes := [cell for cell in row if not is_blank(cell)]:
                 _skip_note(layout, number, notes[0])
         elif not (all(type(cell) is str for cell in cells) and _is_furniture(row, cells, header)):
             rows.append(number)
+    rows = _without_footer(layout, rows)
     if len(rows) > most:
         raise layout.findings.fatal("", *too_many_rows(most).args)
     return _unshifted(layout, rows) if layout.grid.separator else rows
+
+
+def _without_footer(layout: Layout, rows: list[int]) -> list[int]:
+    """Figures with no name, set apart under the table by an empty row, are sums or statistics."""
+    grid = layout.grid
+    texts = [column.index for column in layout.columns if column.key in (*TEXTS, "date")]
+    named = (row for row in reversed(rows) if not all(is_blank(grid.cell(row, n)) for n in texts))
+    last = next(named, None)
+    if last is None or last == rows[-1] or not all(map(is_blank, grid.rows[last + 1])):
+        return rows
+    cause = "the rows from here on have no name, and stand apart from the table"
+    cure = f"They are skipped; confirm it with last_row = {last + 1}"
+    layout.findings.warn(layout.place(rows[rows.index(last) + 1]), cause, cure)
+    return [row for row in rows if row <= last]
 
 
 def _skip_note(layout: Layout, number: int, note: Any) -> None:
@@ -74,34 +92,6 @@ def _is_furniture(row: list[Any], cells: list[str], header: list[Any]) -> bool:
     if cells[0][0] == "#" and len(cells) == 1:
         return cells[0].startswith("# ")
     return cells[-1] in header and all(cell in header for cell in cells) and row == header
-
-
-def _take_units(layout: Layout, reader: HeaderReader, row: list[Any]) -> bool:
-    """Whether the row gives nothing but the columns' units, which are then taken."""
-    units = [
-        (column, str(row[column.index]).strip("()[] "))
-        for column in layout.columns[: len(row)]
-        if column.key not in (None, "description") and not is_blank(row[column.index])
-    ]
-    vocabulary = reader.vocabulary
-    units = [(column, text) for column, text in units if text != "-"]
-    if not units or not all(
-        column.key in vocabulary.numbers
-        and not text[:1].isdigit()
-        and vocabulary.unit(column.key or "", text, 1.0)
-        for column, text in units
-    ):
-        return False
-    for column, text in units:
-        if not column.unit_is_stated:
-            in_header, scale = column.unit_text, column.unit.scale
-            column.unit_text = text
-            reader.set_unit(layout, column)
-            if in_header and scale != column.unit.scale:
-                cause = f"the unit is {text!r} here, but {in_header!r} in the header"
-                place = layout.place(layout.header_row + 1, column)
-                layout.findings.fault(place, cause, "Keep one")
-    return True
 
 
 def _unshifted(layout: Layout, rows: list[int]) -> list[int]:
@@ -158,7 +148,7 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
                         raise cell
                     value = read(cell, reader.unit_hours)
                 except BadValue as bad:
-                    cause = _as_typed(bad.cause, cell, layout.grid.rows[number][column.index])
+                    cause = _as_typed(bad.cause, cell, layout.grid.cell(number, column.index))
                     layout.findings.fault(layout.place(number, column), cause, bad.cure)
                     value = float("nan") if key == "history" else None
             if key == "history":

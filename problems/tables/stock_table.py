@@ -10,8 +10,7 @@ from problems.limits import MOST_STOCK_ROWS
 from problems.problem import Problem
 from problems.schema.reading import Reading
 from problems.schema.values import Number, Reader
-from problems.tables.headers import Vocabulary
-from problems.tables.item_table import DESCRIPTIVE, PART_NUMBER
+from problems.tables.headers import DESCRIPTIVE, PART_NUMBER, Vocabulary
 from problems.tables.layout import Choices, Layout
 from problems.tables.opening import OPTIONS, Source, locate, open_table
 from problems.tables.rows import Row, data_rows, read_rows
@@ -59,4 +58,4 @@ def read_stock_table(
             layout.header_fault(None, f"the column {key} is missing", cure)
     if not present >= {"item", "site", "stock"}:
         findings.raise_faults()
-    return read_rows(layout, reader, data_rows(layout, reader, MOST_STOCK_ROWS)), layout
+    return read_rows(layout, reader, data_rows(layout, MOST_STOCK_ROWS)), layout

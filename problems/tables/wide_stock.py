@@ -2,19 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
-from problems.errors import Findings, listed, shown, suggestion
+from problems.errors import listed, shown, suggestion
 from problems.limits import MOST_STOCK_ROWS
 from problems.problem import Problem
 from problems.schema.sites import site_members
-from problems.tables.grid import Grid
 from problems.tables.headers import Vocabulary, squashed
-from problems.tables.layout import Column, HeaderReader, Layout, header_text
+from problems.tables.layout import Column, Layout, header_text
+from problems.tables.recognising import HeaderReader
 from problems.tables.rows import Row, data_rows, read_rows
 from problems.variants import chooses_servers
 
 _STOCK_AT = "stock at "
+_OUR_START = ["Item", "Total stock"]
 _NOT_STOCK = ("totalstock", "nomenclature", "price")
 
 
@@ -22,6 +23,7 @@ _NOT_STOCK = ("totalstock", "nomenclature", "price")
 class StockHeaderReader(HeaderReader):
     """Knows the wide header as well as item, site, stock."""
 
+    usual_sheet: ClassVar[str] = "Allocation"
     problem: Problem
     sites: dict[str, str] = field(init=False)  # by header
 
@@ -34,38 +36,50 @@ class StockHeaderReader(HeaderReader):
 
     def is_wide(self, row: list[Any]) -> bool:
         headers = [header_text(cell) for cell in row]
-        if self.sites.keys().isdisjoint(headers):
+        keys = [self._key(header) for header in headers]
+        if "item" not in keys:
             return False
-        keys = set(map(self._key, headers))
-        return "item" in keys and not {"site", "stock"} <= keys
+        # A site may have any name, even site or stock, but only this layout starts as ours does.
+        is_ours = [header for header in headers if header][:2] == _OUR_START
+        del headers[keys.index("item")]
+        has_sites = not self.sites.keys().isdisjoint(headers)
+        return has_sites and (is_ours or not {"site", "stock"} <= set(keys))
 
     def score(self, row: list[Any]) -> int:
         return 3 if self.is_wide(row) else super().score(row)  # it has item, site and stock
 
-    def lay_out(self, grid: Grid, header_row: int, findings: Findings) -> Layout:
-        headers = grid.rows[header_row]
-        if not self.is_wide(headers):
-            return super().lay_out(grid, header_row, findings)
-        columns = [Column(index, header_text(cell)) for index, cell in enumerate(headers)]
-        layout = Layout(grid, header_row, columns, findings)
-        named = [(m.rank, c.index) for c in columns if (m := self.vocabulary.meaning(c.header))]
-        item = next(n for _, n in sorted(named) if self._key(columns[n].header) == "item")
-        columns[item].key = "item"
-        taken = set()
+    def columns_of(self, plain: Layout, end: int) -> list[Column]:
+        if self.is_wide(plain.grid.rows[plain.header_row]):  # sites go by their exact names
+            return [Column(column.index, column.header) for column in plain.columns]
+        return super().columns_of(plain, end)
+
+    def take_columns(self, layout: Layout) -> None:
+        if not self.is_wide(layout.grid.rows[layout.header_row]):
+            super().take_columns(layout)
+            return
+        columns = [column for column in layout.columns if column.header]
+        headers = [column.header for column in columns]
+        if headers[:2] == _OUR_START and headers.count(_OUR_START[1]) > 1:
+            del columns[1]  # the total, beside a site of that name
+        named = [
+            (m.rank, c.index, m.key) for c in columns if (m := self.vocabulary.meaning(c.header))
+        ]
+        layout.columns[next(n for _, n, key in sorted(named) if key == "item")].key = "item"
+        taken: set[str] = set()
         for column in columns:
-            if column.header and not column.key and (key := self._wide_key(layout, column)):
+            if not column.key and (key := self._wide_key(layout, column, taken)):
                 if key in taken:
                     layout.header_fault(column, f"two columns give the {key}", "Keep one")
                 column.key = key
                 taken.add(key)
-        return layout
 
-    def _wide_key(self, layout: Layout, column: Column) -> str | None:
+    def _wide_key(self, layout: Layout, column: Column, taken: set[str]) -> str | None:
         header, key = column.header, self._key(column.header)
-        if header in self.sites:
-            return _STOCK_AT + self.sites[header]
         at_top = squashed(f"reorder point at {self.problem.sites[0].name}")
-        if key == "reorder_point" or squashed(header) == at_top:
+        is_point = key == "reorder_point" or squashed(header) == at_top
+        if header in self.sites and not (is_point and _STOCK_AT + self.sites[header] in taken):
+            return _STOCK_AT + self.sites[header]
+        if is_point:
             return "reorder_point"
         bare = squashed(header)
         if key != "item" and bare not in _NOT_STOCK and bare not in self.vocabulary.unwanted:
@@ -94,7 +108,7 @@ def read_wide_rows(layout: Layout, reader: StockHeaderReader) -> Iterator[Row]:
     cells = HeaderReader(vocabulary, reader.choices, 1.0)
     shared = {key: column for key, column in columns.items() if key not in levels}
     places = {key: shared | {"site": columns[key], "stock": columns[key]} for key in stores}
-    for row in read_rows(layout, cells, data_rows(layout, cells, MOST_STOCK_ROWS)):
+    for row in read_rows(layout, cells, data_rows(layout, MOST_STOCK_ROWS)):
         if not row.require("item"):
             continue
         for key in stores:

@@ -140,7 +140,7 @@ def test_repair_time_is_needed_if_one_site_bypasses_the_hub():
 @pytest.mark.parametrize(
     ("keys", "warning"),
     [
-        (pump(price=0), "the price is 0: pump"),
+        (pump(price=0), "the price is 0 for: pump"),
         (pump(condemn=0.5), "condemn is given without lead_time: pump"),
         (pump(condemn=1, order_cost=5) | {"objective": {"cost": "rate"}}, "no holding_cost"),
         (ships(utilisation=34), "is 34, which is above 1"),

@@ -23,7 +23,8 @@ def problem():
 
 def test_the_files_use_every_key():
     keys = tomllib.loads((FOLDER / "fleet.toml").read_text())
-    assert keys.keys() == building.KEYS.keys()
+    # The files are frozen, so test_defaults.py covers what was added since.
+    assert keys.keys() == building.KEYS.keys() - {"defaults", "classes"}
     assert {key for site in keys["sites"] for key in site} == sites.KEYS.keys()
     [table] = inspect(FOLDER / "fleet.toml").to_dict()["tables"]
     # No figure depends on a description; test_doubts.py covers it.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from problems.schema.demand import estimate_demand
+from problems.schema.demand import estimate_demand, without_returns
 from tests.problems.small import DEPOT, SHIPS, refusal
 
 
@@ -52,10 +52,27 @@ def test_empty_periods_mean_what_the_user_says(read, blank, mean):
     assert problem.items[0].failure_rate == pytest.approx(mean / (730 * 4))
 
 
-def test_returns_are_reported_and_are_no_demand(read):
-    problem = read(table(counts="2,-1,1"))
-    assert "negative demand (returns) in cell F2 (Feb 2024)" in "\n".join(problem.warnings)
-    assert problem == read(table(counts="2,0,1"))
+def test_a_return_cancels_the_demand_before_it(read):
+    months = ",".join(f"2024-0{month}" for month in range(1, 7))
+    text = f"name,price,repair_time,{months}\nvalve,900,3,0,40,-40,0,1,0\n"
+    keys = {"time_unit": "months", "sites": [{"name": "store", "systems": 1}]}
+    problem = read(text, **keys)
+    assert problem.items[0].failure_rate == pytest.approx(1 / 6)
+    assert "negative demand (returns) in cell F2 (2024-03)" in "\n".join(problem.warnings)
+    gross = read(text, history={"returns": "ignore"}, **keys)
+    assert gross.items[0].failure_rate == pytest.approx(41 / 6)
+
+
+def test_a_return_reaches_back_as_far_as_it_must_and_never_forward():
+    assert without_returns([-2, 5, 1, None, 2, -4, 7], "net") == [0, 4, 0, None, 0, 0, 7]
+    assert without_returns([1, -4, 7], "net") == [0, 0, 7]
+
+
+@pytest.mark.parametrize(
+    "headers", ["Mar 2024,Feb 2024,Jan 2024", "2024,2023,2022", "Q1 2024,Q4 2023,Q3 2023"]
+)
+def test_periods_may_run_from_the_newest_back(read, headers):
+    assert read(table(headers, "1,-2,3")) == read(table(headers, "1,0,1"))
 
 
 def test_lumpy_demand_comes_in_batches_at_the_same_rate(read):

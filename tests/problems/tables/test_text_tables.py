@@ -33,9 +33,28 @@ def test_chinese_that_passes_for_korean_is_shown_both_ways(read):
     assert "'泵阀' in cp936" in read(TEXT.replace("Düse", "泵阀"), "cp936").warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("names", "encoding"),
+    [
+        ("Łożysko,Zawór zwrotny,Śruba mocująca", "cp1250"),
+        ("Čerpadlo,Těsnění,Ložisko", "cp1250"),
+        ("Écrou,Válvula de presión,Smørepumpe,Nº 5", "cp1252"),
+        ("НАСОС,КЛАПАН,ФИЛЬТР", "cp1251"),
+        ("Αντλία,Βαλβίδα ελέγχου,Ρουλεμάν", "cp1253"),
+        ("Yağ filtresi,Dişli,Basınç valfı", "cp1254"),
+        ("משאבה,שסתום בטיחות,מיסב", "cp1255"),
+        ("液压泵,泵阀,轴承", "cp936"),
+        ("液壓泵,安全閥,軸承", "cp950"),
+    ],
+)
+def test_a_few_names_tell_the_code_page(read, names, encoding):
+    problem = read(HEAD + "".join(f"{name},1,9,9,0,0\n" for name in names.split(",")), encoding)
+    assert [item.name for item in problem.items] == names.split(",")
+
+
 def test_a_code_page_can_be_stated(read):
-    text = TEXT.replace("Düse", "Łożysko")
-    assert "'Łożysko' in cp1250" in read(text, "cp1250").warnings[0]
+    text = TEXT.replace("Düse", "Řemen")
+    assert "'Řemen' in cp1250" in read(text, "cp1250").warnings[0]
     assert read(text, "cp1250", {"encoding": "cp1250"}) == read(text)
 
 
@@ -227,7 +246,7 @@ def test_a_part_may_begin_with_total(read):
 
 
 def test_consumables_need_no_repair_time(read):
-    problem = read("Part No,Cost,MTBF,Scrap,Lead time\nseal,2,500,100%,0\n")
+    problem = read("Part No,Cost,MTBF,Scrap,Lead time\nseal,2,500,100%,9\n")
     assert (problem.items[0].condemn, problem.warnings) == (1, ())
 
 

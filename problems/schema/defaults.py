@@ -1,0 +1,89 @@
+"""[defaults] and [classes.NAME]: item columns that are given once for many items."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from problems.errors import shown, suggestion
+from problems.schema.items import COLUMNS
+from problems.schema.reading import Entry, Reading
+from problems.schema.values import AMOUNT, SHARE, Reader, as_given, by_name
+
+# Ways to state one fact. An item that uses one of them takes no default for the others.
+_RIVALS = (
+    ("mtbf", "failure_rate", "history"),
+    ("batch_mean", "batch_sizes"),
+    ("redundant", "required"),
+    ("base_repair", "nrts"),
+)
+_SAME_FACT = {key: keys for keys in _RIVALS for key in keys}
+_LINKS = ("parent", "share")
+_INSTALLED_ONLY = ("mtbf", "failure_rate", "quantity", "redundant", "required")
+
+
+@dataclass(frozen=True)
+class Defaults:
+    common: Entry
+    classes: dict[str, Entry]
+
+    @property
+    def has_rates(self) -> bool:
+        tables = (self.common, *self.classes.values())
+        return any(table.has("mtbf") or table.has("failure_rate") for table in tables)
+
+    def fill_links(self, items: Mapping[str, Entry]) -> None:
+        """These come first, because they decide which items are sub-assemblies."""
+        for item in items.values():
+            self._fill(item, _LINKS)
+
+    def fill(self, items: Mapping[str, Entry], subassemblies: set[str]) -> None:
+        keys = {key for table in (self.common, *self.classes.values()) for key in table.given}
+        inner = keys.difference(_INSTALLED_ONLY)
+        for name, item in items.items():
+            self._fill(item, inner if name in subassemblies else keys)
+        if self.classes:
+            self._question_classes(items)
+
+    def _fill(self, item: Entry, keys: Collection[str]) -> None:
+        for table in filter(None, (self.classes.get(item.values.get("class", "")), self.common)):
+            for key, given in table.given.items():
+                stated = (item.has(k) or k in item.values for k in _SAME_FACT.get(key, (key,)))
+                if key in keys and given is not None and not any(stated):
+                    item.given = {**item.given, key: given}
+                    if key in table.values:
+                        item.values[key] = table.values[key]
+
+    def _question_classes(self, items: Mapping[str, Entry]) -> None:
+        findings = self.common.findings
+        used = dict.fromkeys(e.values["class"] for e in items.values() if "class" in e.values)
+        if not used:
+            cure = 'Add a class column, or name yours under [columns]: class = "Your header"'
+            findings.fault("[classes]", "no item has a class", cure)
+            return
+        for name, table in self.classes.items():
+            if name not in used:
+                findings.warn(table.place, "no item has this class", suggestion(name, used))
+        unknown = (shown(name) for name in used if name not in self.classes)
+        findings.warn_of(unknown, "[classes] has no table for", "Their items take [defaults] alone")
+
+
+def read_defaults(reading: Reading, keys: Mapping[str, Any], extras: list[str]) -> Defaults:
+    readers: dict[str, Reader] = {**COLUMNS, "nrts": SHARE, **dict.fromkeys(extras, AMOUNT)}
+    del readers["name"]
+
+    def read(given: Any, place: str) -> Entry:
+        table = reading.table(given, place, readers)
+        for first, second, *_ in _RIVALS:
+            table.refuse_both(first, second)
+        if "nrts" in table.values:
+            table.values["base_repair"] = round(1 - table.values.pop("nrts"), 14)
+        stated = {"base_repair" if key == "nrts" else key: v for key, v in table.given.items()}
+        table.given = {key: value for key, value in stated.items() if key in readers}
+        return table
+
+    named = reading.table({"classes": keys.get("classes")}, "", {"classes": by_name(as_given)})
+    classes = named.values.get("classes", {})
+    return Defaults(
+        read(keys.get("defaults"), "[defaults]"),
+        {name: read(given, f"[classes.{name}]") for name, given in classes.items()},
+    )
