@@ -33,7 +33,7 @@ def serve_cohorts(state: State, item: int, place: int, mean: float, excess: floa
     Find the supply that leaves so many of the outstanding units uncovered: the first cohorts
     together then wait for (their outstanding units - supply)+, but for no more than they did.
     """
-    weights, depth = state.weights, state.sites[place].depth
+    weights, depth = state.scratch, state.sites[place].depth
     left, supply, waited = state.cells[item, place].damage_backorders, 0.0, 0.0
     for number in range(len(state.cohorts)):
         if state.claimants[place, number] != NONE:

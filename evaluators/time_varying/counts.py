@@ -33,15 +33,15 @@ def fit_count(
     whole = math.floor(mean + TINY)
     fraction = max(mean - whole, 0.0)
     variance = max(mean + excess, fraction * (1 - fraction))
-    if variance < 1e-9 or most - mean < 1e-6:
+    if variance < 1e-9 or mean < TINY or most - mean < 1e-6:
         weights[0], weights[1] = 1 - fraction, fraction
         return int(whole), 2
 
     shift, start, slope, extra = _shape(mean, variance, certain)
     reach = SPREAD * math.sqrt(variance)
     first = max(shift, math.floor(mean - reach - 1))
-    size = int(min(mean + reach + 12 * max(variance / mean, 1.0), most) - first) + 1
-    size = min(size, len(weights))
+    end = min(mean + reach + 12 * max(variance / mean, 1.0), most)
+    size = int(min(end - first, len(weights) - 1)) + 1
 
     tilt = 1 / max(1 - brake * max(mean - knee - 0.5, 0.0), LEAST_PACE)
     weights[0] = total = 1 - extra

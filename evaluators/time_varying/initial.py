@@ -72,8 +72,10 @@ def initial_state(problem: Problem, tree: Tree, items: Ints, stock: Ints) -> Sta
         claimants=tree.claimants,
         history=np.zeros((_number_columns(delays, shipments), len(blank.times))),
         weights=np.empty_like(blank.weights),
+        scratch=np.empty_like(blank.weights),
+        holes=np.zeros((*cells.shape, cells["redundant"].max() + 1)),
         counts=np.zeros(blank.utilisation.shape, records.COUNT),
-        damage_slopes=np.zeros((len(blank.times), len(blank.cohorts))),
+        cohort_counts=np.zeros((len(blank.times), len(blank.cohorts)), records.COHORT_COUNT),
     )
 
 
@@ -123,9 +125,11 @@ def blank_state(problem: Problem) -> State:
         active=np.arange(0),
         claimants=nothing.astype(np.int64),
         history=nothing,
-        weights=np.empty(WIDEST * (int(most**0.5) + 2)),
+        weights=np.empty(WIDEST * (int(most**0.5) + 2) + cells["redundant"].max()),
+        scratch=np.empty(0),
+        holes=np.empty((0, 0, 0)),
         counts=np.empty((0, 0), records.COUNT),
-        damage_slopes=nothing,
+        cohort_counts=np.empty((0, 0), records.COHORT_COUNT),
         terms=np.empty((0, 0, 0)),
     )
 
@@ -137,6 +141,7 @@ def _cells(problem: Problem) -> Records:
     if not problem.sites[0].host:
         cells["hub_repair"][:, 0] = 0
     cells["quantity"] = problem.column("quantity") * (problem.systems > 0)
+    cells["redundant"] = problem.column("redundant") * (cells["quantity"] > 0)
     cells["exposure"] = cells["quantity"] * problem.systems
     cells["pace"] = paces(problem)
     return cells

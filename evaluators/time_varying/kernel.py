@@ -41,8 +41,10 @@ def _wear(state: State, now: int, place: int) -> None:
     trend = span / (2 * last_span) if span < LONGEST_FORECAST * last_span else 0.0
     for item in range(len(state.cells)):
         cell = state.cells[item, place]
-        exposure = cell.quantity * (site.up if state.passivation else site.alive)
-        if not (state.passivation or state.all_fail):
+        exposure = cell.quantity * site.alive
+        if state.passivation:
+            exposure = (cell.quantity - cell.tolerated) * site.up
+        elif not state.all_fail:
             exposure -= cell.wear_holes + cell.damage_holes
         response = running * cell.pace
         if response > MOST_RESPONSE:
@@ -66,5 +68,4 @@ def _integrate(state: State, now: int, place: int) -> None:
         cell = state.cells[item, place]
         cell.total_backorders += weight * cell.backorders
         cell.total_missing += weight * (cell.own_wear + cell.own_damage)
-        waiting = cell.own_wear * (1 - cell.blocking)
-        cell.total_blocked += weight * (cell.wear_holes + cell.damage_holes - waiting)
+        cell.total_blocked += weight * cell.stopped

@@ -21,7 +21,7 @@ class Coupling(NamedTuple):
     """All that one item needs to know of the others. The fields are those of `State`."""
 
     counts: Records
-    damage_slopes: Floats
+    cohort_counts: Records
 
 
 class Mission(NamedTuple):
@@ -60,7 +60,7 @@ def run_plan(problem: Problem, allocation: Allocation) -> Mission:
         for name, total in TOTALS.items():
             items[name][members] = state.cells[total][:, tree.stand_ins] / state.times[-1]
     items["unavailability"] = np.clip(items["unavailability"] / systems, 0, 1)
-    coupling = Coupling(counts, state.damage_slopes)
+    coupling = Coupling(counts, state.cohort_counts)
     return Mission(state.times[1:], shares.T[problem.operating], items, coupling)
 
 

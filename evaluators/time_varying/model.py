@@ -24,6 +24,7 @@ class TimeVarying(Model):
             Feature.SEVERAL_ITEMS,
             Feature.SEVERAL_SYSTEMS,
             Feature.QUANTITY,
+            Feature.REDUNDANCY,
             Feature.DEEP_TREE,
             Feature.OPERATING_PARENT,
             Feature.BASE_REPAIR,

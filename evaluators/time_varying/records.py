@@ -50,7 +50,7 @@ CELL = _record(  # one item at one site
     "failed arrived ordered "  # wear in this step: own, from the sites below, passed up
     "wrecked wrecked_excess "  # damage in this step, here and below
     "lost lost_excess cancelled "  # so far: wrecked; no longer needed, as the system is gone
-    "in_repair on_way mean wrecks "  # the last two: all units outstanding, and those from damage
+    "in_repair on_way lacking wrecks "  # the last two: all units outstanding, and those from damage
     "owed_wear owed_damage owed_excess "  # by the supplier
     "owed_at_risk "  # the part of owed_damage that a unit more or less there would change
     "slack stock_below positions_below "  # of the sites that it supplies
@@ -59,7 +59,10 @@ CELL = _record(  # one item at one site
     "blocking "  # systems down for each of those from wear
     "wear_holes damage_holes overlap "  # empty positions; share of the first on damaged systems
     "old "  # share of the wear holes that date from before the last attack
-    "total_backorders total_missing total_blocked"  # integrals over time
+    "stopped "  # systems that it keeps down
+    "tolerated critical "  # of a system that it leaves up: holes; the chance that it has no reserve
+    "total_backorders total_missing total_blocked",  # integrals over time
+    "redundant",
 )
 
 # Systems that an attack destroys, or some of those that it hits. Spares go to cohorts in turn.
@@ -69,7 +72,10 @@ COHORT = _record(
     "on_up rehit earlier",  # hits on systems up; share on damaged ones; how many were damaged
     "site step multiple",
 )
-BREAKAGE = _record("chance broken")  # one item in one cohort
+# A cohort at the end of a step: the damaged systems for each share of it that lacks an item, and
+# the share that lacks nothing that stops a system.
+COHORT_COUNT = _record("slope whole")
+BREAKAGE = _record("chance broken holes")  # one item in one cohort
 # A breakage's units at one site on its way to the top: on order or lost, and owed by the site.
 CLAIM = _record("outstanding waiting")
 
@@ -91,7 +97,9 @@ class State(NamedTuple):
     claimants: Ints  # [site, cohort]: the site itself or a site it supplies, if the cohort is there
     history: Floats  # [column, step]: all that has entered a fixed delay
     weights: Floats  # room for one distribution
+    scratch: Floats  # and for another
+    holes: Floats  # [item, site, holes]: their distribution on one system, for redundant items
     counts: Records  # [step, site]: the result
-    damage_slopes: Floats  # [step, cohort]: damaged systems per share that lacks an item
+    cohort_counts: Records  # [step, cohort]
     # [item, site, step]. If there is room here, it is filled, and the two tables above are given.
     terms: Floats

@@ -17,6 +17,7 @@ from evaluators.time_varying.records import (
     Record,
     State,
 )
+from evaluators.time_varying.redundancy import spread_backorders
 
 
 @step
@@ -47,8 +48,9 @@ def send_up(state: State, now: int, item: int, place: int) -> None:
 
 @step
 def _positions(state: State, cell: Record, site: Record) -> float:
-    """How many backorders of this item would stop all its failures at the site."""
-    return site.alive * (min(cell.quantity, 1.0) if state.passivation else cell.quantity)
+    """One over the share of the item's failures at the site that its first backorder stops."""
+    stops_all = state.passivation and cell.redundant == 0
+    return site.alive * (min(cell.quantity, 1.0) if stops_all else cell.quantity)
 
 
 @step
@@ -66,6 +68,8 @@ def settle(state: State, now: int, item: int, place: int) -> None:
     variance, damage_variance = max(mean + excess, TINY), max(damage + damage_excess, 0.0)
     brake = max(1 - damage_variance / variance, 0.0) / max(positions, 1.0)
     most = cell.stock + cell.stock_below + positions
+    if state.passivation and cell.redundant > 0:  # a system stops before all its units have failed
+        most -= site.alive * (cell.quantity - cell.redundant - 1)
     if state.all_fail:
         brake, most = 0.0, math.inf
     first, size = fit_count(weights, mean, excess, damage, cell.stock + cell.slack, brake, most)
@@ -75,17 +79,19 @@ def settle(state: State, now: int, item: int, place: int) -> None:
     # Of the wear in this step, this share found no stock.
     late = max(stockout + cell.stockout, TINY) / 2
     served = max(late * (cell.failed + cell.arrived) + cell.backorders - backorders, 0.0)
-    received = cell.mean + cell.failed + cell.arrived - mean
+    received = cell.lacking + cell.failed + cell.arrived - mean
     replacing = min(max(cell.wrecks - wrecks, 0.0) / max(received, TINY), 1.0)
-    cell.mean, cell.wrecks, waiting = mean, wrecks, 0.0
+    cell.lacking, cell.wrecks, waiting = mean, wrecks, 0.0
     if cell.lost > 0 and backorders > TINY:
-        first, size = fit_trials(weights, damage, damage_excess)
-        floor = beyond(weights, first, size, cell.stock)[0]
+        least, length = fit_trials(state.scratch, damage, damage_excess)
+        floor = beyond(state.scratch, least, length, cell.stock)[0]
         waiting = _damage_backorders(cell, backorders, floor, served, replacing)
     cell.backorders, cell.stockout, cell.damage_backorders = backorders, stockout, waiting
     if cell.lost > 0:
         serve_cohorts(state, item, place, wrecks, damage_excess)
     _share_out(state, item, place, late, backorder_excess)
+    if cell.redundant > 0:
+        spread_backorders(state, item, place, first, size)
 
 
 @step
@@ -108,7 +114,7 @@ def _blocking(
 ) -> float:
     """The systems that are down for each backorder: below 1 where one may wait for several."""
     positions = site.alive * cell.quantity
-    if state.passivation or backorders <= TINY or positions == 0:
+    if state.passivation or backorders <= TINY or positions == 0 or cell.redundant > 0:
         return 1.0
     if cell.quantity == 1 and not state.all_fail:
         return 1.0

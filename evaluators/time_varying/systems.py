@@ -6,6 +6,7 @@ from evaluators.compiled import step
 from evaluators.time_varying.counts import TINY, fit_count
 from evaluators.time_varying.delays import behind
 from evaluators.time_varying.records import FITTING, Record, State
+from evaluators.time_varying.redundancy import share_with_enough
 
 FEWEST = 1e-3  # systems; fewer count as this many in a slope, which keeps it finite
 
@@ -22,7 +23,9 @@ def attack(state: State, number: int) -> None:
     if cohort.lost > 0:
         site.up -= cohort.lost - found_down
         site.alive -= cohort.lost
-        _write_off(state, cohort.site, found_damaged / max(site.damaged, TINY), found_worn / wear)
+        of_damaged, of_worn = found_damaged / max(site.damaged, TINY), found_worn / wear
+        of_all = cohort.lost / (site.alive + cohort.lost)
+        _write_off(state, cohort.site, of_damaged, of_worn, of_all)
         return
     cohort.rehit, cohort.earlier = found_damaged / cohort.hit, site.damaged
     cohort.on_up = cohort.hit - found_down
@@ -61,12 +64,14 @@ def _victims_down(state: State, cohort: Record, site: Record) -> tuple[float, fl
 
 
 @step
-def _write_off(state: State, place: int, damaged: float, worn: float) -> None:
-    """These shares of the systems down are destroyed, and need nothing more."""
-    state.sites[place].damaged *= 1 - damaged
+def _write_off(state: State, place: int, of_damaged: float, of_worn: float, of_all: float) -> None:
+    """These shares of the systems are destroyed, and need nothing more."""
+    state.sites[place].damaged *= 1 - of_damaged
     for item in range(len(state.cells)):
         cell = state.cells[item, place]
-        share = worn + (damaged - worn) * cell.overlap
+        share, damaged = of_worn + (of_damaged - of_worn) * cell.overlap, of_damaged
+        if cell.redundant > 0:  # most of its holes are on systems that are up
+            share = damaged = of_all
         needless = share * cell.own_wear + damaged * cell.own_damage
         cell.cancelled += needless
         cell.backorders -= needless
@@ -95,7 +100,8 @@ def count_up(state: State, now: int, place: int) -> None:
     cured = min(damaged / max(site.damaged, TINY), 1.0)
     caught = min(site.struck * max(damaged - site.damaged, 0.0) / max(site.new_hits, TINY), 1.0)
     sound = up = site.alive - damaged
-    old_holes = 0.0
+    newly = max(damaged - site.damaged, 0.0) / max(site.alive - site.damaged, TINY)
+    old_holes, slope = 0.0, _log_slope(sound, count.up)
     for item in range(len(state.cells)):
         cell, fitting = state.cells[item, place], state.delays[item, place, FITTING]
         if cell.quantity == 0:
@@ -106,22 +112,26 @@ def count_up(state: State, now: int, place: int) -> None:
         if not state.passivation and damaged > 0:
             gone = 0.0 if state.all_fail else cell.damage_holes / cell.quantity
             exposed = max(damaged - gone, 0.0) / max(site.alive - gone, TINY)
-        cell.overlap = cell.overlap * cured + (1 - cell.overlap) * caught
+        cell.overlap = cell.overlap * cured + (1 - cell.overlap) * (
+            newly if cell.redundant else caught
+        )
         turnover = fresh / (fresh + cell.wear_holes + TINY)
         cell.overlap += (exposed - cell.overlap) * turnover
         cell.old = 1.0 if site.attacked else cell.old * (1 - turnover)
         cell.wear_holes = cell.own_wear + fitted
         old_holes += cell.old * cell.wear_holes
-        if state.passivation:
-            stopped = cell.wear_holes * (1 - cell.overlap)
-            up -= stopped
-            if given:
-                state.terms[item, place, now] += stopped * _log_slope(sound, count.up)
+        if cell.redundant > 0:
+            working = share_with_enough(state, now, item, place, sound, fitted)
+            stopped = cell.stopped = sound * (1 - working)
         else:
-            working = _share_working(cell, sound, fitted)
-            up *= working
-            if given:
-                state.terms[item, place, now] -= math.log(max(working, TINY))
+            working = 1.0 if state.passivation else _share_working(cell, sound, fitted)
+            stopped = cell.wear_holes * (1 - cell.overlap)
+            cell.stopped = cell.own_wear * cell.blocking + fitted + cell.damage_holes
+        up = up - stopped if state.passivation else up * working
+        if given and state.passivation:
+            state.terms[item, place, now] += stopped * slope
+        elif given:
+            state.terms[item, place, now] -= math.log(max(working, TINY))
     # An attack leaves the items of the systems that it spares dependent. What that changes is
     # known at its instant, and fades with the holes that there were then.
     if site.attacked:
@@ -162,17 +172,22 @@ def _count_damaged(state: State, now: int, place: int) -> tuple[float, float]:
         cohort = state.cohorts[number]
         if cohort.site != place or cohort.step > now or cohort.hit == 0:
             continue
-        whole, missing = 1.0, 0.0
-        slope = state.damage_slopes[now, number]
-        slope *= _log_slope(count.alive, count.alive - count.damaged)
+        record = state.cohort_counts[now, number]
+        slope = record.slope * _log_slope(count.alive, count.alive - count.damaged)
+        whole, spared, missing = 1.0, 1.0, 0.0
         for item in range(len(state.cells)):
             breakage, fitting = state.breakages[item, number], state.fittings[item, number]
-            if breakage.broken > 0:
-                waiting = state.claims[item, number, site.depth].waiting
-                new = breakage.broken * (cohort.step == now)
-                holes = max(behind(state, now, fitting, new, waiting), waiting)
-                state.cells[item, place].damage_holes += holes
-                lacking = breakage.chance * holes / breakage.broken
+            if breakage.broken == 0:
+                continue
+            cell, waiting = state.cells[item, place], state.claims[item, number, site.depth].waiting
+            new = breakage.broken * (cohort.step == now)
+            breakage.holes = max(behind(state, now, fitting, new, waiting), waiting)
+            cell.damage_holes += breakage.holes
+            lacking = breakage.chance * breakage.holes / breakage.broken
+            # One broken unit of a redundant item stops only a system that had no reserve left.
+            stopping = lacking * (cell.critical if cell.redundant > 0 else 1.0)
+            spared -= stopping * (spared if cohort.multiple else 1.0)
+            if cell.redundant == 0:
                 whole -= lacking * (whole if cohort.multiple else 1.0)
                 missing += lacking
                 if given:
@@ -180,10 +195,10 @@ def _count_damaged(state: State, now: int, place: int) -> tuple[float, float]:
         twice = cohort.rehit * min(damaged / max(cohort.earlier, TINY), 1.0)
         chance = (1 - max(whole, 0.0)) * (1 - twice)
         damaged += cohort.hit * chance
-        if not given:
-            secant = chance / missing if missing > 1e-6 else 1 - twice
-            state.damage_slopes[now, number] = cohort.hit * secant
         site.damaged_variance += cohort.hit * chance * (1 - chance)
+        if not given:
+            record.slope = cohort.hit * (chance / missing if missing > 1e-6 else 1 - twice)
+            record.whole = max(whole, 0.0)
         if cohort.step == now:
-            felled += cohort.on_up * min((1 - whole), 1.0)
+            felled += cohort.on_up * min(1 - spared, 1.0)
     return min(damaged, site.alive), felled

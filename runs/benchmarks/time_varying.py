@@ -62,6 +62,16 @@ def random_mission(seed: int, multiple: bool = False) -> tuple[Problem, Allocati
     return problem, Allocation.from_array(problem, random.poisson(depth, problem.shape))
 
 
+def with_redundancy(problem: Problem, seed: int) -> Problem:
+    """Make every other item k-out-of-n, with two to four units, each of which fails as before."""
+    random, items = np.random.default_rng(seed), list(problem.items)
+    for number in range(0, len(items), 2):
+        quantity = int(random.integers(2, 5))
+        redundant = int(random.integers(1, min(quantity, 3)))
+        items[number] = replace(items[number], quantity=quantity, redundant=redundant)
+    return replace(problem, items=tuple(items))
+
+
 def _item(random: np.random.Generator, name: str, count: int, echelons: int) -> dict[str, Any]:
     quantity = int(random.choice([1, 1, 1, 2, 4]))
     return {
@@ -139,4 +149,13 @@ def measure() -> list[Row]:
         measured = f"worst {relative.max():.1%}, median {np.median(relative):.1%}"
         met = relative.max() < PAPERS_ERROR
         rows.append(Row(f"{work}: mean relative error", measured, f"{PAPERS_ERROR:.0%}", met))
-    return rows
+    return [*rows, _redundancy_row()]
+
+
+def _redundancy_row() -> Row:
+    lowest = []
+    for seed in range(MISSIONS):
+        problem, allocation = random_mission(seed, multiple=seed % 4 > 1)
+        lowest.append(errors(with_redundancy(problem, seed), allocation).lowest)
+    work = "time-varying, redundancy: error of the lowest availability"
+    return replace(_tolerance_row(work, np.array(lowest)), target="none", met=True)

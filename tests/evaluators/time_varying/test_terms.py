@@ -6,7 +6,7 @@ import pytest
 from evaluators.protocols import Options
 from evaluators.time_varying import TimeVarying
 from problems import Allocation, build
-from runs.benchmarks.time_varying import random_mission
+from runs.benchmarks.time_varying import random_mission, with_redundancy
 
 MEASURES = ["mission", "availability", "backorders"]
 
@@ -28,7 +28,10 @@ def evaluated(problem, plan):
 def twins_and_relays(measure, rule):
     item = {"price": 1, "repair_time": 40, "quantity": 2, "replace_time": 1}
     return build(
-        items=[item | {"name": f"item-{n}", "mtbf": 500 * n} for n in range(1, 7)],
+        items=[
+            item | {"name": f"item-{n}", "mtbf": 500 * n, "redundant": int(n > 4)}
+            for n in range(1, 7)
+        ],
         sites=[
             {"name": "depot"},
             {"name": "hub", "parent": "depot", "count": 2},
@@ -57,7 +60,7 @@ def test_independent_items_give_the_evaluation_of_every_plan(measure, rule):
 @pytest.mark.parametrize("seed", range(6))
 def test_coupled_items_give_the_evaluation_of_the_plan_that_they_are_around(seed, measure):
     problem, plan = random_mission(seed, multiple=seed % 2 == 0)
-    problem = under(problem, measure)
+    problem = under(with_redundancy(problem, seed) if seed > 2 else problem, measure)
     terms = TimeVarying().terms(problem, plan)
     assert not terms.exact
     assert predicted(terms, problem, plan) == pytest.approx(evaluated(problem, plan), abs=1e-9)
@@ -88,6 +91,7 @@ def test_around_no_stock_at_all_ample_stock_still_gives_full_service():
 
 def test_an_option_has_the_same_terms_in_any_company():
     problem, plan = random_mission(3, multiple=True)
+    problem = with_redundancy(problem, 3)
     terms, random = TimeVarying().terms(problem, plan), np.random.default_rng(0)
     items = random.integers(0, len(problem.items), 900)
     stock = random.integers(0, 4, (len(items), len(problem.sites)))
