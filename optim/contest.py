@@ -59,25 +59,25 @@ def lanes_for(
         cause = f"the solver {solver} keeps no journal"
         raise InputError(Fault(cause, "Leave the journal out, or use the solver optuna or auto"))
     if solver == "auto":
-        greedy, milp, optuna = map(_named, ("greedy", "milp", "optuna"))
+        greedy, milp, optuna = map(named_solver, ("greedy", "milp", "optuna"))
         first = lanes_for(problem, evaluator, greedy)[0]
         lanes = [first + [milp] * _worth_running(milp, problem, evaluator)]
         if journal or _worth_running(optuna, problem, evaluator):
             lanes += lanes_for(problem, evaluator, optuna)
         return lanes
-    chosen = _named(solver) if isinstance(solver, str) else solver
+    chosen = named_solver(solver) if isinstance(solver, str) else solver
     if not hasattr(chosen, "solve"):
         cure = "Give a solver's name, or an object with solve(problem, evaluator, search)"
         raise InputError(Fault(f"{solver!r} is no solver", cure))
     if obstacles := _obstacles(chosen, problem, evaluator):
-        able = [name for name in SOLVERS if not _obstacles(_named(name), problem, evaluator)]
+        able = [name for name in SOLVERS if not _obstacles(named_solver(name), problem, evaluator)]
         cause = f"the solver {name_of(chosen)} cannot handle {', '.join(obstacles)}"
         cure = f"Use the solver {' or '.join(able)}" if able else "No solver can"
         raise InputError(Fault(cause, cure, file=problem.source))
     return [[chosen]]
 
 
-def _named(name: str) -> Solver:
+def named_solver(name: str) -> Solver:
     if name not in SOLVERS:
         raise InputError(Fault(f"unknown solver {name!r}", f"Use auto, {', '.join(SOLVERS)}"))
     module, _, attribute = SOLVERS[name].partition(":")

@@ -7,10 +7,11 @@ from evaluators import Evaluator
 from evaluators.catalog import choose_model
 from evaluators.evaluation import scoped_goals
 from evaluators.verdict import Verification
-from optim.contest import CUT_SHORT, Entry, lanes_for, name_of, run_lanes, winner
+from optim.contest import CUT_SHORT, Entry, lanes_for, run_lanes, winner
 from optim.interface import Progress, Search, Solver, silent
 from optim.mean_plan import plan_for_the_mean
 from optim.out_of_reach import what_limits
+from optim.repeating import rebuilt, settings_of
 from optim.result import Result
 from optim.searching import searching
 from optim.verifying import simulated, tightening_note, tighter_goals
@@ -42,6 +43,8 @@ def solve(
     """
     _check_aim(checked_problem(problem))
     with searching(seed, jobs, time_limit, progress, journal) as search:
+        model, solver = rebuilt("model", model, search.jobs), rebuilt("solver", solver)
+        settings = settings_of(model, solver, seed, time_limit, verify)
         evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs)
         lanes = lanes_for(problem, evaluator, solver, journal is not None)
         # Under a budget a goal is only reported against, so no solver need know of it.
@@ -66,13 +69,7 @@ def solve(
         simulation,
         mean_plan,
         notes=(*best.solution.notes, *notes),
-        settings={
-            "model": name_of(model),
-            "solver": name_of(solver),
-            "seed": int(seed),
-            "time_limit": time_limit,
-            "verify": verify,
-        },
+        settings=settings,
     )
     return result if result.feasible else replace(result, obstacle=_obstacle(result))
 

@@ -1,11 +1,13 @@
 """The cost-service frontier around a result, traced within a time limit."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from evaluators.catalog import MODELS
 from optim.frontiers import efficient, frontier
+from optim.repeating import rebuilt
 from optim.result import Result
 from problems.arrays import Floats
 from problems.errors import Fault, InputError
@@ -29,6 +31,9 @@ def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     problem, model = result.problem, result.evaluation.model
     if model not in MODELS:
         raise InputError(Fault(f"the model {model} is not built in"))
+    recorded = result.settings.get("model")
+    if isinstance(recorded, Mapping) and recorded["arguments"] is None:
+        raise InputError(Fault(f"this version of the model {model} is not built in"))
     quickest = min(report.seconds for report in (result.solver, *result.contenders))
     if time_limit == 0 or 0 < HOPELESS * time_limit < quickest:
         cause = f"tracing it would take more than {time_limit:g} seconds"
@@ -36,7 +41,7 @@ def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     # The purchase path has a point for every purchase, and scoring each plan afresh is slow.
     found = frontier(
         with_servers(problem, result.allocation.repair_servers),
-        model,
+        rebuilt("model", recorded, None) if isinstance(recorded, Mapping) else model,
         points=2,
         seed=result.settings.get("seed", 0),
         time_limit=time_limit,
