@@ -72,6 +72,7 @@ def sweep(
                 time_limit=time_limit,
                 verify=not no_verify,
                 scheduler=scheduler,
+                isolate=True,
                 progress=progress,
             )
     except KeyboardInterrupt:

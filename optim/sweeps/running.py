@@ -23,6 +23,7 @@ from problems.errors import Fault, InputError
 from problems.settings import workers
 
 CRASH = "its worker process died, perhaps for lack of memory"
+NO_WORKERS = "waiting for a worker, since the cluster has none"
 
 
 def sweep(
@@ -39,6 +40,7 @@ def sweep(
     time_limit: float | None = None,
     verify: bool = True,
     scheduler: str | None = None,
+    isolate: bool = False,
     progress: Progress = silent,
 ) -> Sweep:
     """Solve each variant of a problem or, given `stock`, evaluate that plan in each.
@@ -46,6 +48,9 @@ def sweep(
     `vary` is a grid, such as {"sla.probability": [0.8, 0.9], "scale.failure_rate": [1, 1.2]}, and
     `cases` is a list of such changes. With `out`, each case is saved as it ends, and a second call
     runs only the cases that are missing. `scheduler` is the address of a Dask cluster.
+
+    Cases run in worker processes, so that one which crashes is only a failed row. With `jobs=1`
+    they run in this process, unless `isolate` is set.
     """
     listed = list_cases(vary, cases)
     varied = list(dict.fromkeys(key for case in listed for key in case))
@@ -92,10 +97,13 @@ def sweep(
         done[name] = outcome.record
         progress("cases", len(done) / total)
 
+    def on_cluster(has_workers: bool) -> None:
+        progress("cases" if has_workers else NO_WORKERS, len(done) / total)
+
     try:
         progress("cases", len(done) / total)
         if tasks:
-            run_tasks(tasks, finish, cores, scheduler)
+            run_tasks(tasks, finish, cores, scheduler, isolate or jobs != 1, on_cluster)
     finally:
         table = folders.tabulate(outline, done, folder, reused)
         if folder:

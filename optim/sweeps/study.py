@@ -64,7 +64,7 @@ class Study:
                 return self._run(case)
         except InputError as error:
             return Outcome.failure("; ".join(map(str, distinct_faults(error))), final=True)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return Outcome.failure(f"{type(error).__name__}: {error}", final=False)
 
     def _run(self, case: Case) -> Outcome:

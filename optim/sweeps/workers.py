@@ -20,14 +20,26 @@ Task = Callable[[], Any]
 
 
 def run_tasks(
-    tasks: Mapping[str, Task], finish: Callable[[str, Any], None], jobs: int, scheduler: str | None
+    tasks: Mapping[str, Task],
+    finish: Callable[[str, Any], None],
+    jobs: int,
+    scheduler: str | None,
+    isolate: bool,
+    on_cluster: Callable[[bool], None],
 ) -> None:
-    """Call `finish(name, answer)` as each task ends; the answer is None if it kills its worker."""
-    waiting = dict(tasks)
+    """Call `finish(name, answer)` as each task ends; the answer is None if it kills its worker.
+
+    Unless `isolate` is set, a single job runs in this process. `on_cluster(has_workers)` is called
+    for as long as a cluster has no worker, and once when it has one again.
+    """
+    waiting, jobs = dict(tasks), min(jobs, len(tasks))
+    # For one job joblib starts no process, so ask for two and hand out one task at a time.
+    alone = isolate and jobs == 1 and not scheduler
+    in_flight = 1 if alone else "2*n_jobs"
 
     def run(names: list[str]) -> bool:
         calls = [delayed(partial(_named, name, waiting[name]))() for name in names]
-        parallel = Parallel(return_as="generator_unordered", batch_size=1)
+        parallel = Parallel(return_as="generator_unordered", batch_size=1, pre_dispatch=in_flight)
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", ".*tasks.*adjusting the input task iterator")
@@ -39,7 +51,7 @@ def run_tasks(
             return False
         return True
 
-    with _cluster(scheduler) if scheduler else _processes(min(jobs, len(tasks))):
+    with _cluster(scheduler, on_cluster) if scheduler else _processes(2 if alone else jobs):
         while not run(list(waiting)):
             # Any task that was under way may have killed the worker: try each by itself.
             for name in list(islice(waiting, 2 * effective_n_jobs(None))):
@@ -72,11 +84,11 @@ def _serve(parent: int) -> None:
 
 
 @contextmanager
-def _cluster(scheduler: str) -> Iterator[None]:
+def _cluster(scheduler: str, on_cluster: Callable[[bool], None]) -> Iterator[None]:
     try:
         from optim.sweeps.cluster import connected
     except ImportError as error:
         cause = "a scheduler needs Dask, which is not installed"
         raise InputError(Fault(cause, "Install spareopt with its extra, [dask]")) from error
-    with connected(scheduler):
+    with connected(scheduler, on_cluster):
         yield

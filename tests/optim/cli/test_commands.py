@@ -188,7 +188,7 @@ def test_compare_shows_each_models_running_cost(spareopt, write_problem):
         "report missing",
         "repeat .",
         f"{SWEEP} --vary sla.targt=0.9",
-        f"{SWEEP} --vary sla.target=0.9 --model metrik",
+        pytest.param(f"{SWEEP} --vary sla.target=0.9 --model metrik", marks=pytest.mark.slow),
         f"{SWEEP} --cases missing.csv",
         SWEEP,
     ],
@@ -199,7 +199,10 @@ def test_bad_input_exits_2(spareopt, line):
     assert "Error: " in ended.err
 
 
-def test_sweep_writes_a_row_per_case_and_resumes(spareopt):
+@pytest.mark.slow
+def test_sweep_writes_a_row_per_case_and_resumes(spareopt, monkeypatch):
+    # Even one job runs in a worker, where a crash cannot take the command with it.
+    monkeypatch.setattr("optim.sweeps.study._solved", None)
     line = f"{SWEEP} --vary sla.target=0.9,0.99 scale.price=1,2"
     assert spareopt(line).status == 0
     with open("study/results.csv", newline="") as file:
@@ -212,6 +215,7 @@ def test_sweep_writes_a_row_per_case_and_resumes(spareopt):
     assert spareopt(f"{line} --json").json["reused"] == 4
 
 
+@pytest.mark.slow
 def test_sweep_of_a_fixed_plan_over_listed_cases(spareopt):
     Path("cases.csv").write_text("items.pump.price,sites.ship.count\n5000,\n,4\n")
     line = f"sweep {PLAN} --cases cases.csv --out study --no-verify --jobs 1 --json"

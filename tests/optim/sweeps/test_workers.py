@@ -80,13 +80,29 @@ def test_two_jobs_give_the_same_table(solver, expected, tmp_path):
     assert saved(tmp_path) == expected
 
 
-def test_case_that_kills_its_process_is_a_row():
+def test_case_that_kills_its_process_is_a_row_also_when_it_is_the_last_one_left(tmp_path):
     cases = [{"sla.target": 0.91}, {"sla.target": 95}, {"sla.target": 96}]
-    crashed, *others = sweep(
-        fleet(), cases=cases, model=Crashing(), stock=build_stock(fleet()), jobs=2
-    )
+    settings = {"model": Crashing(), "stock": build_stock(fleet()), "out": tmp_path, "jobs": 2}
+    crashed, *others = first = sweep(fleet(), cases=cases, **settings)
     assert "worker process died" in crashed["reason"]
     assert all("is above 1" in row["reason"] for row in others)
+    again = sweep(fleet(), cases=cases, **settings)
+    assert (again, again.reused) == (first, 2)
+
+
+def test_one_isolated_job_runs_one_case_at_a_time(solver, expected, tmp_path):
+    hold = solver.signal("hold", TARGETS[1])
+    hold.touch()
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, solver, tmp_path, jobs=1, isolate=True)
+        wait_until(lambda: TARGETS[1] in solver.calls() or running.done())
+        begun = solver.calls()
+        hold.unlink()
+        running.result()
+    assert list(begun) == TARGETS[:2]
+    assert list(solver.calls()) == TARGETS
+    assert os.getpid() not in begun.values()
+    assert saved(tmp_path) == expected
 
 
 @pytest.fixture(scope="module")
@@ -108,7 +124,9 @@ def cluster(tmp_path_factory):
     assert not list(folder.rglob("*.json"))
 
 
-def test_dask_gives_the_same_table_also_when_workers_stop(cluster, solver, expected, tmp_path):
+def test_dask_gives_the_same_table_also_when_workers_stop(
+    cluster, solver, expected, tmp_path, monkeypatch
+):
     address, workers = cluster
     run(solver, tmp_path / "whole", scheduler=address)
     assert set(solver.calls().values()) == set(workers)
@@ -129,6 +147,21 @@ def test_dask_gives_the_same_table_also_when_workers_stop(cluster, solver, expec
     solver.forget()
     run(solver, tmp_path / "last", scheduler=address, verify=False)
     assert set(solver.calls().values()) == set(workers), "a lone worker still does the work"
+
+    solver.forget()
+    hold.touch()
+    monkeypatch.setattr("optim.sweeps.cluster.WORKER_SECONDS", 0.5)
+    monkeypatch.setattr("optim.sweeps.cluster.POLL_SECONDS", 0.05)
+    stages = []
+    settings = {"scheduler": address, "progress": lambda stage, _: stages.append(stage)}
+    with ThreadPoolExecutor() as background:
+        running = background.submit(run, solver, tmp_path / "none", **settings)
+        wait_until(lambda: TARGETS[3] in solver.calls() or running.done())
+        workers.popitem()[1].kill()
+        with pytest.raises(InputError, match="it has no workers.*dask worker"):
+            running.result()
+    assert "waiting for a worker" in stages[-1]
+    assert load_sweep(tmp_path / "none")[3]["status"] == "pending"
 
 
 def test_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
