@@ -1,5 +1,6 @@
 """The list of commands, and the exit status."""
 
+import errno
 import io
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,21 @@ import typer
 
 from optim.cli import assessing, planning, starting, studying
 from optim.cli.options import BAD_INPUT
+from optim.cli.printable import printable
+
+NO_MEMORY = (
+    "there is not enough memory for this problem. Close other programs, use fewer --jobs, or"
+    " split the parts list"
+)
+# Under a cap on memory, a library may fail to load or a thread to start before any array fails.
+_SIGNS_OF_NO_MEMORY = (
+    "failed to map segment from shared object",
+    "Cannot allocate memory",
+    "can't start new thread",
+    "std::bad_alloc",
+    "paging file is too small",
+)
+
 
 app = typer.Typer(
     add_completion=False,
@@ -62,13 +78,34 @@ def main(arguments: Sequence[str] | None = None) -> int:
         app(arguments, prog_name="spareopt")
     except SystemExit as ended:
         return int(ended.code or 0)
-    except ValueError as error:
-        from optim.cli.terminal import tell
-        from problems import InputError
-
-        if not isinstance(error, InputError):
+    except Exception as error:
+        if (refusal := _refusal(error)) is None:
             raise
-        for line in str(error).splitlines():
-            tell(f"Error: {line}")
-        return BAD_INPUT
-    return 0
+    else:
+        return 0
+    # Only here is the memory of the failed work free again. An import could still fail.
+    for line in refusal.splitlines():
+        print(printable(f"Error: {line}"), file=sys.stderr)
+    return BAD_INPUT
+
+
+def _refusal(error: Exception) -> str | None:
+    """What to tell the user, or None if the error is a fault of the program."""
+    if _is_lack_of_memory(error):
+        return NO_MEMORY
+    from problems import InputError
+    from problems.writing import is_disk_full
+
+    if isinstance(error, OSError) and is_disk_full(error):
+        return f"the output cannot be written ({error.strerror}). Free some space, and run again"
+    return str(error) if isinstance(error, InputError) else None
+
+
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    while error is not None:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
+            return True
+        if any(sign in str(error) for sign in _SIGNS_OF_NO_MEMORY):
+            return True
+        error = error.__cause__ or error.__context__
+    return False

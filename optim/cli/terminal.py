@@ -17,6 +17,7 @@ from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsed
 from rich.progress import Progress as Bar
 from rich.text import Text
 
+from optim.cli.printable import printable
 from optim.interface import Progress
 from optim.reporting.tables import Table
 from optim.run_folders.documents import json_text
@@ -27,13 +28,8 @@ LOG_SECONDS = 10  # between lines of progress, when standard error is a file or 
 GAP = "  "
 
 
-def _printable(text: str) -> str:
-    """A name in a file must not move the cursor or recolour the terminal."""
-    return "".join(c if c.isprintable() else " " if c.isspace() else "?" for c in text)
-
-
 def say(text: str = "", style: str = "", stderr: bool = False) -> None:
-    Console(stderr=stderr, soft_wrap=True).print(Text(_printable(text), style))
+    Console(stderr=stderr, soft_wrap=True).print(Text(printable(text), style))
 
 
 def tell(text: str) -> None:
