@@ -12,9 +12,9 @@ from evaluators.features import Feature
 
 ROOT = Path(__file__).parent.parent
 FORBIDDEN = {
-    "problems": {"evaluators", "optim", "runs", "tests"},
-    "evaluators": {"optim", "runs", "tests"},
-    "optim": {"runs", "tests"},
+    "problems": {"evaluators", "optim", "runs", "spareopt", "tests"},
+    "evaluators": {"optim", "runs", "spareopt", "tests"},
+    "optim": {"runs", "spareopt", "tests"},
 }
 
 
