@@ -21,6 +21,7 @@ MODELS = {
     "interval-beta": "evaluators.interval_beta:IntervalBeta",
     "metric": "evaluators.steady:Metric",
     "time-varying": "evaluators.time_varying:TimeVarying",
+    "family-simulation": "evaluators.family_simulation:FamilySimulation",
     "simulation": "evaluators.simulation:Simulator",
 }
 
@@ -49,11 +50,19 @@ def choose_model(
     allocation: Allocation | None = None,
     seed: int = 0,
     jobs: int = 1,
+    to_optimise: bool = False,
 ) -> Evaluator:
-    """Resolve a name or `auto`, and refuse a model that cannot represent the problem."""
+    """Resolve a name or `auto`, and refuse a model that cannot represent the problem.
+
+    Where no analytic model will do, `auto` scores a plan with the simulator. A search scores many
+    plans that differ in one family, so `to_optimise` takes `family-simulation` instead.
+    """
     alternatives = covering_models(problem, allocation, seed, jobs)
     if model == "auto":
-        model = next((m for m in alternatives if m.suits(problem, allocation)), "simulation")
+        suited = (m for m in alternatives if m.suits(problem, allocation))
+        model = next(suited, named_model("simulation", seed, jobs))
+        if to_optimise and model.name == "simulation":
+            model = "family-simulation"
     chosen = named_model(model, seed, jobs) if isinstance(model, str) else model
     if not hasattr(chosen, "evaluate"):
         cure = "Give a model's name, or an object with evaluate(problem, allocation)"

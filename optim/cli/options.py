@@ -19,7 +19,7 @@ Model = Annotated[
     Option(
         metavar="M",
         help="auto, interval, interval-beta, metric, vari-metric, exact, closed-loop,"
-        " closed-loop-exact, time-varying or simulation.",
+        " closed-loop-exact, time-varying, family-simulation or simulation.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="S", help="auto, greedy, milp or optuna.")]

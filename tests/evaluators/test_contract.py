@@ -8,6 +8,7 @@ import pytest
 from evaluators import evaluate, simulate
 from evaluators.catalog import MODELS, choose_model, named_model
 from evaluators.evaluation import SCALARS
+from evaluators.family_simulation import FamilySimulation
 from evaluators.interval import Interval
 from evaluators.simulation import Simulator, verify
 from problems import Allocation, InputError, build, examples, load
@@ -26,7 +27,8 @@ every_model = pytest.mark.parametrize("name", MODELS)
 
 
 def quick(name):
-    return {"interval": Interval(effort=0.03), "simulation": Simulator(events=2e5)}.get(name, name)
+    sampled = Interval(effort=0.03), FamilySimulation(), Simulator(events=2e5)
+    return next((model for model in sampled if model.name == name), name)
 
 
 def fleet(name, item=None, sites=(DEPOT, BASES), **keys):
@@ -125,7 +127,7 @@ def test_a_pass_through_hub_changes_nothing(name):
             scored(name, deep, [1, 0, 1, 0])
         return
     direct = scored(name, fleet(name, item, **fixed), [1, 1, 0])
-    noise = 0.015 if name in ("interval", "simulation") else 1e-6  # they draw other numbers
+    noise = 1e-6 if isinstance(quick(name), str) else 0.015  # samplers draw other numbers
     assert scored(name, deep, [1, 0, 1, 0]).achieved == pytest.approx(direct.achieved, abs=noise)
 
 

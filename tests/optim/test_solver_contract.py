@@ -6,6 +6,7 @@ import pytest
 
 from evaluators import evaluate
 from evaluators.catalog import MODELS, named_model
+from evaluators.family_simulation import FamilySimulation
 from evaluators.interval import Interval
 from evaluators.simulation import Simulator
 from optim import solve
@@ -41,6 +42,7 @@ def fleet(measure, most=3, **keys):
 @cache
 def quick(name):
     sampled = {"interval": Interval(effort=0.02), "simulation": Simulator(events=2e4)}
+    sampled["family-simulation"] = FamilySimulation(effort=0.2)
     return sampled.get(name) or named_model(name)
 
 

@@ -1,0 +1,125 @@
+"""Simulates one option of one family."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from zlib import crc32
+
+import numpy as np
+
+from evaluators.family_simulation.subproblems import Subproblems
+from evaluators.interval.scale import Scale
+from evaluators.simulation.blocks import Runner
+from evaluators.simulation.effort import period_work
+from evaluators.simulation.network import Network, network_of
+from evaluators.simulation.records import TOTALS
+from evaluators.simulation.traffic import traffic_of
+from problems import Allocation, Problem
+from problems.arrays import Floats, Ints
+
+# The families share this many events, since their errors average out in the sum. Below the least,
+# setting up outweighs simulating; at the most, an option takes a few milliseconds.
+EVENTS, LEAST_EVENTS, MOST_EVENTS = 4e6, 2e4, 1e5
+# A fast mover may take several times its share, to be seen in enough independent stretches.
+FEWEST_STRETCHES, OVERRUN, FEWEST_PERIODS = 400, 10, 10
+TIMELINE_STEPS = 50  # each time is a constraint for the solver
+CLASSES_PER_CELL = 4  # of the histogram of down time; rounding to a class is then negligible
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One option's means. Sites with like stock are averaged; the last `row` is the fleet."""
+
+    cells: np.ndarray  # [member, site] records of TOTALS, per unit of time
+    down: Floats  # [row]: share of systems down
+    short: Floats  # [row]: share of time that any is down
+    timeline: Floats  # [row, time]: share of systems down
+    beyond: Floats  # [row, edge]: share of periods whose down time is beyond the edge
+
+
+class Sampler:
+    """Samples any family of one problem, for given numbers of repair servers.
+
+    Rows are the operating sites, then the fleet. Destroyed systems count as down in every family's
+    sample; `lost` is their share, [row, time], and `mean_lost` its mean over the period.
+    """
+
+    def __init__(
+        self, problem: Problem, servers: Mapping[str, int], seed: int, effort: float
+    ) -> None:
+        self.problem, self.servers, self.seed = problem, servers, seed
+        self.traffic, self.scale = traffic_of(problem), Scale(problem)
+        self.subproblems = Subproblems(problem, servers, self.traffic)
+        self.events = effort * min(max(EVENTS / len(problem.families), LEAST_EVENTS), MOST_EVENTS)
+        self.rows = np.append(problem.operating, len(problem.sites))
+        self.systems = np.append(problem.systems, problem.systems.sum())[self.rows]
+        self.times = self._times()
+        self.lost = self._lost()
+        self.mean_lost = self.time_average(self.lost)
+        self.edges = np.empty(0)  # on the scale on which down times add
+        if problem.sla is not None and problem.sla.measure == "survival":
+            grid = self.scale.fine
+            even = np.linspace(0, grid.values[-1], CLASSES_PER_CELL * (grid.cells - 1) + 1)
+            self.edges = np.union1d(even, self.scale.value(self.mean_lost))
+        self._levels = self.scale.availability(self.edges[::-1])
+        self._prepared: dict[int, tuple[Network, int, int]] = {}
+
+    def _times(self) -> Floats:
+        """Even steps, and the moments at which availability may turn."""
+        problem, period = self.problem, self.traffic.period
+        if not self.traffic.transient:
+            return np.empty(0)
+        turns = [time for site in problem.sites for time, _ in site.utilisation]
+        turns += [event.time for event in problem.damage]
+        return np.union1d(np.linspace(0, period, TIMELINE_STEPS + 1), np.minimum(turns, period))
+
+    def _lost(self) -> Floats:
+        problem = self.problem
+        lost = np.zeros((len(problem.sites), len(self.times)))
+        for event in problem.damage:
+            lost[problem.site_index[event.site]] += event.lost * (self.times >= event.time)
+        lost = np.minimum(lost, problem.systems[:, None])[problem.operating]
+        return np.vstack([lost, lost.sum(axis=0)]) / self.systems[:, None]
+
+    def time_average(self, steps: np.ndarray) -> Floats:
+        """Of values [row, time] that each hold until the next time."""
+        return steps[:, :-1] @ np.diff(self.times) / self.traffic.period
+
+    def _prepare(self, family: int) -> tuple[Network, int, int]:
+        """The family's network, seed and number of periods, which all its options share."""
+        alone = self.subproblems.of(family)
+        network = replace(network_of(alone), levels=self._levels, times=self.times)
+        traffic, affordable = network.traffic, self.events / period_work(network)
+        stretch = 1.0 if traffic.transient else traffic.memory / traffic.period + self.edges.any()
+        periods = min(max(affordable, FEWEST_STRETCHES * stretch), OVERRUN * affordable)
+        # Keyed by name, so that neither the order of the list nor the other items matter.
+        seed = self.seed << 32 | crc32(min(alone.item_index).encode(errors="replace"))
+        return network, seed, max(round(periods), FEWEST_PERIODS)
+
+    def sample(self, family: int, stock: Ints, order_sizes: Ints) -> Sample:
+        if family not in self._prepared:
+            self._prepared[family] = self._prepare(family)
+        network, seed, periods = self._prepared[family]
+        alone, time = network.problem, periods * network.traffic.period
+        plan = Allocation.from_array(alone, stock, stock[:, 0] - order_sizes, self.servers)
+        block = Runner(network, plan, seed).block(0, periods)
+
+        twins = np.append(plan.twin_sites(alone), len(alone.sites))
+        cells = _averaged(block.cells.swapaxes(0, 1), twins[:-1]).swapaxes(0, 1) / time
+        tallies, timeline, missed = (
+            _averaged(values[self.rows], twins[self.rows])
+            for values in (block.sites, block.down, block.missed)
+        )
+        return Sample(
+            np.ascontiguousarray(cells).view(TOTALS)[..., 0],
+            tallies[:, 0] / periods,
+            tallies[:, 1] / time,
+            timeline / (periods * self.systems[:, None]),
+            missed[:, ::-1] / periods,
+        )
+
+
+def _averaged(values: Floats, labels: Ints) -> Floats:
+    """Each row replaced by the mean of the rows with its label."""
+    for label in np.flatnonzero(np.bincount(labels) > 1):
+        values[labels == label] = values[labels == label].mean(axis=0)
+    return values

@@ -1,0 +1,75 @@
+"""Combines the families of a plan into an evaluation."""
+
+from typing import Any
+
+import numpy as np
+
+from evaluators.evaluation import Evaluation, Service
+from evaluators.family_simulation.terms import Outcome, Terms
+from evaluators.interval import overlap
+from evaluators.protocols import Options
+from evaluators.simulation.records import TOTALS
+from problems import Allocation, Problem
+from problems.arrays import Floats
+
+CURVE_POINTS = 50
+
+
+def summarise(
+    problem: Problem, allocation: Allocation, terms: Terms, name: str, notes: tuple[str, ...]
+) -> Evaluation:
+    sampler, options = terms.sampler, Options.of(problem, allocation)
+    outcomes = terms.outcomes(options)
+    values = {
+        measure: terms.links[measure].value(sum(each.losses[measure] for each in outcomes) + fixed)
+        for measure, fixed in terms.constants.items()
+    }
+    timelines = values.pop("mission")
+    figures: dict[str, np.ndarray | list] = {key: value[:, 0] for key, value in values.items()}
+    figures["fill_rate"] = values["fill_rate"][:, 0].clip(min=0)
+    figures["systems_up"] = figures["availability"] * sampler.systems
+    figures["waiting_time"] = figures["backorders"] / terms.row_demand
+    if sampler.traffic.transient:
+        figures["mission"] = timelines.min(axis=1)
+        figures["timeline"] = [np.column_stack([sampler.times, each]) for each in timelines]
+    if not terms.linear:
+        figures["survival"], figures["curve"] = _survival(terms, outcomes)
+    *services, fleet = (
+        Service(**{key: _plain(each[row]) for key, each in figures.items()})
+        for row in range(len(sampler.rows))
+    )
+    cells = np.empty(problem.shape, TOTALS)
+    cells[options.items] = np.concatenate([outcome.cells for outcome in outcomes])
+    demands = np.maximum(cells["demands"], 1e-300)
+    items = {key: cells[key] for key in ("on_hand", "backorders", "missing")} | {
+        "unavailability": cells["blocking"] / np.maximum(problem.systems, 1),
+        "order_rate": cells["orders"],
+        "fill_rate": 1 - cells["late"] / demands,
+        "waiting_time": np.where(cells["demands"] > 0, cells["backorders"] / demands, 0),
+    }
+    places = [problem.sites[site].name for site in problem.operating]
+    sites = dict(zip(places, services, strict=True))
+    pooled = fleet if terms.scale.pooled else None
+    return Evaluation(problem, allocation, name, sites, items, pooled, notes)
+
+
+def _plain(figure: np.ndarray) -> Any:
+    return figure if figure.ndim else float(figure)
+
+
+def _survival(terms: Terms, outcomes: list[Outcome]) -> tuple[Floats, list[Floats]]:
+    """Each row's survival and its curve, which is held to the values at the contract's levels."""
+    scale, rows = terms.scale, np.arange(len(terms.sampler.rows))
+    totals = np.sum([terms.transforms([outcome], rows)[0] for outcome in outcomes], axis=0)
+    named = terms.survival(totals, rows)
+    limits = np.linspace(0, scale.limits.max(), CURVE_POINTS + 1)[1:]
+    masses = scale.fine.masses(totals[:, : -overlap.WIDTH] + terms.attrition)
+    curves = []
+    for row, reached in enumerate((masses @ scale.fine.at_most(limits).T).clip(0, 1)):
+        known = dict(zip(scale.levels[row], named[row], strict=True))
+        points = dict(zip(scale.availability(limits), reached, strict=True)) | known
+        levels, chances = np.array(sorted(points.items())).T
+        for level, chance in known.items():
+            chances = np.where(levels < level, chances.clip(min=chance), chances.clip(max=chance))
+        curves.append(np.column_stack([levels, np.minimum.accumulate(chances)]))
+    return named[:, 0], curves

@@ -1,0 +1,187 @@
+"""The families' samples as terms that add up."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evaluators.family_simulation.sampler import Sample, Sampler
+from evaluators.family_simulation.subproblems import wear
+from evaluators.interval import overlap
+from evaluators.interval.binning import ALWAYS_DOWN
+from evaluators.interval.cache import Cache
+from evaluators.measures import Link
+from evaluators.protocols import Options
+from evaluators.simulation.tally import CHARGES
+from problems.arrays import Floats, Ints
+
+LEAST_SURVIVAL = 1e-6  # the transform is accurate to about 1e-7
+BYTES_PER_OPTION = 2_000  # Python's own, beside the arrays' data
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What one option adds to the fleet's figures."""
+
+    cells: np.ndarray  # as in `Sample`
+    losses: dict[str, Floats]  # [row, k], for each measure but survival
+    masses: Floats  # [row, cell]: the distribution of a period's down time, under survival
+    running_cost: float
+
+
+class Terms:
+    """Implements `protocols.Terms`.
+
+    A system is up if no family keeps it down, so the families' availabilities multiply and -log A
+    adds: over the long run, at each time of a mission, and in each period. Under passivation the
+    odds (1 - A) / A add. Backorders add as they are, and shares of late demand by their weight.
+    Under survival the terms are log transforms of the distributions, as in the model `interval`.
+
+    The loss from destroyed systems is taken off each family and added once, as `constants`.
+    """
+
+    exact = sampled = True
+
+    def __init__(self, sampler: Sampler, cache: Cache, jobs: int) -> None:
+        self.sampler, self.cache, self.jobs = sampler, cache, jobs
+        problem, scale = sampler.problem, sampler.scale
+        self.problem, self.scale = problem, scale
+        self.measure = problem.sla.measure if problem.sla else "backorders"
+        uptime = Link.ODDS if scale.passivation else Link.PRODUCT
+        self.links = {
+            "availability": uptime,
+            "mission": uptime,
+            "full_strength": Link.PRODUCT,
+            "backorders": Link.TOTAL,
+            "fill_rate": Link.COMPLEMENT,
+            "survival": Link.PRODUCT,
+        }
+        self.link, self.linear = self.links[self.measure], self.measure != "survival"
+        none = np.zeros((len(sampler.rows), 1))
+        self.constants = {
+            "availability": scale.value(sampler.mean_lost)[:, None],
+            "mission": scale.value(sampler.lost),
+            "full_strength": _log_loss(sampler.time_average(sampler.lost > 0))[:, None],
+            "backorders": none,
+            "fill_rate": none,
+        }
+        self.demand = self._expected_demand()
+
+    def _expected_demand(self) -> Floats:
+        """Units per unit of time with every system up, [item, site], combat damage included."""
+        problem, traffic = self.problem, self.sampler.traffic
+        demand, kinds = wear(problem, traffic), {kind.name: kind for kind in problem.damage_types}
+        for event in problem.damage:
+            if event.type is not None and event.time <= traffic.period:
+                for name, chance in kinds[event.type].breaks.items():
+                    cell = problem.item_index[name], problem.site_index[event.site]
+                    demand[cell] += event.hit * chance * (problem.column("quantity")[cell] > 0)
+        return demand / traffic.period
+
+    def by_row(self, values: Floats) -> Floats:
+        """The totals [row] of values [item, site]."""
+        totals = values.sum(axis=0)[self.problem.operating]
+        return np.append(totals, totals.sum())
+
+    @cached_property
+    def row_demand(self) -> Floats:
+        """As a divisor, [row]."""
+        return np.maximum(self.by_row(self.demand), 1e-300)
+
+    def outcomes(self, options: Options) -> list[Outcome]:
+        if self.jobs == 1 or len(options) < 2:
+            return [self._cached(option) for option in options]
+        with ThreadPoolExecutor(self.jobs) as threads:
+            return list(threads.map(self._cached, options))
+
+    def _cached(self, option: tuple[int, Ints, Ints]) -> Outcome:
+        family, stock, order_sizes = option
+
+        def make() -> tuple[Outcome, int]:
+            made = self._outcome(family, self.sampler.sample(family, stock, order_sizes))
+            arrays = made.cells, made.masses, *made.losses.values()
+            return made, BYTES_PER_OPTION + sum(array.nbytes for array in arrays)
+
+        key = self, family, np.column_stack([stock, order_sizes]).astype(np.int64).tobytes()
+        outcome: Outcome = self.cache.get(key, make)
+        return outcome
+
+    def _outcome(self, family: int, sample: Sample) -> Outcome:
+        members, cells = list(self.problem.families[family]), sample.cells
+        late = cells["own_late"] / np.maximum(cells["own_demands"], 1e-300)
+        whole = {
+            "availability": self.scale.value(sample.down)[:, None],
+            "mission": self.scale.value(sample.timeline),
+            "full_strength": _log_loss(sample.short)[:, None],
+            "backorders": self.by_row(cells["missing"])[:, None],
+            "fill_rate": (self.by_row(late * self.demand[members]) / self.row_demand)[:, None],
+        }
+        losses = {name: np.maximum(whole[name] - self.constants[name], 0) for name in whole}
+        masses = np.empty(0) if self.linear else self._masses(sample.beyond)
+        charges = (cells[name] * self.problem.column(CHARGES[name])[members] for name in CHARGES)
+        return Outcome(cells, losses, masses, float(sum(charge.sum() for charge in charges)))
+
+    def _masses(self, beyond: Floats) -> Floats:
+        """Each class of the histogram counts as its midpoint."""
+        edges = self.sampler.edges
+        middles = np.append(0, (edges[:-1] + edges[1:]) / 2) - self.constants["availability"]
+        return self._on_grid(np.maximum(middles, 0), -np.diff(beyond, prepend=1))
+
+    def _on_grid(self, values: Floats, chances: Floats) -> Floats:
+        """Masses [row, cell] from points [row, point], each split so as to keep its mean."""
+        grid, (rows, points) = self.scale.fine, np.nonzero(chances)
+        place = np.minimum(values[rows, points] / grid.step, grid.cells)
+        cell, chance = place.astype(int), chances[rows, points]
+        masses = np.zeros((len(chances), grid.cells + 2))
+        np.add.at(masses, (rows, cell), chance * (1 - place + cell))
+        np.add.at(masses, (rows, cell + 1), chance * (place - cell))
+        return masses[:, : grid.cells]
+
+    def _rows(self, rows: Ints) -> Ints:
+        return np.full_like(rows, -1) if self.scale.pooled else rows
+
+    def of(self, options: Options, rows: Ints) -> np.ndarray:
+        outcomes, rows = self.outcomes(options), self._rows(rows)
+        if not self.linear:
+            return self.transforms(outcomes, rows)
+        shape = len(options), len(rows), self.constants[self.measure].shape[1]
+        return np.reshape([outcome.losses[self.measure][rows] for outcome in outcomes], shape)
+
+    def transforms(self, outcomes: list[Outcome], rows: Ints) -> np.ndarray:
+        """The terms of survival: a log transform, then the statistics of overlapping outages."""
+        grid, shape = self.scale.fine, (len(outcomes), len(rows))
+        masses = np.reshape([outcome.masses[rows] for outcome in outcomes], (*shape, grid.cells))
+        losses = np.reshape([outcome.losses["availability"][rows] for outcome in outcomes], shape)
+        statistics = overlap.statistics(-np.expm1(-losses), np.ones(shape))
+        return np.concatenate([grid.terms(masses), statistics], axis=-1)
+
+    def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
+        rows = self._rows(rows)
+        if self.linear:
+            return totals + self.constants[self.measure][rows]
+        return -np.log(self.survival(totals, rows))
+
+    def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
+        """P(A >= level), [..., row, level], at the promised level and those of the bands."""
+        transforms = np.exp(totals[..., : -overlap.WIDTH])
+        read = np.einsum("...rw,rliw->...rli", transforms, self._readers[rows]).real
+        shares = overlap.mixture(totals[..., None, -overlap.WIDTH :].real)
+        return np.clip((read * shares).sum(axis=-1), LEAST_SURVIVAL, 1.0)
+
+    @cached_property
+    def attrition(self) -> np.ndarray:
+        """The log transform of the down time of destroyed systems, [row, width]."""
+        lost = self.constants["availability"]
+        return self.scale.fine.terms(self._on_grid(lost, np.ones_like(lost)))
+
+    @cached_property
+    def _readers(self) -> np.ndarray:
+        return self.scale.fine.reader(self.scale.weights) * np.exp(self.attrition)[:, None, None]
+
+    def running_costs(self, options: Options) -> Floats:
+        return np.array([outcome.running_cost for outcome in self.outcomes(options)])
+
+
+def _log_loss(share: Floats) -> Floats:
+    return -np.log1p(-np.minimum(share, ALWAYS_DOWN))
