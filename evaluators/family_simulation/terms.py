@@ -1,8 +1,8 @@
 """The families' samples as terms that add up."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from evaluators.interval.cache import Cache
 from evaluators.measures import Link
 from evaluators.protocols import Options
 from evaluators.simulation.tally import CHARGES
+from evaluators.stopping import in_threads, raise_if_cut_short
 from problems.arrays import Floats, Ints
 
 LEAST_SURVIVAL = 1e-6  # the transform is accurate to about 1e-7
@@ -90,22 +91,19 @@ class Terms:
         return np.maximum(self.by_row(self.demand), 1e-300)
 
     def outcomes(self, options: Options) -> list[Outcome]:
-        if self.jobs == 1 or len(options) < 2:
-            return [self._cached(option) for option in options]
-        with ThreadPoolExecutor(self.jobs) as threads:
-            return list(threads.map(self._cached, options))
-
-    def _cached(self, option: tuple[int, Ints, Ints]) -> Outcome:
-        family, stock, order_sizes = option
-
-        def make() -> tuple[Outcome, int]:
-            made = self._outcome(family, self.sampler.sample(family, stock, order_sizes))
+        def outcome(option: tuple[int, Ints, Ints]) -> tuple[Outcome, int]:
+            raise_if_cut_short()
+            made = self._outcome(option[0], self.sampler.sample(*option))
             arrays = made.cells, made.masses, *made.losses.values()
             return made, BYTES_PER_OPTION + sum(array.nbytes for array in arrays)
 
-        key = self, family, np.column_stack([stock, order_sizes]).astype(np.int64).tobytes()
-        outcome: Outcome = self.cache.get(key, make)
-        return outcome
+        def cached(entry: tuple[Hashable, tuple[int, Ints, Ints]]) -> Outcome:
+            return self.cache.get(entry[0], partial(outcome, entry[1]))
+
+        keys = [(self, family, stock.tobytes(), lots.tobytes()) for family, stock, lots in options]
+        # Starting threads takes longer than reading the cache.
+        jobs = self.jobs if sum(key not in self.cache for key in keys) > 1 else 1
+        return list(in_threads(cached, zip(keys, options, strict=True), jobs))
 
     def _outcome(self, family: int, sample: Sample) -> Outcome:
         members, cells = list(self.problem.families[family]), sample.cells

@@ -16,6 +16,9 @@ class Cache:
         self._bytes = 0
         self._lock = Lock()
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
     def get(self, key: Hashable, make: Callable[[], tuple[Any, int]]) -> Any:
         """`make` returns the thing and its size in bytes."""
         with self._lock:

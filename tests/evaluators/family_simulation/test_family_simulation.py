@@ -13,6 +13,7 @@ from evaluators.family_simulation import FamilySimulation
 from evaluators.family_simulation.sampler import Sampler
 from evaluators.protocols import Options
 from evaluators.simulation import Simulator
+from evaluators.stopping import CutShort, stopping_when
 from problems import Allocation, InputError, build, to_dict
 from problems.variants import with_goals
 from tests.evaluators.family_simulation.fleets import KINDS, random_plan
@@ -166,6 +167,12 @@ def test_only_a_changed_family_is_sampled_again(monkeypatch):
     tighter = with_goals(problem, np.array([0.95]))
     model.evaluate(tighter, Allocation.from_array(problem, [1, 2, 1]))
     assert sampled == [1]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_time_limit_ends_the_sampling(jobs):
+    with stopping_when(lambda: "time_limit"), pytest.raises(CutShort):
+        FamilySimulation(jobs=jobs).evaluate(*workshop([1, 1, 1]))
 
 
 def test_auto_takes_it_only_to_optimise_what_no_other_model_covers():
