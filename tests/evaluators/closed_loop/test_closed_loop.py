@@ -12,7 +12,6 @@ from evaluators.simulation import Simulator
 from optim import solve
 from problems import Allocation, Problem, examples, load
 from problems.fleet import Item, Site
-from runs.benchmarks.closed_loop import marginal_distribution_analysis, unlike_bases
 from tests.evaluators.closed_loop.loops import (
     base,
     closed_loop,
@@ -20,6 +19,7 @@ from tests.evaluators.closed_loop.loops import (
     published,
     published_loop,
 )
+from tests.evaluators.closed_loop.reference import marginal_distribution_analysis, unlike_bases
 
 BOTH = pytest.mark.parametrize("model", [ClosedLoop(), ClosedLoopExact()], ids=lambda m: m.name)
 

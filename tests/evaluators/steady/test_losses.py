@@ -6,7 +6,7 @@ import pytest
 from evaluators.protocols import Options, StockRanges, chained, losses_of
 from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
-from runs.benchmarks.steady import random_fleet, with_busy_depot
+from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
 MODELS = [Metric, VariMetric, UnitDemand]

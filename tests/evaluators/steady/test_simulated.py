@@ -7,7 +7,7 @@ from evaluators.protocols import losses_of
 from evaluators.simulation import Simulator
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Allocation, build
-from runs.benchmarks.steady import random_fleet, with_busy_depot
+from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
 
 EVENTS = 1e6
 

@@ -7,7 +7,7 @@ from evaluators import evaluate
 from evaluators.time_varying import TimeVarying
 from optim import solve
 from problems import Allocation, InputError, build, build_stock, examples, load
-from runs.benchmarks.time_varying import errors, random_mission
+from tests.evaluators.time_varying.missions import errors, random_mission
 
 SURGE = examples.path("surge")
 

@@ -4,7 +4,7 @@ from scipy import linalg, stats
 
 from evaluators import evaluate
 from problems import Allocation
-from runs.benchmarks.time_varying import errors, random_mission, with_redundancy
+from tests.evaluators.time_varying.missions import errors, random_mission, with_redundancy
 from tests.evaluators.time_varying.test_closed_forms import NEVER, at, lone, mission, two_states
 
 

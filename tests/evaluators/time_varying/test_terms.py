@@ -6,7 +6,7 @@ import pytest
 from evaluators.protocols import Options
 from evaluators.time_varying import TimeVarying
 from problems import Allocation, build
-from runs.benchmarks.time_varying import random_mission, with_redundancy
+from tests.evaluators.time_varying.missions import random_mission, with_redundancy
 
 MEASURES = ["mission", "availability", "backorders"]
 
