@@ -10,14 +10,18 @@ from numbers import Integral
 
 from evaluators.simulation.blocks import Block
 from evaluators.simulation.network import Network
-from evaluators.simulation.start import RELAXATIONS
+from evaluators.simulation.start import delays_to_settle
 from evaluators.simulation.tally import Tally
+from evaluators.stopping import cut_short, in_threads
 from problems import InputError
 from problems.errors import Fault
 
 FEWEST_BLOCKS, MOST_BLOCKS = 10, 32
 SMALLEST_BLOCK = 50_000  # events; below this the setting up shows
 WORK_PER_WARM_UP = 4
+MOST_WORK = 2e10  # events, unless the periods are given: over half an hour on one core
+LEAST_BLOCK = 1e6  # events that each of the first blocks may take in spite of `should_stop`
+MEMORY = 2**30  # for the blocks that run or wait to be tallied
 
 
 def period_work(network: Network) -> float:
@@ -33,13 +37,18 @@ def period_work(network: Network) -> float:
 
 def _warm_up_periods(network: Network) -> float:
     traffic = network.traffic
-    return 0.0 if traffic.transient else RELAXATIONS * traffic.memory / traffic.period
+    return 0.0 if traffic.transient else delays_to_settle(network) * traffic.memory / traffic.period
 
 
 def periods_for(network: Network, events: float) -> int:
     """The periods that take this many events, but not so few that the work is all warm-up."""
     fewest = FEWEST_BLOCKS * math.ceil(min(max(_warm_up_periods(network), 1), 10))
-    return max(round(events / period_work(network)), fewest)
+    work = period_work(network)
+    if fewest * work > max(MOST_WORK, events):
+        cause = f"the shortest simulation, of {fewest} periods, takes {fewest * work:.1e} events"
+        cure = "Shorten the SLA's period, count fast-moving items in packs, or give the periods"
+        raise InputError(Fault(cause, cure, file=network.problem.source))
+    return max(round(events / work), fewest)
 
 
 def checked_periods(periods: int) -> int:
@@ -66,23 +75,29 @@ def extend(
     jobs: int,
     should_stop: Callable[[], bool] | None = None,
     after_block: Callable[[], None] | None = None,
-) -> None:
-    """Simulate further periods. Once `should_stop`, only the blocks an interval needs are begun."""
+) -> bool:
+    """Simulate further periods, and say whether all were done.
 
-    def attempt(number: int, size: int) -> Block | None:
-        if number >= FEWEST_BLOCKS and should_stop is not None and should_stop():
-            return None
-        return tally.runner.block(number, size)
+    Blocks are dropped once the work is cut short. They are also dropped once `should_stop`, but
+    for the first ones, which an interval needs, if those are short.
+    """
+
+    def attempt(task: tuple[int, int]) -> Block | None:
+        number, size = task
+
+        def give_up(events: int) -> bool:
+            spared = number < FEWEST_BLOCKS and events < LEAST_BLOCK
+            return bool(cut_short() or (should_stop and not spared and should_stop()))
+
+        return tally.runner.block(number, size, give_up)
 
     tasks = list(enumerate(block_sizes(tally.network, periods), start=tally.blocks))
-    blocks = (attempt(*task) for task in tasks)
-    if jobs != 1:
-        from joblib import Parallel, delayed
-
-        threads = Parallel(jobs, backend="threading", batch_size=1, return_as="generator")
-        blocks = threads(delayed(attempt)(*task) for task in tasks)
-    for block in blocks:
-        if block is not None:
-            tally.add(block)
-            if after_block is not None:
-                after_block()
+    wanted = tally.blocks + len(tasks)
+    at_once = max(MEMORY // tally.runner.block_bytes, 1)
+    for first in range(0, len(tasks), at_once):
+        for block in in_threads(attempt, tasks[first : first + at_once], min(jobs, at_once)):
+            if block is not None:
+                tally.add(block)
+                if after_block is not None:
+                    after_block()
+    return tally.blocks == wanted

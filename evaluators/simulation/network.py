@@ -10,6 +10,7 @@ from evaluators.simulation.records import (
     CHOICE,
     INCIDENT,
     ROUTE,
+    ROWS_PER_GUIDE,
     RULES,
     SITE,
     SOURCE,
@@ -18,7 +19,7 @@ from evaluators.simulation.records import (
 )
 from evaluators.simulation.traffic import Traffic, traffic_of
 from problems import InputError, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 from problems.errors import Fault
 
 MOST_CELLS = 5_000_000
@@ -50,15 +51,27 @@ class Choices:
     """Collects discrete distributions into one table; equal ones share their rows."""
 
     def __init__(self) -> None:
-        self.rows: list[tuple[float, int]] = []
-        self._spans: dict[tuple[tuple[float, int], ...], tuple[int, int]] = {}
+        self._parts = [np.zeros(0, CHOICE)]
+        self._length = 0
+        self._spans: dict[tuple[tuple[float, ...], tuple[int, ...]], tuple[int, int]] = {}
 
     def span(self, chances: Iterable[float], values: Iterable[int]) -> tuple[int, int]:
-        rows = tuple(zip(chances, values, strict=True))
-        if rows not in self._spans:
-            self._spans[rows] = len(self.rows), len(self.rows) + len(rows)
-            self.rows += rows
-        return self._spans[rows]
+        key = tuple(chances), tuple(values)
+        if key not in self._spans:
+            self._spans[key] = self.new_span(np.array(key[0]), np.array(key[1]))
+        return self._spans[key]
+
+    def new_span(self, chances: Floats, values: Ints) -> tuple[int, int]:
+        rows = np.zeros(len(chances), CHOICE)
+        rows["chance"], rows["value"] = chances, values
+        guides = len(rows) // ROWS_PER_GUIDE + 1
+        rows["guide"][:guides] = np.searchsorted(chances, np.arange(guides) / guides, side="right")
+        self._parts.append(rows)
+        self._length += len(rows)
+        return self._length - len(rows), self._length
+
+    def table(self) -> Records:
+        return np.concatenate([part.view(np.uint8) for part in self._parts]).view(CHOICE)
 
 
 def _positions(problem: Problem) -> int:
@@ -74,11 +87,14 @@ def size_obstacles(problem: Problem) -> list[str]:
     return []
 
 
+def too_large(problem: Problem, what: str) -> InputError:
+    cure = "Simulate part of the fleet, or solve without verification"
+    return InputError(Fault(f"the simulator cannot hold {what}", cure, file=problem.source))
+
+
 def network_of(problem: Problem) -> Network:
     if obstacles := size_obstacles(problem):
-        cause = f"the simulator cannot hold {obstacles[0]}"
-        cure = "Simulate part of the fleet, or solve without verification"
-        raise InputError(Fault(cause, cure, file=problem.source))
+        raise too_large(problem, obstacles[0])
     traffic, choices = traffic_of(problem), Choices()
     routes = _routes(problem, traffic, choices)
     incidents = _incidents(problem, traffic, choices)
@@ -91,7 +107,7 @@ def network_of(problem: Problem) -> Network:
         _rules(problem, traffic, incidents),
         routes,
         alias_table(traffic.ticks.ravel()),
-        np.array(choices.rows, CHOICE),
+        choices.table(),
         incidents,
         _sites(problem, traffic),
         np.unique(levels[~np.isnan(levels)]),
@@ -135,7 +151,7 @@ def _routes(problem: Problem, traffic: Traffic, choices: Choices) -> Records:
     for name, sizes in ("first_slot", slots), ("first_position", slots * routes["quantity"]):
         routes[name] = sizes.cumsum().reshape(problem.shape) - sizes
     spans = [(0, 0)] + [
-        choices.span([*accumulate(chances[:-1]), 1.0], range(1, len(chances) + 1))
+        choices.new_span(np.append(chances[:-1].cumsum(), 1.0), np.arange(1, len(chances) + 1))
         for chances in traffic.batches.chances[1:]
     ]
     routes["batches_from"], routes["batches_to"] = np.transpose(spans)[:, traffic.batches.kind]

@@ -11,19 +11,22 @@ Records = NDArray[Any]
 Record = Any
 
 # What a ticket waits for in a queue, or brings about when its time comes.
-UNIT = 0  # a position waits for a unit, and for more of the same batch after it
-LAST_UNIT = 1  # a position waits for the last unit of its batch
-ORDER = 2  # a site waits for its parent to ship
-REPAIR = 3  # a repair waits for a sub-assembly, for a server, or for its end
-ARRIVAL = 4  # units reach a shelf
-FITTING = 5  # a replace time ends
-BROKEN_PART = 6  # a sub-assembly comes out of its parent
+HOLE = 0  # a position waits for units
+ORDER = 1  # a site waits for its parent to ship
+REPAIR = 2  # a repair waits for a sub-assembly, for a server, or for its end
+ARRIVAL = 3  # units reach a shelf
+FITTING = 4  # a replace time ends
+BROKEN_PART = 5  # a sub-assembly comes out of its parent
 NO_TICKET = 0  # the first ticket is never used, so that zeroed lists are empty
+AMPLE = np.iinfo(np.int32).max  # the servers of a shop without a limit
 
 
-def _record(floats: str = "", ints: str = "", indices: str = "", keys: str = "") -> np.dtype[Any]:
+def _record(
+    floats: str = "", ints: str = "", indices: str = "", keys: str = "", counts: str = ""
+) -> np.dtype[Any]:
     """Indices are unsigned, which spares each look-up numba's test for counting from the end."""
-    kinds = (floats, np.float64), (keys, np.uint64), (ints, np.int32), (indices, np.uint32)
+    wide = (floats, np.float64), (keys, np.uint64), (counts, np.int64)
+    kinds = *wide, (ints, np.int32), (indices, np.uint32)
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
@@ -32,7 +35,13 @@ RULES = _record(
     ints="exponential_ship exponential_repair passivation all_fail unit_inspection"
     " independent_streams whole_lots headroom",
 )
-CLOCK = _record(floats="now", indices="free unused")
+# Where the event loop stands: the `runs` finished and, in the run that began at `origin`, the
+# failures `tried`, the incidents `passed` and the periods `closed`.
+CLOCK = _record(
+    floats="now origin failure_time",
+    counts="events runs running tried passed closed",
+    indices="free unused",
+)
 # `own_` is for units that fail here and `hub_` for those that come from below; `top_time`,
 # `condemn` and `lead_time` count at the top site only. Each `_from` and `_to` span the choices.
 ROUTE = _record(
@@ -41,10 +50,13 @@ ROUTE = _record(
     indices="site quantity first_position first_slot",
 )
 SOURCE = _record(floats="cut", indices="cell alias")  # one column of Walker's alias table
-CHOICE = _record(floats="chance", ints="value")
+# `chance` is cumulative. In a table of batch sizes, `guide` is where a search begins.
+CHOICE = _record(floats="chance", ints="value guide")
+ROWS_PER_GUIDE = 8  # so that the guides of thousands of long tables fit in the processor's cache
 # `shortfall` is S less the inventory position. `queue` and `damage_queue` hold the backorders.
+# No batch fails before the time `wakes`, which shortens the warm-up of a quick item.
 SHELF = _record(
-    floats="since",
+    floats="since wakes",
     ints="stock lot first_shortfall shortfall on_hand backorders missing blocking"
     " phase scrap_phase",
     indices="queue damage_queue",
@@ -63,6 +75,7 @@ SYSTEM = _record(ints="faults lost drawn")
 # A change of pace or, where `pace` is negative, combat damage.
 INCIDENT = _record(floats="time pace", ints="site hit lost multiple breaks_from breaks_to")
 # In a queue, `time` is when the ticket joined it; on the calendar, when it is due.
+# The units of a batch share a ticket for as long as they move together.
 TICKET = _record(
     floats="time work", keys="key", ints="kind system units", indices="next cell position"
 )

@@ -10,8 +10,10 @@ from evaluators.simulation.effort import checked_periods, extend, periods_for
 from evaluators.simulation.network import Network, network_of, size_obstacles
 from evaluators.simulation.summary import NAME, summarise
 from evaluators.simulation.tally import Tally
-from problems import Allocation, Problem
+from evaluators.stopping import raise_if_cut_short
+from problems import Allocation, InputError, Problem
 from problems.contract import Measure
+from problems.errors import Fault
 from problems.settings import checked_plan
 
 
@@ -41,8 +43,13 @@ class Simulator(Model):
         if network is None or network.problem is not problem:
             network = self._network = network_of(problem)
         tally = Tally(Runner(network, allocation, self.seed))
-        extend(tally, self.periods or periods_for(network, self.events), self.jobs)
-        return summarise(tally)
+        if extend(tally, self.periods or periods_for(network, self.events), self.jobs):
+            return summarise(tally)
+        raise_if_cut_short()
+        if not tally.has_interval:
+            cause = "the search was stopped before the simulator could score one plan"
+            raise InputError(Fault(cause, "Allow more time, or use another model"))
+        return summarise(tally, stopped=True)
 
 
 def simulate(

@@ -1,15 +1,18 @@
 """How a replication gets to steady state: its first inventory positions and its warm-up."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 
 from evaluators.simulation.network import Network
-from problems import Allocation, InputError
+from evaluators.stopping import raise_if_cut_short
+from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
 
 RELAXATIONS = 7  # the empty start then weighs e^-7, about 0.001
+TABULATED = 4096  # depths below S at least, by when small batches have spread evenly
 
 
 def relaxation_time(network: Network, allocation: Allocation) -> float:
@@ -42,65 +45,119 @@ def _unstable(network: Network, site: str, servers: int) -> InputError:
     return InputError(Fault(cause, cure, file=network.problem.source))
 
 
-def warm_up_time(network: Network, allocation: Allocation, relaxation: float) -> float:
-    traffic = network.traffic
-    # A pipeline of m must come within a small part of its standard deviation, sqrt(m).
-    time = relaxation * (RELAXATIONS + math.log1p(traffic.pipeline.max(initial=0)) / 2)
+def _items_are_independent(problem: Problem) -> bool:
+    shops = any(site.repair_servers for site in problem.sites)
+    return not (shops or problem.subassemblies or problem.while_down == "none")
+
+
+def delays_to_settle(network: Network) -> float:
+    """The shortest warm-up, in delays.
+
+    If demand goes on regardless and all times are bounded, the state depends only on the demand of
+    the last delay. That saves most of the warm-up on a lumpy list of bought parts. Unit demand does
+    without the saving, so that a stored run's seed still gives its figures.
+    """
+    problem, traffic = network.problem, network.traffic
+    forgets = traffic.bounded and problem.while_down == "all" and _items_are_independent(problem)
+    if forgets and traffic.batches.kind.any():
+        return 1 + float(network.rules["ship_spread"])
+    return RELAXATIONS
+
+
+def warm_up_times(network: Network, allocation: Allocation, relaxation: float) -> Floats:
+    """The warm-up that each item needs.
+
+    The gap between the mean pipeline m and its empty start shrinks as exp(-t / relaxation). It is
+    e^-7 of the standard deviation sqrt(m) at t = relaxation x (7 + ln(m) / 2).
+    """
+    traffic, count = network.traffic, delays_to_settle(network)
+    if count == RELAXATIONS:
+        count += math.log1p(traffic.pipeline.max(initial=0)) / 2
+    alone = _items_are_independent(network.problem)
+    times = count * (traffic.delays if alone else np.full(len(traffic.delays), relaxation))
     # No run starts with backorders, so positions below zero take some order cycles to reach.
     below_zero = (allocation.reorder_points < -1) & (traffic.scrapped > 0)
     cycles = allocation.order_sizes[below_zero] / traffic.scrapped[below_zero]
-    return time + RELAXATIONS * cycles.max(initial=0)
+    return times + RELAXATIONS * cycles.max(initial=0)
 
 
 class FirstPositions:
     """Draws how far below S each item's inventory position starts.
 
     Waiting would not do: with large lots the position goes round its cycle almost like a clock.
+    Under unit demand every depth below the lot size is equally likely.
     """
 
     def __init__(self, network: Network, allocation: Allocation) -> None:
         traffic = network.traffic
         self.lots = np.where(traffic.scrapped > 0, allocation.order_sizes, 1)
         self.most = allocation.stock[:, 0]
-        batched = np.flatnonzero(traffic.batches.kind.any(axis=1) & (self.lots > 1)).tolist()
-        self.tables = {item: _visits(network, item, self.lots[item]).cumsum() for item in batched}
+        self.depths: dict[int, Depths] = {}
+        for item in np.flatnonzero(traffic.batches.kind.any(axis=1) & (self.lots > 1)).tolist():
+            raise_if_cut_short()
+            drops = _scrapped_together(network, item)
+            self.depths[item] = Depths(drops, int(self.lots[item]), network.rules["whole_lots"])
 
     def draw(self, random: np.random.Generator) -> Ints:
         draws = random.random(len(self.lots))
         shortfalls = (draws * self.lots).astype(np.int64)
-        for item, table in self.tables.items():
-            shortfalls[item] = np.searchsorted(table, draws[item] * table[-1], side="right")
+        for item, depths in self.depths.items():
+            shortfalls[item] = depths.quantile(draws[item])
         return np.minimum(shortfalls, self.most)
 
 
-def _visits(network: Network, item: int, lot: int) -> Floats:
-    """How often, relatively, the position is 0, 1, ... lot - 1 below S under batch demand."""
-    drops = _scrapped_together(network, item)
-    if network.rules["whole_lots"]:
-        stride = math.gcd(lot, *(np.flatnonzero(drops) + 1))
-        return (np.arange(lot) % stride == 0).astype(float)
-    visits = np.zeros(lot + len(drops))
-    visits[0] = 1
-    for depth in range(lot):
-        visits[depth + 1 : depth + 1 + len(drops)] += visits[depth] * drops
-    return visits[:lot]
+class Depths:
+    """The steady-state distribution of S less the position, if it drops by k with chance f(k).
+
+    Under (s, S), depth j has the weight u(j) = sum of f(k) u(j - k), with u(0) = 1: the chance that
+    a cycle visits it. By the renewal theorem u(j) tends to d / E[k] on the multiples of the sizes'
+    common divisor d, so only the first depths are tabulated. Under (s, nQ) the weights are even on
+    the multiples of the divisor that the sizes share with the lot.
+    """
+
+    def __init__(self, drops: Floats, lot: int, whole_lots: bool) -> None:
+        sizes = np.flatnonzero(drops) + 1
+        self.stride = math.gcd(int(np.gcd.reduce(sizes)), lot if whole_lots else 0)
+        self.weight = self.stride / (sizes @ drops[sizes - 1])
+        listed = 0 if whole_lots else min(lot, max(TABULATED, 4 * len(drops)))
+        visits, backwards = np.ones(listed), drops[:listed][::-1].copy()
+        for depth in range(1, listed):
+            reach = min(depth, len(backwards))
+            visits[depth] = visits[depth - reach : depth] @ backwards[-reach:]
+        self.head = np.append(0.0, visits.cumsum())
+        self.tail = range(-(-listed // self.stride) * self.stride, lot, self.stride)
+
+    def quantile(self, share: float) -> int:
+        place = share * (self.head[-1] + len(self.tail) * self.weight)
+        if place < self.head[-1]:
+            return int(np.searchsorted(self.head, place, side="right")) - 1
+        return self.tail[min(int((place - self.head[-1]) / self.weight), len(self.tail) - 1)]
 
 
 def _scrapped_together(network: Network, item: int) -> Floats:
     """The chance that a failure which scraps any units scraps 1, 2, ... of them."""
     problem, traffic = network.problem, network.traffic
-    rates = np.zeros(traffic.batches.largest + 1)
+    batches = traffic.batches
+    failures: dict[tuple[int, float], float] = defaultdict(float)
     for site in np.flatnonzero(traffic.demand[item]).tolist():
         chance = problem.column("condemn")[item, 0] * (1 - traffic.repairs.own_share[item, site])
         hub = site
         while (hub := problem.parents[hub]) >= 0:
             chance *= 1 - traffic.repairs.hub_share[item, hub]
-        failures = traffic.ticks[item, site] / problem.column("arrival_shape")[item, site]
-        binomial = np.ones(1)
-        for size, share in enumerate(problem.batch_sizes(item, site), start=1):
-            if network.rules["unit_inspection"]:
-                binomial = np.convolve(binomial, [1 - chance, chance])
-                rates[: size + 1] += failures * share * binomial
-            else:
-                rates[size] += failures * share * chance
-    return rates[1:] / rates[1:].sum()
+        rate = traffic.ticks[item, site] / problem.column("arrival_shape")[item, site]
+        failures[batches.kind[item, site], chance] += rate
+    rates = np.zeros(max(len(batches.chances[kind]) for kind, _ in failures))
+    for (kind, chance), rate in failures.items():
+        sizes = batches.chances[kind]
+        apart = network.rules["unit_inspection"] and 0 < chance < 1
+        rates[: len(sizes)] += rate * (_thinned(sizes, chance) if apart else chance * sizes)
+    return rates / rates.sum()
+
+
+def _thinned(sizes: Floats, chance: float) -> Floats:
+    """P(1, 2, ... units are kept) if each is with this chance: G(1 - p + p z) by Horner's rule."""
+    kept = np.zeros(1)
+    for share in sizes[::-1]:
+        kept[0] += share
+        kept = np.convolve(kept, [1 - chance, chance])
+    return kept[1:]

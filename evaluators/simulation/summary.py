@@ -20,7 +20,7 @@ def as_service(shortfall: Estimate, risk: float = RISK) -> tuple[Floats, Floats,
     return shortfall.mean, low, high
 
 
-def summarise(tally: Tally) -> Evaluation:
+def summarise(tally: Tally, stopped: bool = False) -> Evaluation:
     problem, allocation = tally.network.problem, tally.runner.allocation
     figures = {name: as_service(estimate) for name, estimate in tally.shortfalls().items()}
     cost, low, high = figures.pop("cost_rate")
@@ -36,7 +36,7 @@ def summarise(tally: Tally) -> Evaluation:
         {name: services[row] for name, row in zip(names, rows, strict=True)},
         tally.items(),
         _service(tally, figures, -1, levels[-1], cost_rate),
-        _notes(tally),
+        _notes(tally, stopped),
     )
 
 
@@ -58,7 +58,7 @@ def _service(
     return Service(**values, systems_up=systems * values["availability"], intervals=intervals)
 
 
-def _notes(tally: Tally) -> tuple[str, ...]:
+def _notes(tally: Tally, stopped: bool) -> tuple[str, ...]:
     runner, traffic = tally.runner, tally.network.traffic
     unit = tally.network.problem.time_unit
     start = "each from a full start" if traffic.transient else "in steady state"
@@ -68,4 +68,6 @@ def _notes(tally: Tally) -> tuple[str, ...]:
             f"The network settles slowly, and the warm-up was cut to {runner.warm_up:,.0f} {unit}"
             f" from {runner.full_warm_up:,.0f}: service may be overstated."
         )
+    if stopped:
+        notes.append("The simulation was stopped early, so its intervals are wider than usual.")
     return tuple(notes)

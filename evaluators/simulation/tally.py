@@ -57,6 +57,10 @@ class Tally:
         return len(self._series["periods"])
 
     @property
+    def has_interval(self) -> bool:
+        return self.blocks >= 2
+
+    @property
     def periods(self) -> int:
         return sum(self._series["periods"])
 

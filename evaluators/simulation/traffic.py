@@ -1,6 +1,7 @@
 """Mean flows with every system up. They size a simulation; no estimate is taken from them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,10 +13,10 @@ from problems.arrays import Floats, Ints
 class Batches:
     """The distinct batch size distributions, unit demand first, and which applies where."""
 
-    chances: tuple[tuple[float, ...], ...]
+    chances: tuple[Floats, ...]
     kind: Ints  # [item, site]
 
-    @property
+    @cached_property
     def largest(self) -> int:
         return max(map(len, self.chances))
 
@@ -48,9 +49,15 @@ class Traffic:
     scrapped: Floats  # [item]
     load: Floats  # [site]: servers kept busy
     job_time: Floats  # [site]: mean repair time of the job that a busy server has
-    memory: float  # mean time of the slowest way back to a system, without queues for servers
+    delays: Floats  # [item]: mean time of its slowest way back to a system, queues aside
+    bounded: bool  # whether no repair, shipment or fitting has an exponential time
     pipeline: Floats  # [item]: units in repair, in transit or on order
+    pending: float  # tickets that those units hold
     event_rate: float
+
+    @property
+    def memory(self) -> float:
+        return float(self.delays.max())
 
 
 def traffic_of(problem: Problem) -> Traffic:
@@ -59,7 +66,8 @@ def traffic_of(problem: Problem) -> Traffic:
     peak_use = np.array([_peak(site.utilisation, stated or np.inf) for site in problem.sites])
     demand = column("failure_rate") * column("quantity") * problem.systems * peak_use
     batches = _batches(problem, demand)
-    ticks = demand * column("arrival_shape") / batches.moments(1)[batches.kind]
+    sizes = batches.moments(1)[batches.kind]
+    ticks = demand * column("arrival_shape") / sizes
 
     own, from_below, passed, indentures = _flows(problem, repairs, demand)
     scrapped = passed[:, 0] * column("condemn")[:, 0]
@@ -72,16 +80,24 @@ def traffic_of(problem: Problem) -> Traffic:
 
     ship_times = np.array([0.0, *(site.ship_time for site in problem.sites[1:])])
     lead_times, replace_times = column("lead_time")[:, 0], column("replace_time")
-    slowest = max(times[jobs > 0].max(initial=0), lead_times[scrapped > 0].max(initial=0))
+    slowest = np.maximum((times * (jobs > 0)).max(axis=(0, 2)), lead_times * (scrapped > 0))
     onward = _longest_path(problem, ship_times) + replace_times[demand > 0].max(initial=0)
-    memory = slowest * indentures**0.5 + onward
+    delays = slowest * indentures**0.5 + onward
+    exponential = [
+        problem.repair_law == "exponential" and load.any(),
+        problem.ship_law == "exponential" and ship_times.any(),
+        replace_times[demand > 0].any(),
+    ]
     in_transit = passed @ ship_times + (demand * replace_times).sum(axis=1)
-    fittings = demand[replace_times > 0].sum()
+    fittings = (demand / sizes)[replace_times > 0].sum()
+    repaired, shipped, bought = _units_per_ticket(problem, demand, sizes)
+    arrivals = (passed[:, 1:] / shipped[:, None]).sum(), (scrapped / bought).sum()
+    in_repair, on_order = work.sum(axis=(0, 2)), scrapped * lead_times
     changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
     changes += [event.time for event in problem.damage]
     return Traffic(
         transient=bool(changes) or (problem.sla is not None and problem.sla.measure == "mission"),
-        period=stated or _default_period(problem, changes, memory, demand.sum()),
+        period=stated or _default_period(problem, changes, delays.max(), demand.sum()),
         echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
         peak_use=peak_use,
         repairs=repairs,
@@ -91,10 +107,23 @@ def traffic_of(problem: Problem) -> Traffic:
         scrapped=scrapped,
         load=load,
         job_time=(work * times).sum(axis=(0, 1)) / np.where(load > 0, load, 1),
-        memory=memory,
-        pipeline=work.sum(axis=(0, 2)) + in_transit + scrapped * lead_times,
-        event_rate=ticks.sum() + jobs.sum() + passed[:, 1:].sum() + scrapped.sum() + fittings,
+        delays=delays,
+        bounded=not any(exponential),
+        pipeline=in_repair + in_transit + on_order,
+        pending=(in_repair / repaired + in_transit / shipped + on_order / bought).sum(),
+        event_rate=sum([ticks.sum(), (jobs / repaired[:, None]).sum(), *arrivals, fittings]),
     )
+
+
+def _units_per_ticket(problem: Problem, demand: Floats, sizes: Floats) -> list[Floats]:
+    """Of each item's repairs, shipments and purchases: its mean batch if that goes as one, or 1."""
+    units, failures = demand.sum(axis=1), (demand / sizes).sum(axis=1)
+    batch = np.divide(units, failures, out=np.ones(len(units)), where=failures > 0)
+    one_fate = problem.inspection == "batch" or problem.streams == "independent"
+    together = one_fate and (problem.ship_law == "fixed" or len(problem.sites) == 1)
+    waits = problem.subassemblies or any(site.repair_servers for site in problem.sites)
+    repaired = together and problem.repair_law == "fixed" and not waits
+    return [batch if as_one else np.ones(len(batch)) for as_one in (repaired, together, one_fate)]
 
 
 def _peak(steps: tuple[tuple[float, float], ...], end: float) -> float:
@@ -137,7 +166,7 @@ def _batches(problem: Problem, demand: Floats) -> Batches:
         if "batch_sizes" in override.values:
             item, site = problem.item_index[override.item], problem.site_index[override.site]
             kind[item, site] = kinds.setdefault(problem.batch_sizes(item, site), len(kinds))
-    return Batches(tuple(kinds), kind * (demand > 0))
+    return Batches(tuple(map(np.array, kinds)), kind * (demand > 0))
 
 
 def _flows(

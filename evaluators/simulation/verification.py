@@ -13,6 +13,7 @@ from evaluators.simulation.intervals import RISK, Estimate
 from evaluators.simulation.network import network_of
 from evaluators.simulation.summary import as_service, summarise
 from evaluators.simulation.tally import Tally
+from evaluators.stopping import CutShort, cut_short
 from evaluators.verdict import Check, Verdict, Verification, judge, overall, tolerance_for
 from problems import Allocation, Problem
 from problems.settings import checked_seed, workers
@@ -66,7 +67,8 @@ def verify(
     """Simulate a plan and judge it against the SLA's goal.
 
     Without `periods`, rounds grow until the verdict is clear, the estimate is precise or the work
-    cap is reached. Once `should_stop()`, it returns the verdict on what has been simulated.
+    cap is reached. Once `should_stop()`, or if the work is cut short, it returns the verdict on
+    what has been simulated, or raises `CutShort` if that is too little for an interval.
     """
     seed, jobs = checked_seed(seed), workers(jobs)
     network = network_of(problem)
@@ -79,9 +81,11 @@ def verify(
             progress("simulating", min(tally.periods / cap, 0.99))
 
     while True:
-        extend(tally, target - tally.periods, jobs, should_stop, report)
+        whole = extend(tally, target - tally.periods, jobs, should_stop, report)
+        if not tally.has_interval:
+            raise CutShort(cut_short() or "interrupted")
         findings = _findings(tally)
-        if periods is not None or (should_stop is not None and should_stop()):
+        if periods is not None or not whole:
             break
         undecided = findings.verdict == "inconclusive"
         useful = min(2 * tally.periods, USEFUL_PERIODS, periods_for(network, LARGE_FLEET_CAP))
@@ -95,7 +99,7 @@ def verify(
         findings.verdict,
         findings.sites,
         findings.fleet,
-        summarise(tally),
+        summarise(tally, stopped=not whole),
         tally.periods,
         seed,
         max(tolerances, default=0.0),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import step
-from evaluators.simulation.records import Records
+from evaluators.simulation.records import ROWS_PER_GUIDE, Records
 
 Key = Any  # an unsigned 64-bit integer
 
@@ -50,3 +50,16 @@ def choose(choices: Records, low: int, high: int, draw: float) -> int:
         else:
             low = middle + 1
     return choices[low].value if low < end else -1
+
+
+@step
+def choose_guided(choices: Records, low: int, high: int, draw: float) -> int:
+    """`choose` for a long table that ends at 1, in a few steps (Chen and Asau's guide table).
+
+    Of n guides, number i is the first row whose cumulative chance exceeds i / n.
+    """
+    guides = (high - low) // ROWS_PER_GUIDE + 1
+    row = low + choices[low + int(draw * guides)].guide
+    while choices[row].chance <= draw:
+        row += 1
+    return choices[row].value

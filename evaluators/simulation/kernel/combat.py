@@ -15,7 +15,7 @@ from evaluators.simulation.kernel.failures import demand
 from evaluators.simulation.kernel.supply import TOP, order_upwards
 from evaluators.simulation.kernel.systems import change_faults, change_position, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, join, leave
-from evaluators.simulation.records import LAST_UNIT, NO_TICKET, UNIT, Record, Records, World
+from evaluators.simulation.records import HOLE, NO_TICKET, Record, Records, World
 
 
 @step
@@ -50,11 +50,10 @@ def withdraw(world: World, cell: int, system: int) -> None:
         while queue != NO_TICKET:
             number, queue = leave(world.tickets, queue)
             ticket = world.tickets[number]
-            if (ticket.kind == UNIT or ticket.kind == LAST_UNIT) and ticket.system == system:
-                shelf.backorders -= 1
-                shelf.missing -= 1
-                if ticket.kind == LAST_UNIT:
-                    change_position(world, cell, system, ticket.position, -1)
+            if ticket.kind == HOLE and ticket.system == system:
+                shelf.backorders -= ticket.units
+                shelf.missing -= ticket.units
+                change_position(world, cell, system, ticket.position, -1)
                 discard(world.tickets, world.clock, number)
             else:
                 kept = join(world.tickets, kept, number)
@@ -83,7 +82,7 @@ def break_unit(world: World, cell: int, system: int, key: Key) -> None:
         position = route.first_position + system * route.quantity + place
         if world.positions[position] == 0:
             demand(world, cell, system, position, 1, key, True)
-            order_upwards(world, cell, TOP, key)
+            order_upwards(world, cell, TOP, 1, key)
             return
 
 

@@ -8,14 +8,14 @@ from evaluators.simulation.kernel.chance import (
     POSITION,
     SOURCE,
     Key,
-    choose,
+    choose_guided,
     exponential,
     uniform,
 )
 from evaluators.simulation.kernel.supply import SCRAPPED, fate, take, wait
 from evaluators.simulation.kernel.systems import change_position
 from evaluators.simulation.kernel.tickets import issue, schedule
-from evaluators.simulation.records import FITTING, LAST_UNIT, NO_TICKET, UNIT, World
+from evaluators.simulation.records import FITTING, HOLE, World
 
 
 @step
@@ -25,22 +25,17 @@ def demand(
     """Empty a position until its units have come and have been fitted."""
     totals = world.totals[cell]
     totals.own_demands += units
-    number = NO_TICKET
-    for unit in range(units):
-        if not take(world, cell):
-            kind = LAST_UNIT if unit == units - 1 else UNIT
-            number = issue(world.tickets, world.clock, kind, cell, key)
-            world.tickets[number].system = system
-            world.shelves[cell].missing += 1
-            totals.own_late += 1
-            wait(world, cell, number, damaged)
-    if number == NO_TICKET:
-        time = world.routes[cell].replace_time
-        if time == 0:
-            return
-        number = issue(world.tickets, world.clock, FITTING, cell, key)
-        world.tickets[number].system = system
+    short, time = take(world, cell, units), world.routes[cell].replace_time
+    if short == 0 and time == 0:
+        return
+    number = issue(world.tickets, world.clock, HOLE if short else FITTING, cell, key, short)
+    if short:
+        world.shelves[cell].missing += short
+        totals.own_late += short
+        wait(world, cell, number, damaged)
+    else:
         schedule(world, number, time * exponential(key, FIT))
+    world.tickets[number].system = system
     world.tickets[number].position = position
     change_position(world, cell, system, position, 1)
 
@@ -86,6 +81,9 @@ def strike(world: World, cell: int, system: int, position: int, key: Key) -> int
         return 0
     units = 1
     if route.batches_from < route.batches_to:
-        units = choose(world.choices, route.batches_from, route.batches_to, uniform(key, BATCH))
+        if world.clock.now < world.shelves[cell].wakes:
+            return 0
+        draw = uniform(key, BATCH)
+        units = choose_guided(world.choices, route.batches_from, route.batches_to, draw)
     demand(world, cell, system, position, units, key, False)
     return units

@@ -22,7 +22,7 @@ from evaluators.simulation.kernel.systems import change_position, close_period, 
 from evaluators.simulation.kernel.tickets import discard, next_due
 from evaluators.simulation.records import BROKEN_PART, FITTING, NO_TICKET, REPAIR, Records, World
 
-OUT_OF_TICKETS = -1
+FINISHED, PAUSED, OUT_OF_TICKETS = range(3)
 
 
 @step
@@ -68,34 +68,41 @@ def complete(world: World, number: int) -> tuple[int, int]:
     discard(world.tickets, world.clock, number)
     if kind == REPAIR:
         free_server(world, cell)
-        units = 1
     if kind != FITTING and kind != BROKEN_PART:
         receive(world, cell, units)
     return cell, int(kind == BROKEN_PART)
 
 
 @partial(compiled, _nrt=False)
-def run(world: World, seed: Key, fresh: bool, runs: int, periods: int, period: float) -> int:
+def run(
+    world: World, seed: Key, fresh: bool, runs: int, periods: int, period: float, steps: int
+) -> int:
     """Simulate `runs` times `periods` periods, each run from a full start if `fresh`.
 
-    Returns the number of events, or OUT_OF_TICKETS.
+    Each step takes the earliest of the next ticket, failure, incident and end of a period
+    (next-event time advance). It returns PAUSED after about `steps` steps, or OUT_OF_TICKETS, and
+    the next call goes on from there. So the result does not depend on `steps`.
     """
     clock, rate, incidents = world.clock, world.rules.failure_rate, world.incidents
     most_tickets = len(world.tickets) - world.rules.headroom
-    events = 0
-    for index in range(runs):
-        run_key = branch(seed, index)
-        if fresh:
-            restart(world, branch(run_key, PACE))
-        stream, tried, passed, closed, origin = branch(run_key, SOURCE), 0, 0, 0, clock.now
+    while clock.runs < runs:
+        run_key = branch(seed, clock.runs)
+        if not clock.running:
+            if fresh:
+                restart(world, branch(run_key, PACE))
+            clock.running, clock.origin, clock.failure_time = 1, clock.now, math.inf
+            clock.tried = clock.passed = clock.closed = 0
+            if rate > 0:
+                clock.failure_time = clock.now + exponential(run_key, GAP) / rate
+        # Locals stay in registers, as fields of the clock would not.
+        tried, passed, closed, events = clock.tried, clock.passed, clock.closed, clock.events
+        stream, origin, failure_time = branch(run_key, SOURCE), clock.origin, clock.failure_time
         # Each failure is drawn one ahead, so that the processor overlaps this with other work.
-        failure_key, failure_time, target = branch(stream, 0), math.inf, (0, 0, 0)
+        failure_key, target = branch(stream, tried), (0, 0, 0)
         if rate > 0:
-            failure_time = origin + exponential(run_key, GAP) / rate
             target = aim(world, failure_key)
-        while closed < periods:
-            if clock.unused > most_tickets:
-                return OUT_OF_TICKETS
+        while closed < periods and steps > 0 and clock.unused <= most_tickets:
+            steps -= 1
             period_end = origin + (closed + 1) * period
             incident_time = incidents[passed].time  # the last one never comes
             limit = min(failure_time, period_end, incident_time)
@@ -118,13 +125,23 @@ def run(world: World, seed: Key, fresh: bool, runs: int, periods: int, period: f
                 else:
                     world.sites[incidents[passed].site].pace = incidents[passed].pace
                 passed += 1
+                steps -= len(world.systems)
             else:
                 close_period(world, period)
                 closed += 1
+                steps -= len(world.sites)
                 continue
             events += 1
             if broken > 0:
                 turn_in(world, cell, broken, key)
+                steps -= broken - 1
+        clock.tried, clock.passed, clock.closed, clock.events = tried, passed, closed, events
+        clock.failure_time = failure_time
+        if closed < periods:
+            return OUT_OF_TICKETS if clock.unused > most_tickets else PAUSED
         for cell in range(len(world.shelves)):
             settle_shelf(world.shelves[cell], world.totals[cell], clock.now)
-    return events
+        clock.runs, clock.running = clock.runs + 1, 0
+        steps -= len(world.shelves) + len(world.positions) // 16
+    clock.runs = 0
+    return FINISHED

@@ -17,12 +17,12 @@ from evaluators.simulation.kernel.chance import (
     uniform,
 )
 from evaluators.simulation.kernel.systems import change_position, settle_shelf
-from evaluators.simulation.kernel.tickets import discard, issue, join, leave, schedule
+from evaluators.simulation.kernel.tickets import discard, first, issue, join, leave, schedule
 from evaluators.simulation.records import (
+    AMPLE,
     ARRIVAL,
     BROKEN_PART,
     FITTING,
-    LAST_UNIT,
     NO_TICKET,
     ORDER,
     REPAIR,
@@ -51,17 +51,19 @@ def fate(routes: Records, cell: int, key: Key) -> tuple[int, float]:
 
 
 @step
-def take(world: World, cell: int) -> bool:
-    """Demand one unit of a shelf, and say whether it was there."""
+def take(world: World, cell: int, units: int) -> int:
+    """Demand units of a shelf, and say how many of them it lacked."""
     shelf, totals = world.shelves[cell], world.totals[cell]
     settle_shelf(shelf, totals, world.clock.now)
-    totals.demands += 1
-    if shelf.on_hand > 0:
-        shelf.on_hand -= 1
-        return True
-    shelf.backorders += 1
-    totals.late += 1
-    return False
+    totals.demands += units
+    if shelf.on_hand >= units:
+        shelf.on_hand -= units
+        return 0
+    short = units - shelf.on_hand
+    shelf.on_hand = 0
+    shelf.backorders += short
+    totals.late += short
+    return short
 
 
 @step
@@ -82,19 +84,19 @@ def ship(world: World, number: int) -> None:
     elif world.rules.ship_spread > 0:
         time *= 1.0 + world.rules.ship_spread * (2.0 * uniform(ticket.key, SHIP) - 1.0)
     ticket.kind = ARRIVAL
-    ticket.units = 1
     schedule(world, number, time)
 
 
 @step
-def order_upwards(world: World, cell: int, destination: int, key: Key) -> None:
-    """Each site that passes a unit on towards its destination orders one from its parent."""
+def order_upwards(world: World, cell: int, destination: int, units: int, key: Key) -> None:
+    """Each site that passes units on towards their destination orders as many from its parent."""
     while cell != destination and world.routes[cell].parent != TOP:
         parent = world.routes[cell].parent
-        number = issue(world.tickets, world.clock, ORDER, cell, key)
-        if take(world, parent):
-            ship(world, number)
-        else:
+        short = take(world, parent, units)
+        if short < units:
+            ship(world, issue(world.tickets, world.clock, ORDER, cell, key, units - short))
+        if short > 0:
+            number = issue(world.tickets, world.clock, ORDER, cell, key, short)
             wait(world, parent, number, destination == TOP)
         cell, key = parent, branch(key, ONWARD)
 
@@ -121,9 +123,9 @@ def free_server(world: World, cell: int) -> None:
 
 
 @step
-def begin_repair(world: World, cell: int, time: float, key: Key) -> None:
+def begin_repair(world: World, cell: int, time: float, units: int, key: Key) -> None:
     route = world.routes[cell]
-    number = issue(world.tickets, world.clock, REPAIR, cell, key)
+    number = issue(world.tickets, world.clock, REPAIR, cell, key, units)
     if world.rules.exponential_repair:
         time *= exponential(key, WORK)
     world.tickets[number].work = time
@@ -132,9 +134,9 @@ def begin_repair(world: World, cell: int, time: float, key: Key) -> None:
         if first_cell >= 0:
             part = first_cell + route.site
             # An event of its own, since the sub-assembly's repair may need another in turn.
-            broken = issue(world.tickets, world.clock, BROKEN_PART, part, branch(key, BROKEN))
+            broken = issue(world.tickets, world.clock, BROKEN_PART, part, branch(key, BROKEN), 1)
             schedule(world, broken, 0.0)
-            if not take(world, part):
+            if take(world, part, 1) > 0:
                 wait(world, part, number, False)
                 return
     enter_shop(world, number)
@@ -146,28 +148,45 @@ def review_position(world: World, cell: int, key: Key) -> None:
     shelf = world.shelves[cell]
     if shelf.shortfall >= shelf.lot:
         left = shelf.shortfall % shelf.lot if world.rules.whole_lots else 0
-        number = issue(world.tickets, world.clock, ARRIVAL, cell, key)
-        world.tickets[number].units = shelf.shortfall - left
+        number = issue(world.tickets, world.clock, ARRIVAL, cell, key, shelf.shortfall - left)
         shelf.shortfall = left
         world.totals[cell].orders += 1
         schedule(world, number, world.routes[cell].lead_time)
 
 
 @step
+def end_together(world: World, cell: int, time: float) -> bool:
+    """Whether units that reach a cell at once, with this mean repair time, are done at once."""
+    if time == SCRAPPED:
+        return True
+    route = world.routes[cell]
+    waits = route.parts_from < route.parts_to or world.sites[route.site].servers != AMPLE
+    return not waits and (time == 0 or not world.rules.exponential_repair)
+
+
+@step
 def turn_in(world: World, cell: int, units: int, key: Key) -> None:
-    """Send a batch of failed units to repair or scrap, and order their replacements."""
-    scrapped_at = TOP
-    for unit in range(units):
+    """Send a batch of failed units to repair or scrap, and order their replacements.
+
+    Units that share a fate and their times go as one, so such a batch costs no more than a unit.
+    """
+    rules, scrapped_at, unit = world.rules, TOP, 0
+    fixed_shipping = not rules.exponential_ship and rules.ship_spread == 0
+    while unit < units:
         own_key = branch(key, MEMBER + unit)
-        destination, time = fate(
-            world.routes, cell, own_key if world.rules.unit_inspection else key
-        )
-        order_upwards(world, cell, destination, own_key)
+        destination, time = fate(world.routes, cell, own_key if rules.unit_inspection else key)
+        ordered = sent = 1
+        if units > 1 and not rules.unit_inspection and (destination == cell or fixed_shipping):
+            ordered = units if unit == 0 else 0
+            sent = units if end_together(world, destination, time) else 1
+        if ordered > 0:
+            order_upwards(world, cell, destination, ordered, own_key)
         if time == SCRAPPED:
-            world.shelves[destination].shortfall += 1
+            world.shelves[destination].shortfall += sent
             scrapped_at = destination
         else:
-            begin_repair(world, destination, time, own_key)
+            begin_repair(world, destination, time, sent, own_key)
+        unit += sent
     if scrapped_at != TOP:
         review_position(world, scrapped_at, key)
 
@@ -193,22 +212,29 @@ def receive(world: World, cell: int, units: int) -> None:
     served = min(units, shelf.backorders)
     shelf.on_hand += units - served
     shelf.backorders -= served
-    for _ in range(served):
-        if shelf.queue != NO_TICKET:
-            number, shelf.queue = leave(world.tickets, shelf.queue)
-        else:
-            number, shelf.damage_queue = leave(world.tickets, shelf.damage_queue)
-        kind = world.tickets[number].kind
-        at_once = world.tickets[number].time == world.clock.now  # from a store at no distance
+    while served > 0:
+        damaged = shelf.queue == NO_TICKET
+        queue = shelf.damage_queue if damaged else shelf.queue
+        number = first(world.tickets, queue)
+        ticket = world.tickets[number]
+        kind, given, whole = ticket.kind, min(served, ticket.units), served >= ticket.units
+        served -= given
+        at_once = given * (ticket.time == world.clock.now)  # from a store at no distance
         totals.late -= at_once
+        if not whole:
+            ticket.units -= given
+        elif damaged:
+            shelf.damage_queue = leave(world.tickets, queue)[1]
+        else:
+            shelf.queue = leave(world.tickets, queue)[1]
         if kind == ORDER:
+            if not whole:
+                number = issue(world.tickets, world.clock, ORDER, ticket.cell, ticket.key, given)
             ship(world, number)
         elif kind == REPAIR:
             enter_shop(world, number)
         else:
-            shelf.missing -= 1
+            shelf.missing -= given
             totals.own_late -= at_once
-            if kind == LAST_UNIT:
+            if whole:
                 fit(world, number)
-            else:
-                discard(world.tickets, world.clock, number)

@@ -11,7 +11,7 @@ from evaluators.simulation.records import NO_TICKET, Record, Records, World
 
 
 @step
-def issue(tickets: Records, clock: Record, kind: int, cell: int, key: Key) -> int:
+def issue(tickets: Records, clock: Record, kind: int, cell: int, key: Key, units: int) -> int:
     number = clock.free
     if number == NO_TICKET:
         number = clock.unused
@@ -22,6 +22,7 @@ def issue(tickets: Records, clock: Record, kind: int, cell: int, key: Key) -> in
     ticket.kind = kind
     ticket.cell = cell
     ticket.key = key
+    ticket.units = units
     ticket.time = clock.now
     return number
 
@@ -44,9 +45,14 @@ def join(tickets: Records, queue: int, number: int) -> int:
 
 
 @step
+def first(tickets: Records, queue: int) -> int:
+    return tickets[queue].next
+
+
+@step
 def leave(tickets: Records, queue: int) -> tuple[int, int]:
     """The ticket at the front of a queue, and the queue without it."""
-    front = tickets[queue].next
+    front = first(tickets, queue)
     tickets[queue].next = tickets[front].next
     return front, NO_TICKET if front == queue else queue
 
