@@ -11,7 +11,7 @@ import numpy as np
 from evaluators.simulation.network import Network, too_large
 from evaluators.simulation.records import AMPLE, CLOCK, SHELF, SYSTEM, TICKET, TOTALS, World
 from evaluators.simulation.start import FirstPositions, relaxation_time, warm_up_times
-from evaluators.stopping import SLICE
+from evaluators.stopping import SLICE, raise_if_cut_short
 from problems import Allocation
 from problems.arrays import Floats
 
@@ -78,41 +78,39 @@ class Runner:
         return min(3 * needed + 256, MOST_TICKETS)
 
     def block(
-        self, number: int, periods: int, give_up: Callable[[int], object] = lambda events: False
-    ) -> Block | None:
-        """Simulate a block, unless `give_up` says otherwise, which is told the events so far."""
+        self,
+        number: int,
+        periods: int,
+        check: Callable[[int], None] = lambda events: raise_if_cut_short(),
+    ) -> Block:
+        """Simulate a block. `check` is told the events so far now and then, and may raise."""
         from evaluators.simulation.kernel.loop import FINISHED, OUT_OF_TICKETS, run
 
-        def finished(key: np.uint64, fresh: bool, runs: int, periods: int, period: float) -> bool:
+        def simulate(key: np.uint64, fresh: bool, runs: int, periods: int, period: float) -> None:
             nonlocal world
             while (state := run(world, key, fresh, runs, periods, period, SLICE)) != FINISHED:
-                if give_up(int(world.clock["events"])):
-                    return False
+                check(int(world.clock["events"]))
                 if state == OUT_OF_TICKETS:
                     tickets = np.zeros(self._more_tickets(len(world.tickets)), TICKET)
                     tickets.view(np.uint8)[: world.tickets.nbytes] = world.tickets.view(np.uint8)
                     world = world._replace(tickets=tickets)
-            return True
 
-        if give_up(0):
-            return None
+        check(0)
         random = np.random.default_rng([self.seed % 2**64, number])
         # The periods have a key of their own, so they meet the same failures after any warm-up.
         warm_up_key, key = random.integers(2**64, size=2, dtype=np.uint64)
         world, period = self._world(), float(self.network.traffic.period)
         if self._first_positions is None:
-            done = finished(key, True, periods, 1, period)
+            simulate(key, True, periods, 1, period)
         else:
             top_shelves = world.shelves[:: len(self.network.problem.sites)]
             top_shelves["first_shortfall"] = self._first_positions.draw(random)
             warm_up = float(self.warm_up)
-            done = finished(warm_up_key, True, 1, int(warm_up > 0), warm_up)
+            simulate(warm_up_key, True, 1, int(warm_up > 0), warm_up)
             world.totals.view(float)[:] = world.histogram[:] = 0
             for name in SITE_TALLIES:
                 world.sites[name] = 0
-            done = done and finished(key, False, 1, periods, period)
-        if not done:
-            return None
+            simulate(key, False, 1, periods, period)
         return Block(
             periods,
             int(world.clock["events"]),

@@ -12,7 +12,7 @@ from evaluators.simulation.blocks import Block
 from evaluators.simulation.network import Network
 from evaluators.simulation.start import delays_to_settle
 from evaluators.simulation.tally import Tally
-from evaluators.stopping import cut_short, in_threads
+from evaluators.stopping import CutShort, cut_short, in_threads
 from problems import InputError
 from problems.errors import Fault
 
@@ -85,11 +85,17 @@ def extend(
     def attempt(task: tuple[int, int]) -> Block | None:
         number, size = task
 
-        def give_up(events: int) -> bool:
+        def check(events: int) -> None:
+            if reason := cut_short():
+                raise CutShort(reason)
             spared = number < FEWEST_BLOCKS and events < LEAST_BLOCK
-            return bool(cut_short() or (should_stop and not spared and should_stop()))
+            if should_stop is not None and not spared and should_stop():
+                raise CutShort("interrupted")
 
-        return tally.runner.block(number, size, give_up)
+        try:
+            return tally.runner.block(number, size, check)
+        except CutShort:
+            return None
 
     tasks = list(enumerate(block_sizes(tally.network, periods), start=tally.blocks))
     wanted = tally.blocks + len(tasks)

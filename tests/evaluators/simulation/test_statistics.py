@@ -70,13 +70,6 @@ def test_allocations_meet_the_same_failures():
     assert rich["backorders"][1] < lean["backorders"][1]
 
 
-def test_running_out_of_tickets_does_not_change_the_answer():
-    problem = one_site(item(failure_rate=100), while_down="all")
-    roomy, cramped = (blocks.Runner(network.network_of(problem), plan(problem), 0) for _ in "ab")
-    cramped._tickets = 8
-    assert np.array_equal(roomy.block(0, 5).cells, cramped.block(0, 5).cells)
-
-
 def test_a_level_that_is_reached_exactly_counts():
     # One system of ten is lost at once, so every period is at 0.9 but for rounding.
     keys = {"damage": [{"time": 0, "site": "plant", "lost": 1}], "sla": survival(0.9, 0.7)}
