@@ -7,59 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from evaluators.measures import Service as Service
+from evaluators.measures import sla_measure
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, freeze, frozen
 from problems.errors import Fault
 
 ROUNDING = 1e-9  # a goal met to within floating-point error is met
 CHARGES = {"on_hand": "holding_cost", "missing": "backorder_cost", "order_rate": "order_cost"}
-SCALARS = (
-    "availability",
-    "backorders",
-    "fill_rate",
-    "waiting_time",
-    "survival",
-    "variance",
-    "always_up",
-    "full_strength",
-    "systems_up",
-    "mission",
-)
-
-
-@dataclass(frozen=True)
-class Service:
-    """The service at one operating site. What a model does not compute is None."""
-
-    availability: float | None = None  # mean share of systems up
-    backorders: float | None = None  # mean units that its systems wait for
-    fill_rate: float | None = None  # share of units demanded that come off the shelf at once
-    waiting_time: float | None = None  # mean, per unit demanded
-    survival: float | None = None  # P(A(T) >= the level promised here)
-    variance: float | None = None  # of A(T)
-    always_up: float | None = None  # P(A(T) = 1)
-    full_strength: float | None = None  # P(all systems are up)
-    systems_up: float | None = None
-    mission: float | None = None  # lowest point of the timeline
-    timeline: Floats | None = None  # rows of (time, availability)
-    curve: Floats | None = None  # rows of (level, P(A(T) >= level)), rising, with each band's level
-    # From simulation: 95% (low, high) by field name; arrays for the timeline and the curve.
-    intervals: Mapping[str, Any] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        freeze(self, "timeline", "curve", "intervals")
-
-    def to_dict(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in SCALARS}
-        plain: dict[str, Any] = {k: float(v) for k, v in values.items() if v is not None}
-        if self.timeline is not None:
-            plain["timeline"] = np.asarray(self.timeline).tolist()
-        scalar_intervals = {
-            k: list(map(float, v)) for k, v in self.intervals.items() if k in values
-        }
-        if scalar_intervals:
-            plain["intervals"] = scalar_intervals
-        return plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -239,12 +194,4 @@ def scoped_goals(problem: Problem) -> Floats:
 
 def fleet_weights(problem: Problem) -> Floats:
     """The weight of each operating site in the fleet's value of the SLA's measure."""
-    measure = problem.sla.measure if problem.sla else None
-    weights = problem.systems[problem.operating].astype(float)
-    if measure == "backorders":
-        return np.ones_like(weights)
-    if measure == "fill_rate":
-        per_system = (problem.column("failure_rate") * problem.column("quantity")).sum(axis=0)
-        demand = weights * (per_system * problem.utilisations)[problem.operating]
-        weights = demand if demand.any() else weights
-    return weights / weights.sum()
+    return sla_measure(problem).weights(problem)

@@ -5,13 +5,10 @@ from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from evaluators.evaluation import ROUNDING, Evaluation
+from evaluators.measures import MEASURES
 from problems.arrays import freeze
 
 Verdict = Literal["confirmed", "missed", "inconclusive", "no goal"]
-
-SURVIVAL_TOLERANCE = 0.005
-RELATIVE_TOLERANCE = 0.05  # of the shortfall that the goal allows
-LEAST_TOLERANCE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -25,24 +22,15 @@ class Check:
     verdict: Verdict
 
 
-def tolerance_for(measure: str, goal: float) -> float:
-    """How far past its goal the interval of a confirmed plan may reach."""
-    if measure == "survival":
-        return SURVIVAL_TOLERANCE
-    allowed = goal if measure == "backorders" else 1 - goal
-    return max(RELATIVE_TOLERANCE * allowed, LEAST_TOLERANCE)
-
-
 def judge(measure: str, estimate: float, low: float, high: float, goal: float | None) -> Check:
     """Missed if the whole interval fails the goal, confirmed if none fails it by the tolerance."""
     if goal is None:
         return Check(estimate, low, high, None, "no goal")
-    best, worst = (
-        (goal - low, goal - high) if measure == "backorders" else (high - goal, low - goal)
-    )
+    record = MEASURES[measure]
+    worst, best = sorted(record.sign * (bound - goal) for bound in (low, high))
     if best < -ROUNDING:
         return Check(estimate, low, high, goal, "missed")
-    close = worst >= -tolerance_for(measure, goal)
+    close = worst >= -record.tolerance(goal)
     return Check(estimate, low, high, goal, "confirmed" if close else "inconclusive")
 
 

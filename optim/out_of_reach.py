@@ -4,6 +4,7 @@ import numpy as np
 
 from evaluators import Evaluation
 from evaluators.evaluation import scoped_goals
+from evaluators.measures import sla_measure
 
 NAMED = 3  # items named in one reason
 
@@ -52,7 +53,7 @@ def _capped(evaluation: Evaluation) -> list[str]:
 
 def _beyond_stock(evaluation: Evaluation) -> list[str]:
     problem = evaluation.problem
-    on_up_time = problem.sla is not None and problem.sla.measure not in ("backorders", "fill_rate")
+    on_up_time = problem.sla is not None and sla_measure(problem).on_up_time
     found = []
     if on_up_time and problem.column("replace_time").any():
         found.append("replace_time, which keeps a system down although the spare is on the shelf")

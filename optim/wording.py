@@ -4,19 +4,13 @@ import math
 from collections.abc import Sequence
 
 from evaluators.evaluation import ROUNDING, Evaluation
+from evaluators.measures import MEASURES, sla_measure
 from evaluators.verdict import Check, Verification
 from optim.result import Result
 from problems import Problem
 from problems.errors import listed
 
-TITLES = {
-    "availability": "Availability",
-    "backorders": "Backorders",
-    "fill_rate": "Fill rate",
-    "survival": "Survival",
-    "full_strength": "Full strength",
-    "mission": "Lowest availability",
-}
+TITLES = {name: measure.title for name, measure in MEASURES.items()}
 CUT_SHORT = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
 VERDICTS = {
     "confirmed": "Simulation confirms that the plan meets the SLA.",
@@ -47,7 +41,7 @@ def gap(share: float | None) -> str:
 
 
 def figure(measure: str, value: float | None) -> str:
-    return amount(value) if measure == "backorders" else percent(value)
+    return percent(value) if MEASURES[measure].is_share else amount(value)
 
 
 def interval(measure: str, check: Check) -> str:
@@ -70,7 +64,7 @@ def site_label(problem: Problem, names: Sequence[str]) -> str:
 
 def measure_of(problem: Problem) -> str:
     """The measure that plans are judged by."""
-    return problem.sla.measure if problem.sla else "availability"
+    return sla_measure(problem).name
 
 
 def cost_title(problem: Problem) -> str:
@@ -94,21 +88,25 @@ def contract(problem: Problem) -> str:
         return "none"
     where = "at each site" if sla.scope == "each" else "for the fleet"
     period = f"{amount(sla.period)} {problem.time_unit}"
-    if sla.measure == "survival":
+    if sla.promise.on_interval:
         text = f"availability of at least {_promised(sla.availability)} over {period}, {where}"
         if sla.goal is not None:
             text += f", with probability {_promised(sla.goal)}"
     else:
         text = TITLES[sla.measure].lower()
-        if sla.goal is not None:
-            at_most = sla.measure == "backorders"
-            text += (
-                f" of at most {sla.goal:g}" if at_most else f" of at least {_promised(sla.goal)}"
-            )
-        text += f" up to {period}, {where}" if sla.measure == "mission" else f" {where}"
+        if sla.goal is not None and sla.promise.unit == "share":
+            text += f" of at least {_promised(sla.goal)}"
+        elif sla.goal is not None:
+            text += f" of at most {sla.goal:g}{_unit(problem)}"
+        text += f" up to {period}, {where}" if sla.promise.needs_period else f" {where}"
     if any(s.sla_goal is not None or s.sla_availability is not None for s in problem.sites):
         text += "; some sites have their own terms"
     return text if budget is None else f"{text}; budget {amount(budget)}"
+
+
+def _unit(problem: Problem) -> str:
+    """What follows an amount of the SLA's measure in a sentence."""
+    return f" {problem.time_unit}" if sla_measure(problem).promise.unit == "time" else ""
 
 
 def _promised(share: float | None) -> str:
@@ -132,14 +130,14 @@ def shortfall(result: Result) -> str:
 def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
     """How a plan falls short of its goal, if it does: `survival misses by 3.5 points`."""
     if evaluation.margin < -ROUNDING:
-        measure = measure_of(evaluation.problem)
-        return f"{TITLES[measure].lower()} misses by {_distance(measure, -evaluation.margin)}"
+        title = sla_measure(evaluation.problem).title.lower()
+        return f"{title} misses by {_distance(evaluation.problem, -evaluation.margin)}"
     return "simulation shows a miss" if simulation and simulation.verdict == "missed" else ""
 
 
-def _distance(measure: str, size: float) -> str:
-    if measure == "backorders":
-        return amount(size)
+def _distance(problem: Problem, size: float) -> str:
+    if not sla_measure(problem).is_share:
+        return amount(size) + _unit(problem)
     if 100 * size < LEAST_POINTS:
         return f"less than {LEAST_POINTS:g} points"
     points = amount(float(f"{100 * size:.2g}"))
@@ -190,8 +188,9 @@ def payments(evaluation: Evaluation) -> str:
 
 
 def tolerance(simulation: Verification) -> str:
-    if measure_of(simulation.evaluation.problem) == "backorders":
-        return amount(simulation.tolerance)
+    problem = simulation.evaluation.problem
+    if not sla_measure(problem).is_share:
+        return amount(simulation.tolerance) + _unit(problem)
     return f"{amount(100 * simulation.tolerance)} percentage points"
 
 

@@ -117,7 +117,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
     site_entries = read_sites(reading, keys.get("sites"), objective)
     sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
-    if sla and sla.measure == "survival" and not top.has("time_unit"):
+    if sla and sla.promise.on_interval and not top.has("time_unit"):
         _question_period(findings, keys["sla"].get("period"), sla.period)
     settings = _read_settings(reading, keys)
     extras = _limited_columns(site_entries)

@@ -7,6 +7,43 @@ Measure = Literal["survival", "availability", "backorders", "fill_rate", "full_s
 
 
 @dataclass(frozen=True, slots=True)
+class Promise:
+    """How an SLA on one measure is stated. `evaluators.measures` has the rest of each measure."""
+
+    unit: Literal["share", "count", "time"] = "share"  # more of a share is better, less of the rest
+    scope: Literal["each", "fleet"] = "each"  # unless the SLA says otherwise
+    needs_period: bool = False
+    from_full_start: bool = False  # whether it is judged from full shelves, not in the long run
+    # Whether it is the chance that a period's availability reaches a level. The goal is then a
+    # `probability`, and the SLA may have bands or pool the fleet.
+    on_interval: bool = False
+
+    @property
+    def goal_key(self) -> str:
+        return "probability" if self.on_interval else "target"
+
+    @property
+    def sign(self) -> float:
+        """1 where more of the measure is better, -1 where less is."""
+        return 1.0 if self.unit == "share" else -1.0
+
+    @property
+    def perfect(self) -> float:
+        """The measure's value when nothing is ever short."""
+        return 1.0 if self.unit == "share" else 0.0
+
+
+PROMISES: dict[str, Promise] = {
+    "survival": Promise(needs_period=True, on_interval=True),
+    "availability": Promise(),
+    "backorders": Promise("count", scope="fleet"),
+    "fill_rate": Promise(),
+    "full_strength": Promise(),
+    "mission": Promise(needs_period=True, from_full_start=True),
+}
+
+
+@dataclass(frozen=True, slots=True)
 class SLA:
     """The service level agreement.
 
@@ -23,19 +60,21 @@ class SLA:
     scope: Literal["each", "fleet", "pooled"] = "each"
 
     @property
+    def promise(self) -> Promise:
+        return PROMISES[self.measure]
+
+    @property
     def goal(self) -> float | None:
         """The value that the measure must reach; None under a budget or bands alone."""
-        return self.probability if self.measure == "survival" else self.target
+        return self.probability if self.promise.on_interval else self.target
 
     @property
     def sign(self) -> float:
-        """1 where more of the measure is better, -1 where less is."""
-        return -1.0 if self.measure == "backorders" else 1.0
+        return self.promise.sign
 
     @property
     def perfect(self) -> float:
-        """The measure's value when nothing is ever short."""
-        return 0.0 if self.measure == "backorders" else 1.0
+        return self.promise.perfect
 
 
 @dataclass(frozen=True, slots=True)

@@ -88,7 +88,7 @@ def _objective(objective: Objective) -> dict[str, Any]:
 
 def _sites(problem: Problem) -> list[dict[str, Any]]:
     """Sites as a user lists them: hosted fleets and the members of a group are folded up."""
-    goal = "probability" if problem.sla and problem.sla.measure == "survival" else "target"
+    goal = problem.sla.promise.goal_key if problem.sla else "target"
     folded: list[tuple[Site, dict[str | None, int]]] = []
     for site in problem.sites:
         if folded and is_hosted_by(site, folded[-1][0]):

@@ -32,6 +32,6 @@ def with_goals(problem: Problem, goals: Floats | None) -> Problem:
     sites = tuple(
         replace(site, sla_goal=own.get(index)) for index, site in enumerate(problem.sites)
     )
-    if problem.sla.measure == "survival":
+    if problem.sla.promise.on_interval:
         return replace(problem, sites=sites, sla=replace(problem.sla, probability=common))
     return replace(problem, sites=sites, sla=replace(problem.sla, target=common))

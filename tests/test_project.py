@@ -36,7 +36,7 @@ def test_imports_point_one_way(package):
 
 def test_the_simulator_shares_nothing_with_the_models():
     shared = {"simulation", "compiled", "evaluation", "features", "interface", "verdict"}
-    shared |= {"stopping"}
+    shared |= {"measures", "stopping", "traffic"}
     for file in (ROOT / "evaluators" / "simulation").rglob("*.py"):
         ours = [name for name in imported_by(file) if name.startswith("evaluators.")]
         assert {name.split(".")[1] for name in ours} <= shared, file

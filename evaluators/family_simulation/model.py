@@ -1,7 +1,7 @@
 """The model `family-simulation`."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
@@ -9,7 +9,6 @@ from evaluators.interface import Model
 from evaluators.interval.cache import Cache
 from evaluators.simulation.network import size_obstacles
 from problems import Allocation, Problem
-from problems.contract import Measure
 from problems.variants import with_goals
 
 if TYPE_CHECKING:
@@ -29,7 +28,9 @@ class FamilySimulation(Model):
     """
 
     name = "family-simulation"
-    measures = frozenset(get_args(Measure))
+    measures = frozenset(
+        {"survival", "availability", "backorders", "fill_rate", "full_strength", "mission"}
+    )
     approximates = APPROXIMATED
     represents = frozenset(Feature) - APPROXIMATED
 

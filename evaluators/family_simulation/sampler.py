@@ -12,7 +12,7 @@ from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import period_work
 from evaluators.simulation.network import Network, network_of
 from evaluators.simulation.records import TOTALS
-from evaluators.simulation.traffic import traffic_of
+from evaluators.traffic import traffic_of
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from evaluators.simulation.traffic import Traffic, traffic_of
+from evaluators.traffic import Traffic, traffic_of
 from problems import Problem
 from problems.arrays import Floats, FrozenMap
 from problems.contract import SLA, Objective

@@ -17,7 +17,7 @@ from evaluators.simulation.records import (
     Record,
     Records,
 )
-from evaluators.simulation.traffic import Traffic, traffic_of
+from evaluators.traffic import Traffic, traffic_of
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.evaluation import fleet_weights
+from evaluators.measures import MEASURES
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import checked_periods, extend, period_work, periods_for
 from evaluators.simulation.intervals import RISK, Estimate
@@ -14,7 +15,7 @@ from evaluators.simulation.network import network_of
 from evaluators.simulation.summary import as_service, summarise
 from evaluators.simulation.tally import Tally
 from evaluators.stopping import CutShort, cut_short
-from evaluators.verdict import Check, Verdict, Verification, judge, overall, tolerance_for
+from evaluators.verdict import Check, Verdict, Verification, judge, overall
 from problems import Allocation, Problem
 from problems.settings import checked_seed, workers
 
@@ -40,7 +41,9 @@ class Findings:
         return overall(check.verdict for check in self.binding)
 
     def tolerance(self, check: Check) -> float:
-        return tolerance_for(self.measure, check.estimate if check.goal is None else check.goal)
+        return MEASURES[self.measure].tolerance(
+            check.estimate if check.goal is None else check.goal
+        )
 
     def growth(self) -> float:
         """By what factor the periods must grow for every interval to be narrow enough."""

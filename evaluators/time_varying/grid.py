@@ -4,7 +4,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from evaluators.simulation.traffic import traffic_of
+from evaluators.traffic import horizon_of
 from problems import Problem
 from problems.arrays import Floats
 
@@ -13,11 +13,6 @@ FAILURES_PER_STEP = 0.2  # of one system, or without passivation of one unit
 GROWTH = 1.8  # of the short steps that follow a change
 MOST_SHORT_STEPS = 10
 INSTANT = 1e-9  # of the horizon
-
-
-def horizon_of(problem: Problem) -> float:
-    """The SLA's period; without one, as long as the simulator runs."""
-    return (problem.sla and problem.sla.period) or traffic_of(problem).period
 
 
 def paces(problem: Problem) -> Floats:

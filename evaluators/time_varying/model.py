@@ -8,7 +8,8 @@ from evaluators.evaluation import Evaluation, Service
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
 from evaluators.protocols import Terms
-from evaluators.time_varying.grid import horizon_of, time_grid
+from evaluators.time_varying.grid import time_grid
+from evaluators.traffic import horizon_of
 from problems import Allocation, Problem
 
 MOST_WORK = 40_000_000  # items x sites x steps; each keeps up to a few numbers in memory
@@ -50,7 +51,7 @@ class TimeVarying(Model):
 
     def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
         """A problem in which nothing changes asks for the long run, unless its SLA is a mission."""
-        mission = problem.sla is not None and problem.sla.measure == "mission"
+        mission = problem.sla is not None and problem.sla.promise.from_full_start
         return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from evaluators.measures import Link
+from evaluators.measures import MEASURES
 from evaluators.protocols import Options
+from evaluators.stopping import raise_if_cut_short
 from evaluators.time_varying.counts import TINY
 from evaluators.time_varying.initial import initial_state, relays, tree_of
 from evaluators.time_varying.kernel import advance
@@ -30,7 +31,7 @@ class MissionTerms:
     def __init__(self, problem: Problem, around: Allocation) -> None:
         self.problem, self.exact = problem, not coupled(problem)
         self.measure = problem.sla.measure if problem.sla else "mission"
-        self.link = Link.TOTAL if self.measure == "backorders" else Link.PRODUCT
+        self.link = MEASURES[self.measure].link
         self.linear = self.measure != "availability"
         mission = run_plan(problem, around)
         self.times, self.coupling = mission.times, mission.coupling
@@ -56,6 +57,7 @@ class MissionTerms:
             tree = tree_of(problem, twins, idle[group[0]])
             wanted = tree.stand_ins[places]
             for batch in np.split(group, range(size, len(group), size)):
+                raise_if_cut_short()
                 state = initial_state(problem, tree, options.items[batch], stock[batch])
                 room = np.zeros((*state.cells.shape, len(state.times)))
                 advance(state._replace(terms=room, **self.coupling._asdict()))

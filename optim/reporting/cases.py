@@ -103,7 +103,7 @@ def falls_short(record: Record) -> bool:
 
 def case_table(sweep: Sweep) -> Table:
     def row(record: Record) -> list[str | int | None]:
-        measure, outcome = record["measure"] or "", record["status"]
+        measure, outcome = record["measure"] or "availability", record["status"]
         if (
             outcome == "ok"
             and not falls_short(record)
@@ -115,7 +115,7 @@ def case_table(sweep: Sweep) -> Table:
         return [
             *(None if record[key] is None else setting(record[key]) for key in sweep.varied),
             amount(record["cost"]),
-            None if measure == "availability" else percent(record["availability"]),
+            None if record["measure"] == "availability" else percent(record["availability"]),
             figure(measure, record["value"]),
             figure(measure, record["simulated"]),
             record["units"],

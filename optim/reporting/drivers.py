@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.evaluation import CHARGES
+from evaluators.measures import sla_measure
 from optim.reporting.tables import item_spend
 from optim.result import Result
 from optim.wording import cost_title
@@ -50,7 +51,7 @@ def service_driver(result: Result) -> Driver | None:
     }
     titles = {"unavailability": "Down time", "missing": "Backorders"}
     names = list(titles)
-    if problem.sla and problem.sla.measure == "backorders":
+    if not sla_measure(problem).is_share:
         names.reverse()
     simulated = result.simulation.evaluation.items if result.simulation else {}
     for name in names:

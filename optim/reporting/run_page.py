@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from evaluators.measures import sla_measure
 from optim import wording
 from optim.reporting import charts, plan_tables
 from optim.reporting.assumptions import method_facts, problem_facts
@@ -54,9 +55,8 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
 
 
 def _service(result: Result) -> Section:
-    text = []
-    if wording.measure_of(result.problem) == "survival":
-        text.append("Survival is the chance that a period's availability reaches what is promised.")
+    meaning = sla_measure(result.problem).meaning
+    text = [meaning] if meaning else []
     table = service_table(result.evaluation, result.simulation)
     return Section("Service at each site", text, tables=[table])
 
@@ -74,19 +74,19 @@ def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
 
 def _next_step(result: Result, curve: Tradeoff) -> list[str]:
     """The price of halving the distance from perfect service."""
-    measure, value = wording.measure_of(result.problem), result.evaluation.value or 0.0
-    perfect = 0.0 if measure == "backorders" else 1.0
+    measure, value = sla_measure(result.problem), result.evaluation.value or 0.0
+    perfect = measure.perfect
     halved = np.abs(perfect - curve.values) <= abs(perfect - value) / 2
     further = np.flatnonzero(halved & (curve.costs > result.cost))
     if not len(further) or result.cost <= 0:
         return []
     extra, reached = curve.costs[further[0]] - result.cost, curve.values[further[0]]
-    what = {"survival": "risk of a miss", "backorders": "backorders"}.get(measure, "shortfall")
+    what, name = measure.shortfall, measure.name
     several = len(result.problem.operating) > 1 and not binds_fleet(result.problem)
     return [
         f"Halving the {what} would add about {amount(extra)} ({extra / result.cost:.0%}) to the"
-        f" {wording.cost_title(result.problem).lower()}, for {figure(measure, reached)} in place"
-        f" of {figure(measure, value)}, by the model{' at its worst site' if several else ''}."
+        f" {wording.cost_title(result.problem).lower()}, for {figure(name, reached)} in place"
+        f" of {figure(name, value)}, by the model{' at its worst site' if several else ''}."
     ]
 
 

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from evaluators.measures import sla_measure
 from optim import wording
 from optim.reporting.service import binds_fleet, by_margin, check_at, goal_at, value_at
 from optim.reporting.tables import units_bought
 from optim.result import Result
-from optim.wording import CUT_SHORT, TITLES, VERDICTS, amount, counted, figure
+from optim.wording import CUT_SHORT, VERDICTS, amount, counted, figure
 from problems import Problem
 
 NARROW_GAP = 0.05  # a wider one says more of the bound than of the plan
@@ -85,8 +86,8 @@ def recommendation(result: Result) -> str:
 
 def measure_title(problem: Problem) -> str:
     """The SLA's measure, as an axis or a key figure names it."""
-    measure = wording.measure_of(problem)
-    return "Chance of meeting the SLA" if measure == "survival" else TITLES[measure]
+    measure = sla_measure(problem)
+    return measure.long_title or measure.title
 
 
 def key_figures(result: Result) -> list[KeyFigure]:
@@ -97,7 +98,7 @@ def key_figures(result: Result) -> list[KeyFigure]:
     site = None if binds_fleet(problem) else by_margin(evaluation, result.simulation)[0]
     value = value_at(evaluation, site, measure)
     if (goal := goal_at(problem, site)) is not None:
-        bound = "at most" if measure == "backorders" else "at least"
+        bound = "at least" if sla_measure(problem).sign > 0 else "at most"
         figures.append(KeyFigure("Goal", figure(measure, goal), f"{bound}, {_place(result, site)}"))
     if value is not None:
         remark = f"by the model, {_place(result, site)}"

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any, get_args
 
-from problems.contract import SLA, Band, Measure, Objective
+from problems.contract import PROMISES, SLA, Band, Measure, Objective
 from problems.errors import BadValue, shown
 from problems.schema.reading import Entry, Reading
 from problems.schema.values import (
@@ -20,10 +20,11 @@ from problems.schema.values import (
 )
 from problems.units import HOURS
 
-_PROMISES: dict[str, Reader] = {"availability": LEVEL, "probability": SHARE, "target": as_given}
+_GOAL_KEYS: dict[str, Reader] = {"availability": LEVEL, "probability": SHARE, "target": as_given}
+_TARGETS = {"share": SHARE, "count": AMOUNT, "time": DURATION}
 SLA_KEYS: dict[str, Reader] = {
     "measure": choice(*get_args(Measure)),
-    **_PROMISES,
+    **_GOAL_KEYS,
     "period": DURATION,
     "scope": choice("each", "fleet", "pooled"),
 }
@@ -108,18 +109,19 @@ def read_sla(
     if not entry.require("measure"):
         return None
     values, measure = entry.values, entry.values["measure"]
-    values.setdefault("scope", "fleet" if measure == "backorders" else "each")
-    goal = _read_promises(entry, measure)
-    if measure in ("survival", "mission"):
+    promise = PROMISES[measure]
+    values.setdefault("scope", promise.scope)
+    goal = _read_promises(reading, entry, measure)
+    if promise.needs_period:
         entry.require("period")
-    if objective.cost == "contract" and measure != "survival":
+    if objective.cost == "contract" and not promise.on_interval:
         entry.fault("measure", "bands are paid on interval availability", 'Use "survival"')
     elif objective.bands and not entry.has("availability"):
         penalised = [band.level for band in objective.bands if band.penalty]
         values["availability"] = max(penalised, default=min(b.level for b in objective.bands))
-    elif measure == "survival" and objective.cost != "contract":
+    elif promise.on_interval and objective.cost != "contract":
         entry.require("availability")
-    if values["scope"] == "pooled" and measure != "survival":
+    if values["scope"] == "pooled" and not promise.on_interval:
         entry.fault("scope", "only survival can be pooled", 'Use scope = "fleet"')
     uncovered = [site for site in sites if not _read_own_sla(reading, site, values, goal)]
     needs_goal = objective.budget is None and objective.cost != "contract"
@@ -128,29 +130,30 @@ def read_sla(
     return SLA(**values)
 
 
-def _read_promises(entry: Entry, measure: str) -> str:
+def _read_promises(reading: Reading, entry: Entry, measure: str) -> str:
     """Check the keys that depend on the measure, and return the name of its goal."""
-    wanted = ("availability", "probability") if measure == "survival" else ("target",)
-    for key in _PROMISES:
+    promise = PROMISES[measure]
+    wanted = ("availability", "probability") if promise.on_interval else ("target",)
+    for key in _GOAL_KEYS:
         if entry.has(key) and key not in wanted:
             entry.values.pop(key, None)
             cause = f"the measure {measure!r} has no {key}"
             entry.fault(key, cause, f"Give {' and '.join(wanted)}")
     if "target" in entry.values:
-        reader = AMOUNT if measure == "backorders" else SHARE
+        reader = _TARGETS[promise.unit]
         try:
-            entry.values["target"] = reader(entry.values.pop("target"))
+            entry.values["target"] = reader(entry.values.pop("target"), reading.unit_hours)
         except BadValue as bad:
             entry.fault("target", bad.cause, bad.cure)
-    return wanted[-1]
+    return promise.goal_key
 
 
 def _read_own_sla(reading: Reading, site: Entry, common: dict[str, Any], goal: str) -> bool:
     """Whether the site has a goal of its own."""
     if not site.has("sla"):
         return False
-    entry = reading.table(site.values["sla"], site.where("sla"), _PROMISES)
-    _read_promises(entry, common["measure"])
+    entry = reading.table(site.values["sla"], site.where("sla"), _GOAL_KEYS)
+    _read_promises(reading, entry, common["measure"])
     if common["scope"] != "each":
         cause = f"a site has no SLA of its own under scope = {common['scope']!r}"
         site.fault("sla", cause, 'Write scope = "each" in [sla]')

@@ -7,9 +7,9 @@ import pytest
 
 from evaluators import evaluate, simulate
 from evaluators.catalog import MODELS, choose_model, named_model
-from evaluators.evaluation import SCALARS
 from evaluators.family_simulation import FamilySimulation
 from evaluators.interval import Interval
+from evaluators.measures import SCALARS
 from evaluators.simulation import Simulator, verify
 from problems import Allocation, InputError, build, examples, load
 

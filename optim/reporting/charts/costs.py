@@ -65,7 +65,7 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
     axes.set_xlabel(style.literal(wording.cost_title(problem)))
     axes.set_ylabel(measure_title(problem))
     style.number_ticks(axes.xaxis)
-    style.number_ticks(axes.yaxis, share=sla.measure != "backorders")
+    style.number_ticks(axes.yaxis, share=sla.promise.unit == "share")
     style.add_legend(figure, entries)
     return figure
 

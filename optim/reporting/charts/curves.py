@@ -42,7 +42,7 @@ Entries = dict[str, Any]
 def survival(result: Result) -> Figure:
     """The chance of reaching each availability over a period, with the SLA's point."""
     sla = result.problem.sla
-    if sla is None or sla.measure != "survival":
+    if sla is None or not sla.promise.on_interval:
         raise NoChart("the SLA is not on survival")
     return _draw_panels(result, "curve", _finish_survival)
 

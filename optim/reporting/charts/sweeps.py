@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from evaluators.measures import MEASURES
 from optim import wording
 from optim.reporting import cases
 from optim.reporting.cases import MOST_CELLS, MOST_SERIES, is_number, setting, settings_of
@@ -102,7 +103,8 @@ def _outcome(sweep: Sweep, given: str | None) -> str:
 
 
 def _is_share(sweep: Sweep, column: str) -> bool:
-    return column == "gap" or cases.measure_in(sweep, column) not in (None, "backorders")
+    measure = cases.measure_in(sweep, column)
+    return MEASURES[measure].is_share if measure else column == "gap"
 
 
 def _horizontal_axis(axes: Axes, records: list[Record], key: str) -> tuple[Position, bool]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluators.simulation.traffic import traffic_of
+from evaluators.traffic import traffic_of
 from problems import Allocation, build
 
 PERIOD = 120

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from evaluators.simulation import Simulator
-from evaluators.simulation.traffic import traffic_of
+from evaluators.traffic import traffic_of
 from problems import Allocation, build
 from tests.evaluators.simulation.fleets import survival
 

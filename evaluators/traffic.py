@@ -1,4 +1,7 @@
-"""Mean flows with every system up. They size a simulation; no estimate is taken from them."""
+"""Mean flows with every system up. They size a simulation and a mission without a period.
+
+No estimate of service is taken from them.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -96,7 +99,7 @@ def traffic_of(problem: Problem) -> Traffic:
     changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
     changes += [event.time for event in problem.damage]
     return Traffic(
-        transient=bool(changes) or (problem.sla is not None and problem.sla.measure == "mission"),
+        transient=bool(changes) or bool(problem.sla and problem.sla.promise.from_full_start),
         period=stated or _default_period(problem, changes, delays.max(), demand.sum()),
         echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
         peak_use=peak_use,
@@ -124,6 +127,11 @@ def _units_per_ticket(problem: Problem, demand: Floats, sizes: Floats) -> list[F
     waits = problem.subassemblies or any(site.repair_servers for site in problem.sites)
     repaired = together and problem.repair_law == "fixed" and not waits
     return [batch if as_one else np.ones(len(batch)) for as_one in (repaired, together, one_fate)]
+
+
+def horizon_of(problem: Problem) -> float:
+    """The SLA's period; without one, a period that outlasts the last change in the problem."""
+    return (problem.sla and problem.sla.period) or traffic_of(problem).period
 
 
 def _peak(steps: tuple[tuple[float, float], ...], end: float) -> float:
