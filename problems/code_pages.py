@@ -7,6 +7,7 @@ words with the letters of one language.
 
 import io
 import re
+from functools import cache
 from itertools import islice
 
 
@@ -23,9 +24,10 @@ def _common(page: str, first: int, last: int) -> str:
     )
 
 
-def _words() -> dict[str, str]:
+@cache
+def _words() -> dict[str, re.Pattern[str]]:
     """What a word may look like in each page. Of two equal pages, the earlier is taken."""
-    return {
+    words = {
         "cp1252": _latin("äöüß", "àâæçéèêëîïôœùû", "áéíñóúü", "àáâãçéêíóôõú", "àèéìòù", "åäæéöø")
         + f"|(?=.*[áéíóúæ]){_latin('áéíóúýþæöð')}",  # ð, þ and ý alone are Turkish ğ, ş and ı
         "cp1254": _latin("âçğıİöşü"),
@@ -40,6 +42,7 @@ def _words() -> dict[str, str]:
         "cp950": f"[A-Za-z]*[{_common('cp950', 0xA4, 0xC6)}]+",
         "cp932": f"[A-Za-z]*[ぁ-んァ-ヶー{_common('cp932', 0x88, 0x98)}]+|[ｦ-ﾟ]+",
     }
+    return {page: re.compile(word) for page, word in words.items()}
 
 
 _SIGNS = re.compile(
@@ -47,6 +50,7 @@ _SIGNS = re.compile(
     r"|(?<=m)³\b|(?<=[Nn\d])[ºª]"
 )
 _WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f](?:[A-Za-z]|[^\x00-\x7f])*")
+_ALL_ACCENTS = re.compile("[^A-Za-z]{4}|^[^A-Za-z]{2,}$")  # not even French or Polish has these
 _LATIN = ("cp1252", "cp1250", "cp1254", "cp1257")
 EAST_ASIAN = ("cp932", "cp936", "cp949", "cp950")
 _NEARLY = 0.05  # share of words; a list may hold a few from another language
@@ -72,10 +76,10 @@ def likely_pages(data: bytes) -> list[str]:
     return [*ranked, *pages]
 
 
-def _fit(sample: bytes, page: str, word: str) -> float:
+def _fit(sample: bytes, page: str, word: re.Pattern[str]) -> float:
     """The share of the words outside ASCII that some language of the page could spell."""
     words = _WORD.findall(_SIGNS.sub(" ", sample.decode(page, "replace")))
-    # Even in French or Polish, most letters are plain ones.
-    is_accents = re.compile("[^A-Za-z]{4}|^[^A-Za-z]{2,}$" if page in _LATIN else "\0").search
-    spelt = re.compile(word).fullmatch
-    return sum(bool(spelt(w)) and not is_accents(w) for w in words) / len(words) if words else 1.0
+    spelt = [each for each in words if word.fullmatch(each)]
+    if page in _LATIN:
+        spelt = [each for each in spelt if not _ALL_ACCENTS.search(each)]
+    return len(spelt) / len(words) if words else 1.0

@@ -14,6 +14,8 @@ from problems.writing import replacing
 
 HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3A5F", "valign": "vcenter"}
 NARROWEST, WIDEST = 9, 60  # columns, in characters
+LONGEST_TEXT = 32_767  # that a cell can hold
+CUT = " ... [cut short: the CSV file has the whole text]"
 
 
 def write_workbook(path: Path, caption: Sequence[str], tables: Sequence[Table]) -> None:
@@ -63,6 +65,9 @@ def _write_sheet(book: Workbook, caption: Sequence[str], table: Table) -> None:
 
 
 def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+    units = text.encode("utf-16-le", "surrogatepass")  # what Excel counts, two bytes to a unit
+    if len(units) > 2 * LONGEST_TEXT:
+        text = units[: 2 * (LONGEST_TEXT - len(CUT))].decode("utf-16-le", "ignore") + CUT
     if text.startswith("<r>") and text.endswith("</r>"):
         # XlsxWriter would take it for its own markup and write it unescaped.
         sheet.write_rich_string(row, column, *text.partition("r"), *style)

@@ -8,14 +8,20 @@ from typing import Any
 
 from problems.errors import BadValue, shown
 from problems.schema.values import Number, scaled
-from problems.tables.grid import column_letters
+from problems.tables.grid import ERRORS, Formatted, column_letters
 from problems.tables.headers import MONEY, Vocabulary
 from problems.tables.layout import Column, Layout, header_text
-from problems.tables.numerals import NO_VALUE, PLAIN, Numeral, marks_shown, parse_numeral
+from problems.tables.numerals import (
+    NO_VALUE,
+    PLAIN,
+    Numeral,
+    marks_shown,
+    parse_numeral,
+    spreadsheet_error,
+)
 
 # This many numbers like 1,200, and none that says otherwise, are not all chance.
 _PATTERN_OF_THOUSANDS = 5
-_SPREADSHEET_ERRORS = {"#ERROR!", "#UNCALCULATED!", "#N/A", "#REF!", "#VALUE!", "#NAME?"}
 _USUAL_MARK = {",": ".", ";": ","}  # by separator
 
 
@@ -200,8 +206,8 @@ def _number(cell: Any, number: Number) -> Any:
     if isinstance(cell, timedelta) and number.kind == "time":
         return Numeral(cell.total_seconds(), cell.total_seconds(), "seconds")
     _refuse_dates(cell, "Format the column as numbers, and type the value again")
-    if type(cell) is float:
-        return cell
+    if isinstance(cell, float):
+        return float(cell)
     return Number(least=-float("inf"), most=float("inf"))(cell)
 
 
@@ -213,23 +219,27 @@ def _refuse_dates(cell: Any, cure: str) -> None:
 def _name(cell: Any, column: Column) -> Any:
     cure = "Format the column as text, and type the value again"
     _refuse_dates(cell, cure)
+    if isinstance(cell, Formatted):
+        return cell.text
     if isinstance(cell, float):
         if abs(cell) >= 1e15:
             raise BadValue(f"the number {cell:g} has lost its last digits", cure)
         return f"{cell:.15g}"
     if not isinstance(cell, str):
         return cell
-    if cell in _SPREADSHEET_ERRORS and column.key == "name":  # other names must match a known one
-        raise BadValue(f"the cell holds the spreadsheet error {shown(cell)}", "Repair the formula")
+    if cell in ERRORS and column.key in ("name", "class"):  # other names must match a known one
+        raise spreadsheet_error(cell)
     return None if column.key == "parent" and cell.lower() in NO_VALUE else cell
 
 
 def _chances(cell: Any, column: Column) -> Any:
     """One chance or several: "0.5 0.3 0.2", "0,3|0,2", "30%; 20%"."""
     if isinstance(cell, float):
-        cell = repr(cell)
+        cell = repr(float(cell))
     if not isinstance(cell, str):
         return cell
+    if cell in ERRORS:
+        raise spreadsheet_error(cell)
     if cell.lower() in NO_VALUE:
         return None
     text = re.sub(r"\s+%", "%", cell.strip("[]"))

@@ -9,6 +9,33 @@ from problems.limits import MOST_CELLS
 Place = tuple[int, int]  # row and column, from 0
 
 HEADER_SEARCH = 200  # rows with content in which the header is looked for
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that has no stored result
+# As the binary workbook formats number them.
+ERROR_CODES = {
+    0: "#NULL!",
+    7: "#DIV/0!",
+    15: "#VALUE!",
+    23: "#REF!",
+    29: "#NAME?",
+    36: "#NUM!",
+    42: "#N/A",
+}
+ERRORS = {*ERROR_CODES.values(), "#ERROR!", UNCALCULATED}
+
+
+class Formatted(float):
+    """A number that its format shows as other text, such as 00-123. As a name, it is that text."""
+
+    text: str
+
+    def __new__(cls, value: float, text: str) -> "Formatted":
+        number = super().__new__(cls, value)
+        number.text = text
+        return number
+
+
+def error_text(shown: str) -> str:
+    return shown if shown in ERRORS else "#ERROR!"
 
 
 @dataclass
@@ -21,7 +48,7 @@ class Grid:
     encoding_assumed: bool = False
     separator: str | None = None
     is_frame: bool = False
-    hides_errors: bool = False  # a formula's error reads as an empty cell
+    empty_results: set[Place] = field(default_factory=set)  # in xls, maybe never calculated
     # For each cell that a merged cell covers, where that one starts. Covered cells are empty.
     merged: dict[Place, Place] = field(default_factory=dict)
 

@@ -36,7 +36,12 @@ _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|[\s,:_-]+|(?=[/%$€£¥])")
 
 def squashed(header: str) -> str:
     """A header without case, spacing and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", header).casefold())
+    return re.sub(r"[\W_]", "", _narrow(header).casefold())
+
+
+def _narrow(header: str) -> str:
+    """East Asian keyboards type wide brackets and letters: （days） is (days)."""
+    return unicodedata.normalize("NFKC", header)
 
 
 def plain_words(header: str) -> str:
@@ -85,7 +90,7 @@ class Vocabulary:
 
     def meaning(self, header: str) -> Meaning | None:
         if header not in self._seen:
-            self._seen[header] = self._meaning(header) if len(header) < 200 else None
+            self._seen[header] = self._meaning(_narrow(header)) if len(header) < 200 else None
         return self._seen[header]
 
     def _meaning(self, header: str) -> Meaning | None:
@@ -148,6 +153,7 @@ class Vocabulary:
         """The unit in any header that the user has given to `key`."""
         if self.meaning(header) == Meaning(key):
             return ""
+        header = _narrow(header)
         if bracketed := _BRACKETED.fullmatch(header):
             return bracketed[2]
         words = [word for word in _WORD_START.split(header) if word]

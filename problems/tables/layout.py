@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from problems.errors import Findings
-from problems.tables.grid import Grid, column_letters
+from problems.tables.grid import Formatted, Grid, column_letters
 from problems.tables.headers import Unit, squashed
 from problems.units import unit_named
 
@@ -52,6 +52,8 @@ class Choices:
 def header_text(cell: Any) -> str:
     if isinstance(cell, date):
         return f"{cell:%Y-%m-%d}"
+    if isinstance(cell, Formatted):
+        return cell.text
     if isinstance(cell, float) and cell.is_integer():
         return f"{cell:.0f}"
     return " ".join(str(cell).split())

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from statistics import median_low
 
 from problems.errors import listed, shown
 from problems.tables.dates import date_readings
@@ -14,6 +15,7 @@ from problems.tables.recognising import HeaderReader
 
 _IDENTIFIER = re.compile(r"\b(?:ref|reference|no|nr|num|number|id|code|sku|key|unnamed)\b")
 _NOT_OF_A_PART = re.compile(r"\b(?:line|row|serial|order|of|per|supplier|vendor|bin)\b")
+_SAMPLED = 9  # columns that tell how many rows there are; a history may have hundreds
 _NEARLY_ALL = 0.9  # of the rows have a name; the others are notes and totals
 
 
@@ -59,8 +61,8 @@ def settle_name(layout: Layout, reader: HeaderReader) -> None:
 
 
 def _unique_columns(layout: Layout, reader: HeaderReader) -> list[Column]:
-    keyed = [column for column in layout.columns if column.key]
-    rows = max((len(_cells(layout, column)) for column in keyed), default=1)
+    keyed = [column for column in layout.columns if column.key][:_SAMPLED]
+    rows = median_low([len(_cells(layout, column)) for column in keyed] or [1])
     free = (c for c in layout.columns if not (c.key or c.is_ignored or period_kind(c.header)))
     return [
         column

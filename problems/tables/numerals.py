@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from problems.errors import BadValue, shown
 from problems.schema.values import INVISIBLE
+from problems.tables.grid import UNCALCULATED
 
 NO_VALUE = {"", "-", "--", "–", "—", "n/a", "na", "n.a.", "null", "none", "nan"}
 PLAIN = re.compile(r"[0-9]+(?:\.(?:[0-9]{1,2}|[0-9]{4,}))?")
@@ -91,9 +92,16 @@ def parse_numeral(cell: str) -> Numeral | None:
         if readings != [None, None]:
             return Numeral(readings[0], readings[1], unit, currency)
     if cell.startswith("#"):
-        cure = "Repair the formula or type the number, and save the file in a spreadsheet program"
-        raise BadValue(f"the cell holds the spreadsheet error {shown(cell)}", cure)
+        raise spreadsheet_error(cell)
     raise BadValue(f"{shown(cell)} cannot be read as a number", "Type the number alone")
+
+
+def spreadsheet_error(cell: str) -> BadValue:
+    if cell == UNCALCULATED:
+        cure = "Open the file in a spreadsheet program, recalculate it and save it"
+        return BadValue("the cell holds a formula that was never calculated", cure)
+    cure = "Repair the formula or type the value"
+    return BadValue(f"the cell holds the spreadsheet error {shown(cell)}", cure)
 
 
 def _digits(digits: str, mark: str) -> str:

@@ -13,7 +13,7 @@ from problems.tables.grid import is_blank, too_many_rows
 from problems.tables.layout import TEXTS, Column, Layout, header_text
 from problems.tables.recognising import HeaderReader
 
-_RULE = re.compile(r"[-=_+: ]*")
+_RULE = re.compile(r"[-=_+: ]*|```[a-z]*")
 _ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
 
 
@@ -87,7 +87,7 @@ def _skip_note(layout: Layout, number: int, note: Any) -> None:
 
 
 def _is_furniture(row: list[Any], cells: list[str], header: list[Any]) -> bool:
-    if cells[0][0] in "-=_+":
+    if cells[0][0] in "-=_+`":
         return all(_RULE.fullmatch(cell) for cell in cells)
     if cells[0][0] == "#" and len(cells) == 1:
         return cells[0].startswith("# ")
@@ -134,7 +134,7 @@ def read_rows(layout: Layout, reader: HeaderReader, rows: list[int]) -> Iterator
     values = CellReader(layout, reader.vocabulary, reader.unit_hours).read(rows, used)
     readers = [(c, c.key or "", reader.vocabulary.readers[c.key or ""]) for c in used]
     _question_encoding(layout, values)
-    _question_hidden_errors(layout, [c for c in used if c.key != "description"], len(rows))
+    _question_empty_results(layout, [c for c in used if c.key != "description"], rows)
     layout.rows_read = len(rows)
     for number, cells in zip(rows, zip(*values, strict=True), strict=False):
         given: dict[str, Any] = {}
@@ -165,11 +165,11 @@ def _as_typed(cause: str, converted: Any, typed: Any) -> str:
     return f"{text} is negative" if is_of_number and text.startswith("-") else cause
 
 
-def _question_hidden_errors(layout: Layout, columns: list[Column], rows: int) -> None:
-    if layout.grid.hides_errors:
-        gaps = (shown(column.header) for column in columns if column.filled < rows)
-        cause = "an xls file shows a formula's error as an empty cell, and there are some under"
-        layout.findings.warn_of(gaps, cause, "Save it as xlsx to have them checked")
+def _question_empty_results(layout: Layout, columns: list[Column], rows: list[int]) -> None:
+    if empty := layout.grid.empty_results:
+        places = (layout.place(n, c) for n in rows for c in columns if (n, c.index) in empty)
+        cause = "in an xls file, a formula that was never calculated looks like the empty text in"
+        layout.findings.warn_of(places, cause, "They are taken as empty; recalculate to be sure")
 
 
 def _question_encoding(layout: Layout, values: list[list[Any]]) -> None:

@@ -4,16 +4,24 @@ import copy
 import json
 import os
 import random
+import re
 import tomllib
+import zipfile
+from collections import Counter
 from contextlib import suppress
-from datetime import date, time
+from datetime import date, time, timedelta
 from pathlib import Path
 
 import pytest
 
 from problems import InputError, build, load, load_stock, to_dict
+from problems.errors import BadValue
+from problems.tables.dates import month_span, settle_dates
+from problems.tables.numerals import parse_numeral
+from problems.tables.periods import is_newest_first, period_hours, period_kind
+from problems.tables.workbooks.formats import as_shown
 from tests.problems.small import small
-from tests.problems.tables.books import HEADER, ROWS, write_ods, write_xlsx
+from tests.problems.tables.books import SAVED, rewritten
 
 ROUNDS = int(os.environ.get("SPAREOPT_FUZZ_ROUNDS", "300"))  # raise it for a longer search
 FOLDER = Path(__file__).parent / "format_1"
@@ -41,6 +49,15 @@ WORDS = [
     ),
     *("pump", "card", "depot", "base", "hub-1", "port", "port/small", "small", "Total", "name"),
     *("price", "mtbf (%)", "nrts", "2024", "Jan 2024", "2024-13-45", "P1", "per 0 h", "rate", "%"),
+]
+PIECES = [
+    *"01.,-/:' e()%€$TZQW年٣²½\xa0",
+    *("12", "31", "99", "2024", "000", "45300", "E+", "Jan", "mai", "st", "9" * 30),
+]
+MARKUP = [
+    *("0", "-1", "2", "1e999", "nan", "4294967296", "9" * 20),
+    *("A0", "A1", "XFD1048576", "A1:XFD1048576", "E3:A1"),
+    *("", "e", "str", "b", "d", "date", "time", "percentage", "0%", "d-mmm", "<f>1</f>", "é"),
 ]
 VALUES = [
     *WORDS,
@@ -119,8 +136,8 @@ def test_any_problem_file(tmp_path):
     assert outcomes == {True, False}
 
 
-def changed_tables(text, separator, path):
-    for seed in range(ROUNDS):
+def changed_tables(text, separator, path, rounds=ROUNDS):
+    for seed in range(rounds):
         generator = random.Random(seed)
         if seed % 3:
             path.write_bytes(with_changed_cells(text, separator, generator))
@@ -149,19 +166,82 @@ def test_any_stock_table(tmp_path):
     assert all(plan.stock.min() >= 0 and plan.order_sizes.min() >= 1 for plan in plans)
 
 
-@pytest.mark.parametrize("kind", ["xlsx", "ods", "xls"])
-def test_any_damaged_workbook(tmp_path, kind):
-    path = tmp_path / f"parts.{kind}"
-    if kind == "xls":
-        data = (Path(__file__).parent / "tables/parts.xls").read_bytes()
-    else:
-        writer = write_xlsx if kind == "xlsx" else write_ods
-        data = writer(path, {"Parts": [HEADER, *ROWS]}).read_bytes()
-    outcomes = set()
-    for seed in range(ROUNDS // 3):
-        generator, damaged = random.Random(seed), bytearray(data)
+def test_any_log(tmp_path):
+    text = "P/N,Date,Qty,Where\npump,13/01/2024,2,ship\npump,5 Feb 24,-1,ship-1\nfan,2024-03-09,1,"
+    items = [{"name": "pump", "price": 1, "lead_time": 9}]
+    paths = changed_tables(text, ",", tmp_path / "log.csv", ROUNDS // 3)
+    histories = ({"log": {"file": path, "site": "D"}} for path in paths)
+    assert {loads_soundly(small, items=items, history=each) for each in histories} == {True, False}
+
+
+def test_any_stacked_header(tmp_path):
+    text = ",Unit,Lead,2023,,2024\nRef no,cost,time,Nov,Dec,Jan\n,EUR,(days),,,\nA,1,2,0,9,-1"
+    paths = changed_tables(text, ",", tmp_path / "parts.csv", ROUNDS // 3)
+    assert {loads_soundly(small, items=path) for path in paths} == {True, False}
+
+
+def pieced(pieces, generator):
+    return "".join(generator.choices(pieces, k=generator.choice([1, 2, 3, 5, 8, 40])))
+
+
+def test_any_number_date_or_format():
+    generator, read = random.Random(0), Counter()
+    for _ in range(10 * ROUNDS):
+        text = pieced(PIECES, generator)
+        with suppress(BadValue):
+            read["numbers"] += parse_numeral(text) is not None
+        read["dates"] += isinstance(settle_dates([text, "2024-01-31"])[0], date)
+        read["periods"] += bool(period_kind(text))
+        period_hours([text, text])
+        is_newest_first([text, "2024"])
+        month_span(text)
+        if shown := as_shown(pieced([*'00#?.,;-"\\_*[]% ', "[<5]", "[$€-407]"], generator)):
+            read["formats"] += shown(generator.choice([0, 7, 1.5, 1e14, -1, 1e-9, "x"])) is not None
+    assert all(read[kind] for kind in ("numbers", "dates", "periods", "formats"))
+
+
+def test_any_day_reads_back_in_every_spelling():
+    generator = random.Random(0)
+    for spelling in ("%Y-%m-%d", "%d.%m.%Y", "%m/%d/%y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"):
+        days = [date(2020, 1, 1) + timedelta(generator.randrange(2000)) for _ in range(ROUNDS)]
+        assert settle_dates(day.strftime(spelling) for day in days) == days
+
+
+def with_changed_markup(data, generator):
+    """Mostly still well-formed, so that the reading gets past the XML parser."""
+    spots = list(re.finditer(rb'(?<==")[^"]*|(?<=>)[^<]+|<[^<>]*/>', data))
+    if not spots or generator.random() < 0.2:
+        return with_changed_bytes(data, generator)
+    spot = generator.choice(spots)
+    word = generator.choice([*MARKUP, generator.choice(spots)[0].decode("latin-1")])
+    return data[: spot.start()] + word.encode() + data[spot.end() :]
+
+
+def damaged_workbook(book, path, generator):
+    if book.suffix == ".xls" or generator.random() < 0.1:
+        data = bytearray(book.read_bytes())
         for _ in range(3):
-            damaged[generator.randrange(len(data))] = generator.randrange(256)
-        path.write_bytes(damaged)
-        outcomes.add(loads_soundly(small, items=path))
-    assert False in outcomes
+            data[generator.randrange(len(data))] = generator.choice(
+                [0, 1, 255, generator.randrange(256)]
+            )
+        path.write_bytes(data)
+        return path
+    with zipfile.ZipFile(book) as parts:
+        names = [
+            n for n in parts.namelist() if re.search("sheet|content|styles|workbook|shared", n)
+        ]
+    target = generator.choice(names + [name for name in names if "sheet1" in name] * 3)
+    return rewritten(
+        book,
+        path,
+        lambda name, data: with_changed_markup(data, generator) if name == target else data,
+    )
+
+
+@pytest.mark.parametrize(
+    "file", ["merged.xlsx", "nsn.xlsx", "error.xlsb", "zeros.ods", "formats.xls"]
+)
+def test_any_damaged_workbook(tmp_path, file):
+    generators = map(random.Random, range(ROUNDS // 6))
+    paths = (damaged_workbook(SAVED / file, tmp_path / file, each) for each in generators)
+    assert False in {loads_soundly(small, items=path) for path in paths}

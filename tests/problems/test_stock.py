@@ -140,7 +140,9 @@ def test_a_folder_stands_for_its_stock_file(tmp_path):
     assert load_stock(problem, tmp_path) == plan
 
 
-@pytest.mark.parametrize("top", ["depot", "base", "=1+1", "007"])
+@pytest.mark.parametrize(
+    "top", ["depot", "base", "=1+1", "007", "site", "stock", "Item", "Total stock", "Price"]
+)
 def test_the_tables_of_a_run_read_back(tmp_path, top):
     from optim.reporting.tables import allocation_table, purchase_table
     from optim.reporting.workbook import write_workbook
@@ -155,7 +157,10 @@ def test_the_tables_of_a_run_read_back(tmp_path, top):
     write_csv(tmp_path / "wide.csv", [c.title for c in tables[1].columns], tables[1].rows)
     assert load_stock(problem, tmp_path / "plan.xlsx") == plan
     assert load_stock(problem, tmp_path / "wide.csv") == plan
-    assert "stock.csv" in refusal(load_stock, problem, tmp_path / "plan.xlsx", sheet="Purchases")
+    if top != "Price":
+        assert "stock.csv" in refusal(
+            load_stock, problem, tmp_path / "plan.xlsx", sheet="Purchases"
+        )
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from python_calamine import CalamineWorkbook
 
 from optim import report, solve
 from optim.reporting import save_tables
+from problems import load_stock
 from tests.optim.small_fleet import HOSTILE, ITEMS, SITES, fleet, renamed
 
 
@@ -65,3 +66,23 @@ def test_descriptions_follow_the_names_and_stay_text(tmp_path):
     page = report(result, tmp_path, time_limit=0).read_text("utf-8")
     assert html.escape(HOSTILE[1]) in page
     assert HOSTILE[1] not in page
+
+
+def test_sites_may_be_named_like_the_columns(tmp_path):
+    names = ["site", "stock", "Item", "Total stock"]
+    sites = [{"name": name, "parent": "depot", "systems": n} for n, name in enumerate(names, 1)]
+    floors = [{"item": "pump", "site": s["name"], "min_stock": s["systems"]} for s in sites]
+    result = saved(tmp_path, sites=[SITES[0], *sites], overrides=floors)
+    assert result.allocation.stock[:, 1:].any()
+    for file in ("allocation.csv", "plan.xlsx"):
+        assert load_stock(result.problem, tmp_path / file) == result.allocation
+
+
+def test_text_too_long_for_a_cell_says_that_it_is_cut(tmp_path):
+    text = "🔧" * 20_000  # Excel counts each of these twice
+    saved(tmp_path, items=[ITEMS[0] | {"description": text, "min_stock": 1}])
+    sheet = CalamineWorkbook.from_path(tmp_path / "plan.xlsx").get_sheet_by_name("Purchases")
+    cell = sheet.to_python()[-1][1]
+    assert cell.endswith("the CSV file has the whole text]")
+    assert len(cell.encode("utf-16-le")) // 2 in (32_766, 32_767)
+    assert records(tmp_path / "purchases.csv")[0]["Description"] == text

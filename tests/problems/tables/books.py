@@ -1,10 +1,12 @@
 """The clean parts list, and workbooks to hold it."""
 
 import zipfile
+from pathlib import Path
 from xml.sax.saxutils import escape
 
 import xlsxwriter
 
+SAVED = Path(__file__).with_name("workbooks")  # small synthetic lists, each with one trap
 HEADER = ["name", "price", "mtbf", "repair_time", "base_repair", "base_repair_time"]
 ROWS = [
     ["00123", 1200.5, 36700, 1080, 0.3, 48],
@@ -27,6 +29,14 @@ def write_xlsx(path, sheets):
                         sheet.write_formula(row, column, cell[0], None, cell[1])
                     else:
                         sheet.write(row, column, cell[0], book.add_format({"num_format": cell[1]}))
+    return path
+
+
+def rewritten(book, path, change):
+    """A copy of a zipped workbook, with each part as `change(name, content)` gives it."""
+    with zipfile.ZipFile(book) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(name, old.read(name)))
     return path
 
 
