@@ -4,6 +4,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from threading import Lock
 from typing import Any
+from weakref import WeakValueDictionary
 
 MOST_BYTES = 280 * 2**20
 
@@ -11,7 +12,9 @@ MOST_BYTES = 280 * 2**20
 class Cache:
     """Safe to use from several threads."""
 
-    def __init__(self) -> None:
+    def __init__(self, most_bytes: int = MOST_BYTES) -> None:
+        self._most_bytes = most_bytes
+        self._making: WeakValueDictionary[Hashable, Any] = WeakValueDictionary()  # a lock each
         self._kept: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
         self._bytes = 0
         self._lock = Lock()
@@ -20,15 +23,18 @@ class Cache:
         return key in self._kept
 
     def get(self, key: Hashable, make: Callable[[], tuple[Any, int]]) -> Any:
-        """`make` returns the thing and its size in bytes."""
+        """`make` returns the thing and its size in bytes. Threads that need it too wait for it."""
         with self._lock:
             if key in self._kept:
                 self._kept.move_to_end(key)
                 return self._kept[key][0]
-        made = make()
-        with self._lock:
-            if self._kept.setdefault(key, made) is made:
-                self._bytes += made[1]
-            while self._bytes > MOST_BYTES:
-                self._bytes -= self._kept.popitem(last=False)[1][1]
+            making = self._making.setdefault(key, Lock())
+        with making:
+            made = self._kept.get(key) or make()
+            with self._lock:
+                if key not in self._kept:
+                    self._kept[key] = made
+                    self._bytes += made[1]
+                while self._bytes > self._most_bytes:
+                    self._bytes -= self._kept.popitem(last=False)[1][1]
         return made[0]

@@ -2,26 +2,27 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from evaluators.guide import Guide
 from evaluators.interval.binning import binned, moments, tilt_to
 from evaluators.interval.cache import Cache
 from evaluators.interval.overlap import statistics
+from evaluators.interval.sample_sizes import sample_sizes
 from evaluators.interval.sampler import Sample, Sampler
 from evaluators.interval.scale import Scale
+from evaluators.stopping import CutShort, raise_if_cut_short
 from problems import Problem
 from problems.arrays import Floats, Ints
 
-FAILURES = 6e6  # sampled for one plan, where the bounds below allow
-SLOWER = 3  # the general kernel, beside an event trace
-FAILURES_PER_FAMILY = 3e4, 4e6
-PERIODS = 4e3, 2e5
-FEWEST_PERIODS = 100
-AMPLE_FAILURES, AMPLE_PERIODS = 2e5, 4e4  # a family that has both needs no more
 CORRELATION = 2.0  # variance of a sampled mean, over what independent periods would give
 MOST_DOUBT = 0.15
+KEPT_BYTES = 2**30  # of distributions; one that was dropped is sampled again, with the same result
+OVERHEAD = 2000  # bytes of a distribution's Python objects
+QUANTILES = (np.arange(32) + 0.5) / 32  # that stand for a distribution which was not sampled
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,11 @@ class Distribution:
     missing: Floats  # [member, site]
     demanded: Floats  # [site]
     unfilled: Floats
+    sampled: bool  # False if the time was up, so that it rests on the steady-state model alone
+
+    @property
+    def nbytes(self) -> int:
+        return OVERHEAD + sum(getattr(field, "nbytes", 0) for field in vars(self).values())
 
 
 class Distributions:
@@ -51,21 +57,52 @@ class Distributions:
         by_item = self.sampler.networks.unit_rates.sum(axis=1) * self.scale.period
         rates = np.array([by_item[list(family)].sum() for family in problem.families])
         plain = self.sampler.networks.plain and not problem.subassemblies
-        budget = FAILURES if plain else FAILURES / SLOWER
-        self.periods = _periods(rates, budget, len(problem.operating), effort)
+        resupply = np.array(list(map(self.sampler.networks.resupply_time, problem.families)))
+        sites = len(problem.operating)
+        self.sizes = sample_sizes(rates, resupply / self.scale.period, plain, sites, effort)
         self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
         self._labellings: dict[bytes, Ints] = {}
-        self._known: dict[tuple[int, bytes], Distribution] = {}
+        self._known = Cache(KEPT_BYTES)
 
     def of(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Distribution:
-        key = family, stock.tobytes() + lots.tobytes() + exposure.tobytes()
-        if key not in self._known:
-            self._known[key] = self._compute(family, stock, lots, exposure)
-        return self._known[key]
+        """Once the work is cut short, a new one raises `CutShort` or, if it must, is estimated."""
+        members, option = self.problem.families[family], (stock, lots, exposure)
 
-    def _compute(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Distribution:
-        members = self.problem.families[family]
-        sample = self.sampler.run(members, stock, lots, exposure, self.periods[family])
+        def make() -> tuple[Distribution, int]:
+            sample = self.sampler.run(members, *option, self.sizes[family])
+            distribution = self._compute(family, *option, sample)
+            return distribution, distribution.nbytes
+
+        try:
+            key = family, stock.tobytes() + lots.tobytes() + exposure.tobytes()
+            return cast(Distribution, self._known.get(key, make))
+        except CutShort:
+            raise_if_cut_short()
+            return self._compute(family, *option, None)
+
+    def notes(self, each: list[Distribution]) -> tuple[str, ...]:
+        """What to tell of one plan's distributions."""
+        short = [family for family, size in enumerate(self.sizes) if size.short]
+        unsampled = [family for family, one in enumerate(each) if not one.sampled]
+        causes = {
+            "Demand is too high for a full sample of": short,
+            "The search was stopped before it could sample": unsampled,
+        }
+        return tuple(
+            f"{cause} {self._named(families)}, so interval's figures are rough."
+            for cause, families in causes.items()
+            if families
+        )
+
+    def _named(self, families: list[int]) -> str:
+        name = self.problem.items[self.problem.families[families[0]][0]].name
+        return repr(name) + (f" and {len(families) - 1:,} more" if len(families) > 1 else "")
+
+    def _compute(
+        self, family: int, stock: Ints, lots: Ints, exposure: Floats, sample: Sample | None
+    ) -> Distribution:
+        members, sampled = self.problem.families[family], sample is not None
+        sample = sample or self.sampler.blank(members)
         by_account = self._labels(stock, exposure)
         labels = by_account[self._accounts]
         alike = np.bincount(labels)
@@ -77,7 +114,9 @@ class Distributions:
         guessed[labels] = self._guess(family, stock)
         means = _blend(sums, sizes, guessed, self._doubt(family, lots, guessed.max()))
         unseen = self._accounts[((sums[:, 0] == 0) & (means > 0))[labels]]
-        if len(unseen):
+        if not sampled:
+            accounts, shares = self._unsampled(means[labels])
+        elif len(unseen):
             accounts = np.append(accounts, unseen.astype(accounts.dtype))
             shares = np.append(shares, np.full(len(unseen), self._typical_outage(members)))
 
@@ -105,6 +144,7 @@ class Distributions:
             self._missing(sample, correction),
             sample.demanded,
             sample.unfilled,
+            sampled,
         )
 
     def _labels(self, stock: Ints, exposure: Floats) -> Ints:
@@ -139,6 +179,8 @@ class Distributions:
             return 0.5
         if len(problem.sites) == 1:
             return 0.0
+        if self.sizes[family].short:  # in a long pipeline, what follows is no small error
+            return 1.0
         # It ignores that a down unit sends nothing to the depot, and that shipments overtake.
         doubt = 0.01 * (problem.ship_law != "fixed")
         if problem.while_down == "others":
@@ -158,6 +200,19 @@ class Distributions:
         resupply = max(item.repair_time, item.lead_time, self.sampler.networks.ship_times.max()) / 8
         return float(np.clip(resupply / self.scale.period, 1e-3, 1) / self.problem.systems.max())
 
+    def _unsampled(self, means: Floats) -> tuple[Ints, Floats]:
+        """Accounts and shares of periods with down time, from each row's mean share m alone.
+
+        Take a Poisson number of exponential outages of the typical share d, so n = m / d of them.
+        Given any, their sum has the mean m / (1 - exp(-n)), and is about gamma of shape n / 2.
+        """
+        rows = np.flatnonzero(means > 0)
+        outages = (means / self.scale.outage_shares)[rows, None]
+        shares = gammaincinv(np.maximum(outages / 2, 1), QUANTILES)
+        shares *= means[rows, None] / -np.expm1(-outages) / shares.mean(axis=1, keepdims=True)
+        accounts = np.repeat(self._accounts[rows], len(QUANTILES)).astype(np.int32)
+        return accounts, np.minimum(shares, 1).ravel()
+
     def _missing(self, sample: Sample, correction: Floats) -> Floats:
         """Backorders, moved as far as the blend moved the systems down."""
         operating = self.problem.operating
@@ -172,19 +227,12 @@ def _completed(masses: Floats, ever_down: Floats) -> Floats:
     return masses[:, : np.flatnonzero(masses.any(axis=0)).max(initial=0) + 1].copy()
 
 
-def _periods(rates: Floats, budget: float, sites: int, effort: float) -> list[int]:
-    """How long to follow each family. Those that fail more often get more of the failures."""
-    rates = np.maximum(rates, 1e-12)
-    least, most = FAILURES_PER_FAMILY
-    failures = max(budget / len(rates), least) * np.sqrt(rates) / np.sqrt(rates).mean()
-    ample = rates * max(AMPLE_PERIODS, PERIODS[1] / sites)
-    failures = np.minimum(failures, np.maximum(ample, AMPLE_FAILURES))
-    periods = np.minimum(np.clip(failures / rates, *PERIODS), most / rates)
-    return np.maximum(effort * periods, FEWEST_PERIODS).astype(int).tolist()
-
-
 def _blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: float) -> Floats:
-    """The mean down share: sample and guess, each weighted by the other's variance."""
+    """The mean down share: sample and guess, each weighted by the other's variance.
+
+    The guess g has the weight v / (v + doubt^2), where v is the sample's variance over g^2
+    (inverse-variance weighting).
+    """
     sampled = sums[:, 1] / sizes
     with np.errstate(divide="ignore", invalid="ignore"):
         # Judged at the guessed mean, or else a lucky sample would also seem a precise one.

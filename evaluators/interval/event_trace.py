@@ -22,10 +22,9 @@ from evaluators.interval.chance import (
     shipping,
 )
 from evaluators.interval.outages import book, can_fail, mark
-from evaluators.interval.records import FAILURE, RETURN
+from evaluators.interval.records import DISORDERED, FAILURE, FULL, RETURN
 
-RING = 128  # units on their way to one site; a power of two
-LAST = RING - 1
+MOST_OVERTAKEN = 128  # by one unit on its way to a site; beyond that a heap is quicker
 
 
 @step
@@ -95,16 +94,19 @@ def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[An
 
 @step
 def _send(run: Any, stores: Any, arrivals: Any, site: int, time: float) -> None:
-    store = stores[site]
+    """Insert a unit into its site's ring of arrivals, whose length is a power of two."""
+    store, last = stores[site], arrivals.shape[1] - 1
     slot = store.last_arrival
     store.last_arrival += 1
-    if slot - store.next_arrival == RING:
-        run.overflow = 1
+    if slot - store.next_arrival > last:
+        run.overflow |= FULL
         return
-    while slot > store.next_arrival and arrivals[site, (slot - 1) & LAST] > time:
-        arrivals[site, slot & LAST] = arrivals[site, (slot - 1) & LAST]
+    while slot > store.next_arrival and arrivals[site, (slot - 1) & last] > time:
+        arrivals[site, slot & last] = arrivals[site, (slot - 1) & last]
         slot -= 1
-    arrivals[site, slot & LAST] = time
+    arrivals[site, slot & last] = time
+    if store.last_arrival - slot > MOST_OVERTAKEN:
+        run.overflow |= DISORDERED
 
 
 @step
@@ -113,16 +115,16 @@ def _catch_up(
 ) -> None:
     """Take in what has reached a site since its last failure."""
     stores, arrivals, waiting = rings
-    store, point = stores[site], points[site]
+    store, point, last = stores[site], points[site], arrivals.shape[1] - 1
     while store.next_arrival < store.last_arrival:
-        time = arrivals[site, store.next_arrival & LAST]
+        time = arrivals[site, store.next_arrival & last]
         if time > now:
             break
         store.next_arrival += 1
         if store.first_waiting == store.last_waiting:
             point.on_hand += 1
             continue
-        failure = failures[waiting[site, store.first_waiting & LAST]]
+        failure = failures[waiting[site, store.first_waiting & last]]
         store.first_waiting += 1
         point.waited += max(time, 0.0) - max(failure.time, 0.0)
         mark(run, points, fleet, ledger, failure.position, time, -1)
@@ -134,13 +136,16 @@ def replay(
 ) -> None:
     """Run through an event trace, or until a ring overflows.
 
+    The top site serves first come, first served, so its k-th return to find orders owed ships the
+    k-th of those. A base's arrivals matter only at its next failure, and are taken in then.
+
     `notes` are scratch: whether each failure took place, and the orders that the top site owes.
     """
     run, top, positions = settings[0], points[0], fleet[0]
     failures, returns = trace
     happened, owed = notes
     stores, arrivals, waiting = rings
-    end = run.periods * run.period
+    end, last = run.periods * run.period, arrivals.shape[1] - 1
     back = first_owed = last_owed = 0
     for number in range(len(failures) + 1):
         now = failures[number].time if number < len(failures) else end
@@ -168,8 +173,8 @@ def replay(
             point.on_hand -= 1
         else:
             point.unfilled += 1
-            run.overflow |= store.last_waiting - store.first_waiting == RING
-            waiting[site, store.last_waiting & LAST] = number
+            run.overflow |= FULL * (store.last_waiting - store.first_waiting > last)
+            waiting[site, store.last_waiting & last] = number
             store.last_waiting += 1
             mark(run, points, fleet, ledger, failure.position, now, 1)
         if failure.local or top.on_hand > 0:

@@ -9,11 +9,15 @@ from math import ceil
 import numpy as np
 
 from evaluators.interval import records
+from evaluators.interval.sample_sizes import SampleSize
 from evaluators.network.flows import Flows, failure_rates, flows_of
-from problems import Problem
+from problems import InputError, Problem
 from problems.arrays import Floats
+from problems.errors import Fault
 
 WARM_UP = 8  # in the family's longest mean resupply time
+LONGEST_WARM_UP = 2e7  # units demanded; one item within the limit on pipelines needs fewer
+MOST_INSTALLED = 20_000_000  # units of one family, at 56 bytes each
 OTHER_JOBS = 64  # quantiles of the other families' mean repair times that a shop draws from
 
 
@@ -50,8 +54,26 @@ class FamilyNetworks:
         star = len(problem.sites) == 1 or not (problem.systems[0] or problem.parents.max())
         self.plain = star and not self.pooled and not servers
 
-    def of(self, family: tuple[int, ...], periods: int) -> FamilyNetwork:
+    @cached_property
+    def _longest_times(self) -> Floats:
+        column, operating = self.problem.column, self.problem.systems > 0
+        at_top = column("repair_time")[:, :1]
+        below = column("hub_repair_time")[:, 1:], column("base_repair_time")[:, operating]
+        times = at_top, *below, column("lead_time"), column("replace_time")
+        longest = np.max([each.max(axis=1, initial=0) for each in times], axis=0)
+        return np.maximum(longest, self.ship_times.max())
+
+    def resupply_time(self, family: tuple[int, ...]) -> float:
+        """The longest mean time of any step, once for each member that may have to wait for it."""
+        return float(len(family) * self._longest_times[list(family)].max())
+
+    def of(self, family: tuple[int, ...], size: SampleSize) -> FamilyNetwork:
         points = self._points(family)
+        if (points["systems"] * np.maximum(points["quantity"], 1)).sum() > MOST_INSTALLED:
+            name = self.problem.items[family[0]].name
+            cause = f"interval cannot follow over {MOST_INSTALLED:,} installed units of {name!r}"
+            cure = "Count the item in packs, or plan part of the fleet"
+            raise InputError(Fault(cause, cure, file=self.problem.source))
         links = self._links(family, points)
         batch_reach, rates = self._batches(family, points)
         sources = np.zeros(np.count_nonzero(rates), records.SOURCE)
@@ -60,7 +82,7 @@ class FamilyNetworks:
         sources["reach"][-1:] = 1.0
         plain = len(family) == 1 and not len(batch_reach) and not points["replace_time"].any()
         return FamilyNetwork(
-            self._settings(family, points, rates.sum(), periods),
+            self._settings(family, rates.sum(), size),
             points,
             sources,
             links,
@@ -122,20 +144,18 @@ class FamilyNetworks:
                 rates[at] /= np.arange(1, len(sizes) + 1) @ sizes
         return np.array(tables, dtype=float), rates
 
-    def _settings(
-        self, family: tuple[int, ...], points: np.ndarray, rate: float, periods: int
-    ) -> np.ndarray:
-        problem = self.problem
-        times = ("own_time", "relay_time", "lead_time", "replace_time", "ship_time")
-        longest = len(family) * max(points[name].max() for name in times)
+    def _settings(self, family: tuple[int, ...], rate: float, size: SampleSize) -> np.ndarray:
+        problem, stretch = self.problem, self.period / size.split
+        affordable = LONGEST_WARM_UP / max(self.unit_rates[list(family)].sum(), 1e-12)
+        warm_up = min(WARM_UP * self.resupply_time(family), affordable)
         # Keyed by name, so that the order of the parts list does not change an answer.
         name = zlib.crc32(problem.items[family[0]].name.encode(errors="replace"))
         values = {
             "key": np.random.SeedSequence([self.seed, name]).generate_state(1, np.uint64)[0] >> 1,
             "rate": rate,
-            "period": self.period,
-            "periods": periods,
-            "warm_up": ceil(WARM_UP * longest / self.period) + periods // 100,
+            "period": stretch,
+            "periods": size.stretches,
+            "warm_up": ceil(warm_up / stretch) + size.stretches // 100,
             "sites": len(problem.sites),
             "ship_distribution": records.SHIP_DISTRIBUTIONS[problem.ship_law],
             "ship_spread": problem.ship_spread,

@@ -18,6 +18,7 @@ from evaluators.interval.chance import (
     uniform,
 )
 from evaluators.interval.outages import book, can_fail, mark
+from evaluators.interval.records import FULL
 
 # What a waiting demand is for: an early unit of a batch, the unit that completes a position, a
 # child site's order, or a parent's repair.
@@ -29,7 +30,7 @@ LOOK_BACK = 48  # other families' jobs that a shop replays before each of this f
 def _schedule(run: Any, events: Any, time: float, target: int) -> None:
     slot = run.events
     if slot == len(events):
-        run.overflow = 1
+        run.overflow = FULL
         return
     run.events += 1
     while slot > 0 and events[(slot - 1) >> 1].time > time:
@@ -112,7 +113,7 @@ def _demand(
         return
     index = run.free_claim
     if index == len(claims):
-        run.overflow = 1
+        run.overflow = FULL
         return
     claim = claims[index]
     run.free_claim = claim.next
@@ -197,15 +198,26 @@ def _reorder(run: Any, events: Any, points: Any, now: float) -> None:
 
 # Nothing allocates, and reference counts would take most of the time.
 @partial(compiled, _nrt=False)
-def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) -> None:
-    """Run from the warm-up to the last period, or until a pool overflows."""
+def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any, steps: int) -> bool:
+    """Run from the warm-up to the last period, or until a pool overflows.
+
+    Would-be failures are one Poisson stream, thinned by what is down. Arrivals and the ends of
+    repairs wait in a binary heap. After about `steps` events it returns False, and the next call
+    goes on from there.
+    """
     run = settings[0]
     points, sources, links, batch_reach = network
     events, positions = queues[0], fleet[0]
     end = run.periods * run.period
-    failures, key = 0, derive(np.uint64(run.key), 0)
-    next_failure = -run.warm_up * run.period + exponential(key, 0) / run.rate
+    failures, next_failure = run.failures, run.next_failure
+    key = derive(np.uint64(run.key), failures)
+    if failures == 0:
+        next_failure = -run.warm_up * run.period + exponential(key, 0) / run.rate
     while not run.overflow:
+        if steps <= 0:
+            run.failures, run.next_failure = failures, next_failure
+            return False
+        steps -= 1
         due = run.events > 0 and events[0].time <= next_failure
         now = events[0].time if due else next_failure
         if now >= end:
@@ -227,6 +239,7 @@ def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) ->
                 and uniform(key, 4) >= batch_reach[point.first_batch + units - 1]
             ):
                 units += 1
+            steps -= units - 1
             point.demanded += units
             point.unfilled += max(units - point.on_hand, 0)
             last, fitting = PART, 0.0
@@ -248,3 +261,4 @@ def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any) ->
         next_failure += exponential(key, 0) / run.rate
     for account in range(run.sites + 1):
         book(run, ledger, account, end, 0)
+    return True

@@ -39,11 +39,12 @@ RETURN = np.dtype([("time", "f8"), ("failure", "i4")])
 # A site's two rings in a replay: the units on their way, and the failures that wait for one.
 STORE = _record("", "next_arrival last_arrival first_waiting last_waiting")
 SETTINGS = _record(
-    "rate period ship_spread",
+    "rate period ship_spread next_failure",
     "key warm_up periods sites ship_distribution fixed_repair while_down unit_inspection "
-    "in_multiples pooled events free_claim booked overflow",
+    "in_multiples pooled failures events free_claim booked overflow",
 )
 
+FULL, DISORDERED = 1, 2  # the bits of `overflow`: more room helps only the first
 FIXED, EXPONENTIAL, UNIFORM = 0, 1, 2
 SHIP_DISTRIBUTIONS = {"fixed": FIXED, "exponential": EXPONENTIAL, "uniform": UNIFORM}
 OTHERS, NONE, ALL = 0, 1, 2

@@ -1,20 +1,29 @@
 """Run one item family with one stock, in an event trace if it is plain and else event by event."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from evaluators.interval import records
 from evaluators.interval.cache import Cache
-from evaluators.interval.event_trace import RING, record, replay
+from evaluators.interval.event_trace import record, replay
 from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
 from evaluators.interval.kernel import follow
+from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
-from problems import Problem
+from evaluators.stopping import SLICE, CutShort, cut_short
+from problems import InputError, Problem
 from problems.arrays import Floats, Ints
+from problems.errors import Fault
 
-FIRST_POOL = 256  # events and waiting demands; a run that needs more starts again with more
+# A run that needs more room starts again with more, up to a few hundred megabytes.
+POOLS = [256 * 8**power for power in range(6)]  # events, and waiting demands
+RINGS = [128 * 16**power for power in range(4)]  # units on their way to one site
+MOST_IN_RINGS = 5e6  # over all sites
+LONGEST_TRACE = 6e6  # failures, at 36 bytes each
+RESAMPLED = 400  # periods that are put together from stretches
 
 
 @dataclass(frozen=True)
@@ -40,8 +49,8 @@ class Run:
     ledger: tuple  # accounts, and the account and share of each period booked
 
     @property
-    def overflowed(self) -> bool:
-        return bool(self.settings["overflow"][0])
+    def overflow(self) -> int:
+        return int(self.settings["overflow"][0])
 
 
 class Sampler:
@@ -59,36 +68,46 @@ class Sampler:
         self._accounts["longest"] = self.outages * (3 if problem.ship_law == "exponential" else 1)
 
     def run(
-        self, family: tuple[int, ...], stock: Ints, lots: Ints, exposure: Floats, periods: int
+        self, family: tuple[int, ...], stock: Ints, lots: Ints, exposure: Floats, size: SampleSize
     ) -> Sample:
-        """`lots` is each member's order size; `exposure` thins each site's failures."""
-        network, trace = self.cache.get((self, family), lambda: self._prepare(family, periods))
-        run = self._start(network, stock, lots, exposure)
-        done = not len(network.sources)
-        if trace is not None and lots[0] == 1:
-            done = _replayed(run, trace)
-        pool = FIRST_POOL
-        while not done:
-            run = self._start(network, stock, lots, exposure)
-            arrays = run.points, network.sources, network.links, network.batch_reach
-            follow(run.settings, arrays, _queues(network, pool), run.fleet, run.ledger)
-            done, pool = not run.overflowed, pool * 8
+        """`lots` is each member's order size; `exposure` thins each site's failures.
+
+        Raises `CutShort` if the work is cut short, even for a caller that must have an answer.
+        """
+        _check()
+        network, trace = self.cache.get((self, family), lambda: self._prepare(family, size))
+        start = partial(self._start, network, stock, lots, exposure)
+        run = _replayed(start, trace) if trace is not None and lots[0] == 1 else None
+        run = run or _followed(start, network)
+        if run is None:
+            name = self.problem.items[family[0]].name
+            cause = f"interval cannot follow over {POOLS[-1]:,} units of {name!r} in resupply"
+            cure = "Count the item in packs, or give its repair shop more servers"
+            raise InputError(Fault(cause, cure, file=self.problem.source))
         accounts, booked_accounts, booked_shares = run.ledger
         booked, points = run.settings["booked"][0], run.points.reshape(stock.shape)
-        counted = (periods + run.settings["warm_up"][0]) * self.period
+        stretch = self.period / size.split
+        counted = (size.stretches + run.settings["warm_up"][0]) * stretch
+        down = size.stretches, booked_accounts[:booked], booked_shares[:booked]
         return Sample(
-            periods,
-            booked_accounts[:booked],
-            booked_shares[:booked],
+            *(down if size.split == 1 else _whole_periods(*down, size.split, self.networks.seed)),
             accounts["outage_weight"] / (accounts["outage_time"] * self.outages + 1e-300),
-            points["waited"] / (periods * self.period),
+            points["waited"] / (size.stretches * stretch),
             points["demanded"].sum(axis=0) / counted,
             points["unfilled"].sum(axis=0) / counted,
         )
 
-    def _prepare(self, family: tuple[int, ...], periods: int) -> tuple[tuple, int]:
-        network, trace = self.networks.of(family, periods), None
-        if network.plain and len(network.sources):
+    def blank(self, family: tuple[int, ...]) -> Sample:
+        """In place of a sample that there is no time to take."""
+        sites = len(self.problem.sites)
+        down, missing = (np.empty(0, np.int32), np.empty(0)), np.zeros((len(family), sites))
+        return Sample(1, *down, np.ones(sites + 1), missing, np.zeros(sites), np.zeros(sites))
+
+    def _prepare(self, family: tuple[int, ...], size: SampleSize) -> tuple[tuple, int]:
+        network, trace = self.networks.of(family, size), None
+        run = network.settings[0]
+        failures = (run["warm_up"] + run["periods"]) * run["period"] * run["rate"]
+        if network.plain and 0 < failures <= LONGEST_TRACE:
             trace = record(network.settings, network.points, network.sources, network.positions)
         arrays = network.points, network.positions, network.other_times, *(trace or ())
         return (network, trace), sum(array.nbytes for array in arrays)
@@ -100,7 +119,7 @@ class Sampler:
         systems = np.zeros(self._accounts["systems"][-1], records.SYSTEM)
         fleet = _copied(network.positions), np.zeros(len(network.positions), np.int64), systems
         accounts, warm_up = _copied(self._accounts), network.settings["warm_up"][0]
-        accounts["period"], accounts["since"] = -warm_up, -warm_up * self.period
+        accounts["period"], accounts["since"] = -warm_up, -warm_up * network.settings["period"][0]
         room = network.settings["periods"][0] * (len(self.problem.operating) + 1)
         ledger = accounts, np.empty(room, np.int32), np.empty(room)
         return Run(_copied(network.settings), points.ravel(), fleet, ledger)
@@ -111,13 +130,58 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-def _replayed(run: Run, trace: tuple[np.ndarray, np.ndarray]) -> bool:
-    count, sites = len(trace[0]), len(run.points)
-    notes = np.empty(count, np.bool_), np.empty(count, np.int32)
-    stores = np.zeros(sites, records.STORE)
-    rings = stores, np.empty((sites, RING)), np.empty((sites, RING), np.int32)
-    replay(run.settings, run.points, trace, notes, rings, run.fleet, run.ledger)
-    return not run.overflowed
+def _check() -> None:
+    if reason := cut_short():
+        raise CutShort(reason)
+
+
+def _replayed(start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray]) -> Run | None:
+    """The finished run, unless the rings cannot hold it. A trace is short enough not to pause."""
+    notes = np.empty(len(trace[0]), np.bool_), np.empty(len(trace[0]), np.int32)
+    for ring in RINGS:
+        run = start()
+        shape = len(run.points), ring
+        if shape[0] * ring > MOST_IN_RINGS:
+            break
+        rings = np.zeros(shape[0], records.STORE), np.empty(shape), np.empty(shape, np.int32)
+        replay(run.settings, run.points, trace, notes, rings, run.fleet, run.ledger)
+        if run.overflow != records.FULL:
+            return None if run.overflow else run
+    return None
+
+
+def _followed(start: Callable[[], Run], network: FamilyNetwork) -> Run | None:
+    """The finished run, unless the largest pool cannot hold it."""
+    if not len(network.sources):
+        return start()
+    steps = SLICE // (1 + int(network.shops["servers"].max())) + 1  # a repair looks at each server
+    for pool in POOLS:
+        run, queues = start(), _queues(network, pool)
+        arrays = run.points, network.sources, network.links, network.batch_reach
+        while not follow(run.settings, arrays, queues, run.fleet, run.ledger, steps):
+            _check()
+        if not run.overflow:
+            return run
+    return None
+
+
+def _whole_periods(
+    stretches: int, accounts: Ints, shares: Floats, split: int, seed: int
+) -> tuple[int, Ints, Floats]:
+    """Periods as means of `split` stretches drawn with replacement (a block bootstrap).
+
+    Stretches are drawn by rank, and the same ranks for every stock, which keeps differences
+    between stocks free of this noise.
+    """
+    present, rows, counts = np.unique(accounts, return_inverse=True, return_counts=True)
+    order = np.lexsort((-shares, rows))
+    ranks = np.arange(len(order)) - np.repeat(counts.cumsum() - counts, counts)
+    ranked = np.zeros((len(present), stretches))
+    ranked[rows[order], ranks] = shares[order]
+    even = np.full(stretches, 1 / stretches)
+    periods = ranked @ np.random.default_rng(seed).multinomial(split, even, RESAMPLED).T / split
+    down = periods > 0
+    return RESAMPLED, present[np.nonzero(down)[0]], periods[down]
 
 
 def _queues(network: FamilyNetwork, pool: int) -> tuple:

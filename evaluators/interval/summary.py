@@ -40,7 +40,8 @@ def summarise(
         sum(distribution.unfilled for distribution in each),
     )
     promised = problem.sla is not None and problem.sla.availability is not None
-    services = []
+    services, sampled = [], all(distribution.sampled for distribution in each)
+    notes += terms.distributions.notes(each)
     for row, members in enumerate(sites):
         backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
         short = np.sum(np.asarray(unfilled)[members])
@@ -48,7 +49,7 @@ def summarise(
             Service(
                 availability=float(mean[row]),
                 backorders=float(backorders),
-                fill_rate=float(1 - short / demand) if demand else 1.0,
+                fill_rate=float(1 - short / (demand or 1)) if sampled else None,
                 survival=float(survival[row, 0]) if promised else None,
                 variance=None if scale.passivation else float(variance[row]),
                 always_up=float(always_up[row]),

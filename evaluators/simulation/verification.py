@@ -23,6 +23,7 @@ FIRST_ROUND = 1e6  # events
 WORK_CAP = 5e7
 USEFUL_PERIODS = 20_000  # a large fleet may pass the cap to get these, while it has no verdict
 LARGE_FLEET_CAP = 4e8
+FEWEST_USEFUL = 100  # periods; fewer leave a probability too vague to be worth passing the cap for
 PRECISION = 0.2  # the half-width sought for a plan right on its goal, in tolerances
 CLEAR = 3  # half-widths between estimate and goal that settle it; wide, since we look repeatedly
 
@@ -90,8 +91,9 @@ def verify(
         findings = _findings(tally)
         if periods is not None or not whole:
             break
-        undecided = findings.verdict == "inconclusive"
-        useful = min(2 * tally.periods, USEFUL_PERIODS, periods_for(network, LARGE_FLEET_CAP))
+        most = periods_for(network, LARGE_FLEET_CAP)
+        undecided = findings.verdict == "inconclusive" and most >= FEWEST_USEFUL
+        useful = min(2 * tally.periods, USEFUL_PERIODS, most)
         target = _next_target(tally, findings.growth(), max(cap, useful) if undecided else cap)
         if target == tally.periods:
             break

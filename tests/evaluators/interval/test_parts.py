@@ -5,6 +5,7 @@ import pytest
 
 from evaluators.interval import Interval, cache
 from evaluators.interval.grid import Grid
+from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.sampler import Sampler
 from evaluators.interval.scale import Scale
 from problems import Allocation, build
@@ -60,7 +61,7 @@ def by_trace_and_by_events(problem, stock, exposure=1.0):
         assert sampler.networks.plain
         sampler.networks.plain = plain
         thinning = np.full(len(problem.sites), exposure)
-        samples.append(sampler.run((0,), stock, np.ones(1, int), thinning, 300))
+        samples.append(sampler.run((0,), stock, np.ones(1, int), thinning, SampleSize(300)))
     return samples
 
 
@@ -112,9 +113,8 @@ def test_no_ceiling_is_below_the_survival(seed):
     assert (ceilings.min(axis=1) >= terms.survival(each.sum(axis=0), rows)[:, 0] - 1e-7).all()
 
 
-def test_the_cache_drops_what_was_used_longest_ago(monkeypatch):
-    monkeypatch.setattr(cache, "MOST_BYTES", 25)
-    kept, made = cache.Cache(), []
+def test_the_cache_drops_what_was_used_longest_ago():
+    kept, made = cache.Cache(25), []
     for key in "abacab":
         assert kept.get(key, lambda key=key: (made.append(key) or key, 10)) == key
     assert made == list("abcb")
