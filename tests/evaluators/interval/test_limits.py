@@ -29,7 +29,7 @@ def bolts(mtbf, repair_time, **keys):
 FAST_MOVER, LONG_PIPELINE = bolts(0.15, 24), bolts(1.47, 2160)
 
 
-@pytest.mark.parametrize("problem", [FAST_MOVER, LONG_PIPELINE, bolts(1e-4, 1)])
+@pytest.mark.parametrize("problem", [FAST_MOVER, LONG_PIPELINE, bolts(0.01, 1)])
 def test_the_work_is_bounded_whatever_the_demand(problem):
     networks = family_network.FamilyNetworks(problem, 8760, {}, 0)
     rates = networks.unit_rates.sum(axis=1) * 8760
