@@ -151,6 +151,9 @@ class Losses(Protocol):
     def pipelines(self, stock: Ints) -> Floats:
         """The mean number of units in resupply, [item, site]."""
 
+    def spreads(self) -> Floats:
+        """The variance-to-mean ratio that batches give each item's pipeline, [item]; else 1."""
+
     def ceilings(self) -> Ints:
         """The stock [item, site] beyond which no loss changes by 1e-12."""
 

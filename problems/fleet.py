@@ -3,6 +3,7 @@
 All times and rates are in the problem's time unit. `problems.build` checks the values.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,7 +41,7 @@ class Item:
     owned: int = 0  # at the top site; overrides place it elsewhere
     # P(a failure needs 1, 2, ... units). Its position stays empty until all have come. Failures
     # occur at `failure_rate` over the mean batch size.
-    batch_sizes: tuple[float, ...] = (1.0,)
+    batch_sizes: Sequence[float] = (1.0,)
     arrival_shape: int = 1  # Erlang phases between a site's failures; 1 is Poisson
     extra: FrozenMap[float] = FrozenMap()  # columns that site limits name, such as volume
     description: str = ""  # for people to read; no model uses it

@@ -1,6 +1,6 @@
 """The checked, immutable problem, and array views of it for the models."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -174,7 +174,7 @@ class Problem:
                 values[cell] = value
         return values
 
-    def batch_sizes(self, item: int, site: int) -> tuple[float, ...]:
+    def batch_sizes(self, item: int, site: int) -> Sequence[float]:
         """P(a failure needs 1, 2, ... units)."""
         overridden = self._overridden.get("batch_sizes", {})
         return overridden.get((item, site), self.items[item].batch_sizes)

@@ -6,6 +6,7 @@ from dataclasses import asdict, fields, replace
 from itertools import groupby
 from typing import Any
 
+from problems.batches import Geometric
 from problems.building import FORMAT, SETTINGS
 from problems.contract import Objective
 from problems.fleet import Item, Site
@@ -57,6 +58,9 @@ def _stated(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
+    if isinstance(sizes := values.get("batch_sizes"), Geometric):
+        values = {key: values[key] for key in values if key != "batch_sizes"}
+        values["batch_mean"] = sizes.mean
     return {
         key: list(value) if isinstance(value, tuple) else "inf" if value == math.inf else value
         for key, value in values.items()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from evaluators.exact.shelf import convolved
 from evaluators.exact.streams import NEGLIGIBLE, Stream
 from problems.arrays import Floats, read_only
 
@@ -58,8 +59,7 @@ class Position:
             return (drops == 0).astype(float)
         if self.whole_lots or len(self.rates) == 1:
             return (drops % spacing == 0).astype(float)
-        chances = tuple((self.rates / self.rates.sum()).tolist())
-        return _renewals(chances, 2 ** int(count).bit_length())[:count]
+        return _renewals(self, 2 ** int(count).bit_length())[:count]
 
     def drops(self, order_size: int) -> Floats:
         """P(the position is S, S - 1, ..., s + 1)."""
@@ -71,8 +71,8 @@ class Position:
         if not self.moves:
             return np.zeros(largest)
         visits = self.visits(largest, spacing)
-        at_least = np.cumsum(self.rates[::-1])[::-1]
-        return np.convolve(visits, at_least)[:largest] / np.cumsum(visits)
+        at_least = np.cumsum(self.rates[::-1])[::-1][:largest]
+        return convolved(visits, at_least)[:largest] / np.cumsum(visits)
 
     def order_rate(self, order_size: int) -> float:
         return float(self.order_rates(order_size, self.spacing(order_size))[-1])
@@ -83,15 +83,12 @@ class Position:
         return np.eye(order_size)[np.where(after < order_size, after, 0)]
 
 
-@lru_cache(maxsize=4096)
-def _renewals(chances: tuple[float, ...], count: int) -> Floats:
-    """P(a sum of steps of 1, 2, ... ever equals n), for n below `count`.
+@lru_cache(maxsize=256)
+def _renewals(position: Position, count: int) -> Floats:
+    """P(a sum of the condemned batches ever equals n), for n below `count`."""
+    from evaluators.network.batches import position_drops
 
-    `scipy.signal.lfilter` would do, but takes longer to import than most searches take.
-    """
-    backwards, reach = np.array(chances[::-1]), len(chances)
-    hits = np.zeros(reach + count)
-    hits[reach] = 1.0
-    for total in range(1, count):
-        hits[reach + total] = hits[total : reach + total] @ backwards
-    return read_only(hits[reach:])
+    sizes, hits = np.flatnonzero(position.rates), np.empty(count)
+    chances = position.rates[sizes] / position.rates.sum()
+    position_drops(0.0, np.column_stack([sizes + 1, chances]), False, count, hits)
+    return read_only(hits / hits[0])

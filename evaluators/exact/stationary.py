@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evaluators.catalog import choose_model
-from evaluators.exact.model import lumpy_items
+from evaluators.exact.model import Exact
+from evaluators.exact.position import Position
 from evaluators.exact.streams import Fate, Stream, merged
-from evaluators.exact.supply import Supply, supply_of
-from evaluators.network.flows import flows_of
+from evaluators.exact.supply import Supply, has_two_echelons, supply_of
+from evaluators.steady.pipelines import outstanding
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
+from problems.batches import size_moments
 from problems.contract import Objective
 from problems.errors import Fault, suggestion
 
@@ -52,20 +54,20 @@ def distributions(problem: Problem, allocation: Allocation, item: str, site: str
     choose_model(problem, "exact", allocation)
     row, place = _find(item, "item", problem.item_index), _find(site, "site", problem.site_index)
     stock, size = int(allocation.stock[row, place]), int(allocation.order_sizes[row])
-    if row in lumpy_items(problem):
+    network = Exact().network(problem)
+    lacking = outstanding(network, allocation, row, place)
+    if network.lumpy[row] and has_two_echelons(problem):
         supply = supply_of(problem, row)
-        top_stock = int(allocation.stock[row, 0])
-        lacking = supply.pipeline(place, top_stock, size) if place else supply.outstanding(size)[0]
         drops = supply.position.drops(1 if place else size)
         repairs = _repairs(supply.demand[place] if place else supply.streams, local=place > 0)
     else:
-        from evaluators.steady.pipelines import outstanding
-
-        flows = flows_of(problem)
-        lacking = outstanding(problem, allocation, row)[place]
-        spread = size if flows.condemned[row, place] else 1
-        drops = np.full(spread, 1 / spread)
-        repairs = (Stream(flows.work[row, place], (1.0,), (Fate(1.0, 1.0),)),)
+        flows, arrivals = network.flows, network.arrivals
+        scrapped = flows.condemned[row, place] * np.array(arrivals.chances(row, place, "scrapped"))
+        position = Position(np.trim_zeros(scrapped, "b"), problem.order_policy == "snQ")
+        drops = position.drops(1 if place else size)
+        sizes = arrivals.chances(row, place, "repaired")
+        fate = Fate(1.0, 1.0, problem.repair_law == "exponential")
+        repairs = (Stream(flows.work[row, place] / size_moments(sizes)[0], sizes, (fate,)),)
     in_repair = Supply((repairs,), whole_lots=False, work=0.0).outstanding()[0]
     net = stock - np.arange(len(lacking))
     return Stationary(

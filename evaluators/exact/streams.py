@@ -4,16 +4,18 @@ A requisition is one failure: a batch of units, handed in and demanded at the sa
 is the time since then. Every formula of the model is an integral over age.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from evaluators.network.arrivals import splits_batches
 from problems import Problem
+from problems.batches import Geometric, size_moments
 
 NEGLIGIBLE = 1e-12  # the probability that a distribution may lose in its tail
-_TILTS = np.geomspace(1e-4, 8.0, 60)  # at which Chernoff's bound is tried
+_TILTS = np.geomspace(1e-7, 8.0, 120)  # at which Chernoff's bound is tried
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Stream:
     """Requisitions with Erlang gaps of `phases` phases; one phase is Poisson."""
 
     rate: float
-    sizes: tuple[float, ...]  # P(1, 2, ... units)
+    sizes: Sequence[float]  # P(1, 2, ... units)
     fates: tuple[Fate, ...]
     per_unit: bool = False  # each unit has its own fate; otherwise a batch shares one
     phases: int = 1
@@ -46,10 +48,12 @@ class Stream:
 
     @property
     def unit_rate(self) -> float:
-        return self.rate * sum(size * chance for size, chance in enumerate(self.sizes, start=1))
+        return self.rate * size_moments(self.sizes)[0]
 
     def size_transform(self, value: Any) -> Any:
         """E[value ** size]: Horner's rule, over blocks of sizes that one matrix product sums."""
+        if isinstance(self.sizes, Geometric):
+            return value / (self.sizes.mean - (self.sizes.mean - 1) * value)
         width = round(len(self.sizes) ** 0.5) if len(self.sizes) > 8 else 1
         blocks: Any = self.sizes
         if width > 1:
@@ -106,10 +110,10 @@ def streams_at(problem: Problem, item: int, site: int) -> tuple[Stream, ...]:
         Fate(sent * value("condemn", 0), value("lead_time", 0), condemned=True),
     )
     whole = Stream(
-        rate=units / float(np.dot(sizes, np.arange(1, len(sizes) + 1))),
+        rate=units / size_moments(sizes)[0],
         sizes=sizes,
         fates=fates,
-        per_unit=problem.inspection == "unit" and problem.streams == "dependent",
+        per_unit=splits_batches(problem),
         phases=int(value("arrival_shape")),
         ship_time=problem.sites[site].ship_time if site else 0.0,
     )
@@ -147,10 +151,11 @@ def reach(streams: Iterable[Stream], times: Iterable[float]) -> int:
     Chernoff's bound for whole batches and Poisson arrivals, which is the most variable case.
     """
     exponent = np.full_like(_TILTS, -np.log(NEGLIGIBLE))
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         for stream, time in zip(streams, times, strict=True):
             if time > 0:
-                exponent += stream.rate * time * (stream.size_transform(np.exp(_TILTS)) - 1)
+                growth = stream.size_transform(np.exp(_TILTS)) - 1  # negative beyond a pole
+                exponent += stream.rate * time * np.where(growth > 0, growth, np.inf)
     return int(np.nanmin(exponent / _TILTS)) + 1
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from evaluators.exact import chains, walk_back
 from evaluators.exact.ages import integral
 from evaluators.exact.position import Position
+from evaluators.exact.shelf import convolved
 from evaluators.exact.streams import (
     NEGLIGIBLE,
     Stream,
@@ -26,8 +27,6 @@ from problems.arrays import Floats
 # Carrying the (s, S) position along takes a hundred times as long, for a correction under 1%.
 # All the distributions of one problem may spend this many multiplications on it: a second or two.
 MOST_WORK = 3e8
-MOST_ERLANG_WORK = 3e7
-MOST_CELLS = 300_000  # the reach of the top site's pipeline times that of a base's
 
 
 @dataclass(frozen=True)
@@ -62,20 +61,29 @@ class Supply:
         return _order_rate(self.streams)
 
     @cached_property
+    def twins(self) -> list[int]:
+        """For each site, the first base with the same demand; 0 for the top site."""
+        return [0, *(self.demand.index(own, 1) for own in self.demand[1:])]
+
+    @cached_property
     def requested(self) -> Floats:
-        """The relative frequency of requests to the top site for 1, 2, ... units."""
+        """The rates of requests to the top site for 1, 2, ... units; of its own systems, if any."""
+        if self.demand[0]:
+            return self.demand[0][0].rate * np.asarray(self.demand[0][0].sizes)
         length = 2 * max((len(stream.sizes) for stream in self.streams), default=1) + 2
         points = half_circle(length)
         rates = np.fft.irfft(exponent(self.streams, -1.0, points) + 0 * points, length)
-        return np.maximum(rates[1 : length // 2], 0.0)
+        return np.where(rates > NEGLIGIBLE / 1000 * self.order_rate, rates, 0.0)[1 : length // 2]
 
     def outstanding(self, order_size: int = 1) -> tuple[Floats, Floats]:
         """P(the top site's net stock is S - x): at a random time, and as a requisition finds it."""
         if self._top_is_tied(order_size) and self._affordable(order_size, 1):
             return self._once(self._outstanding, order_size)
+        if not self.position.moves:
+            order_size = 1
         drops = self.position.drops(order_size)
         at_random, found = self._once(self._outstanding, 1)
-        return np.convolve(at_random, drops), np.convolve(found, drops)
+        return convolved(at_random, drops), convolved(found, drops)
 
     def pipeline(self, site: int, stock: int, order_size: int) -> Floats:
         """P(a base's net stock is its own S - u), given the top site's policy.
@@ -103,16 +111,6 @@ class Supply:
             self._base_is_tied(own, stock, order_size) and not self._affordable_at(own, order_size)
             for own in self.demand
         )
-
-    @cached_property
-    def tractable(self) -> bool:
-        """Whether each distribution takes some seconds at most."""
-        if any(stream.phases > 1 for stream in self.streams):
-            return self._steps * (self.ceiling + 200) <= MOST_ERLANG_WORK
-        if len(self.demand) == 1:
-            return True
-        cells = self.ceiling * max(self.likely_length(own, 0) for own in self.demand)
-        return cells <= MOST_CELLS
 
     def is_tied(self, order_size: int, lowest: int) -> bool:
         """Whether any policy within these bounds has a position that depends on the pipelines."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evaluators.exact.position import Position
-from evaluators.exact.shelf import Installed, on_hand_and_short, unfilled
+from evaluators.exact.shelf import on_hand_and_short, system_down, unfilled
 from evaluators.exact.supply import Supply, has_two_echelons, supply_of
 from problems import Problem
 from problems.arrays import Floats, Ints
@@ -18,7 +18,7 @@ MOST_CELLS = 2e6  # in the tables of one item
 
 @dataclass(frozen=True)
 class PositionTables:
-    """Exact for costs, backorders and fill rates; a guide for availability."""
+    """Exact for costs, backorders and fill rates; an estimate of availability."""
 
     problem: Problem
     item: int
@@ -32,7 +32,7 @@ class PositionTables:
         """Whether tables down to this position are small enough to build."""
         supply = self.supply
         if len(supply.demand) == 1:
-            return True
+            return supply.ceiling - lowest <= MOST_CELLS
         columns = sum(supply.likely_length(own, -lowest) for own in supply.demand if own)
         return (supply.ceiling - lowest) * columns <= MOST_CELLS
 
@@ -72,10 +72,8 @@ class PositionTables:
     def _down(self, site: int, pipeline: Floats, levels: Ints) -> Floats:
         """As if failures kept their full rate, and all batches were of the mean size."""
         stream = self.supply.demand[site][0]
-        short = np.maximum(np.arange(pipeline.shape[-1])[:, None] - levels, 0)
-        failures = np.ceil(short * stream.rate / stream.unit_rate - 1e-9).astype(np.int64)
-        installed = Installed(int(self.problem.systems[site]), 1, "all")
-        return pipeline @ (1 - installed.spared(int(failures.max()) + 1)[1])[failures]
+        systems = int(self.problem.systems[site])
+        return system_down(pipeline, levels, stream.unit_rate / stream.rate, systems)
 
 
 def position_tables(problem: Problem, item: int) -> PositionTables | None:

@@ -7,6 +7,7 @@ from problems.arrays import Floats
 
 NEGLIGIBLE = 1e-18  # the upper tail ends here
 NO_ROOM = -1
+AT_LEAST, EXCESS, EXCESS_SQUARED = range(3)  # the columns of `sum_tails`
 
 
 @compiled
@@ -35,6 +36,30 @@ def fit(mean: float, variance: float, pmf: Floats) -> int:
 
 
 @compiled
+def fit_binomial(mean: float, variance: float, pmf: Floats) -> int:
+    """For a variance below the mean: a mixture of two binomials with that mean.
+
+    Their numbers of trials lie on either side of mean^2 / (mean - variance). Where the smaller
+    cannot reach the mean, the larger is taken alone.
+    """
+    trials = max(mean * mean / (mean - variance), mean)
+    fewer, length = math.floor(trials), 0
+    weight = fewer * ((fewer + 1) / trials - 1) if fewer >= mean else 0.0
+    for tries, share in ((fewer + 1.0, 1 - weight), (float(fewer), weight)):
+        chance = min(mean / max(tries, 1.0), 1 - 1e-15)
+        log_term, log_odds = tries * math.log1p(-chance), math.log(chance / (1 - chance))
+        count = 0
+        while share > 0 and count <= tries and (count <= mean or math.exp(log_term) > NEGLIGIBLE):
+            if count >= len(pmf):
+                return NO_ROOM
+            pmf[count] = share * math.exp(log_term) + (pmf[count] if count < length else 0.0)
+            log_term += log_odds + math.log(max(tries - count, 1.0) / (count + 1))
+            count += 1
+        length = max(length, count)
+    return length
+
+
+@compiled
 def poisson(mean: float, count: int) -> float:
     """One term, unlike the other functions here."""
     if mean == 0:
@@ -57,6 +82,49 @@ def convolve(left: Floats, left_length: int, right: Floats, right_length: int, p
     while length > 1 and pmf[length - 1] < NEGLIGIBLE:
         length -= 1
     return length
+
+
+@compiled
+def add_drop(source: Floats, length: int, drops: Floats, lot: int, pmf: Floats) -> int:
+    """`convolve` for `drops` that settle at a constant, in linear time. It overwrites `source`."""
+    total = length + lot - 1
+    if total > len(pmf):
+        return NO_ROOM
+    settled = min(drops[lot - 1], drops[lot - 2])
+    for x in range(total):
+        pmf[x] = 0.0
+    for drop in range(lot):
+        if abs(drops[drop] - settled) > 1e-14 * settled:
+            for x in range(length):
+                pmf[x + drop] += (drops[drop] - settled) * source[x]
+    # Each window is a difference of sums from the nearer end, which keeps both tails precise.
+    below, middle = 0.0, 0
+    while middle < length and below + source[middle] < 0.5:
+        below += source[middle]
+        source[middle], middle = below, middle + 1
+    for x in range(length - 2, middle - 1, -1):
+        source[x] += source[x + 1]
+    for x in range(total):
+        before, window = x - lot, 0.0
+        if before + 1 < middle:
+            window = source[min(x, middle - 1)] if middle else 0.0
+            window -= source[before] if before >= 0 else 0.0
+        if x >= middle:
+            window += source[max(before + 1, middle)] - (source[x + 1] if x + 1 < length else 0.0)
+        pmf[x] = max(pmf[x] + settled * window, 0.0)
+    return total
+
+
+@compiled
+def sum_tails(pmf: Floats, length: int, tails: Floats) -> None:
+    """P(X >= s), E[(X - s)+] and E[(X - s)+ ^ 2], summed from the top for precision."""
+    beyond = excess = squared = tails[length + 1, AT_LEAST] = 0.0
+    for level in range(length, -1, -1):
+        squared += 2 * excess + beyond
+        excess += beyond
+        beyond += pmf[level]
+        tails[level, AT_LEAST], tails[level, EXCESS] = beyond, excess
+        tails[level, EXCESS_SQUARED] = squared
 
 
 @compiled

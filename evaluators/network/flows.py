@@ -42,41 +42,57 @@ def links_of(problem: Problem) -> tuple[Ints, Ints, Floats]:
 def flows_of(problem: Problem, activity: Floats | float = 1.0) -> Flows:
     """The flows when installed units fail at `activity` times their full rate."""
     own = failure_rates(problem) * problem.column("quantity") * problem.systems * activity
+    return routed(problem, own)
+
+
+def routed(problem: Problem, own: Floats, power: Ints | int = 1, link_power: int = 1) -> Flows:
+    """The flows that follow from each site's own demand.
+
+    The chances of routes are raised to `power`, and those of sub-assemblies to `link_power`. A
+    power of 2 gives the flow of pairs of units that choose independently and stay together.
+    """
     parents, children, shares = links_of(problem)
     failing = own
     while True:  # each pass settles one more indenture
-        flows = _route(problem, own, failing)
+        flows = _route(problem, own, failing, power)
         found = own.copy()
-        np.add.at(found, children, flows.repaired[parents] * shares[:, None])
+        np.add.at(found, children, flows.repaired[parents] * shares[:, None] ** link_power)
         if np.array_equal(found, failing):
             return flows
         failing = found
 
 
-def _route(problem: Problem, own: Floats, failing: Floats) -> Flows:
+def hub_shares(problem: Problem) -> Floats:
+    """The share of the units that reach a site from below which it repairs as a hub."""
+    hubs = [bool(site.parent) or site.host for site in problem.sites]
+    return problem.column("hub_repair") * hubs
+
+
+def _route(problem: Problem, own: Floats, failing: Floats, power: Ints | int) -> Flows:
     """Send the units that fail at each site up the tree until they are repaired or scrapped."""
     column = problem.column
     at_base = failing * (problem.systems > 0)
-    base_repairs = at_base * column("base_repair")
-    hub_shares = column("hub_repair") * [bool(site.parent) or site.host for site in problem.sites]
-    arriving, passed_up = failing - at_base, at_base - base_repairs
+    base_repairs = at_base * column("base_repair") ** power
+    at_hub, unrepaired = hub_shares(problem), at_base * (1 - column("base_repair")) ** power
+    arriving, passed_up, past_hub = failing - at_base, unrepaired.copy(), (1 - at_hub) ** power
     for site in range(len(problem.sites) - 1, -1, -1):
-        passed_up[:, site] += arriving[:, site] * (1 - hub_shares[:, site])
+        passed_up[:, site] += arriving[:, site] * past_hub[:, site]
         if site:
             arriving[:, problem.parents[site]] += passed_up[:, site]
     at_top = passed_up * (problem.parents < 0)
-    condemned = at_top * column("condemn")
+    condemned = at_top * column("condemn") ** power
+    kept = (1 - column("condemn")) ** power
     streams = [
         (base_repairs, column("base_repair_time")),
-        (arriving * hub_shares, column("hub_repair_time")),
-        (at_top - condemned, column("repair_time")),
+        (arriving * at_hub**power, column("hub_repair_time")),
+        (at_top * kept, column("repair_time")),
     ]
     repaired, work, work_squared = (
-        np.sum([rate * time**power for rate, time in streams], axis=0) for power in range(3)
+        np.sum([rate * time**order for rate, time in streams], axis=0) for order in range(3)
     )
     instant = np.sum([rate * (time == 0) for rate, time in streams], axis=0)
     demand, passed_up = at_base + arriving, passed_up - at_top
-    sent_on = (at_base - base_repairs) * (problem.parents < 0) * (1 - column("condemn"))
+    sent_on = unrepaired * (problem.parents < 0) * kept
     local_work = base_repairs * column("base_repair_time") + sent_on * column("repair_time")
     local = at_base, base_repairs + sent_on, local_work
     return Flows(own, demand, repaired, passed_up, condemned, instant, work, work_squared, *local)

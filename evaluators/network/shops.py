@@ -19,7 +19,7 @@ def overloaded(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> di
 
 
 def in_repair(
-    problem: Problem, flows: Flows, servers: Mapping[str, int]
+    problem: Problem, flows: Flows, servers: Mapping[str, int], others: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each item's units in each shop, queue included, as arrays [item, site].
 
@@ -28,6 +28,11 @@ def in_repair(
     has a binomial share of the queue by its rate, and of the busy servers by its work. This is
     exact if all repair times are exponential with one mean. An overloaded shop is treated as
     ample: check `overloaded` first.
+
+    `others` is the mean number of other units in a repaired unit's batch. Batches add half of it
+    to the stretch (Allen and Cunneen), and the chance of waiting is that of a shop whose servers
+    and load are divided by the peakedness (Hayward). An item's share of the queue then allows for
+    the wait behind its own batch, as in the queue with one server.
     """
     mean, variance, growth = flows.work.copy(), flows.work.copy(), flows.work.copy()
     swamped = overloaded(problem, flows, servers)
@@ -37,25 +42,34 @@ def in_repair(
         if site in swamped or load == 0:
             continue
         stretch = rate * flows.work_squared[:, site].sum() / load**2
-        stretch /= 2 if problem.repair_law == "fixed" else 1
-        waits, idle = _erlang_delay(count, load), count - load
-        queue_if_waiting = stretch * load / idle
+        fixed = problem.repair_law == "fixed"
+        stretch /= 2 if fixed else 1
+        served = flows.work[:, site] / load
+        pooled = float((served * others[:, site]).sum())
+        peakedness = 1 + (pooled if fixed else pooled / 2)
+        waits, idle = _erlang_delay(count / peakedness, load / peakedness), count - load
+        queue_if_waiting = (stretch + pooled / 2) * load / idle
         queue = waits * queue_if_waiting
-        queued, served = flows.repaired[:, site] / rate, flows.work[:, site] / load
+        queued = flows.repaired[:, site] / rate
+        if pooled:
+            queued = queued * queue_if_waiting + served * others[:, site] / 2
+            queued /= queued.sum()
         mean[:, site] += queued * queue
         overdispersion = (
             queued**2 * queue * (2 * queue_if_waiting - queue)
             + 2 * queued * served * queue * idle
             - served**2 * load * waits
+            + queued * (1 - queued) * queue * others[:, site]
         )
         variance[:, site] = mean[:, site] + np.maximum(overdispersion, 0)
         growth[:, site] += queued * queue * (1 + idle + (2 - waits) * load / idle)
     return mean, variance, growth
 
 
-def _erlang_delay(servers: int, load: float) -> float:
-    """The chance that an arrival waits in M/M/c."""
-    blocked = 1.0
-    for server in range(1, servers + 1):
-        blocked *= load / (server + load * blocked)
+def _erlang_delay(servers: float, load: float) -> float:
+    """The chance that an arrival waits in M/M/c, interpolated for a fraction of a server."""
+    whole, fraction = divmod(servers, 1)
+    blocked = (load / (1 + load)) ** fraction
+    for server in range(1, int(whole) + 1):
+        blocked *= load / (server + fraction + load * blocked)
     return blocked / (1 - load / servers * (1 - blocked))

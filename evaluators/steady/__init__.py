@@ -1,4 +1,4 @@
-"""Steady-state models of unit Poisson demand: METRIC, VARI-METRIC and the exact distributions."""
+"""Steady-state models: METRIC, VARI-METRIC, and the recursion that `exact` shares with them."""
 
 from evaluators.steady.models import Metric as Metric
 from evaluators.steady.models import VariMetric as VariMetric

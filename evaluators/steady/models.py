@@ -1,4 +1,4 @@
-"""The three steady-state models, which differ in how much of a pipeline's law they keep."""
+"""The three steady-state models, which differ in what they keep of a pipeline's distribution."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -20,6 +20,7 @@ from evaluators.steady.records import (
     MEAN_ONLY,
     MISSING,
     ON_HAND,
+    ORDER_RATE,
     STOCKOUT,
     SYSTEM_DOWN,
     TWO_MOMENTS,
@@ -70,11 +71,12 @@ class SteadyModel(Model):
         network = self._networks(problem, allocation.repair_servers)[0]
         figures, notes = self.item_figures(problem, allocation), self.caveats(problem, allocation)
         for site, load in overloaded(problem, network.flows, allocation.repair_servers).items():
-            figures[_fed_by(network, site)] = np.inf, 1, 1, 1, np.inf, 0
+            figures[_fed_by(network, site), :ORDER_RATE] = np.inf, 1, 1, 1, np.inf, 0
             figures[network.flows.own == 0, SYSTEM_DOWN:ON_HAND] = 0
             notes += (f"{self.name} gives no service through {_overload(problem, site, load)}.",)
         if network.mixes_lead_times:
             notes += (f"{self.name} approximates how backorders divide where {MIXED}.",)
+        notes += self._item_notes(network, allocation)
         return assemble(problem, allocation, self.name, network.flows, figures, notes)
 
     def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
@@ -84,7 +86,7 @@ class SteadyModel(Model):
         if _items_interact(problem):
             activity = self._activity(problem, allocation)
             fitting = fitting_network(problem, self.method, servers, activity)
-        figures = textbook.figures(stock, BACKORDERS, ON_HAND + 1, lots)
+        figures = textbook.figures(stock, BACKORDERS, ORDER_RATE + 1, lots)
         if fitting is not textbook:
             figures[..., SYSTEM_DOWN:MISSING] = fitting.figures(stock, SYSTEM_DOWN, 2, lots)
         return figures
@@ -124,11 +126,18 @@ class SteadyModel(Model):
         """The networks behind backorders and behind availability; searches reuse them."""
         last = self._last
         if last is None or last[0] is not problem or last[1] != servers:
-            textbook = fitting = textbook_network(problem, self.method, servers)
-            if problem.column("replace_time").any():
-                fitting = fitting_network(problem, self.method, servers)
-            last = self._last = problem, servers, textbook, fitting
+            last = self._last = problem, servers, *self._built(problem, servers)
         return last[2:]
+
+    def _built(self, problem: Problem, servers: Servers) -> tuple[Network, Network]:
+        textbook = fitting = textbook_network(problem, self.method, servers)
+        if problem.column("replace_time").any():
+            fitting = fitting_network(problem, self.method, servers)
+        return textbook, fitting
+
+    def _item_notes(self, network: Network, allocation: Allocation) -> tuple[str, ...]:
+        """What is approximated for some items only."""
+        return ()
 
     def _activity(self, problem: Problem, allocation: Allocation) -> Floats:
         def down_at(activity: Floats) -> Floats:
@@ -151,7 +160,11 @@ class VariMetric(SteadyModel):
     name = "vari-metric"
     method = TWO_MOMENTS
     represents = SteadyModel.represents | {Feature.SUBASSEMBLIES}
-    approximates = SteadyModel.approximates | {Feature.LIMITED_REPAIR}
+    approximates = SteadyModel.approximates | {
+        Feature.LIMITED_REPAIR,
+        Feature.BATCHES,
+        Feature.RENEWAL,
+    }
 
 
 class UnitDemand(SteadyModel):

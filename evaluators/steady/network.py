@@ -1,17 +1,32 @@
 """A problem's resupply network in the form that the compiled recursion reads."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from evaluators.network.arrivals import Arrivals, arrivals_of
 from evaluators.network.flows import Flows, failure_rates, flows_of, links_of, ratio
 from evaluators.network.shops import in_repair
 from evaluators.protocols import Options, PathTable, StockRanges, joined
-from evaluators.steady.records import CELL, RULES
+from evaluators.steady.records import (
+    CELL,
+    NOT_GIVEN,
+    RULES,
+    SHORT_OF_REACH,
+    SHORT_OF_ROOM,
+    SHORT_OF_STORE,
+    TWO_MOMENTS,
+    WHOLE_DISTRIBUTION,
+    Given,
+)
 from problems import Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Bools, Floats, Ints
+
+# Splitting a whole distribution among the sites below takes the square of its length: a few
+# milliseconds at this mean. Two moments describe so long a pipeline well.
+LONGEST_WHOLE = 2000
 
 
 @dataclass(frozen=True)
@@ -19,10 +34,11 @@ class Network:
     """Everything but the stock, for one problem and staffing."""
 
     problem: Problem
-    method: int
     flows: Flows
+    arrivals: Arrivals
     cells: np.ndarray  # of CELL, [item, site]
     needs: tuple[Ints, Ints, Floats]  # where each item's links start; their sub-assembly; share
+    given: Callable[[StockRanges, Ints], Given] | None = None  # from a layout and its order sizes
 
     def tabulate(
         self, layout: StockRanges, figure: int, count: int = 1, order_sizes: Ints | None = None
@@ -33,22 +49,28 @@ class Network:
         """
         from evaluators.steady.recursion import grow
 
-        settings = self.method, RULES[self.problem.while_down], figure, count
+        problem, arrivals = self.problem, self.arrivals
         lots = np.ones(len(layout.items), np.int64)
         lots[:] = 1 if order_sizes is None else order_sizes
+        given = Given(np.full_like(lots, NOT_GIVEN), np.zeros((0, 3), np.int64), np.zeros(0))
+        given = self.given(layout, lots) if self.given else given
+        settings = RULES[problem.while_down], problem.order_policy == "snQ", figure, count
         parts: list[PathTable] = []
-        done, room, reach = 0, layout.low.size, 256
+        done, room, reach, capacity = 0, layout.low.size, 256, 16384
         if layout.high is not layout.low:
             room = max(64 * room, 4096)
         while done < len(layout.starts) - 1:
-            finished, too_long, slots, starts, levels, figures = grow(
-                self.cells, *self.needs, *settings, layout.sites, layout.parents,
-                layout.starts[done:], layout.items, layout.low, layout.high, layout.strides,
-                layout.tolerances, lots, room, reach,
+            finished, short_of, slots, starts, levels, figures = grow(
+                self.cells, *self.needs, arrivals.cells, arrivals.starts, arrivals.sizes, *given,
+                *settings, layout.sites, layout.parents, layout.starts[done:], layout.items,
+                layout.low, layout.high, layout.strides, layout.tolerances, lots,
+                room, reach, capacity,
             )  # fmt: skip
             done += finished
             parts += [PathTable(slots, starts, levels, figures)] if finished else []
-            room, reach = (room, reach * 4) if too_long else (room * 2, reach)
+            room *= 2 if short_of == SHORT_OF_ROOM else 1
+            reach *= (4 if reach < 2**20 else 2) if short_of == SHORT_OF_REACH else 1
+            capacity *= 4 if short_of == SHORT_OF_STORE else 1
         return joined(parts)
 
     def layout(self, starts: Ints, items: Ints, stock: Ints) -> StockRanges:
@@ -90,6 +112,11 @@ class Network:
         waits = ratio(backorders[children], cells["demand"][children])
         np.add.at(means, parents, waits * cells["repaired"][parents] * shares[:, None])
         return means
+
+    @cached_property
+    def lumpy(self) -> Bools:
+        """Whether each item's demand is other than unit Poisson."""
+        return np.broadcast_to(self.arrivals.lumpy, len(self.cells))
 
     @cached_property
     def mixes_lead_times(self) -> bool:
@@ -142,9 +169,14 @@ def _network(
     column, sites = problem.column, problem.sites
     orders, delays = flows.passed_up + flows.condemned, np.array([s.ship_time for s in sites])
     travelling = flows.passed_up * delays + flows.condemned * column("lead_time")
-    mean, variance, growth = in_repair(problem, flows, servers)
+    arrivals = arrivals_of(problem, flows)
+    mean, variance, growth = in_repair(problem, flows, servers, arrivals.cells["others_repaired"])
     cells = np.empty(problem.shape, CELL)
-    cells["mean"], cells["variance"] = mean + travelling, variance + travelling
+    cells["mean"], cells["variance"] = mean + travelling, variance + travelling + arrivals.excess
+    cells["method"], cells["twin"] = method, problem.site_classes
+    if method == WHOLE_DISTRIBUTION:
+        long = (cells["mean"].sum(axis=1) > LONGEST_WHOLE) & (len(sites) > 1)
+        cells["method"][long | arrivals.lumpy] = TWO_MOMENTS
     cells["growth"], cells["local"] = growth + travelling, ratio(flows.local, flows.demand)
     cells["local_up"] = local_up = ratio(flows.local - flows.local_repairs, orders)
     cells["local_repairs"] = local_repairs = ratio(flows.local_repairs, flows.repaired)
@@ -155,7 +187,7 @@ def _network(
     cells["upstream"] = ratio(flows.passed_up, flows.demand[:, problem.parents]).clip(max=1)
     cells["own"] = ratio(flows.own, flows.demand).clip(max=1)
     cells["replacing"], cells["systems"] = replacing, problem.systems
-    cells["buys"], cells["instant_repair"] = flows.condemned > 0, ratio(flows.instant, flows.demand)
+    cells["scrapped"] = flows.condemned
     cells["quantity"], cells["redundant"] = column("quantity"), column("redundant")
     parents, children, shares = links_of(problem)
     unaided = 1 - np.bincount(parents, shares, len(problem.items))[:, None]
@@ -163,4 +195,4 @@ def _network(
     cells["instant"] = ratio(instant, flows.demand)
     cells["direct"] = ratio(flows.passed_up, flows.demand) * (delays == 0)
     starts = np.searchsorted(parents, np.arange(len(problem.items) + 1))
-    return Network(problem, method, flows, cells, (starts, children, shares))
+    return Network(problem, flows, arrivals, cells, (starts, children, shares))

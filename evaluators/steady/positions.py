@@ -1,14 +1,15 @@
 """From an item's backorders at a site to the systems that they keep down.
 
 Empty positions do not fail, so states with many units missing are rarer than an infinite source
-makes them. At a single site the true law is the infinite-source law times w(m), the product of
-the relative failure rates with 0 ... m - 1 units missing. That weight is used at every site.
+makes them. At a single site the true distribution is that of an infinite source times w(m), the
+product of the relative failure rates with 0 ... m - 1 units missing. That weight is used at every
+site. Under batch demand m counts the batches that wait, since each has emptied one position.
 """
 
 import math
 from typing import Any
 
-from evaluators.compiled import compiled, inlined
+from evaluators.compiled import compiled, step
 from evaluators.steady.records import ALL_FAIL, PASSIVATION
 from problems.arrays import Floats
 
@@ -16,11 +17,10 @@ from problems.arrays import Floats
 # chance that a given system is down, and the chance that some system is.
 WEIGHT, IDLE, ONE_DOWN, SOME_DOWN, _HOLES, _REPLACING = range(6)
 WEIGHT_ROWS = 6
-UNDERFLOW = 1e-60
 
 
 @compiled
-def weigh(cell: Any, rule: int, length: int, weights: Floats) -> int:
+def weigh(cell: Any, own: float, rule: int, length: int, weights: Floats) -> int:
     """Fill the rows for up to `length` backorders. Beyond the length returned they are zero.
 
     Units go missing one at a time, each from a position that can fail. `_HOLES` follows the
@@ -55,7 +55,7 @@ def weigh(cell: Any, rule: int, length: int, weights: Floats) -> int:
             else:
                 down += struck
                 none_down *= max(1 - cell.systems * struck / max(up, 1e-300), 0.0)
-    if cell.own == 1:
+    if own == 1:
         return missing
     # The site also owes others: its own systems miss a binomial share of its backorders.
     for row in range(SOME_DOWN + 1):
@@ -64,11 +64,11 @@ def weigh(cell: Any, rule: int, length: int, weights: Floats) -> int:
         for owed in range(length):
             weights[row, owed] = weights[_HOLES, 0]
             for m in range(min(missing, length - owed - 1)):
-                weights[_HOLES, m] += cell.own * (weights[_HOLES, m + 1] - weights[_HOLES, m])
+                weights[_HOLES, m] += own * (weights[_HOLES, m + 1] - weights[_HOLES, m])
     return length
 
 
-@inlined
+@step
 def down_chance(
     pmf: Floats,
     length: int,
@@ -78,8 +78,9 @@ def down_chance(
     row: int,
     skew: float,
     feedback: float,
+    least: float,
 ) -> float:
-    """The chance in `row` at a stock level, or -1 if the weighted law underflows.
+    """The chance in `row` at a stock level, or -1 if the weights leave under `least` of the pmf.
 
     Lost demand also shortens the waits upstream. Taking all other demand to lose the same share u
     tilts the pipeline by exp(-feedback u x), which is applied to first order.
@@ -99,7 +100,7 @@ def down_chance(
         idle_x += chance * weights[IDLE, owed] * x
         down += chance * weights[row, owed]
         down_x += chance * weights[row, owed] * x
-    if total < UNDERFLOW:
+    if total < least:
         return -1.0
     scale = 1 / total
     mean, idle, down = total_x * scale, idle * scale, min(max(down * scale, 0.0), 1.0)
@@ -111,7 +112,7 @@ def down_chance(
 
 
 @compiled
-def fluid_down_chance(cell: Any, rule: int, mean: float, level: int, row: int) -> float:
+def fluid_down_chance(cell: Any, rule: int, mean: float, level: float, row: int) -> float:
     """The limit for a pipeline far above the stock, where failures and resupply just balance."""
     places = cell.systems * (cell.redundant + 1 if rule == PASSIVATION else cell.quantity)
     empty = cell.own * max(mean - level, 0.0) / (places + cell.own * mean)

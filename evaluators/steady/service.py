@@ -17,7 +17,7 @@ def assemble(
     notes: tuple[str, ...] = (),
 ) -> Evaluation:
     """`figures` is [item, site, figure], in the order of `records.BACKORDERS` and the rest."""
-    backorders, stockout, down, some_down, missing, on_hand = figures.transpose(2, 0, 1)
+    backorders, stockout, down, some_down, missing, on_hand, orders = figures.transpose(2, 0, 1)
     items = {
         "backorders": backorders,
         "missing": missing,
@@ -25,7 +25,7 @@ def assemble(
         "fill_rate": 1 - stockout,
         "waiting_time": ratio(backorders, flows.demand),
         "on_hand": on_hand,
-        "order_rate": flows.condemned / allocation.order_sizes[:, None],
+        "order_rate": orders,
     }
 
     availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)

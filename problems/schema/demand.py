@@ -8,9 +8,10 @@ from functools import cache
 import numpy as np
 
 from problems.arrays import Bools, Floats, FrozenMap
+from problems.batches import geometric_batches
 from problems.fleet import Override
+from problems.limits import MOST_BATCH_MEAN
 from problems.problem import Problem
-from problems.schema.items import MOST_BATCH_MEAN, geometric_batches
 from problems.schema.reading import Entry
 from problems.schema.sites import site_members
 
@@ -60,7 +61,7 @@ def estimate_demand(counts: Sequence[float]) -> tuple[float, float]:
     if dispersion <= _most_poisson_dispersion(periods - 1):
         return mean, 1.0
     batch_mean = (dispersion / (periods - 1) + 1) / 2
-    return mean, min(float(f"{batch_mean:.3g}"), MOST_BATCH_MEAN)
+    return mean, float(f"{batch_mean:.3g}")
 
 
 @cache
@@ -99,7 +100,10 @@ def with_estimated_rates(problem: Problem, entries: Mapping[str, Entry]) -> Prob
             cause = f"{name!r} has past demand, but no operating system holds it"
             entry.fault("quantity", cause, "Give it a quantity, or delete the row")
         is_open = demand.batches and not (entry.has("batch_mean") or entry.has("batch_sizes"))
-        if batch_mean > 1 and is_open:
+        if batch_mean > MOST_BATCH_MEAN and is_open:
+            cause = f"{name!r} has past demand in batches of over {MOST_BATCH_MEAN:,} units"
+            entry.fault("name", cause, "Count it in larger packs, and give the price of a pack")
+        elif batch_mean > 1 and is_open:
             items[index] = replace(items[index], batch_sizes=geometric_batches(batch_mean))
             lumpy.append(name)
         if not mean:

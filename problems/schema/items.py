@@ -3,13 +3,13 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
 from typing import Any
 
 from problems.arrays import FrozenMap
+from problems.batches import geometric_batches
 from problems.errors import BadValue
 from problems.fleet import Item
-from problems.limits import MOST_BATCH
+from problems.limits import MOST_BATCH, MOST_BATCH_MEAN
 from problems.schema.reading import Entry
 from problems.schema.values import (
     AMOUNT,
@@ -26,8 +26,6 @@ from problems.schema.values import (
     text,
 )
 
-GEOMETRIC_TAIL = 1e-12
-MOST_BATCH_MEAN = 300  # its tail ends within MOST_BATCH
 _shares = several(SHARE)
 
 
@@ -55,17 +53,6 @@ def _description(value: Any, unit_hours: float) -> str:
     """One line of text. It changes no result, so odd characters are dropped and not refused."""
     words = str(value) if isinstance(value, int | float) else text(value)
     return " ".join(re.sub("[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]", " ", words).split())
-
-
-@lru_cache(maxsize=4096)
-def geometric_batches(mean: float) -> tuple[float, ...]:
-    """P(k) = (1 - q) q^(k - 1) with q = 1 - 1/mean, cut where the tail is negligible."""
-    more = 1 - 1 / mean
-    if more < GEOMETRIC_TAIL:
-        return (1.0,)
-    weights = [more**k for k in range(math.ceil(math.log(GEOMETRIC_TAIL) / math.log(more)))]
-    total = math.fsum(weights)
-    return tuple(weight / total for weight in weights)
 
 
 MTBF = Number("time", positive=True, endless=True)
