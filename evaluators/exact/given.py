@@ -23,7 +23,7 @@ from problems.batches import Geometric
 MOST_WORK = 3e7  # for a whole problem
 MOST_CELLS = 300_000  # in one table, which bounds the memory
 _SETUP = 1e4  # the Python around each distribution
-_FIXED_AGES, _EXPONENTIAL_AGES = 8, 300  # about how many ages an integral visits
+_FIXED_AGES, _EXPONENTIAL_AGES = 8, 600  # about how many ages an integral visits
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,18 @@ class Supplies:
     """Gives the recursion the distributions of some items; see `Network.given`."""
 
     of_item: Mapping[int, Supply]
+    deepest: Ints  # [item]: the most that its position may fall below zero; -1 without a `Supply`
+
+    def cover(self, items: Ints, top_stock: Ints, order_sizes: Ints) -> Bools:
+        """Whether each policy has exact distributions. Tables grow with a negative position."""
+        return np.maximum(order_sizes - 1 - top_stock, 0) <= self.deepest[items]
+
+    def without(self, items: Bools) -> "Supplies":
+        kept = {item: supply for item, supply in self.of_item.items() if not items[item]}
+        return Supplies(kept, np.where(items, -1, self.deepest))
 
     def __call__(self, layout: StockRanges, order_sizes: Ints) -> Given:
-        members = np.flatnonzero(np.isin(layout.items, list(self.of_item)))
+        members = np.flatnonzero(self.cover(layout.items, layout.low[:, 0], order_sizes))
         levels = (ends[members, 0] for ends in (layout.low, layout.high, layout.strides))
         policies = np.column_stack([layout.items[members], order_sizes[members], *levels])
         distinct, kinds = np.unique(policies, axis=0, return_inverse=True)
@@ -57,7 +66,8 @@ class Supplies:
 def _blocks(supply: Supply, sites: list[int], levels: range) -> list[tuple[int, range | None]]:
     """What is owed and what is found, then each site's pipeline. Twin bases share one block."""
     owed = (0, levels) if supply.demand[0] and len(supply.demand) > 1 else (0, None)
-    return [owed, (1, None), (0, None), *((supply.twins[site], levels) for site in sites[1:])]
+    found = int(len(supply.demand) == 1), None  # only Erlang arrivals read it
+    return [owed, found, (0, None), *((supply.twins[site], levels) for site in sites[1:])]
 
 
 def _table(supply: Supply, order_size: int, which: int, levels: range | None) -> Floats:
@@ -84,28 +94,35 @@ def fitted_exactly(network: Network) -> Bools:
     return plain & (one_fate | (not splits_batches(problem)))
 
 
-def affordable_supplies(network: Network) -> dict[int, Supply]:
+def affordable_supplies(network: Network) -> Supplies:
     """The items that need a `Supply` to be exact, cheapest first while the budget lasts."""
     problem = network.problem
     if not (network.lumpy.any() and has_two_echelons(problem)):
-        return {}
-    work = np.where(network.lumpy & ~fitted_exactly(network), _work(network), np.inf)
+        return Supplies({}, np.full(len(problem.items), -1))
+    work, reach = _work(network)
+    work = np.where(network.lumpy & ~fitted_exactly(network), work, np.inf)
     order = np.argsort(work, kind="stable")
     chosen = order[np.cumsum(work[order]) <= MOST_WORK]
-    return {item: supply_of(problem, item) for item in sorted(chosen.tolist())}
+    # A table grows with the square of its depth, which `Supply` rounds up by a factor of up to 2.
+    growth = np.sqrt(np.maximum(MOST_WORK / max(len(chosen), 1) / work[chosen], 2))
+    deepest = np.full(len(problem.items), -1)
+    deepest[chosen] = np.maximum(reach[chosen] * (growth - 1) / 2, 8)
+    if len(problem.sites) == 1:  # there are no tables
+        deepest[chosen] = np.iinfo(np.int64).max
+    return Supplies({item: supply_of(problem, item) for item in sorted(chosen.tolist())}, deepest)
 
 
-def with_supplies(network: Network, supplies: Mapping[int, Supply]) -> Network:
+def with_supplies(network: Network, supplies: Supplies) -> Network:
     """The network in which these items have their exact distributions and batch sizes."""
-    if not supplies:
+    if not supplies.of_item:
         return network
     rates = {
         item: (supply.requested, supply.position.rates)
-        for item, supply in supplies.items()
+        for item, supply in supplies.of_item.items()
         if not _keeps_sizes(supply)
     }
     arrivals = network.arrivals.with_top_sizes(rates)
-    return replace(network, arrivals=arrivals, given=Supplies(supplies))
+    return replace(network, arrivals=arrivals, given=supplies)
 
 
 def _keeps_sizes(supply: Supply) -> bool:
@@ -116,8 +133,8 @@ def _keeps_sizes(supply: Supply) -> bool:
     return all(stream.sizes == first.sizes and not stream.per_unit for stream in supply.streams)
 
 
-def _work(network: Network) -> Floats:
-    """About what each item's `Supply` would take; infinite where it has no method."""
+def _work(network: Network) -> tuple[Floats, Floats]:
+    """About each item's work, infinite where `Supply` has no method, and its top site's reach."""
     problem, cells, patterns = network.problem, network.cells, network.arrivals.cells
     scales = network.arrivals.scales[:, None]
     means = cells["mean"] + cells["upstream"] * cells["mean"][:, :1]
@@ -131,8 +148,8 @@ def _work(network: Network) -> Floats:
         phases, batch = problem.column("arrival_shape")[:, 0], 1 + patterns["others"][:, 0] / 2
         steps = 300 + 4 * phases * means[:, 0] / batch * np.where(fades, 30, 3)
         equations = steps * (lengths[:, 0] * (terms[:, 0] + phases / 4) + 1000)
-        return _SETUP + np.where(erlang, equations, ages * lengths[:, 0] / 2)
+        return _SETUP + np.where(erlang, equations, ages * lengths[:, 0] / 2), lengths[:, 0]
     distinct = np.unique(problem.site_classes, return_index=True)[1]
     tables = (lengths[:, :1] * lengths * (network.flows.own > 0))[:, distinct]
     work = (tables * ages[:, None] + _SETUP * (tables > 0)).sum(axis=1)
-    return np.where(erlang | (tables.max(axis=1) > MOST_CELLS), np.inf, work)
+    return np.where(erlang | (tables.max(axis=1) > MOST_CELLS), np.inf, work), lengths[:, 0]

@@ -3,7 +3,6 @@
 import numpy as np
 
 from evaluators.exact.given import Supplies, affordable_supplies, fitted_exactly, with_supplies
-from evaluators.exact.supply import Supply
 from evaluators.exact.tables import PositionTables, position_tables
 from evaluators.features import Feature
 from evaluators.network.arrivals import splits_batches
@@ -46,7 +45,8 @@ class Exact(UnitDemand):
         known = self._known
         if known is None or known[0] is not network:
             fitted = (network.cells["method"][:, 0] == TWO_MOMENTS) & ~fitted_exactly(network)
-            fitted[list(_supplies(network))] = False
+            if isinstance(network.given, Supplies):
+                fitted[list(network.given.of_item)] = False
             known = self._known = network, fitted
         return known[1]
 
@@ -58,7 +58,7 @@ class Exact(UnitDemand):
             return exact, exact
         # Fitting a unit slows the failures, which a `Supply` does not know.
         slowed = problem.column("replace_time").any(axis=1)
-        return exact, with_supplies(fitting, {i: s for i, s in supplies.items() if not slowed[i]})
+        return exact, with_supplies(fitting, supplies.without(slowed))
 
     def _item_notes(self, network: Network, allocation: Allocation) -> tuple[str, ...]:
         problem, cells = network.problem, network.cells
@@ -68,15 +68,22 @@ class Exact(UnitDemand):
 
         neglected = np.zeros(len(cells), bool)
         stocks, order_sizes = allocation.stock[:, 0].tolist(), allocation.order_sizes.tolist()
-        for item, supply in _supplies(network).items():
-            neglected[item] = supply.neglects_position(stocks[item], order_sizes[item])
+        fitted = self._approximated(network).copy()
+        if isinstance(supplies := network.given, Supplies):
+            policies = np.arange(len(cells)), allocation.stock[:, 0], allocation.order_sizes
+            covered = supplies.cover(*policies)
+            for item, supply in supplies.of_item.items():
+                fitted[item] = not covered[item]
+                neglected[item] = covered[item] and supply.neglects_position(
+                    stocks[item], order_sizes[item]
+                )
         # Resupply in no time is exact for Poisson batches that share a fate and are ordered singly.
         mixed = (allocation.order_sizes > 1) | (len(problem.sites) > 1) | splits_batches(problem)
         mixed |= (problem.column("arrival_shape") > 1).any(axis=1)
         at_once = (cells["instant"] + cells["direct"] > 0).any(axis=1) & network.lumpy & mixed
         notes = {
             "exact fits the pipelines of {} to their mean and variance, since their distributions "
-            "are not known or would take too long.": self._approximated(network),
+            "are not known or would take too long.": fitted,
             "exact approximates availability under batch demand.": batches & (not simple),
             "exact takes the (s, S) position of {} as independent of the units still in repair.": (
                 neglected
@@ -86,10 +93,6 @@ class Exact(UnitDemand):
         return tuple(
             note.format(_named(problem, items)) for note, items in notes.items() if items.any()
         )
-
-
-def _supplies(network: Network) -> dict[int, Supply]:
-    return dict(network.given.of_item) if isinstance(network.given, Supplies) else {}
 
 
 def _named(problem: Problem, items: Bools) -> str:

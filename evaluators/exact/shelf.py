@@ -32,9 +32,11 @@ def system_down(pipeline: Floats, levels: Ints, batch: float, systems: int) -> F
 
 
 def convolved(rows: Floats, weights: Floats) -> Floats:
-    """Convolve along the last axis, by FFT. Neither may be negative."""
+    """Convolve along the last axis, by FFT where it is long. Neither may be negative."""
     if len(weights) == 1:
         return rows * weights
+    if rows.ndim == 1 and len(rows) * len(weights) < 100_000:  # quicker, and without noise
+        return np.convolve(rows, weights)
     length = rows.shape[-1] + len(weights) - 1
     padded = 2 ** (length - 1).bit_length()
     product = np.fft.rfft(rows, padded) * np.fft.rfft(weights, padded)

@@ -17,10 +17,12 @@ from problems.batches import Geometric, geometric_batches, size_moments
 ARRIVAL = np.dtype(
     [
         ("others", float),  # of all that is demanded of the site
+        ("others_served", float),  # of the demand that its fill rate is about: its own, if any
         ("others_ordered", float),  # of what it orders from its parent
         ("others_repaired", float),
         ("others_scrapped", float),
         ("listed", np.int64),  # the list of the sizes demanded; list 0 is empty, for geometric ones
+        ("listed_served", np.int64),
         ("listed_scrapped", np.int64),
         ("regularity", float),  # (1 - 1 / phases) / 2, times the share of a stream that gets here
         ("streams", float),  # the number of equal Erlang streams that its demand is like
@@ -53,7 +55,8 @@ class Arrivals:
     def scales(self) -> Floats:
         """For each row, a variance-to-mean ratio whose negative binomial outlasts its batches."""
         largest = np.r_[0.0, self.sizes[self.starts[2:] - 1, 0]]
-        return np.maximum(1 + self.cells["others"], largest[self.cells["listed"]]).max(axis=1)
+        spreads = 1 + np.maximum(self.cells["others"], self.cells["others_served"])
+        return np.maximum(spreads, largest[self.cells["listed_served"]]).max(axis=1)
 
     def chances(self, item: int, site: int, flow: str) -> Sequence[float]:
         """P(1, 2, ... units) in a batch that a site has "repaired" or "scrapped"."""
@@ -68,7 +71,7 @@ class Arrivals:
         """With the rates at which some items' top site is asked for and scraps 1, 2, ... units."""
         cells, lists = self.cells.copy(), list[Floats]()
         for item, pair in rates.items():
-            for suffix, by_size in zip(("", "_scrapped"), pair, strict=True):
+            for suffix, by_size in zip(("_served", "_scrapped"), pair, strict=True):
                 if by_size.any():
                     lists.append(by_size / by_size.sum())
                     cells["listed" + suffix][item, 0] = len(self.starts) - 2 + len(lists)
@@ -80,6 +83,11 @@ def has_batches(problem: Problem) -> bool:
     return any(len(item.batch_sizes) > 1 for item in problem.items) or any(
         len(override.values.get("batch_sizes", ())) > 1 for override in problem.overrides
     )
+
+
+def batch_means(problem: Problem) -> Floats | float:
+    """The mean number of units that a failure needs, [item, site]."""
+    return _own_sizes(problem, np.ones(problem.shape))[0] if has_batches(problem) else 1.0
 
 
 def splits_batches(problem: Problem) -> bool:
@@ -99,17 +107,18 @@ def arrivals_of(problem: Problem, flows: Flows) -> Arrivals:
     erlang = (phases > 1) & (flows.own > 0)
     if not (erlang.any() or has_batches(problem)):
         return units
-    others, listed, lists = _own_sizes(problem, flows)
+    _, others, listed, lists = _own_sizes(problem, flows.own)
     apart = np.full((len(problem.items), 1), splits_batches(problem))
     apart[links_of(problem)[1]] = True  # sub-assemblies are found broken one by one
     pairs = routed(problem, flows.own * others, 1 + apart, 2)
 
     cells = np.zeros(problem.shape, ARRIVAL)
     cells["others"] = ratio(pairs.demand, flows.demand)
+    cells["others_served"] = np.where(flows.own > 0, others, cells["others"])
     cells["others_ordered"] = ratio(pairs.passed_up, flows.passed_up)
     cells["others_repaired"] = ratio(pairs.repaired, flows.repaired)
     cells["others_scrapped"] = ratio(pairs.condemned, flows.condemned)
-    for suffix in ("", "_scrapped"):
+    for suffix in ("", "_served", "_scrapped"):
         unchanged = np.isclose(cells["others" + suffix], others, rtol=1e-9, atol=0)
         cells["listed" + suffix] = np.where(unchanged, listed, GEOMETRIC)
     exponential = problem.repair_law == "exponential"
@@ -142,16 +151,16 @@ def regular_pipeline(load: float, regularity: float, exponential: float) -> tupl
     return unseen, exponential * load * fading + (1 - exponential) * 2 * regularity * (load - fixed)
 
 
-def _own_sizes(problem: Problem, flows: Flows) -> tuple[Floats, Ints, list[Sequence[float]]]:
-    """`others` and `listed` of each site's own failures, or else of the busiest site's."""
+def _own_sizes(problem: Problem, own: Floats) -> tuple[Floats, Floats, Ints, list[Sequence[float]]]:
+    """The mean size, `others` and `listed` of each site's failures, or else the busiest site's."""
     numbers: dict[Sequence[float], int] = {}
-    known: dict[Sequence[float], tuple[float, int]] = {}
+    known: dict[Sequence[float], tuple[float, float, int]] = {}
 
-    def described(sizes: Sequence[float]) -> tuple[float, int]:
+    def described(sizes: Sequence[float]) -> tuple[float, float, int]:
         if sizes not in known:
             plain = isinstance(sizes, Geometric) or len(sizes) == 1
             number = GEOMETRIC if plain else numbers.setdefault(sizes, len(numbers) + 1)
-            known[sizes] = size_moments(sizes)[1], number
+            known[sizes] = *size_moments(sizes), number
         return known[sizes]
 
     usual = np.array([described(item.batch_sizes) for item in problem.items])
@@ -160,9 +169,9 @@ def _own_sizes(problem: Problem, flows: Flows) -> tuple[Floats, Ints, list[Seque
         if "batch_sizes" in override.values:
             cell = problem.item_index[override.item], problem.site_index[override.site]
             both[cell] = described(problem.batch_sizes(*cell))
-    busiest = both[np.arange(len(both)), flows.own.argmax(axis=1)]
-    both = np.where(flows.own[..., None] > 0, both, busiest[:, None])
-    return both[..., 0], both[..., 1].astype(np.int64), list(numbers)
+    busiest = both[np.arange(len(both)), own.argmax(axis=1)]
+    both = np.where(own[..., None] > 0, both, busiest[:, None])
+    return both[..., 0], both[..., 1], both[..., 2].astype(np.int64), list(numbers)
 
 
 def _appended(starts: Ints, sizes: Floats, lists: Sequence[Any]) -> tuple[Ints, Floats]:

@@ -162,7 +162,7 @@ def failures_waiting(
     shift = min(max(size - 1 - others / 2, -held), held)
     further = max((owed + shift * short) / size - short, short * load / (2 + held / size))
     further = min(further, owed - short)
-    narrow, wide = 1.0, float(max(length - level, 1))
+    narrow, wide = 1.0, _GEOMETRIC_REACH * max(size, owed / short if short else 0.0)
     for _ in range(_HALVINGS):
         width = math.sqrt(narrow * wide)
         if _sampled(tails, length, level, width, further) > further:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.network.arrivals import Arrivals, arrivals_of
+from evaluators.network.arrivals import Arrivals, arrivals_of, batch_means
 from evaluators.network.flows import Flows, failure_rates, flows_of, links_of, ratio
 from evaluators.network.shops import in_repair
 from evaluators.protocols import Options, PathTable, StockRanges, joined
@@ -148,7 +148,7 @@ def fitting_network(
 
     `activity` is the share of time that other items let a system run.
     """
-    fitting = failure_rates(problem) * problem.column("replace_time")
+    fitting = failure_rates(problem) / batch_means(problem) * problem.column("replace_time")
     if problem.while_down == "all":
         return _network(problem, method, servers, flows_of(problem), -np.expm1(-fitting))
     stopped = np.ones(problem.shape)  # the units that one replacement keeps from failing

@@ -121,7 +121,9 @@ def grow(
             item, block = items[member], first_blocks[member]
             cell, place_of[item] = cells[item, site], place
             pattern = patterns[min(item, len(patterns) - 1), site]
-            sizes = all_sizes[size_starts[pattern.listed] : size_starts[pattern.listed + 1]]
+            sizes = _listed(all_sizes, size_starts, pattern.listed)
+            served = _listed(all_sizes, size_starts, pattern.listed_served)
+            ahead = pattern.others_served
             batch = mean_size(pattern.others, sizes)
             lumpy = pattern.others > 0 or pattern.regularity > 0 or block != NOT_GIVEN
             upstream = first_step + parents[position] * size + place
@@ -132,12 +134,11 @@ def grow(
 
             # Only condemnations move the inventory position, so only they make lots matter.
             lot, orders, drop = lots[member] if cell.scrapped > 0 else 1, 0.0, 0.0
-            padding = longest_size(pattern.others, sizes) if lumpy and needs_stockouts else 0
+            padding = longest_size(ahead, served) if lumpy and needs_stockouts else 0
             if max(cell.redundant, lot, padding + 3) >= reach:
                 return (group, SHORT_OF_REACH, *kept)
             if cell.scrapped > 0:
-                listed = pattern.listed_scrapped
-                scrapped = all_sizes[size_starts[listed] : size_starts[listed + 1]]
+                scrapped = _listed(all_sizes, size_starts, pattern.listed_scrapped)
                 orders = position_drops(pattern.others_scrapped, scrapped, whole_lots, lot, drops)
                 for x in range(lot):
                     drop += x * drops[x]
@@ -147,10 +148,10 @@ def grow(
                 local_length = fit_batches(
                     cell.mean, cell.variance, pattern.others, sizes, local, shared
                 )
-                local_length = _padded(local, local_length, padding, len(sizes) > 0)
+                local_length = _padded(local, local_length, padding, len(served) > 0)
                 if local_length != NO_ROOM:
                     sum_tails(local, local_length, other_tails)
-                    sum_unfilled(other_tails, local_length, pattern.others, sizes, local_late)
+                    sum_unfilled(other_tails, local_length, ahead, served, local_late)
             if local_length == NO_ROOM:
                 return (group, SHORT_OF_REACH, *kept)
             weighed = weight_reach = shared_length = thinned_to = 0
@@ -217,7 +218,7 @@ def grow(
                         length = convolve(local, local_length, owed, length, pmf)
                     else:
                         length = _fit(mean, variance, lumpy, pattern, sizes, drops, lot, pmf, owed)
-                    length = _padded(pmf, length, padding, len(sizes) > 0)
+                    length = _padded(pmf, length, padding, len(served) > 0)
                     if length == NO_ROOM:
                         return (group, SHORT_OF_REACH, *kept)
                     sum_tails(pmf, length, tails)
@@ -238,8 +239,8 @@ def grow(
                             sum_tails(
                                 local, _padded(local, min(seen, length), length, False), found
                             )
-                        sum_unfilled(found, length, pattern.others, sizes, late)
-                load = max(mean - unseen, 0.0) / batch
+                        sum_unfilled(found, length, ahead, served, late)
+                load = max(mean - unseen, 0.0)
                 if lumpy or lot > 1:
                     mean = tails[0, EXCESS]
                     variance = tails[0, EXCESS_SQUARED] - mean * mean
@@ -303,9 +304,11 @@ def grow(
                     least, feedback = _LEAST_OF_UNITS, elasticity - 1
                     if needs_weights and own > 0:
                         if pattern.others > 0 or own_given:
+                            units = mean_size(ahead, served) if own_given else batch
                             count_length = failures_waiting(
-                                own_tails, own_length, own_level, load * cell.own / own,
-                                max(level - drop, 0.0), batch, pattern.others, waiting_pmf,
+                                own_tails, own_length, own_level, load * cell.own / own / units,
+                                max(level - drop, 0.0), units,
+                                ahead if own_given else pattern.others, waiting_pmf,
                             )  # fmt: skip
                             count_pmf, count_level, least = waiting_pmf, 0, _LEAST_OF_BATCHES
                         feedback = 0.0 if lumpy else feedback
@@ -350,6 +353,11 @@ def _ancestor(states: Any, option: int, end: int) -> Any:
     while option >= end:
         option = states[option].before
     return states[option]
+
+
+@step
+def _listed(all_sizes: Floats, starts: Ints, number: int) -> Floats:
+    return all_sizes[starts[number] : starts[number + 1]]
 
 
 @step

@@ -164,19 +164,8 @@ def test_neglecting_the_position_changes_backorders_little():
     assert 1e-6 < abs(short[1] / short[0] - 1) < 0.01
 
 
-@pytest.mark.parametrize(
-    ("problem", "obstacle"),
-    [
-        (fleet(NETWORK, arrival_shape=2), "Erlang arrivals at more than one site"),
-        (fleet([*NETWORK, {"name": "far", "parent": "north", "systems": 1}]), "two echelons"),
-        (fleet(NETWORK, replace_time=1), "remove-and-replace"),
-        (fleet(NETWORK, quantity=2, redundant=1), "redundant"),
-        (fleet(NETWORK, failure_rate=200), "as long a pipeline"),
-        (fleet([{**LONE[0], "repair_servers": 9}]), "limited repair"),
-    ],
-)
-def test_refuses_what_it_cannot_represent(problem, obstacle):
-    assert obstacle in " ".join(Exact().obstacles(problem))
+def test_refuses_limited_repair():
+    assert "limited repair" in Exact().obstacles(fleet([{**LONE[0], "repair_servers": 9}]))[0]
 
 
 def test_distributions_name_an_unknown_site():
