@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import compiled, inlined, step
 from evaluators.network import arrivals
 from evaluators.network.batches import (
     failures_waiting,
@@ -355,7 +355,7 @@ def _ancestor(states: Any, option: int, end: int) -> Any:
     return states[option]
 
 
-@step
+@inlined
 def _listed(all_sizes: Floats, starts: Ints, number: int) -> Floats:
     return all_sizes[starts[number] : starts[number + 1]]
 
