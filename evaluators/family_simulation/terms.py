@@ -11,10 +11,10 @@ from evaluators.family_simulation.subproblems import wear
 from evaluators.interval import overlap
 from evaluators.interval.binning import ALWAYS_DOWN
 from evaluators.interval.cache import Cache
-from evaluators.measures import Link
+from evaluators.measures import MEASURES, Link
 from evaluators.protocols import Options
 from evaluators.simulation.tally import CHARGES
-from evaluators.stopping import in_threads, raise_if_cut_short
+from evaluators.stopping import in_threads
 from problems.arrays import Floats, Ints
 
 LEAST_SURVIVAL = 1e-6  # the transform is accurate to about 1e-7
@@ -49,15 +49,9 @@ class Terms:
         problem, scale = sampler.problem, sampler.scale
         self.problem, self.scale = problem, scale
         self.measure = problem.sla.measure if problem.sla else "backorders"
-        uptime = Link.ODDS if scale.passivation else Link.PRODUCT
-        self.links = {
-            "availability": uptime,
-            "mission": uptime,
-            "full_strength": Link.PRODUCT,
-            "backorders": Link.TOTAL,
-            "fill_rate": Link.COMPLEMENT,
-            "survival": Link.PRODUCT,
-        }
+        self.links = {name: measure.link for name, measure in MEASURES.items()}
+        if scale.passivation:
+            self.links |= {"availability": Link.ODDS, "mission": Link.ODDS}
         self.link, self.linear = self.links[self.measure], self.measure != "survival"
         none = np.zeros((len(sampler.rows), 1))
         self.constants = {
@@ -92,7 +86,6 @@ class Terms:
 
     def outcomes(self, options: Options) -> list[Outcome]:
         def outcome(option: tuple[int, Ints, Ints]) -> tuple[Outcome, int]:
-            raise_if_cut_short()
             made = self._outcome(option[0], self.sampler.sample(*option))
             arrays = made.cells, made.masses, *made.losses.values()
             return made, BYTES_PER_OPTION + sum(array.nbytes for array in arrays)
