@@ -37,7 +37,7 @@ def test_each_measure_has_a_promise_a_record_and_a_field():
 @pytest.mark.parametrize("name", MEASURES)
 def test_simulation_confirms_ample_stock_and_finds_none_too_little(name):
     measure = MEASURES[name]
-    goal = 0.8 if measure.is_share else 0.2
+    goal = {"share": 0.8, "count": 0.2, "time": 20}[measure.promise.unit]
     sla = {"measure": name, measure.promise.goal_key: goal, "period": 500, "scope": "fleet"}
     problem = two_bases(sla | ({"availability": 0.9} if measure.promise.on_interval else {}))
     ample, none = (verify(problem, stocked(problem, n, n, n), periods=400) for n in (30, 0))
