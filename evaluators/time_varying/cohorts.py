@@ -1,14 +1,14 @@
 """Which of the hit systems wait for an item, at their own site and at each site above it."""
 
 from evaluators.compiled import step
-from evaluators.time_varying.counts import TINY, beyond, fit_trials, level_for
-from evaluators.time_varying.delays import behind
+from evaluators.time_varying.counts import TINY, fit_trials, level_for, shortage
+from evaluators.time_varying.delays import still_to_come
 from evaluators.time_varying.records import NONE, State
 
 
 @step
-def wrecks_outstanding(state: State, now: int, item: int, place: int) -> tuple[float, float]:
-    """The mean and the excess of the wrecked units that a site has had no replacement for."""
+def damage_outstanding(state: State, now: int, item: int, place: int) -> tuple[float, float]:
+    """The mean and the excess of the broken units that a site has had no replacement for."""
     depth, supplier = state.sites[place].depth, state.sites[place].supplier
     mean = excess = 0.0
     for number in range(len(state.cohorts)):
@@ -20,7 +20,7 @@ def wrecks_outstanding(state: State, now: int, item: int, place: int) -> tuple[f
         if supplier != NONE:
             owed = state.claims[item, number, state.sites[supplier].depth].waiting
             shipping = state.shipments[item, number, depth]
-            claim.outstanding = max(behind(state, now, shipping, new, owed), 0.0)
+            claim.outstanding = max(still_to_come(state, now, shipping, new, owed), 0.0)
         claim.waiting += new
         mean, excess = mean + claim.outstanding, excess - claim.outstanding**2 / cohort.hit
     return mean, excess
@@ -51,28 +51,28 @@ def serve_cohorts(state: State, item: int, place: int, mean: float, excess: floa
         earlier = mean
         if supply > 0 and min(left, mean, waited) > TINY:
             first, size = fit_trials(weights, mean, excess)
-            earlier = beyond(weights, first, size, supply)[0]
+            earlier = shortage(weights, first, size, supply)[0]
         earlier = max(min(max(earlier, left - claim.waiting), waited, left), 0.0)
         claim.waiting, left = left - earlier, earlier
 
 
 @step
-def charge_cohorts(state: State, item: int, place: int) -> tuple[float, float]:
-    """Add up the waiting cohorts by site. Returns their excess, and the part that is in doubt."""
+def assign_cohorts(state: State, item: int, place: int) -> tuple[float, float]:
+    """Add up the waiting cohorts by site. Returns their excess, and their variance."""
     excess = at_risk = 0.0
     for number in range(len(state.cohorts)):
         claimant = state.claimants[place, number]
         units = state.claims[item, number, state.sites[place].depth].waiting
         if claimant == NONE or units == 0:
             continue
-        doubt = units * max(1 - units / state.breakages[item, number].broken, 0.0)
+        uncertain = units * max(1 - units / state.breakages[item, number].broken, 0.0)
         squares = units * units / state.cohorts[number].hit
-        excess, at_risk = excess - squares, at_risk + doubt
+        excess, at_risk = excess - squares, at_risk + uncertain
         cell = state.cells[item, claimant]
         if claimant == place:
             cell.own_damage += units
         else:
             cell.owed_damage += units
             cell.owed_excess -= squares
-            cell.owed_at_risk += doubt
+            cell.owed_at_risk += uncertain
     return excess, at_risk

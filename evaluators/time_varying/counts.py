@@ -9,7 +9,7 @@ TINY = 1e-12
 SPREAD = 8.0  # standard deviations that a distribution is followed to either side
 TILTS = 30
 SETTLED = 0.02  # of a standard deviation; the last tilt is taken to first order
-LEAST_PACE = 0.05
+LEAST_RATE = 0.05
 
 
 @step
@@ -18,16 +18,16 @@ def fit_count(
     mean: float,
     excess: float,
     certain: float,
-    knee: float,
-    brake: float,
+    threshold: float,
+    slowdown: float,
     most: float,
 ) -> tuple[int, int]:
     """Fill `weights` with the chances of first, first + 1, ...; return first and how many.
 
     The count is negative binomial, Poisson or binomial. If `certain` of its mean comes from trials
     rather than a Poisson stream, it is shifted to match the third moment too (Pekoz and others,
-    2009). Each unit beyond `knee` slows further arrivals by `brake`, there are never more than
-    `most`, and an exponential tilt restores the mean.
+    2009). Each unit beyond `threshold` slows further arrivals by `slowdown`, there are never more
+    than `most`, and an exponential tilt restores the mean.
     """
     mean = min(max(mean, 0.0), most)
     whole = math.floor(mean + TINY)
@@ -43,17 +43,17 @@ def fit_count(
     end = min(mean + reach + 12 * max(variance / mean, 1.0), most)
     size = int(min(end - first, len(weights) - 1)) + 1
 
-    tilt = 1 / max(1 - brake * max(mean - knee - 0.5, 0.0), LEAST_PACE)
+    tilt = 1 / max(1 - slowdown * max(mean - threshold - 0.5, 0.0), LEAST_RATE)
     weights[0] = total = 1 - extra
-    plain = paced = 1.0
+    plain = slowed = 1.0
     for n in range(1, size):
         count = first + n - 1
         last, plain = (
             plain,
             plain * max((start + slope * (count - shift)) / (count - shift + 1), TINY),
         )
-        paced *= max(1 - brake * max(count - knee, 0.0), LEAST_PACE) * tilt
-        weights[n] = ((1 - extra) * plain + extra * last) * paced
+        slowed *= max(1 - slowdown * max(count - threshold, 0.0), LEAST_RATE) * tilt
+        weights[n] = ((1 - extra) * plain + extra * last) * slowed
         total += weights[n]
         if weights[n] < TINY * total and count > mean:
             size = n + 1
@@ -119,7 +119,7 @@ def _tilt_to(weights: Floats, size: int, mean: float) -> None:
 
 
 @step
-def beyond(weights: Floats, first: int, size: int, level: float) -> tuple[float, float, float]:
+def shortage(weights: Floats, first: int, size: int, level: float) -> tuple[float, float, float]:
     """The mean and the excess of (count - level)+, and P(count >= level)."""
     mean = squares = reached = 0.0
     for n in range(max(math.ceil(level) - first, 0), size):

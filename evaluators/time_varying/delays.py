@@ -8,7 +8,11 @@ from evaluators.time_varying.records import NONE, Record, State
 
 @step
 def pass_through(state: State, now: int, delay: Record, inflow: float) -> float:
-    """Let this much enter, evenly over the step, and say how much is inside at its end."""
+    """Let this much enter, evenly over the step, and say how much is inside at its end.
+
+    With an exponential time of mean T, a step of length h and the inflow q, the content x becomes
+    x e^(-h/T) + q (T/h) (1 - e^(-h/T)). With a fixed time, it is all that has entered since t - T.
+    """
     if delay.time == 0:
         return 0.0
     times = state.times
@@ -34,7 +38,7 @@ def pass_through(state: State, now: int, delay: Record, inflow: float) -> float:
 
 
 @step
-def behind(state: State, now: int, delay: Record, demanded: float, waiting: float) -> float:
+def still_to_come(state: State, now: int, delay: Record, demanded: float, waiting: float) -> float:
     """What is still to come, of demands that wait for stock and then pass through a delay."""
     released = demanded + delay.held - waiting
     delay.held = waiting

@@ -15,7 +15,7 @@ MOST_SHORT_STEPS = 10
 INSTANT = 1e-9  # of the horizon
 
 
-def paces(problem: Problem) -> Floats:
+def stopping_rates(problem: Problem) -> Floats:
     """The rate of the failures that stop a unit from failing, per operating time: [item, site]."""
     rates = problem.column("failure_rate") * (problem.systems > 0)
     if problem.while_down == "none":
@@ -30,7 +30,7 @@ def time_grid(problem: Problem) -> Floats:
     """
     horizon = horizon_of(problem)
     peaks = [site.peak_utilisation for site in problem.sites]
-    steps = horizon * (paces(problem) * peaks).max() / FAILURES_PER_STEP
+    steps = horizon * (stopping_rates(problem) * peaks).max() / FAILURES_PER_STEP
     even = np.linspace(0, horizon, int(np.clip(steps, FEWEST_STEPS, MOST_STEPS)) + 1)
     instant = INSTANT * horizon
 
@@ -40,7 +40,7 @@ def time_grid(problem: Problem) -> Floats:
     jumps = np.r_[attacks, at_bases, at_hubs]
     before = np.r_[-instant, attacks - instant, at_bases - 3 * instant, at_hubs - 3 * instant]
 
-    # A jump dies away at the pace of fitting and exponential shipping, a switch at that of repair.
+    # A jump dies away at the rate of fitting and exponential shipping, a switch at that of repair.
     shipping = [site.ship_time * (problem.ship_law == "exponential") for site in problem.sites]
     fitting = np.unique(problem.column("replace_time"))
     repairs = [problem.column(f"{kind}repair_time").ravel() for kind in ("", "base_", "hub_")]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluators.time_varying import records
-from evaluators.time_varying.grid import paces, time_grid
+from evaluators.time_varying.grid import stopping_rates, time_grid
 from evaluators.time_varying.records import NONE, Records, State
 from problems import Problem
 from problems.arrays import Bools, Floats, Ints
@@ -143,7 +143,7 @@ def _cells(problem: Problem) -> Records:
     cells["quantity"] = problem.column("quantity") * (problem.systems > 0)
     cells["redundant"] = problem.column("redundant") * (cells["quantity"] > 0)
     cells["exposure"] = cells["quantity"] * problem.systems
-    cells["pace"] = paces(problem)
+    cells["stopping_rate"] = stopping_rates(problem)
     return cells
 
 

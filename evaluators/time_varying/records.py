@@ -34,7 +34,7 @@ STAGES = 7
 SITE = _record(
     "alive up "
     "damaged damaged_variance "  # systems down from a hit
-    "new_hits struck "  # in this step: hits on the undamaged; share of the worn that they found
+    "new_hits worn_hit "  # in this step: hits on the undamaged; share of the worn that was hit
     "dependence old_holes "  # just after the last attack: a correction to `up`, and wear's holes
     "copies",  # twins under the same supplier that this one stands for
     "attacked depth supplier first_below last_below",  # the last two are places in `active`
@@ -45,12 +45,13 @@ COUNT = _record("alive up damaged damaged_variance")
 
 CELL = _record(  # one item at one site
     "failure_rate quantity base_repair hub_repair condemn stock "
-    "pace "  # rate of the failures that stop one of its units from failing
+    "stopping_rate "  # rate of the failures that stop one of its units from failing
     "exposure "  # units that can fail
     "failed arrived ordered "  # wear in this step: own, from the sites below, passed up
-    "wrecked wrecked_excess "  # damage in this step, here and below
-    "lost lost_excess cancelled "  # so far: wrecked; no longer needed, as the system is gone
-    "in_repair on_way lacking wrecks "  # the last two: all units outstanding, and those from damage
+    "broken broken_excess "  # damage in this step, here and below
+    "scrapped scrapped_excess cancelled "  # so far: broken; not needed, as the system is gone
+    "in_repair on_way "
+    "outstanding outstanding_damage "  # all units that the site lacks, and those from damage
     "owed_wear owed_damage owed_excess "  # by the supplier
     "owed_at_risk "  # the part of owed_damage that a unit more or less there would change
     "slack stock_below positions_below "  # of the sites that it supplies
@@ -74,9 +75,9 @@ COHORT = _record(
 )
 # A cohort at the end of a step: the damaged systems for each share of it that lacks an item, and
 # the share that lacks nothing that stops a system.
-COHORT_COUNT = _record("slope whole")
+COHORT_COUNT = _record("slope intact")
 BREAKAGE = _record("chance broken holes")  # one item in one cohort
-# A breakage's units at one site on its way to the top: on order or lost, and owed by the site.
+# A breakage's units at each site on the way to the top: on order or scrapped, and owed by the site.
 CLAIM = _record("outstanding waiting")
 
 

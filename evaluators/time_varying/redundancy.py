@@ -25,9 +25,9 @@ def spread_backorders(state: State, item: int, place: int, first: int, size: int
     if state.passivation:
         # The systems that other items stop gather no holes if those stops are long, and their even
         # share if they are short. So half of them are counted.
-        sound = max(site.alive - site.damaged, 1.0)
-        systems = min(max((sound + site.up + cell.stopped) / 2, 1.0), sound)
-        share, part = share * (1 - cell.overlap), systems / sound
+        undamaged = max(site.alive - site.damaged, 1.0)
+        systems = min(max((undamaged + site.up + cell.stopped) / 2, 1.0), undamaged)
+        share, part = share * (1 - cell.overlap), systems / undamaged
     systems = max(systems, 1.0)
     elsewhere = share * (systems - 1) / max(systems - share, TINY)
     for count in range(cell.redundant + 1):
@@ -55,7 +55,7 @@ def spread_backorders(state: State, item: int, place: int, first: int, size: int
 
 @step
 def share_with_enough(
-    state: State, now: int, item: int, place: int, sound: float, fitted: float
+    state: State, now: int, item: int, place: int, undamaged: float, fitted: float
 ) -> float:
     """The share of the undamaged systems that have at most r holes, from all causes.
 
@@ -68,7 +68,7 @@ def share_with_enough(
     if fitted > 0:
         filled = max(state.sites[place].alive * units - cell.own_wear, TINY)
         _add_fittings(holes, most, units, min(fitted / filled, 1 - 1e-9))
-    _count_hits(state, now, item, place, sound)
+    _count_hits(state, now, item, place, undamaged)
     enough = empty = critical = 0.0
     for broken in range(most + 1):
         if hits[broken] == 0:
@@ -101,7 +101,7 @@ def _add_fittings(holes: Floats, most: int, units: float, chance: float) -> None
 
 
 @step
-def _count_hits(state: State, now: int, item: int, place: int, sound: float) -> None:
+def _count_hits(state: State, now: int, item: int, place: int, undamaged: float) -> None:
     """Fill `scratch` with the distribution of a system's holes from hits: at most one an attack."""
     hits, most, cohorts = state.scratch, state.cells[item, place].redundant, state.cohorts
     for count in range(most + 1):
@@ -113,8 +113,8 @@ def _count_hits(state: State, now: int, item: int, place: int, sound: float) -> 
             break
         if cohort.site == place:
             # Under multiple damage, some of these holes are on systems that are down anyway.
-            spared = state.cohort_counts[now, number].whole if cohort.multiple else 1.0
-            chance += state.breakages[item, number].holes * spared / max(sound, TINY)
+            spared = state.cohort_counts[now, number].intact if cohort.multiple else 1.0
+            chance += state.breakages[item, number].holes * spared / max(undamaged, TINY)
         if chance > 0 and (number + 1 == len(cohorts) or cohorts[number + 1].step != cohort.step):
             chance = min(chance, 1.0)
             for count in range(most, 0, -1):

@@ -3,9 +3,9 @@
 import math
 
 from evaluators.compiled import step
-from evaluators.time_varying.cohorts import charge_cohorts, serve_cohorts, wrecks_outstanding
-from evaluators.time_varying.counts import TINY, beyond, fit_count, fit_trials
-from evaluators.time_varying.delays import behind, pass_through
+from evaluators.time_varying.cohorts import assign_cohorts, damage_outstanding, serve_cohorts
+from evaluators.time_varying.counts import TINY, fit_count, fit_trials, shortage
+from evaluators.time_varying.delays import pass_through, still_to_come
 from evaluators.time_varying.records import (
     HUB_REPAIR,
     NONE,
@@ -21,13 +21,13 @@ from evaluators.time_varying.redundancy import spread_backorders
 
 
 @step
-def send_up(state: State, now: int, item: int, place: int) -> None:
+def route_demand(state: State, now: int, item: int, place: int) -> None:
     """Repair a site's share of the step's failures, and pass the rest to its supplier."""
     cell, delays, site = state.cells[item, place], state.delays, state.sites[place]
     own, hub = cell.failed * cell.base_repair, cell.arrived * cell.hub_repair
     cell.ordered = cell.failed - own + cell.arrived - hub
-    cell.lost += cell.wrecked
-    cell.lost_excess += cell.wrecked_excess
+    cell.scrapped += cell.broken
+    cell.scrapped_excess += cell.broken_excess
     at_top = cell.ordered if site.supplier == NONE else 0.0
     inflows = own, hub, at_top * (1 - cell.condemn), at_top * cell.condemn
     cell.in_repair = 0.0
@@ -36,8 +36,8 @@ def send_up(state: State, now: int, item: int, place: int) -> None:
     if site.supplier != NONE:
         above = state.cells[item, site.supplier]
         above.arrived += site.copies * cell.ordered
-        above.wrecked += cell.wrecked
-        above.wrecked_excess += cell.wrecked_excess
+        above.broken += cell.broken
+        above.broken_excess += cell.broken_excess
         spare = cell.stock + cell.slack - cell.in_repair - cell.on_way
         above.slack += site.copies * max(spare, 0.0)
         above.stock_below += site.copies * (cell.stock + cell.stock_below)
@@ -54,41 +54,45 @@ def _positions(state: State, cell: Record, site: Record) -> float:
 
 
 @step
-def settle(state: State, now: int, item: int, place: int) -> None:
-    """Find a site's backorders, and whom they are owed to."""
+def find_backorders(state: State, now: int, item: int, place: int) -> None:
+    """Find a site's backorders, E[(X - stock)+], and to whom they are owed.
+
+    This is equation (5), but the units outstanding X are fitted to their mean and variance, as in
+    VARI-METRIC, and each backorder lowers the rate of further failures.
+    """
     cell, site, weights = state.cells[item, place], state.sites[place], state.weights
     mean, excess = _outstanding(state, now, item, place)
-    wrecks = damage_excess = 0.0
-    if cell.lost > 0:
-        wrecks, damage_excess = wrecks_outstanding(state, now, item, place)
-    damage = wrecks - cell.cancelled
+    unreplaced = damage_excess = 0.0
+    if cell.scrapped > 0:
+        unreplaced, damage_excess = damage_outstanding(state, now, item, place)
+    damage = unreplaced - cell.cancelled
 
-    # Only wear responds to a shortage, so damage weakens the brake by its share of the variance.
+    # Only wear responds to a shortage, so damage weakens the slowdown by its share of the variance.
     positions = cell.positions_below + _positions(state, cell, site)
     variance, damage_variance = max(mean + excess, TINY), max(damage + damage_excess, 0.0)
-    brake = max(1 - damage_variance / variance, 0.0) / max(positions, 1.0)
+    slowdown = max(1 - damage_variance / variance, 0.0) / max(positions, 1.0)
     most = cell.stock + cell.stock_below + positions
     if state.passivation and cell.redundant > 0:  # a system stops before all its units have failed
         most -= site.alive * (cell.quantity - cell.redundant - 1)
     if state.all_fail:
-        brake, most = 0.0, math.inf
-    first, size = fit_count(weights, mean, excess, damage, cell.stock + cell.slack, brake, most)
-    backorders, backorder_excess, stockout = beyond(weights, first, size, cell.stock)
+        slowdown, most = 0.0, math.inf
+    first, size = fit_count(weights, mean, excess, damage, cell.stock + cell.slack, slowdown, most)
+    backorders, backorder_excess, stockout = shortage(weights, first, size, cell.stock)
     cell.blocking = _blocking(state, cell, site, first, size, backorders)
 
     # Of the wear in this step, this share found no stock.
     late = max(stockout + cell.stockout, TINY) / 2
     served = max(late * (cell.failed + cell.arrived) + cell.backorders - backorders, 0.0)
-    received = cell.lacking + cell.failed + cell.arrived - mean
-    replacing = min(max(cell.wrecks - wrecks, 0.0) / max(received, TINY), 1.0)
-    cell.lacking, cell.wrecks, waiting = mean, wrecks, 0.0
-    if cell.lost > 0 and backorders > TINY:
+    received = cell.outstanding + cell.failed + cell.arrived - mean
+    replacing = min(max(cell.outstanding_damage - unreplaced, 0.0) / max(received, TINY), 1.0)
+    cell.outstanding, cell.outstanding_damage, waiting = mean, unreplaced, 0.0
+    if cell.scrapped > 0 and backorders > TINY:
         least, length = fit_trials(state.scratch, damage, damage_excess)
-        floor = beyond(state.scratch, least, length, cell.stock)[0]
+        floor = shortage(state.scratch, least, length, cell.stock)[0]
         waiting = _damage_backorders(cell, backorders, floor, served, replacing)
     cell.backorders, cell.stockout, cell.damage_backorders = backorders, stockout, waiting
-    if cell.lost > 0:
-        serve_cohorts(state, item, place, wrecks, damage_excess)
+    if cell.scrapped > 0:
+        serve_cohorts(state, item, place, unreplaced, damage_excess)
     _share_out(state, item, place, late, backorder_excess)
     if cell.redundant > 0:
         spread_backorders(state, item, place, first, size)
@@ -96,14 +100,18 @@ def settle(state: State, now: int, item: int, place: int) -> None:
 
 @step
 def _outstanding(state: State, now: int, item: int, place: int) -> tuple[float, float]:
-    """The mean and the excess of the units that a site lacks: equations (6) and (7)."""
+    """The mean and the excess of the units that a site lacks: equations (6) and (7).
+
+    They are in repair here, on their way, or owed by the supplier. The top site has no supplier, so
+    it lacks for good all that damage has broken.
+    """
     cell, delays = state.cells[item, place], state.delays
-    mean, excess = cell.lost, cell.lost_excess
+    mean, excess = cell.scrapped, cell.scrapped_excess
     if state.sites[place].supplier != NONE:
-        owed, ordered = cell.owed_wear + cell.owed_damage, cell.ordered + cell.wrecked
-        mean = behind(state, now, delays[item, place, TRANSIT], ordered, owed)
+        owed, ordered = cell.owed_wear + cell.owed_damage, cell.ordered + cell.broken
+        mean = still_to_come(state, now, delays[item, place, TRANSIT], ordered, owed)
         pairs = delays[item, place, TRANSIT_EXCESS]
-        excess = behind(state, now, pairs, cell.wrecked_excess, cell.owed_excess)
+        excess = still_to_come(state, now, pairs, cell.broken_excess, cell.owed_excess)
         cell.on_way = mean - owed
     return mean + cell.in_repair - cell.cancelled, excess
 
@@ -112,7 +120,11 @@ def _outstanding(state: State, now: int, item: int, place: int) -> tuple[float, 
 def _blocking(
     state: State, cell: Record, site: Record, first: int, size: int, backorders: float
 ) -> float:
-    """The systems that are down for each backorder: below 1 where one may wait for several."""
+    """The systems that are down for each backorder: below 1 where one may wait for several.
+
+    m backorders on N systems of n positions miss a given system with the hypergeometric chance
+    product(1 - n / (N n - j)) over j < m, or with (1 - 1 / N)^m if empty positions fail too.
+    """
     positions = site.alive * cell.quantity
     if state.passivation or backorders <= TINY or positions == 0 or cell.redundant > 0:
         return 1.0
@@ -141,11 +153,11 @@ def _damage_backorders(
 
     They never fall below `floor`, what they would be if there were no wear at all.
     """
-    if cell.wrecked > 0:
+    if cell.broken > 0:
         waiting = cell.damage_backorders + backorders - cell.backorders
     else:
         wear = cell.backorders - cell.damage_backorders
-        # A replacement for a wreck finds its cohort waiting; other units find it at its lowest.
+        # A broken unit's replacement finds its cohort waiting; others find it at its lowest.
         direct = served * replacing / (1 + wear / max(cell.stockout, TINY))
         above = max(cell.damage_backorders - direct - floor, TINY)
         rate = (1 - replacing) / ((above + wear) * math.sqrt(1 + wear))
@@ -158,6 +170,7 @@ def _share_out(state: State, item: int, place: int, late: float, excess: float) 
     """Divide a site's backorders between its own systems and the sites that it supplies.
 
     Those from wear go by each one's recent orders, and those from damage to the latest cohorts.
+    This replaces equation (14). A share f of the backorders takes f^2 of their excess.
     """
     cells, sites, cell = state.cells, state.sites, state.cells[item, place]
     below = range(sites[place].first_below, sites[place].last_below)
@@ -171,8 +184,8 @@ def _share_out(state: State, item: int, place: int, late: float, excess: float) 
     wear = cell.backorders - cell.damage_backorders
     cell.own_wear *= wear / claims
     at_risk = wear + TINY
-    if cell.lost > 0:
-        explained, more = charge_cohorts(state, item, place)
+    if cell.scrapped > 0:
+        explained, more = assign_cohorts(state, item, place)
         excess, at_risk = excess - explained, at_risk + more
     for turn in below:
         child = cells[item, state.active[turn]]
