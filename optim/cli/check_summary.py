@@ -1,5 +1,6 @@
 """How a problem's files were understood, for people."""
 
+from dataclasses import replace
 from typing import Any
 
 from evaluators.catalog import covering_models
@@ -28,8 +29,9 @@ def show_inspection(problem: Problem, document: dict[str, Any]) -> None:
     say("Counts: " + ", ".join(f"{kind.replace('_', ' ')} {n:,}" for kind, n in counts if n))
     for layout in document["tables"]:
         _show_layout(layout)
-    _show_items(problem)
-    _show_sites(problem)
+    keys = to_dict(replace(problem, items=problem.items[:FIRST_ITEMS], overrides=()))
+    _show_items(keys["items"], problem.time_unit)
+    _show_sites(keys["sites"])
     heading("Models that cover it, most accurate first")
     say(f"  {', '.join(document['models']) or 'none'}")
     say()
@@ -68,19 +70,17 @@ def _show_layout(layout: dict[str, Any]) -> None:
         say(f"  Ignored: {', '.join(layout['ignored_columns'])}")
 
 
-def _show_items(problem: Problem) -> None:
-    items = to_dict(problem)["items"][:FIRST_ITEMS]
+def _show_items(items: list[dict[str, Any]], time_unit: str) -> None:
     for item in items:
         rate = item.pop("failure_rate")
         item["mtbf"] = 1 / rate if rate else "never"
         if len(item.get("batch_sizes", ())) > MOST_CHANCES:
             item["batch_mean"] = sum(n * p for n, p in enumerate(item.pop("batch_sizes"), 1))
-    heading(f"The first items, with times in {problem.time_unit}")
+    heading(f"The first items, with times in {time_unit}")
     _show_entries(items)
 
 
-def _show_sites(problem: Problem) -> None:
-    sites = to_dict(problem)["sites"]
+def _show_sites(sites: list[dict[str, Any]]) -> None:
     heading("Sites")
     _show_entries(sites[:MOST_SITES])
     if len(sites) > MOST_SITES:

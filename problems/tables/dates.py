@@ -93,7 +93,11 @@ def _text_readings(text: str) -> Readings:
     if len(fields) == 2:
         *month, year = sorted(numbers, key=len)
         is_clear = months or len(year) == 4
-        return _in_any_order(_year(year), int([*months, *month][0]), 1) if is_clear else {}
+        return (
+            _in_any_order(_year(year), months[0] if months else int(month[0]), 1)
+            if is_clear
+            else {}
+        )
     if months:
         first, last = numbers
         if len(first) == 4:

@@ -32,7 +32,7 @@ _SYNONYMS = {
     " quantity removed",
 }
 _FALLBACKS = {"item": "name, nsn, material, article", "date": "removed, issued, timestamp, day"}
-_QUANTITY = re.compile("qty|quantit|units|pieces|pcs|menge|anzahl", re.IGNORECASE)
+_QUANTITY = re.compile(r"qty|quanti|units|pieces|pcs|menge|anzahl|\bcount", re.IGNORECASE)
 _LONG_GAP = 366  # days without an entry; a mistyped year makes one
 
 

@@ -76,7 +76,7 @@ class HeaderReader:
     def _take_chosen(self, layout: Layout) -> dict[str, Column]:
         taken = {}
         for key, header in self.choices.headers.items():
-            column, *others = [*layout.columns_headed(header)] or [None]
+            column = layout.column_headed(header)
             if column is None:
                 cure = suggestion(header, (each.header for each in layout.columns if each.header))
                 layout.header_fault(None, f"there is no column {header!r}, for {key}", cure)
@@ -86,8 +86,8 @@ class HeaderReader:
             else:
                 column.key, taken[key] = key, column
                 column.unit_text = self.vocabulary.unit_in(key, column.header)
-                for twin in others:
-                    if twin and twin.header == column.header:
+                for twin in layout.columns[column.index + 1 :]:
+                    if twin.header == column.header and header != column_letters(column.index):
                         cure = f'Choose one by its letter: {key} = "{column_letters(twin.index)}"'
                         layout.header_fault(twin, f"two columns are {header!r}", cure)
         return taken
