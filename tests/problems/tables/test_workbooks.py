@@ -217,6 +217,26 @@ def test_far_cells_of_an_ods_sheet_count_only_if_they_hold_a_value(tmp_path):
     assert "the table spans 1,000,000,000 cells" in refusal(small, items=filled)
 
 
+def test_an_xls_file_whose_sectors_form_a_cycle_is_refused(tmp_path):
+    def entry(name, kind, child, sector):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBx3i36xii4x", name, len(name), kind, -1, -1, child, sector, 64)
+
+    header = (
+        bytes.fromhex("d0cf11e0a1b11ae1") + bytes(16) + struct.pack("<5H6x", 62, 3, 65534, 9, 6)
+    )
+    header += struct.pack("<10i", 0, 1, 1, 0, 4096, 2, 1, -2, 0, 0)
+    sectors = [
+        header,
+        struct.pack("<4i", -3, -2, -2, -2),
+        entry("Root Entry", 5, 1, 3) + entry("Workbook", 2, -1, 0) + entry("", 0, -1, 0) * 2,
+        struct.pack("<i", 0),  # the workbook's first small sector is followed by itself
+        b"",
+    ]
+    (tmp_path / "a.xls").write_bytes(b"".join(each.ljust(512, b"\xff") for each in sectors))
+    assert "its sectors form a cycle" in refusal(small, items=tmp_path / "a.xls")
+
+
 def test_the_content_decides_the_format(write, tmp_path):
     book = write(Parts=[HEADER, *ROWS]).rename(tmp_path / "parts.csv")
     assert small(items=book) == CLEAN
