@@ -173,6 +173,13 @@ class Evaluation:
         return plain
 
 
+def asks_for_perfection(problem: Problem) -> bool:
+    """Whether some goal is perfect service, which no stock can give."""
+    binds = problem.sla is not None and problem.objective.budget is None
+    perfect = problem.sla.perfect if problem.sla else None
+    return binds and bool((scoped_goals(problem) == perfect).any()) and _can_run_short(problem)
+
+
 def _can_run_short(problem: Problem) -> bool:
     """Whether some item fails and takes time to come back, so that no stock is ever enough."""
     column = problem.column

@@ -53,6 +53,8 @@ class Service:
 
 SCALARS = tuple(each.name for each in fields(Service) if each.type == float | None)
 
+LEAST_CHANCE = 1e-9  # keeps the logarithm of a chance finite
+
 
 class Link(Enum):
     """How a site's summed loss gives its measure. A loss of 0 is perfect service."""

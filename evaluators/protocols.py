@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -156,6 +156,22 @@ class Losses(Protocol):
 
     def ceilings(self) -> Ints:
         """The stock [item, site] beyond which no loss changes by 1e-12."""
+
+
+class PositionTables(Protocol):
+    """One item's costs at each constant inventory position of the top site."""
+
+    position: Any  # how often a policy visits each position, and how often it orders
+    supply: Any  # its `ceiling` is a position that is never short
+
+    def fits(self, lowest: int) -> bool:
+        """Whether tables down to this position are small enough to build."""
+
+    def exact(self, largest_order: int, lowest: int) -> bool:
+        """Whether averages of rows are the model's costs, for all policies in this range."""
+
+    def at(self, site: int, lowest: int, measure: str | None) -> tuple[Floats, Floats]:
+        """The site's cost rate and loss, as [position - lowest, its stock]."""
 
 
 def losses_of(

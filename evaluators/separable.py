@@ -1,45 +1,55 @@
-"""What a model offers when survival is a function of terms that add up across item families."""
+"""The terms of any model whose item families are independent, or nearly so."""
 
-from typing import Protocol, runtime_checkable
+from dataclasses import dataclass
 
 import numpy as np
 
+from evaluators.measures import Link
+from evaluators.protocols import Losses, Options, Terms, losses_of
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
 
-class SurvivalTerms(Protocol):
-    """One problem under one model. `evaluate` must give the survival that these terms give.
+@dataclass
+class TabulatedTerms:
+    """The `Terms` of a steady-state model: its losses, which it can also tabulate."""
 
-    A row is an operating site, by its place in `problem.operating`; under pooled scope the one
-    row 0 is the fleet. Terms of zero stand for a family that is never down.
+    tables: Losses
+    link: Link
+    exact: bool
+    offsets: Floats  # [operating site]: what the items' interaction adds to their losses
+    linear: bool = True
+    sampled: bool = False
+
+    def of(self, options: Options, rows: Ints) -> Floats:
+        return self.tables.of(options)[:, rows, None]
+
+    def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
+        return totals + self.offsets[rows, None]
+
+    def running_costs(self, options: Options) -> Floats:
+        return self.tables.running_costs(options)
+
+
+def separates(evaluator: object) -> bool:
+    """Whether the evaluator offers terms, or losses that can serve as terms."""
+    return hasattr(evaluator, "terms") or hasattr(evaluator, "losses")
+
+
+def terms_of(problem: Problem, evaluator: object, around: Allocation) -> Terms | None:
+    """With whatever ties the families together held as it is under `around`.
+
+    None if the evaluator does not separate, or if the servers of `around` cannot keep up.
     """
-
-    # Equal for two objects whose terms are interchangeable.
-    context: object
-
-    def terms(self, family: int, stock: Ints, rows: Ints) -> np.ndarray:
-        """[row, width] for one of `problem.families` with this [member, site] stock.
-
-        Called from several threads at once.
-        """
-
-    def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
-        """[..., row, level] from terms summed over families, [..., row, width].
-
-        The levels are the row's promised availability, then those of `objective.savings()`.
-        """
-
-    def ceilings(self, terms: np.ndarray, rows: Ints) -> tuple[Floats, Floats]:
-        """Losses [..., row, k] and offsets [row, k] of relaxations, for a bound on the cost.
-
-        For every plan and k: log survival <= offset - the losses summed over families.
-        """
-
-
-@runtime_checkable
-class Separable(Protocol):
-    """An evaluator that the survival solvers can work on."""
-
-    def survival_terms(self, problem: Problem, around: Allocation) -> SurvivalTerms:
-        """The terms, with whatever couples the families held as it is under `around`."""
+    if hasattr(evaluator, "terms"):
+        terms: Terms = evaluator.terms(problem, around)
+        return terms
+    measure = problem.sla.measure if problem.sla else "backorders"
+    tables = losses_of(problem, evaluator, measure, around)
+    if tables is None:
+        return None
+    offsets = np.zeros(len(problem.operating))
+    if not tables.exact and hasattr(evaluator, "evaluate"):
+        true = tables.link.loss(evaluator.evaluate(problem, around).measure(measure))
+        offsets = true - tables.of(Options.of(problem, around)).sum(axis=0)
+    return TabulatedTerms(tables, tables.link, tables.exact, offsets)

@@ -55,6 +55,21 @@ class Verification:
     def __post_init__(self) -> None:
         freeze(self, "sites")
 
+    @property
+    def binding(self) -> list[Check]:
+        """The checks that decide the verdict, in line with `Evaluation.achieved`."""
+        problem = self.evaluation.problem
+        if self.fleet is not None:
+            return [self.fleet]
+        return [self.sites[problem.sites[site].name] for site in problem.operating]
+
+    @property
+    def reaches_goals(self) -> bool:
+        """Whether every estimate is at its goal or better."""
+        sla = self.evaluation.problem.sla
+        sign = sla.sign if sla else 1.0
+        return all(c.goal is None or sign * (c.estimate - c.goal) >= 0 for c in self.binding)
+
     def to_dict(self) -> dict[str, Any]:
         measured = self.evaluation.sites
         sites = {name: service.to_dict() for name, service in measured.items()}

@@ -9,10 +9,10 @@ import numpy as np
 from evaluators import Evaluation, Evaluator
 from evaluators.catalog import choose_model
 from evaluators.evaluation import ROUNDING
-from optim.greedy import Greedy
 from optim.interface import Progress, silent
-from optim.purchases import PurchasePath
+from optim.search.purchases import PurchasePath
 from optim.searching import searching
+from optim.solvers.greedy import Greedy
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
@@ -134,13 +134,17 @@ def frontier(
     if not isinstance(points, Integral) or points < 2:
         raise InputError(Fault(f"a frontier cannot have {points!r} points", "Ask for 2 or more"))
     with searching(seed, jobs, time_limit, progress) as search:
-        evaluator = choose_model(problem, model, seed=search.seed, jobs=search.jobs)
-        path = Greedy().path(problem, evaluator, search)
+        evaluator = choose_model(
+            problem, model, seed=search.seed, jobs=search.jobs, to_optimise=True
+        )
+        with search.stoppable():
+            path = Greedy().path(problem, evaluator, search)
         stop_reason = search.cut_short() or "converged"
         ranks, scored = _spread(problem, path, points), list[Point]()
-        for rank, allocation in zip(ranks.tolist(), _plans(problem, path, ranks), strict=True):
-            progress("scoring", len(scored) / len(ranks))
-            scored.append(Point(evaluator.evaluate(problem, allocation), rank))
+        with search.finishing():
+            for rank, allocation in zip(ranks.tolist(), _plans(problem, path, ranks), strict=True):
+                progress("scoring", len(scored) / len(ranks))
+                scored.append(Point(evaluator.evaluate(problem, allocation), rank))
     costs, values = np.array([(point.cost, point.value) for point in scored]).T
     kept = tuple(scored[index] for index in efficient(problem, costs, values))
     name = kept[0].evaluation.model

@@ -37,6 +37,8 @@ class Search:
     progress: Progress = silent
     interrupt: Event = field(default_factory=Event)  # set by Ctrl-C
     compiled_before: float = field(default_factory=COMPILING.seconds, repr=False)
+    # What the built-in solvers keep for the next search of the same fleet, such as option tables.
+    memory: dict[object, object] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def seconds_left(self) -> float:
@@ -88,6 +90,7 @@ class Solution:
     stop_reason: StopReason = "converged"
     bound: float | None = None
     notes: tuple[str, ...] = ()
+    impossible: bool = False  # proven, like the bound: no plan meets the contract
 
 
 class Solver(Protocol):

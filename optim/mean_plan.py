@@ -2,15 +2,27 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from evaluators import Evaluation, Evaluator
 from evaluators.catalog import choose_model
-from evaluators.protocols import losses_of
-from evaluators.separable import Separable
-from optim.greedy import Greedy
+from evaluators.separable import separates
 from optim.interface import Search, silent
 from optim.result import MeanPlan
-from optim.survival.start import HIGHEST_MEAN, on_the_mean, promised_levels
-from problems.variants import with_servers
+from optim.search.coupling import HIGHEST_MEAN, promised_levels
+from optim.solvers.greedy import Greedy
+from problems import Problem
+from problems.arrays import Floats
+from problems.contract import SLA, Objective
+from problems.variants import with_goals, with_servers
+
+
+def on_the_mean(problem: Problem, levels: Floats) -> Problem:
+    """The problem with these long-run availabilities as its goals, at the least investment."""
+    each = problem.sla is None or problem.sla.scope == "each"
+    mean = SLA("availability", scope="each" if each else "fleet")
+    objective = Objective("rate" if problem.objective.cost == "rate" else "investment")
+    return with_goals(replace(problem, sla=mean, objective=objective), levels)
 
 
 def plan_for_the_mean(chosen: Evaluation, evaluator: Evaluator, search: Search) -> MeanPlan | None:
@@ -18,17 +30,19 @@ def plan_for_the_mean(chosen: Evaluation, evaluator: Evaluator, search: Search) 
     problem = chosen.problem
     if problem.sla is None or problem.sla.measure != "survival":
         return None
-    levels = promised_levels(problem)
+    levels = np.nan_to_num(promised_levels(problem), nan=1.0)
     if levels.max() >= HIGHEST_MEAN:
         return None
     simple = on_the_mean(with_servers(problem, chosen.allocation.repair_servers), levels)
     model = choose_model(simple, "auto", seed=search.seed, jobs=search.jobs)
-    if losses_of(simple, model) is None:
-        if not isinstance(evaluator, Separable):
+    if not separates(model):
+        if not separates(evaluator):
             return None
         model = evaluator
-    solution = Greedy().solve(simple, model, replace(search, start=None, progress=silent))
-    if solution.stop_reason != "converged":
+    solution = Greedy().solve(
+        simple, model, replace(search, start=None, progress=silent, memory={})
+    )
+    if solution.stop_reason not in ("converged", "optimal"):
         return None
     scored = evaluator.evaluate(problem, solution.allocation)
     mean = model.evaluate(simple, solution.allocation).value  # as its own planner would see it

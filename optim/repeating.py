@@ -12,8 +12,8 @@ from dataclasses import is_dataclass
 from typing import Any
 
 from evaluators.catalog import named_model
-from optim.contest import name_of, named_solver
 from optim.run_folders.documents import plain
+from optim.solvers.portfolio import name_of, named_solver
 from problems.errors import Fault, InputError, shown
 from problems.settings import workers
 

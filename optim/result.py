@@ -62,10 +62,13 @@ class Result:
 
     @property
     def feasible(self) -> bool:
-        """Whether the model scores the plan as meeting the contract, and simulation saw no miss."""
-        missed = self.simulation is not None and self.simulation.verdict == "missed"
-        binding = self.problem.objective.budget is None
-        return self.evaluation.feasible and not (missed and binding)
+        """Whether the plan meets the contract: by the simulation if it is clear, else the model."""
+        evaluation, simulation = self.evaluation, self.simulation
+        if simulation is None or self.problem.objective.budget is not None or evaluation.breaches:
+            return evaluation.feasible
+        if simulation.verdict == "confirmed" and simulation.reaches_goals:
+            return True
+        return evaluation.feasible and simulation.verdict != "missed"
 
     def __repr__(self) -> str:
         verdict = self.simulation.verdict if self.simulation else "not simulated"

@@ -1,26 +1,27 @@
 """`solve`: choose a model, run the solvers, verify the plan."""
 
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 
+import numpy as np
+
 from evaluators import Evaluator
 from evaluators.catalog import choose_model
-from evaluators.evaluation import scoped_goals
-from evaluators.verdict import Verification
-from optim.contest import CUT_SHORT, Entry, lanes_for, run_lanes, winner
-from optim.interface import Progress, Search, Solver, silent
+from evaluators.evaluation import asks_for_perfection, scoped_goals
+from evaluators.interface import Model
+from optim.interface import CutShort, Progress, Solver, silent
 from optim.mean_plan import plan_for_the_mean
 from optim.out_of_reach import what_limits
 from optim.repeating import rebuilt, settings_of
 from optim.result import Result
 from optim.searching import searching
-from optim.verifying import simulated, tightening_note, tighter_goals
-from problems import InputError, Problem
+from optim.solvers.portfolio import CUT_SHORT, Entry, lanes_for, run_lanes, winner
+from optim.verifying import Verified, verified
+from problems import Allocation, InputError, Problem
 from problems.errors import Fault
 from problems.settings import checked_problem
 from problems.variants import with_goals
-
-MOST_TIGHTENINGS = 5
 
 
 def solve(
@@ -45,7 +46,7 @@ def solve(
     with searching(seed, jobs, time_limit, progress, journal) as search:
         model, solver = rebuilt("model", model, search.jobs), rebuilt("solver", solver)
         settings = settings_of(model, solver, seed, time_limit, verify)
-        evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs)
+        evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs, to_optimise=True)
         lanes = lanes_for(problem, evaluator, solver, journal is not None)
         # Under a budget a goal is only reported against, so no solver need know of it.
         aim = problem if problem.objective.budget is None else with_goals(problem, None)
@@ -53,25 +54,38 @@ def solve(
             replace(entry, evaluation=replace(entry.evaluation, problem=problem))
             for entry in run_lanes(lanes, aim, evaluator, search)
         ]
-        best, simulation, notes = winner(entries), None, list[str]()
-        if verify and best.evaluation.feasible and not search.interrupt.is_set():
-            best, simulation, notes = _verified(best, lanes, evaluator, search)
-        mean_plan = None
-        if best.evaluation.feasible and not search.cut_short():
-            mean_plan = plan_for_the_mean(best.evaluation, evaluator, search)
-        report = best.report()
+        outcome = Verified(winner(entries))
+        if verify and _worth_simulating(outcome.entry, evaluator) and not search.interrupt.is_set():
+
+            def solve_for(aim: Problem, start: Allocation) -> Entry:
+                again = replace(search, start=start, journal=None)
+                return winner(run_lanes(lanes, aim, evaluator, again))
+
+            outcome = verified(
+                outcome.entry, solve_for, search, _is_exact(outcome.entry, evaluator)
+            )
+        best, mean_plan = outcome.entry, None
+        feasible = best.evaluation.feasible or outcome.simulation is not None
+        if feasible and not search.cut_short():
+            with suppress(CutShort), search.stoppable():
+                mean_plan = plan_for_the_mean(best.evaluation, evaluator, search)
+        report = best.report(feasible)
         if search.interrupt.is_set():
             report = replace(report, stop_reason="interrupted")
     result = Result(
         best.evaluation,
         report,
         tuple(entry.report() for entry in entries),
-        simulation,
+        outcome.simulation,
         mean_plan,
-        notes=(*best.solution.notes, *notes),
+        notes=(*best.solution.notes, *outcome.notes),
         settings=settings,
     )
-    return result if result.feasible else replace(result, obstacle=_obstacle(result))
+    return (
+        result
+        if result.feasible
+        else replace(result, obstacle=_obstacle(result, best.solution.impossible))
+    )
 
 
 def _check_aim(problem: Problem) -> None:
@@ -80,43 +94,29 @@ def _check_aim(problem: Problem) -> None:
         raise InputError(Fault("there is no SLA to meet", cure, file=problem.source))
 
 
-def _verified(
-    best: Entry, lanes: list[list[Solver]], evaluator: Evaluator, search: Search
-) -> tuple[Entry, Verification | None, list[str]]:
-    """Simulate, and solve again for tighter goals for as long as simulation finds a shortfall."""
-    problem = best.evaluation.problem
-    goals, notes = scoped_goals(problem), list[str]()
-    for attempt in range(MOST_TIGHTENINGS + 1):
-        try:
-            simulation = simulated(best.evaluation, search, attempt)
-        except InputError as error:
-            return best, None, [*notes, f"The plan could not be simulated: {error}"]
-        tighter = tighter_goals(best.evaluation, simulation, goals)
-        if tighter is None or attempt == MOST_TIGHTENINGS:
-            break
-        if reason := search.cut_short():
-            best = replace(best, solution=replace(best.solution, stop_reason=reason))
-            break
-        goals, allocation = tighter, best.evaluation.allocation
-        again = replace(search, start=allocation, journal=None)
-        found = winner(run_lanes(lanes, with_goals(problem, goals), evaluator, again))
-        evaluation = replace(found.evaluation, problem=problem)
-        if not evaluation.feasible or evaluation.allocation == allocation:
-            if reason := search.cut_short():
-                best = replace(best, solution=replace(best.solution, stop_reason=reason))
-            break
-        notes.append(tightening_note(best.evaluation, simulation, goals))
-        # Only the first bound was proven for the SLA as it stands.
-        reason = search.cut_short() or "converged"
-        solution = replace(best.solution, allocation=evaluation.allocation, stop_reason=reason)
-        best = Entry(found.name, solution, evaluation, best.seconds + found.seconds)
-    return best, simulation, notes
+def _is_exact(entry: Entry, evaluator: Evaluator) -> bool:
+    """A built-in model has a note on whatever it samples or approximates."""
+    sampled = any(service.intervals for service in entry.evaluation.sites.values())
+    return isinstance(evaluator, Model) and not entry.evaluation.notes and not sampled
 
 
-def _obstacle(result: Result) -> str:
+def _worth_simulating(entry: Entry, evaluator: Evaluator) -> bool:
+    """A plan that narrowly misses under an approximate model may meet the SLA after all."""
+    evaluation, sla = entry.evaluation, entry.evaluation.problem.sla
+    if evaluation.feasible or evaluation.breaches or sla is None or _is_exact(entry, evaluator):
+        return evaluation.feasible
+    allowed = np.abs(sla.perfect - scoped_goals(evaluation.problem)).min()
+    return bool(-evaluation.margin < allowed) and entry.solution.stop_reason not in CUT_SHORT
+
+
+def _obstacle(result: Result, proven: bool) -> str:
     if result.solver.stop_reason in CUT_SHORT:
         return "The search was cut short before it found a plan that meets the SLA."
-    limits = what_limits(result.evaluation)
-    if result.evaluation.feasible:
+    evaluation, limits = result.evaluation, what_limits(result.evaluation)
+    if evaluation.feasible:
         return f"The model finds the SLA met, but simulation does not. {limits}"
-    return limits
+    proven |= asks_for_perfection(evaluation.problem)
+    if result.problem.sla is None or result.problem.objective.budget is not None:
+        return f"{'No plan fits' if proven else 'No plan was found that fits'}. {limits}"
+    verdict = "The SLA cannot be met" if proven else "No plan was found that meets the SLA"
+    return f"{verdict}. {limits}"

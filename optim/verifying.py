@@ -1,72 +1,163 @@
-"""Check a plan by simulation, and tighten the goals if it falls short."""
+"""Check a plan by simulation, and move the model's goals until the real process just meets them."""
 
-import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from evaluators import Evaluation
 from evaluators.evaluation import scoped_goals
 from evaluators.simulation import verify
-from evaluators.verdict import Check, Verification
-from optim.interface import Search
+from evaluators.verdict import Verification
+from optim.interface import CutShort, Search
+from optim.search.ranking import rank
+from optim.solvers.portfolio import Entry
+from problems import Allocation, InputError, Problem
 from problems.arrays import Floats
+from problems.variants import with_goals
 
-GRACE = 2.0  # seconds of simulation that a plan still gets once the time is up
-LEAST_RISK = 0.2  # one tightening keeps at least this share of the model's shortfall from perfect
+MOST_ROUNDS = 5  # of solving again
+FACTORS = 0.2, 3.0  # the least and the most by which one round scales a goal's shortfall
+MARGIN = 0.6  # half-widths of the interval to spare, so that the next estimate is unlikely to miss
+OVERSHOOT = 0.25  # of the tolerance: less is not worth another round
+LOWEST_GOAL = 0.02
 
 
-def simulated(evaluation: Evaluation, search: Search, attempt: int) -> Verification:
-    """On random numbers that neither the model nor an earlier attempt has seen."""
-    seed = int(np.random.SeedSequence([search.seed, attempt + 1]).generate_state(1)[0])
-    stop_at = max(search.deadline, time.monotonic() + GRACE)
-    return verify(
-        evaluation.problem,
-        evaluation.allocation,
-        seed,
-        search.jobs,
-        progress=search.progress,
-        should_stop=lambda: search.interrupt.is_set() or time.monotonic() > stop_at,
+@dataclass(frozen=True)
+class Verified:
+    entry: Entry
+    simulation: Verification | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class _Shortfalls:
+    """Distances from perfect service, in line with `Evaluation.achieved`."""
+
+    allowed: Floats
+    modelled: Floats
+    simulated: Floats
+    doubt: Floats  # the half-width of the simulation's interval
+
+    @classmethod
+    def of(cls, evaluation: Evaluation, simulation: Verification) -> "_Shortfalls":
+        sla, checks = evaluation.problem.sla, simulation.binding
+        assert sla is not None
+        values = scoped_goals(evaluation.problem), evaluation.achieved, [c.estimate for c in checks]
+        allowed, modelled, simulated = np.abs(sla.perfect - np.array(values))
+        return cls(allowed, modelled, simulated, np.array([c.high - c.low for c in checks]) / 2)
+
+
+def verified(
+    first: Entry, solve_for: Callable[[Problem, Allocation], Entry], search: Search, exact: bool
+) -> Verified:
+    """Simulate, and solve again for other goals while the plan falls short or overshoots.
+
+    An `exact` model's plan stands unless simulation casts doubt on it. Any other must have its
+    estimate at or above the goal. Of the plans that pass, the cheapest is taken.
+    """
+    problem, entry = first.evaluation.problem, first
+    goals, notes, passed = scoped_goals(problem), list[str](), list[Verified]()
+    seen = {first.evaluation.allocation}
+    for attempt in range(MOST_ROUNDS + 1):
+        try:
+            simulation = _simulated(entry.evaluation, search)
+        except (InputError, CutShort) as error:
+            why = error if isinstance(error, InputError) else "the search was cut short"
+            last = Verified(entry, None, (*notes, f"The plan could not be simulated: {why}"))
+            last = last if entry.evaluation.feasible else Verified(first, None, last.notes)
+            break
+        last = Verified(entry, simulation, tuple(notes))
+        if problem.objective.budget is not None or np.isnan(goals).all():
+            break
+        short = not simulation.reaches_goals and not (exact and simulation.verdict == "confirmed")
+        if not short and (entry.evaluation.feasible or simulation.verdict == "confirmed"):
+            passed.append(last)
+        moved = _moved_goals(entry.evaluation, simulation, goals, short, relax=not exact)
+        if moved is None or attempt == MOST_ROUNDS or search.cut_short():
+            break
+        found = solve_for(with_goals(problem, moved), entry.evaluation.allocation)
+        evaluation = replace(found.evaluation, problem=problem)
+        dearer = any(evaluation.cost >= each.entry.evaluation.cost for each in passed)
+        no_better = (
+            short and not found.evaluation.feasible and evaluation.margin <= entry.evaluation.margin
+        )
+        if evaluation.allocation in seen or evaluation.breaches or dearer or no_better:
+            break
+        notes.append(_note(entry.evaluation, simulation, goals, moved, short))
+        seen.add(evaluation.allocation)
+        # The first bound was proven for the SLA as it stands, and as the model sees it.
+        bound = first.solution.bound if evaluation.feasible else None
+        solution = replace(found.solution, stop_reason="converged", bound=bound, impossible=False)
+        entry, goals = Entry(found.name, solution, evaluation, entry.seconds + found.seconds), moved
+    best = min(passed, key=lambda each: each.entry.evaluation.cost, default=last)
+    if not passed and not best.entry.evaluation.feasible:  # it does not meet the SLA either way
+        return Verified(min(first, best.entry, key=lambda each: rank(each.evaluation)))
+    if reason := search.cut_short():
+        solution = replace(best.entry.solution, stop_reason=reason)
+        settled = best.simulation and best.simulation.verdict != "inconclusive" and passed
+        best = best if settled else replace(best, entry=replace(best.entry, solution=solution))
+    return replace(best, notes=(*best.notes, *_disagreement(best)))
+
+
+def _simulated(evaluation: Evaluation, search: Search) -> Verification:
+    """On random numbers that the model has not seen. All rounds share them, to differ less."""
+    seed = int(np.random.SeedSequence([search.seed, 1]).generate_state(1)[0])
+    with search.finishing():
+        problem, allocation = evaluation.problem, evaluation.allocation
+        return verify(problem, allocation, seed, search.jobs, progress=search.progress)
+
+
+def _moved_goals(
+    evaluation: Evaluation, simulation: Verification, goals: Floats, short: bool, relax: bool
+) -> Floats | None:
+    """What to ask of the model so that the real process just meets the SLA; None if it does.
+
+    The model is taken to misjudge the distance from perfect service by a constant factor.
+    """
+    sla, found = evaluation.problem.sla, _Shortfalls.of(evaluation, simulation)
+    assert sla is not None
+    asked, aim = np.abs(sla.perfect - goals), found.allowed - MARGIN * found.doubt
+    aim = np.maximum(aim, found.allowed / 2)
+    # Whole units leave a plan above its goal too. Only what the model misjudges can be won back.
+    expected = found.simulated * np.maximum(asked / np.maximum(found.modelled, 1e-300), 1)
+    over = relax & (expected + found.doubt + OVERSHOOT * simulation.tolerance < found.allowed)
+    if not (short or over.any()):
+        return None
+    wanted = found.modelled * np.clip(aim / np.maximum(found.simulated, 1e-300), *FACTORS)
+    if sla.perfect:
+        wanted = np.minimum(wanted, 1 - LOWEST_GOAL)
+    moving = over | (found.simulated > aim)
+    return np.where(moving, sla.perfect - sla.sign * wanted, goals)
+
+
+def _note(
+    evaluation: Evaluation, simulation: Verification, before: Floats, goals: Floats, short: bool
+) -> str:
+    sla, found = evaluation.problem.sla, _Shortfalls.of(evaluation, simulation)
+    assert sla is not None
+    misses = np.nan_to_num(found.simulated - found.allowed)
+    row = int(misses.argmax() if short else (sla.sign * (goals - before)).argmin())
+    check = simulation.binding[row]
+    return (
+        f"Simulation put the {sla.measure} of a plan costing {evaluation.cost:,.10g} at "
+        f"{check.estimate:.5g}, {'short of' if short else 'well beyond'} {check.goal:.5g}. The "
+        f"model's goal was {'tightened' if short else 'relaxed'} to {goals[row]:.5g} and the "
+        "problem solved again."
     )
 
 
-def _checks(evaluation: Evaluation, simulation: Verification) -> list[Check]:
-    """In line with `Evaluation.achieved`."""
-    problem = evaluation.problem
-    if simulation.fleet is not None:
-        return [simulation.fleet]
-    return [simulation.sites[problem.sites[site].name] for site in problem.operating]
-
-
-def tighter_goals(evaluation: Evaluation, simulation: Verification, goals: Floats) -> Floats | None:
-    """What to ask of the model so that the real process meets the SLA; None if it already does.
-
-    The model is taken to understate the distance from perfect service by a constant factor.
-    """
-    sla = evaluation.problem.sla
-    if sla is None or evaluation.problem.objective.budget is not None:
-        return None
-    checks = _checks(evaluation, simulation)
-    perfect = sla.perfect
-    real = np.abs(perfect - np.array([check.estimate for check in checks]))
-    allowed = np.abs(perfect - scoped_goals(evaluation.problem))
-    doubted = np.array([check.verdict in ("missed", "inconclusive") for check in checks])
-    if not (doubted & (real > allowed)).any():
-        return None
-    # A quarter of the interval to spare, so that the next simulation is unlikely to miss again.
-    real += np.array([check.high - check.low for check in checks]) / 4
-    factor = np.maximum(allowed / np.maximum(real, 1e-300), LEAST_RISK)
-    modelled = np.minimum(np.abs(perfect - evaluation.achieved), np.abs(perfect - goals))
-    return np.where(factor < 1, perfect - sla.sign * modelled * factor, goals)
-
-
-def tightening_note(evaluation: Evaluation, simulation: Verification, goals: Floats) -> str:
-    sla = evaluation.problem.sla
-    assert sla is not None
-    checks = _checks(evaluation, simulation)
-    gaps = [sla.sign * (check.estimate - (check.goal or 0.0)) for check in checks]
-    worst = int(np.argmin(gaps))
+def _disagreement(outcome: Verified) -> tuple[str, ...]:
+    """A note, if the model and the simulation differ by more than the tolerance and the noise."""
+    evaluation, simulation = outcome.entry.evaluation, outcome.simulation
+    if simulation is None or (sla := evaluation.problem.sla) is None:
+        return ()
+    found = _Shortfalls.of(evaluation, simulation)
+    gaps = np.abs(found.modelled - found.simulated) - found.doubt
+    if gaps[row := int(gaps.argmax())] <= simulation.tolerance:
+        return ()
     return (
-        f"Simulation put the {sla.measure} of a plan costing {evaluation.cost:,.10g} at "
-        f"{checks[worst].estimate:.5g}, short of {checks[worst].goal:.5g}. The model's goal was "
-        f"tightened to {goals[worst]:.5g} and the problem solved again."
+        f"The model and the simulation disagree: the model {evaluation.model} puts this plan's "
+        f"{sla.measure} at {evaluation.achieved[row]:.4g}, and simulation at "
+        f"{simulation.binding[row].estimate:.4g}. Rely on the simulation.",
     )

@@ -116,20 +116,16 @@ def _promised(share: float | None) -> str:
 def shortfall(result: Result) -> str:
     """For a plan that misses the contract: the best that was reached, and what limits it."""
     evaluation, measure = result.evaluation, measure_of(result.problem)
-    sentences = []
-    if not evaluation.feasible:
-        if result.solver.stop_reason not in CUT_SHORT:
-            binds = result.problem.sla and result.problem.objective.budget is None
-            sentences.append("The SLA cannot be met." if binds else "No plan fits.")
-        if evaluation.value is not None:
-            best = figure(measure, evaluation.value)
-            sentences.append(f"The best plan found reaches {best} ({TITLES[measure].lower()}).")
-    return " ".join(filter(None, [*sentences, result.obstacle]))
+    if evaluation.feasible or evaluation.value is None:
+        return result.obstacle or ""
+    best = f"{figure(measure, evaluation.value)} ({MEASURES[measure].title.lower()})"
+    return f"{result.obstacle or ''} The best plan found reaches {best}.".lstrip()
 
 
 def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
     """How a plan falls short of its goal, if it does: `survival misses by 3.5 points`."""
-    if evaluation.margin < -ROUNDING:
+    cleared = simulation and simulation.verdict == "confirmed" and simulation.reaches_goals
+    if evaluation.margin < -ROUNDING and not cleared:
         title = sla_measure(evaluation.problem).title.lower()
         return f"{title} misses by {_distance(evaluation.problem, -evaluation.margin)}"
     return "simulation shows a miss" if simulation and simulation.verdict == "missed" else ""
@@ -176,7 +172,7 @@ def first_round(result: Result) -> str:
     if on_budget or first is None or math.isclose(first, result.solver.cost):
         return ""
     return (
-        "The table shows the first round. Simulation then tightened the goal, and the final plan"
+        "The table shows the first round. Simulation then moved the goal, and the final plan"
         f" costs {cost(result.problem, result.cost)}."
     )
 

@@ -35,3 +35,11 @@ def with_goals(problem: Problem, goals: Floats | None) -> Problem:
     if problem.sla.promise.on_interval:
         return replace(problem, sites=sites, sla=replace(problem.sla, probability=common))
     return replace(problem, sites=sites, sla=replace(problem.sla, target=common))
+
+
+def at_peak(problem: Problem) -> Problem:
+    """The problem with each site at its highest utilisation throughout."""
+    sites = tuple(
+        replace(site, utilisation=((0.0, site.peak_utilisation),)) for site in problem.sites
+    )
+    return replace(problem, sites=sites) if sites != problem.sites else problem

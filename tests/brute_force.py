@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from evaluators.protocols import Options
 from problems import Allocation
 
 
@@ -33,8 +34,16 @@ def cheapest_by_enumeration(problem, evaluator):
     return max(feasible, key=lambda evaluation: problem.sla.sign * evaluation.value, default=None)
 
 
-def least_cost(menu):
-    """Of one option from each group of a knapsack's menu, within its allowances; else infinity."""
-    picks = np.array(list(product(*map(range, menu.starts[:-1], menu.starts[1:]))))
-    fits = (menu.losses[picks].sum(axis=1) <= menu.allowances).all(axis=1)
-    return menu.costs[picks].sum(axis=1)[fits].min(initial=np.inf)
+def least_cost(knapsack):
+    """Of one option from each group of a knapsack, within its rows; else infinity."""
+    picks = np.array(list(product(*map(range, knapsack.starts[:-1], knapsack.starts[1:]))))
+    fits = (knapsack.loads[picks].sum(axis=1) <= knapsack.rhs).all(axis=1)
+    return knapsack.costs[picks].sum(axis=1)[fits].min(initial=np.inf)
+
+
+def options_of(problem, family, stocks):
+    """One family's options, ordering one for one, from stocks [option, member, site]."""
+    count, size, sites = stocks.shape
+    items, starts = np.tile(problem.families[family], count), np.arange(count + 1) * size
+    stock = np.ascontiguousarray(stocks.reshape(-1, sites))
+    return Options(np.full(count, family), starts, items, stock, np.ones_like(items))

@@ -7,14 +7,15 @@ from typing import cast
 import numpy as np
 from scipy.special import gammaincinv
 
-from evaluators.guide import Guide
 from evaluators.interval.binning import binned, moments, tilt_to
 from evaluators.interval.cache import Cache
 from evaluators.interval.overlap import statistics
 from evaluators.interval.sample_sizes import sample_sizes
 from evaluators.interval.sampler import Sample, Sampler
 from evaluators.interval.scale import Scale
+from evaluators.protocols import Options
 from evaluators.stopping import CutShort, raise_if_cut_short
+from evaluators.surrogate import Surrogate
 from problems import Problem
 from problems.arrays import Floats, Ints
 
@@ -53,7 +54,7 @@ class Distributions:
         self.problem, self.servers = problem, servers
         self.scale = Scale(problem)
         self.sampler = Sampler(problem, self.scale, servers, seed, cache)
-        self.guide = Guide(problem, servers)
+        self.surrogate = Surrogate(problem, servers)
         by_item = self.sampler.networks.unit_rates.sum(axis=1) * self.scale.period
         rates = np.array([by_item[list(family)].sum() for family in problem.families])
         plain = self.sampler.networks.plain and not problem.subassemblies
@@ -111,7 +112,7 @@ class Distributions:
         sums = moments(by_account, accounts, shares, len(alike))
 
         guessed = np.zeros(len(alike))
-        guessed[labels] = self._guess(family, stock)
+        guessed[labels] = self._guess(family, stock, lots)
         means = _blend(sums, sizes, guessed, self._doubt(family, lots, guessed.max()))
         unseen = self._accounts[((sums[:, 0] == 0) & (means > 0))[labels]]
         if not sampled:
@@ -162,9 +163,11 @@ class Distributions:
             self._labellings[key] = by_account
         return self._labellings[key]
 
-    def _guess(self, family: int, stock: Ints) -> Floats:
+    def _guess(self, family: int, stock: Ints, lots: Ints) -> Floats:
         """The steady-state model's mean down share in each row."""
-        down = -np.expm1(-self.guide.losses(family, stock[None])[0])
+        members = np.array(self.problem.families[family])
+        option = Options(np.array([family]), np.array([0, len(members)]), members, stock, lots)
+        down = -np.expm1(-self.surrogate.losses().of(option)[0])
         systems = self.problem.systems[self.problem.operating]
         return np.append(down, down @ systems / systems.sum() if self.scale.pooled else 0.0)
 
@@ -173,7 +176,7 @@ class Distributions:
         problem, members = self.problem, list(self.problem.families[family])
         if self.scale.passivation or self.servers or (lots > 1).any():
             return 1.0
-        if (self.guide.lumps[members] > 1).any() or problem.overrides and self._lumpy(members):
+        if self._lumpy(members):
             return 1.0
         if len(members) > 1 or problem.column("replace_time")[members].any():
             return 0.5
@@ -224,7 +227,7 @@ class Distributions:
 def _completed(masses: Floats, ever_down: Floats) -> Floats:
     """With the periods that have no down time, and without trailing zeros."""
     masses[:, 0] += np.maximum(1 - ever_down, 0)
-    return masses[:, : np.flatnonzero(masses.any(axis=0)).max(initial=0) + 1].copy()
+    return masses[:, : np.flatnonzero(masses.any(axis=0)).max(initial=0) + 1].astype(np.float32)
 
 
 def _blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: float) -> Floats:

@@ -12,10 +12,10 @@ from problems.variants import with_goals, with_servers
 
 if TYPE_CHECKING:
     from evaluators.interval.distributions import Distributions
-    from evaluators.interval.terms import Terms
+    from evaluators.interval.terms import SurvivalTerms
 
-APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION})
-REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE, Feature.COST_RATE})
+APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.COST_RATE})
+REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE})
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 
@@ -45,14 +45,14 @@ class Interval(Model):
 
         sampled = f"interval's figures rest on a random sample of failures (seed {self.seed})."
         notes = (sampled, *self.caveats(problem, allocation))
-        terms = self.survival_terms(problem, allocation)
+        terms = self.terms(problem, allocation)
         return summarise(problem, allocation, terms, self.name, notes)
 
-    def survival_terms(self, problem: Problem, around: Allocation) -> "Terms":
-        from evaluators.interval.terms import MeanTerms, Terms
+    def terms(self, problem: Problem, around: Allocation) -> "SurvivalTerms":
+        from evaluators.interval.terms import MeanTerms, SurvivalTerms
 
         on_mean = problem.sla is not None and problem.sla.measure == "availability"
-        return (MeanTerms if on_mean else Terms)(
+        return (MeanTerms if on_mean else SurvivalTerms)(
             self._distributions(problem, around), around, self.jobs
         )
 

@@ -2,17 +2,21 @@
 
 import numpy as np
 
-from evaluators.evaluation import Evaluation, Service
+from evaluators.evaluation import CHARGES, Evaluation, Service
 from evaluators.interval.distributions import Distribution
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
-from evaluators.interval.terms import Terms
+from evaluators.interval.terms import SurvivalTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
 
 def summarise(
-    problem: Problem, allocation: Allocation, terms: Terms, name: str, notes: tuple[str, ...]
+    problem: Problem,
+    allocation: Allocation,
+    terms: SurvivalTerms,
+    name: str,
+    notes: tuple[str, ...],
 ) -> Evaluation:
     operating = problem.operating
     each = terms.distributions_of(allocation)
@@ -57,12 +61,16 @@ def summarise(
                 curve=_curve(scale, row, masses[row], shares[row], survival[row], always_up[row]),
             )
         )
+    items = {"missing": missing, "unavailability": _unavailability(problem, each)}
+    if problem.objective.cost == "rate":
+        steady = terms.distributions.surrogate.items(allocation)
+        items |= {name: steady[name] for name in CHARGES}
     return Evaluation(
         problem,
         allocation,
         name,
         {problem.sites[site].name: services[row] for row, site in enumerate(operating)},
-        {"missing": missing, "unavailability": _unavailability(problem, each)},
+        items,
         services[-1] if scale.pooled else None,
         notes,
     )

@@ -7,6 +7,7 @@ from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.interval_beta import terms
 from evaluators.interval_beta.supply import Supplies
+from evaluators.interval_beta.terms import BetaTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
@@ -58,12 +59,12 @@ class IntervalBeta(Model):
                     return [terms.oversize(problem, item, site)]
         return []
 
-    def survival_terms(self, problem: Problem, around: Allocation) -> terms.BetaTerms:
-        return terms.BetaTerms(problem)
+    def terms(self, problem: Problem, around: Allocation) -> BetaTerms:
+        return BetaTerms(problem)
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         rows, twin_of = _twins(problem, allocation)
-        source = terms.BetaTerms(problem)
+        source = BetaTerms(problem)
         totals = np.zeros((len(rows), terms.WIDTH))
         missing, unavailability = np.zeros(problem.shape), np.zeros(problem.shape)
         for item, stock in enumerate(allocation.stock):

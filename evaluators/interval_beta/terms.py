@@ -11,6 +11,8 @@ import numpy as np
 
 from evaluators.interval_beta.supply import Supplies, Supply
 from evaluators.markov.beta import beta_survival
+from evaluators.measures import LEAST_CHANCE, Link
+from evaluators.protocols import Options
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints, read_only
 from problems.errors import Fault
@@ -56,12 +58,9 @@ def summary(totals: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 class BetaTerms:
-    """The `SurvivalTerms` of interval-beta. Items do not interact, so there is no context.
+    """Implements `Terms`. Under an SLA on mean availability, the mean stands in for survival."""
 
-    Under an SLA on mean availability, the mean stands in for survival.
-    """
-
-    context = None
+    link, linear, exact, sampled = Link.PRODUCT, False, True, False
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
@@ -80,17 +79,18 @@ class BetaTerms:
                 found[place] = item_terms(supply, self._period)
         return found
 
-    def survival(self, totals: Floats, rows: Ints) -> Floats:
+    def of(self, options: Options, rows: Ints) -> Floats:
+        return np.array([self.terms(family, stock, rows) for family, stock, _ in options])
+
+    def losses(self, totals: Floats, rows: Ints) -> Floats:
         mean, variance, always_up = (figure[..., None] for figure in summary(totals))
         chances = beta_survival(mean, variance, always_up, self._levels[rows])
         if self._on_mean:
             chances[..., :1] = mean
-        return chances
+        return -np.log(np.maximum(chances, LEAST_CHANCE))
 
-    def ceilings(self, terms: Floats, rows: Ints) -> tuple[Floats, Floats]:
-        """Markov's inequality, P(A >= y) <= E[A] / y, which holds as the fit keeps the mean."""
-        levels = np.ones((len(rows), 1)) if self._on_mean else self._levels[rows, :1]
-        return -terms[..., [MEAN]], -np.log(np.maximum(levels, FLOOR))
+    def running_costs(self, options: Options) -> Floats:
+        raise NotImplementedError('interval-beta refuses cost = "rate"')
 
     def _check_size(self, supply: Supply, item: int, site: int) -> None:
         if supply.too_large(self._period):

@@ -1,9 +1,9 @@
-"""Local search on a menu: first remove any overrun, then lower the cost."""
+"""Local search on a knapsack: first remove any overrun, then lower the cost."""
 
 import numpy as np
 
 from evaluators.compiled import compiled
-from optim.knapsack.priced import PricedMenu
+from optim.knapsack.relaxation import Relaxation
 from problems.arrays import Floats, Ints
 
 PAIRED_OPTIONS = 300  # those with the least reduced cost are also tried two at a time
@@ -11,19 +11,19 @@ NEAR = 1.1  # moves this close to the best are made in the same pass
 NOISE = 1e-15
 
 
-def exchange(menu: PricedMenu, picks: Ints) -> Ints:
+def exchange(relaxation: Relaxation, picks: Ints) -> Ints:
     """Change one or two picks at a time for as long as that helps."""
     picks = picks.copy()
-    slack = menu.slack(picks)
-    core = np.arange(len(menu.costs))
+    slack = relaxation.slack(picks)
+    core = np.arange(len(relaxation.costs))
     if len(core) > PAIRED_OPTIONS:
-        limit = np.partition(menu.reduced, min(len(picks) + PAIRED_OPTIONS, len(core) - 1))
-        near = menu.reduced <= limit[min(len(picks) + PAIRED_OPTIONS, len(core) - 1)]
-        contested = np.add.reduceat(near, menu.starts[:-1], dtype=np.int64) > 1
-        core = np.flatnonzero(near & contested[menu.groups])[: 2 * PAIRED_OPTIONS]
-    shared = menu.groups, menu.costs, menu.losses, menu.weights, picks, slack
+        limit = np.partition(relaxation.reduced, min(len(picks) + PAIRED_OPTIONS, len(core) - 1))
+        near = relaxation.reduced <= limit[min(len(picks) + PAIRED_OPTIONS, len(core) - 1)]
+        contested = np.add.reduceat(near, relaxation.starts[:-1], dtype=np.int64) > 1
+        core = np.flatnonzero(near & contested[relaxation.groups])[: 2 * PAIRED_OPTIONS]
+    shared = relaxation.groups, relaxation.costs, relaxation.loads, relaxation.weights, picks, slack
     while True:
-        _single_moves(menu.reduced, *shared)
+        _single_moves(relaxation.reduced, *shared)
         if not _pair_moves(core, *shared):
             return picks
 
@@ -33,7 +33,7 @@ def _single_moves(
     reduced: Floats,
     groups: Ints,
     costs: Floats,
-    losses: Floats,
+    loads: Floats,
     weights: Floats,
     picks: Ints,
     slack: Floats,
@@ -52,7 +52,7 @@ def _single_moves(
                 continue
             after = 0.0
             for row in range(rows):
-                after += weights[row] * max(losses[option, row] - losses[held, row] - slack[row], 0)
+                after += weights[row] * max(loads[option, row] - loads[held, row] - slack[row], 0)
                 if after > overrun:
                     break
             if overrun == 0:
@@ -67,7 +67,7 @@ def _single_moves(
             best = min(best, score)
             if score <= accepted:
                 for row in range(rows):
-                    slack[row] += losses[held, row] - losses[option, row]
+                    slack[row] += loads[held, row] - loads[option, row]
                 picks[groups[option]] = option
                 if after == 0 and overrun > 0:
                     accepted = -np.inf
@@ -83,7 +83,7 @@ def _pair_moves(
     core: Ints,
     groups: Ints,
     costs: Floats,
-    losses: Floats,
+    loads: Floats,
     weights: Floats,
     picks: Ints,
     slack: Floats,
@@ -99,7 +99,7 @@ def _pair_moves(
         overrun = 0.0
         for row in range(rows):
             overrun += weights[row] * max(-slack[row], 0.0)
-            left[row] = slack[row] + losses[held, row] - losses[first, row]
+            left[row] = slack[row] + loads[held, row] - loads[first, row]
         partner, least_overrun, least_cost = -1, overrun * (1 - 1e-9), -NOISE
         for second in core[position + 1 :]:
             other = picks[groups[second]]
@@ -108,14 +108,14 @@ def _pair_moves(
                 continue
             after = 0.0
             for row in range(rows):
-                after += weights[row] * max(losses[second, row] - losses[other, row] - left[row], 0)
+                after += weights[row] * max(loads[second, row] - loads[other, row] - left[row], 0)
                 if after > least_overrun:
                     break
             if after <= least_overrun:
                 partner, least_overrun, least_cost = second, after, extra
         if partner >= 0:
             for row in range(rows):
-                slack[row] = left[row] + losses[picks[groups[partner]], row] - losses[partner, row]
+                slack[row] = left[row] + loads[picks[groups[partner]], row] - loads[partner, row]
             picks[groups[first]], picks[groups[partner]] = first, partner
             moved = True
     return moved

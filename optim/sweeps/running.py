@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from evaluators import Evaluator
-from optim.contest import name_of
 from optim.interface import Progress, Solver, silent
 from optim.run_folders.documents import header, plain, versions
+from optim.solvers.portfolio import name_of
 from optim.sweeps import folders
 from optim.sweeps.cases import Case, list_cases
 from optim.sweeps.digests import digest

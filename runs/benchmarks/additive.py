@@ -8,8 +8,8 @@ import numpy as np
 from evaluators import Evaluation
 from evaluators.catalog import choose_model
 from evaluators.steady import Metric
-from optim.additive import AdditiveGreedy
 from optim.interface import Search
+from optim.solvers.greedy import Greedy
 from problems import Problem, build
 from runs.benchmarks.harness import Row, synthetic_items, timed
 
@@ -56,7 +56,7 @@ def two_indentures(assemblies: int = 100, parts_each: int = 4) -> Problem:
 
 def solved(problem: Problem, model: str = "auto", jobs: int = 2) -> tuple[Evaluation, float | None]:
     evaluator = choose_model(problem, model)
-    solution = AdditiveGreedy().solve(problem, evaluator, Search(jobs=jobs))
+    solution = Greedy().solve(problem, evaluator, Search(jobs=jobs))
     return evaluator.evaluate(problem, solution.allocation), solution.bound
 
 
@@ -106,7 +106,7 @@ def _against_textbook() -> Row:
     sites = [{"name": "depot"}, *unlike_bases(5)]
     sla = {"measure": "backorders", "target": 0.5, "scope": "fleet"}
     problem = build(items=synthetic_items(200), sites=sites, sla=sla)
-    ours, found = timed(lambda: AdditiveGreedy().solve(problem, Metric(), Search()), repeats=5)
+    ours, found = timed(lambda: Greedy().solve(problem, Metric(), Search()), repeats=5)
     theirs, cost = timed(lambda: textbook_metric(problem), repeats=2)
     plan = Metric().evaluate(problem, found.allocation)
     agree = plan.feasible and 0.99 * cost <= plan.cost <= cost

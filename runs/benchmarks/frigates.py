@@ -8,7 +8,7 @@ import numpy as np
 from evaluators import evaluate
 from evaluators.interval import Interval
 from optim import solve
-from optim.survival.start import on_the_mean
+from optim.mean_plan import on_the_mean
 from problems import Problem, build, examples, load
 from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluators import evaluate, simulate
 from optim import solve
-from optim.survival.start import on_the_mean
+from optim.mean_plan import on_the_mean
 from problems import Allocation, InputError, Problem, build
 from runs.benchmarks.harness import Row, synthetic_items
 

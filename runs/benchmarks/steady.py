@@ -6,8 +6,8 @@ import numpy as np
 
 from evaluators.catalog import named_model
 from evaluators.simulation import Simulator
-from optim.additive import AdditiveGreedy
 from optim.interface import Search
+from optim.solvers.greedy import Greedy
 from problems import Allocation, Problem, build
 from runs.benchmarks.harness import Row
 from tests.evaluators.steady.fleets import (
@@ -23,7 +23,7 @@ EVENTS = 3e6
 def planned(keys: Keys, model: str) -> tuple[Problem, Allocation]:
     """The model's own cheapest plan, which leans on its errors if it can."""
     problem = build(**keys)
-    return problem, AdditiveGreedy().solve(problem, named_model(model), Search()).allocation
+    return problem, Greedy().solve(problem, named_model(model), Search()).allocation
 
 
 def errors(problem: Problem, plan: Allocation, model: str) -> np.ndarray:

@@ -5,15 +5,17 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from multiprocessing import get_context
 
+import numpy as np
+
 from evaluators import evaluate
-from evaluators.guide import Guide
 from evaluators.interval import Interval
-from optim import Search, solve
-from optim.survival.greedy import descent_from
-from optim.survival.start import mean_plan
-from problems import Problem, build
+from evaluators.protocols import Options
+from optim import solve
+from optim.mean_plan import on_the_mean
+from problems import Allocation, Problem, build
 from runs.benchmarks.frigates import contract
 from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from tests.brute_force import options_of
 
 TARGETS = {50: 3, 1000: 30, 10_000: 300}  # seconds, by the number of items
 ABOUT = 1.2
@@ -50,17 +52,21 @@ def solved(items: int) -> Solved:
 
 def _rescoring() -> Row:
     """Both sides sample what they need: one item's new stock, or every item's."""
-    problem, search = fleet(1000), Search()
-    guide = Guide(problem, {})
-    descent = descent_from(mean_plan(problem, guide, search), problem, Interval(), guide, search)
-    pool, plan, each = descent.pool, descent.best, []
+    problem, model, rows = fleet(1000), Interval(), np.zeros(1, np.int64)
+    mean = solve(on_the_mean(problem, problem.levels), solver="greedy", verify=False).allocation
+    terms, held, each = model.terms(problem, mean), Options.of(problem, mean), []
+    own, stock = terms.of(held, rows), mean.stock.copy()
+    totals = own.sum(axis=0)
     for family in range(0, 1000, 50):
-        option = pool.add(family, pool.levels[plan.picks[family]][None] + 1)[0]
-        seconds, plan = timed(lambda plan=plan, option=option: pool.swapped(plan, option))
-        reading, services = timed(lambda plan=plan: descent.judge.services(plan.totals))
+        stock[family] += 1
+        option = options_of(problem, family, stock[None, [family]])
+        seconds, new = timed(lambda option=option: terms.of(option, rows)[0])
+        totals = totals + new - own[family]
+        reading, losses = timed(lambda totals=totals: terms.losses(totals, rows))
         each.append(seconds + reading)
-    full, evaluation = timed(lambda: evaluate(problem, pool.allocation(plan), Interval()))
-    assert abs(evaluation.value - services[0]) < 1e-6
+    plan = Allocation.from_array(problem, stock)
+    full, evaluation = timed(lambda: evaluate(problem, plan, Interval()))
+    assert abs(evaluation.value - np.exp(-losses[0, 0])) < 1e-6
     ratio = full * len(each) / sum(each)
     measured = f"{ratio:,.0f}x ({1000 * sum(each) / len(each):.1f} ms against {full:.1f} s)"
     return Row("Re-scoring after one of 1,000 items changes", measured, "100x", ratio >= 100)

@@ -10,7 +10,7 @@ from optim import frontier, solve
 from problems import InputError, build
 from runs.benchmarks.additive import unlike_bases
 from runs.benchmarks.harness import frigate_sites, synthetic_items
-from tests.optim.additive.small_problems import optimum, small_keys
+from tests.optim.search.mean_problems import optimum, small_keys
 
 MEAN = {"measure": "availability", "target": 0.9}
 ITEMS = synthetic_items(12)

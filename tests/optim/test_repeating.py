@@ -9,11 +9,11 @@ from evaluators.simulation import Simulator
 from evaluators.steady import Metric, VariMetric
 from optim import load_run, save_run, solve
 from optim.cli import main
-from optim.greedy import Greedy
 from optim.milp import Milp
 from optim.repeating import rebuilt, settings_of
 from optim.reporting.tradeoff import trace
 from optim.run_folders import open_run
+from optim.solvers.greedy import Greedy
 from problems import InputError
 from tests.optim.small_fleet import ITEMS, fleet
 

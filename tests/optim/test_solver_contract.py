@@ -10,7 +10,7 @@ from evaluators.family_simulation import FamilySimulation
 from evaluators.interval import Interval
 from evaluators.simulation import Simulator
 from optim import solve
-from optim.contest import SOLVERS
+from optim.solvers.portfolio import SOLVERS
 from problems import InputError, build
 from tests.brute_force import cheapest_by_enumeration
 
@@ -23,7 +23,15 @@ SLAS = {
     "mission": {"period": 1500, "target": 0.97},
 }
 PAIRS = [(model, measure) for model in MODELS for measure in sorted(named_model(model).measures)]
-ADDITIVE = ("exact", "vari-metric", "metric", "interval", "interval-beta")
+ADDITIVE = (
+    "exact",
+    "vari-metric",
+    "metric",
+    "interval",
+    "interval-beta",
+    "time-varying",
+    "family-simulation",
+)
 
 
 def fleet(measure, most=3, **keys):

@@ -88,7 +88,7 @@ def test_ctrl_c_returns_the_best_plan_so_far():
     sent = []
 
     def interrupt_once(stage, done):
-        if stage == "Refining" and not sent:
+        if stage == "refining" and not sent:
             sent.append(signal.raise_signal(signal.SIGINT))
 
     result = solve(fleet(sla=SURVIVAL), quick(), jobs=1, progress=interrupt_once)

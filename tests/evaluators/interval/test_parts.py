@@ -8,6 +8,7 @@ from evaluators.interval.grid import Grid
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.sampler import Sampler
 from evaluators.interval.scale import Scale
+from evaluators.protocols import Options
 from problems import Allocation, build
 
 
@@ -102,15 +103,14 @@ def test_adding_terms_convolves():
     assert (np.exp(totals) @ grid.reader(weights)).real == pytest.approx(direct @ weights, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_no_ceiling_is_below_the_survival(seed):
-    problem, stock = random_star(seed, items=2 + seed % 7)
-    terms = Interval(effort=0.01).survival_terms(problem, Allocation.from_array(problem, stock))
-    rows = np.arange(len(problem.operating))
-    each = np.array([terms.terms(family, stock[[family]], rows) for family in range(len(stock))])
-    losses, offsets = terms.ceilings(each, rows)
-    ceilings = np.exp(offsets - losses.sum(axis=0))
-    assert (ceilings.min(axis=1) >= terms.survival(each.sum(axis=0), rows)[:, 0] - 1e-7).all()
+@pytest.mark.parametrize("seed", range(5))
+def test_the_terms_add_up_to_the_evaluation(seed):
+    problem, stock = random_star(seed, items=2 + seed)
+    model, plan = Interval(effort=0.01), Allocation.from_array(problem, stock)
+    terms, rows = model.terms(problem, plan), np.arange(len(problem.operating))
+    losses = terms.losses(terms.of(Options.of(problem, plan), rows).sum(axis=0), rows)
+    survival = model.evaluate(problem, plan).measure("survival")
+    assert terms.link.value(losses[:, 0]) == pytest.approx(survival, abs=1e-6)
 
 
 def test_the_cache_drops_what_was_used_longest_ago():

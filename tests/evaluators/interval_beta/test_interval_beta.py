@@ -7,6 +7,7 @@ from scipy.stats import poisson
 from evaluators import evaluate
 from evaluators.interval_beta import IntervalBeta
 from evaluators.markov import Chain, compose, erlang_loss, moments, survival
+from evaluators.protocols import Options
 from problems import Allocation, InputError, build
 from tests.evaluators.markov.van_willigen import LEVEL, MTBFS, PERIOD, TABLE
 
@@ -161,15 +162,13 @@ def test_random_fleets_give_a_curve_with_the_right_mean(seed):
 
 
 @pytest.mark.parametrize("sla", [SLA, {"measure": "availability", "target": 0.9}])
-def test_terms_add_up_to_the_evaluation_and_stay_under_their_ceiling(sla):
+def test_terms_add_up_to_the_evaluation(sla):
     problem = fleet([{"mtbf": m, "repair_time": 2160} for m in (9000, 4000)], bases(2), sla=sla)
     plan, rows = Allocation.from_array(problem, [[1, 0, 1], [2, 1, 0]]), np.arange(2)
-    source = IntervalBeta().survival_terms(problem, plan)
-    totals = sum(source.terms(family, plan.stock[[family]], rows) for family in range(2))
+    terms = IntervalBeta().terms(problem, plan)
+    losses = terms.losses(terms.of(Options.of(problem, plan), rows).sum(axis=0), rows)
     achieved = IntervalBeta().evaluate(problem, plan).achieved
-    assert source.survival(totals, rows)[:, 0] == pytest.approx(achieved, abs=1e-12)
-    losses, offsets = source.ceilings(totals, rows)
-    assert (np.log(achieved)[:, None] <= offsets - losses + 1e-12).all()
+    assert terms.link.value(losses[:, 0]) == pytest.approx(achieved, abs=1e-12)
 
 
 def test_fixed_shipping_is_noted():

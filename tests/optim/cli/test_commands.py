@@ -11,7 +11,7 @@ import xlsxwriter
 from evaluators.catalog import MODELS
 from evaluators.simulation import verify
 from optim.cli.vary import read_cases, read_grid
-from optim.contest import SOLVERS
+from optim.solvers.portfolio import SOLVERS
 from problems import InputError, build_stock, examples
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, SURVIVAL, fleet
 

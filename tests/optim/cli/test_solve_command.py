@@ -8,9 +8,9 @@ import pytest
 
 from optim import load_run, solving
 from optim.cli import terminal
-from optim.greedy import Greedy
 from optim.interface import Solution
 from optim.reporting.exports import TABLE_FILES
+from optim.solvers.greedy import Greedy
 from problems import build_stock
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, renamed
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from optim import sweep
-from optim.greedy import Greedy
 from optim.interface import Solution
+from optim.solvers.greedy import Greedy
 from tests.optim.small_fleet import fleet
 
 TARGETS = [0.90, 0.91, 0.92, 0.93, 0.94, 0.95]

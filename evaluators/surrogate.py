@@ -1,0 +1,87 @@
+"""The nearest steady-state problem, whose quick figures steer the methods that are slower."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+
+from evaluators.exact import Exact
+from evaluators.network.flows import flows_of
+from evaluators.protocols import Losses, PositionTables
+from evaluators.steady.models import SteadyModel, VariMetric
+from problems import Allocation, Problem
+from problems.arrays import Floats
+from problems.contract import SLA, Objective
+from problems.fleet import Site
+from problems.variants import with_servers
+
+
+class Surrogate:
+    """A problem without passivation, combat damage or schedules, under a steady-state model."""
+
+    def __init__(self, problem: Problem, servers: Mapping[str, int]) -> None:
+        self.problem = _steady(with_servers(problem, servers))
+        if self.problem.shops and VariMetric().obstacles(self.problem):
+            # Only the finite fleet keeps this shop from overflowing.
+            ample = tuple(replace(site, repair_servers=None) for site in self.problem.sites)
+            self.problem = replace(self.problem, sites=ample)
+        exact = Exact()
+        self.model: SteadyModel = VariMetric() if exact.obstacles(self.problem) else exact
+        self._losses: dict[str, Losses] = {}
+
+    def losses(self, measure: str = "availability") -> Losses:
+        """Availability stands in for a measure that has no long-run mean, such as survival."""
+        measure = measure if measure in self.model.measures else "availability"
+        if measure not in self._losses:
+            losses = self.model.losses(self.problem, measure)
+            assert losses is not None
+            self._losses[measure] = losses
+        return self._losses[measure]
+
+    @cached_property
+    def demand(self) -> Floats:
+        """Units demanded per unit of time at each operating site."""
+        return flows_of(self.problem).own.sum(axis=0)[self.problem.operating]
+
+    def items(self, allocation: Allocation) -> Mapping[str, Floats]:
+        """The figures of each item and site, as in `Evaluation.items`."""
+        return self.model.evaluate(self.problem, allocation.fitted_to(self.problem)).items
+
+    def position_tables(self, problem: Problem, item: int) -> PositionTables | None:
+        """As `Exact` offers them, but of the surrogate's own problem."""
+        if not isinstance(self.model, Exact):
+            return None
+        return self.model.position_tables(self.problem, item)
+
+
+def _steady(problem: Problem) -> Problem:
+    sla, items = problem.sla, problem.items
+    period = sla.period if sla and sla.period else problem.year
+    scheduled = any(len(site.utilisation) > 1 for site in problem.sites)
+    if scheduled or problem.damage or (sla and sla.measure == "mission"):
+        # From full shelves, a pipeline holds no more than the demand of the period.
+        items = tuple(
+            replace(
+                item,
+                repair_time=min(item.repair_time, period),
+                lead_time=min(item.lead_time, period),
+            )
+            for item in items
+        )
+    return replace(
+        problem,
+        items=items,
+        sites=tuple(_evenly_used(site, period) for site in problem.sites),
+        damage=(),
+        while_down="others" if problem.while_down == "none" else problem.while_down,
+        sla=SLA("availability"),
+        objective=Objective(),
+    )
+
+
+def _evenly_used(site: Site, period: float) -> Site:
+    if len(site.utilisation) == 1:
+        return site
+    steps = [*((min(time, period), use) for time, use in site.utilisation), (period, 0.0)]
+    used = sum(use * (end - start) for (start, use), (end, _) in pairwise(steps))
+    return replace(site, utilisation=((0.0, used / period),))

@@ -1,3 +1,0 @@
-"""Marginal analysis for any evaluator: all it calls is `evaluate`."""
-
-from optim.marginal.greedy import MarginalGreedy as MarginalGreedy

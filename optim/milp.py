@@ -1,0 +1,5 @@
+"""The documented home of the solver `milp`."""
+
+from optim.solvers.milp import Milp
+
+__all__ = ["Milp"]

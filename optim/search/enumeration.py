@@ -1,0 +1,69 @@
+"""The proven optimum of a small problem: score every option, then every plan that could win."""
+
+from itertools import product
+
+import numpy as np
+
+from optim.search.exchanges import rank_of
+from optim.search.optimiser import Optimiser
+from optim.search.ranking import COST, best_of, is_feasible
+from problems.arrays import Floats, Ints
+
+MOST_OPTIONS = 5_000, 200  # in all families together, without and with sampling
+MOST_NUMBERS = 2e7  # of terms, in the plans that are scored
+MOST_PLANS = 300_000
+
+
+def enumerate_plans(optimiser: Optimiser) -> bool:
+    """Visit the best of all plans in the search space. False if there are too many."""
+    table, contract, best = optimiser.table, optimiser.contract, optimiser.best
+    assert best is not None
+    spend = contract.budget if contract.budget is not None else np.inf
+    if contract.budget is None and is_feasible(rank := rank_of(contract, best)):
+        spend = rank[COST]
+    spend = (spend - contract.fixed_cost + contract.savings.sum()) * (1 + 1e-9)
+    if (groups := _every_option(optimiser, spend)) is None:
+        return False
+    to_come = np.cumsum([0, *(table.costs[group].min() for group in groups[:0:-1])])[::-1]
+    picks, outlays = np.empty((1, 0), np.int64), np.zeros(1)
+    for group, rest in zip(groups, to_come, strict=True):
+        if len(outlays) * len(group) > 20 * MOST_PLANS:
+            return False
+        before, option = np.nonzero(outlays[:, None] + table.costs[group] + rest <= spend)
+        picks = np.column_stack([picks[before], group[option]])
+        outlays = outlays[before] + table.costs[group[option]]
+    if len(picks) > min(MOST_NUMBERS / best.totals.size, MOST_PLANS):
+        return False
+    table.score(picks.ravel())
+
+    def ranks(part: Ints) -> Floats:
+        optimiser.search.raise_if_cut_short()
+        totals = table.terms_of(picks[part]).sum(axis=1)
+        losses = table.terms.losses(totals, optimiser.space.rows)
+        return contract.ranks(outlays[part], table.usage[picks[part]].sum(axis=1), losses)
+
+    if len(picks):
+        parts = np.array_split(np.arange(len(picks)), picks.size * best.totals.size // 2**19 + 1)
+        keys = np.vstack([ranks(part) for part in parts if len(part)])
+        optimiser.visit(table.plan(picks[best_of(keys)]))
+    return True
+
+
+def _every_option(optimiser: Optimiser, spend: float) -> list[Ints] | None:
+    space, most = optimiser.space, MOST_OPTIONS[optimiser.terms.sampled]
+    low, high = space.bounds
+    left = max(spend - space.investments(np.arange(len(low)), low).sum(), 0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        affordable = np.nan_to_num(np.floor(left / (space.prices * space.copies)), nan=np.inf)
+    counts = np.minimum(high - low, most) + 1.0
+    counts[:, :-1] = np.minimum(counts[:, :-1], affordable + 1)
+    sizes = np.add.reduceat(np.log(counts[space.members]).sum(axis=1), space.starts[:-1])
+    if np.exp(np.minimum(sizes, 100)).sum() > most + 0.5:
+        return None
+    groups = []
+    for family, members in enumerate(map(list, space.problem.families)):
+        steps = np.array(list(product(*(range(int(count)) for count in counts[members].flat))))
+        levels = low[members] + steps.reshape(len(steps), len(members), -1)
+        families = np.full(len(steps), family)
+        groups.append(optimiser.table.add(families, levels.reshape(-1, low.shape[1])))
+    return groups

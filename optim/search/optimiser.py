@@ -1,0 +1,377 @@
+"""The one loop: linearise around a plan, generate options, choose among them, and exchange."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from evaluators.protocols import Losses, Options, Terms
+from evaluators.surrogate import Surrogate
+from optim.interface import Search
+from optim.knapsack.choosing import choose
+from optim.knapsack.problem import Choice, Knapsack
+from optim.search.constraints import Constraints
+from optim.search.exchanges import exchanged, rank_of
+from optim.search.linearisation import Linearisation
+from optim.search.neighbours import Neighbourhood
+from optim.search.options import OptionTable, Plan
+from optim.search.path_knapsack import CLOSE_ENOUGH
+from optim.search.path_search import PathSearch
+from optim.search.proposals import NEARLY_LEAST, calibrated_rows, even_rows, reachable
+from optim.search.ranking import COST, LOSS, MISS, Rank, is_feasible
+from optim.search.space import SearchSpace
+from problems import Allocation
+from problems.arrays import Floats, Ints
+
+Chooser = Callable[[Knapsack], Choice]
+
+MOST_STEPS = 25
+PATIENCE = 5  # steps that bring a target no nearer
+NEAR = 0.1  # of the target: from here the plan is close enough to refine
+SAFETY = 0.8  # of the target, for the first step: a feasible plan early serves a time limit
+TANGENTS = 4  # tried for a curved constraint
+MOST_ROUNDS = 6, 30  # of refinement, with and without sampling
+MOST_WIDENINGS = 60
+SMALL_GAIN = 5e-4  # of the cost: a round that gains less is the last
+QUICK = 0.1  # the knapsack's effort while losses are still estimates
+FEW_FAMILIES = 20  # so few that one unit is a large step, and runners-up deserve a look too
+RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one round
+POLISH_CELLS = 300_000  # items x sites of a plan's neighbours, where windows have found the plan
+# Options sampled in a round, for each family and at most, beyond one for every other family:
+HOPEFUL_TRIES = 4, 100
+SPARE_TRIES = 3, 30  # although they look like losers
+MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
+
+
+class Optimiser:
+    """One fleet with given servers. It keeps its tables from one set of targets to the next.
+
+    `best` is the best plan so far under the `contract`, whichever targets it was found for.
+    """
+
+    def __init__(
+        self, space: SearchSpace, terms: Terms, around: Allocation, search: Search
+    ) -> None:
+        self.space, self.terms, self.around, self.search = space, terms, around, search
+        self.own_tables: Losses | None = getattr(terms, "tables", None)
+        self.surrogate = None
+        if self.own_tables is None:
+            self.surrogate = Surrogate(space.problem, around.repair_servers)
+        self.table = OptionTable(space, terms, self._estimates if self.surrogate else None, search)
+        self.chooser: Chooser = choose
+        self.slope = 0.0  # what a unit more of every target would have saved, at the last choice
+        self.bound: float | None = None  # proven, on the cost of meeting the last targets
+        self.begin(Constraints.of(space.problem, space, terms.link, around))
+
+    def begin(self, contract: Constraints) -> None:
+        self.contract = self.constraints = contract
+        self.best: Plan | None = None
+        self.incumbent: Plan | None = None  # the best under the present `constraints`
+        self._ranks: list[Rank] = [(np.inf,), (np.inf,)]
+
+    @cached_property
+    def paths(self) -> PathSearch:
+        sla = self.space.problem.sla
+        if self.surrogate is not None:
+            losses = self.surrogate.losses(sla.measure if sla else "backorders")
+            return PathSearch(self.space, losses, self.search)
+        assert self.own_tables is not None
+        return PathSearch(self.space, self.own_tables, self.search)
+
+    @cached_property
+    def neighbourhood(self) -> Neighbourhood:
+        return Neighbourhood(self.space, self.paths.losses.spreads())
+
+    @property
+    def tabulated(self) -> bool:
+        """Whether the path tables hold the model's own losses and the true costs."""
+        return self.own_tables is not None and not self.space.by_rate
+
+    @cached_property
+    def floors(self) -> Floats | None:
+        """The losses [row, k] with the most stock allowed, if the model's tables give them."""
+        if self.own_tables is None:
+            return None
+        totals = self.paths.floors.sum(axis=0)[self.space.served, None]
+        return self.terms.losses(totals, self.space.rows)
+
+    @cached_property
+    def selective(self) -> bool:
+        """Whether terms are so dear, or so large, that only promising options are scored."""
+        if self.terms.sampled or self.surrogate is None:
+            return self.terms.sampled
+        neighbours = self.neighbourhood.cells() // len(self.space.positions)
+        return neighbours > self.table.room
+
+    def linearised(self, plan: Plan, constraints: Constraints) -> Linearisation:
+        if self.selective:
+            self.table.score(plan.picks)
+            for each in filter(None, (self.best, self.incumbent, plan)):
+                self.table.touch(each.picks)
+            self.table.trim()
+        return Linearisation(self.table, constraints, plan)
+
+    def _estimates(self, options: Options) -> Floats:
+        """The surrogate's losses, and those with an outage capped where it breaks the contract."""
+        problem = self.space.problem
+        capped = losses = self.paths.losses.of(options)
+        if self.terms.sampled and problem.sla is not None and problem.sla.measure == "survival":
+            assert self.surrogate is not None
+            outages = self.surrogate.losses("fill_rate").of(options) * self.surrogate.demand
+            most = outages * (1 - problem.levels) * (problem.sla.period or 0.0) + 1e-300
+            capped = -most * np.expm1(-np.minimum(losses, 50 * most) / most)
+        return np.stack([losses, capped], axis=1) @ self.space.to_rows
+
+    def visit(self, plan: Plan) -> Plan:
+        if (rank := rank_of(self.contract, plan)) < self._ranks[0]:
+            self.best, self._ranks[0] = plan, rank
+        if (rank := rank_of(self.constraints, plan)) < self._ranks[1]:
+            self.incumbent, self._ranks[1] = plan, rank
+        return plan
+
+    def aim_at(self, constraints: Constraints) -> None:
+        self.constraints, self.bound, self._ranks[1] = constraints, None, (np.inf,)
+        for plan in filter(None, (self.incumbent, self.best)):
+            self.visit(plan)
+
+    def at_stock(self, stock: Ints) -> Plan:
+        """The plan with this stock [item, position], ordering one for one if it may."""
+        levels = np.column_stack([stock, self.space.order_sizes[:, 0]])
+        return self.table.plan_at(levels)
+
+    def first_levels(self, targets: Floats) -> Ints:
+        """The tables' cheapest stock for these targets, with economic orders on top of it."""
+        space, paths = self.space, self.paths
+        if np.isfinite(targets).any():
+            rows = reachable(paths, even_rows(paths, self.contract, targets))
+            stock = paths.solve(rows, effort=QUICK).stock
+        else:
+            stock = np.round(paths.pipelines).astype(np.int64)
+        levels = np.column_stack([stock, space.order_sizes[:, 1]])
+        levels[:, 0] += levels[:, -1] - 1
+        return space.clipped(levels)
+
+    def cheapest(self, constraints: Constraints, explore: bool = True) -> Plan:
+        """The cheapest plan found for these targets, or the one that comes closest.
+
+        Unless the model is `tabulated`, some plan must have been visited. Without `explore`, it
+        chooses among the options that are scored already.
+        """
+        self.aim_at(constraints)
+        if not self.tabulated:
+            self.refine(self._approach() if explore else None, explore)
+        elif self._from_own_tables() and not self.search.cut_short():
+            self.refine(None, explore)
+        assert self.incumbent is not None
+        return self.incumbent
+
+    def _from_own_tables(self) -> bool:
+        """Solve on the tables, along tangents if need be. Say if neighbours might add to that."""
+        constraints, paths, space = self.constraints, self.paths, self.space
+        offsets = self.terms.losses(np.zeros((len(space.rows), 1)), space.rows)
+        rows = even_rows(paths, constraints, constraints.targets - constraints.reached(offsets))
+        for _ in range(1 + TANGENTS * constraints.curved):
+            before, near = self._ranks[1], self.incumbent
+            stock = None if near is None else self.table.levels_of(near)[:, :-1]
+            proposal = paths.solve(reachable(paths, rows), stock)
+            plan = self.visit(self.at_stock(proposal.stock))
+            if self.search.cut_short() or (is_feasible(before) and not self._gained(before)):
+                break
+            if constraints.curved:
+                rows = calibrated_rows(paths, Linearisation(self.table, constraints, plan))
+        self.slope = float(proposal.multipliers[: len(rows.rhs)].sum())
+        if proposal.bound is not None:
+            bound, rank = proposal.bound + constraints.fixed_cost, self._ranks[1]
+            self.bound = bound if self.terms.exact and not constraints.curved else None
+            if is_feasible(rank) and rank[COST] - bound <= CLOSE_ENOUGH * plan.outlay:
+                return False
+            if len(space) > FEW_FAMILIES:
+                return False
+        return self.neighbourhood.cells() <= POLISH_CELLS
+
+    def _gained(self, before: Rank) -> bool:
+        rank = self._ranks[1]
+        saving = before[COST] - rank[COST]
+        return rank[:LOSS] < before[:LOSS] or saving > SMALL_GAIN * abs(before[COST])
+
+    def _approach(self) -> Plan:
+        """Step until the losses are near their targets."""
+        plan, constraints = self.incumbent, self.constraints
+        assert plan is not None
+        seen, stalled = set(), 0
+        for count in range(MOST_STEPS):
+            self.search.progress("approaching the goal", 1 - 0.7**count)
+            misses = constraints.reached(plan.losses) / constraints.targets - 1
+            misses = np.where(misses < 0, misses * (not constraints.banded), misses)
+            near = (np.abs(misses) <= NEAR)[np.isfinite(constraints.targets)].all()
+            if near and (count or not self.space.by_rate):
+                break
+            safe = not count and misses.max() > NEAR
+            aim = constraints.at(SAFETY * constraints.targets) if safe else constraints
+            linearisation, before = self.linearised(plan, aim), self._ranks[1]
+            plan = self.visit(self.step(linearisation))
+            no_nearer = (
+                self._ranks[1] == before
+                if is_feasible(before)
+                else self._ranks[1][: MISS + 1] == before[: MISS + 1]
+            )
+            stalled += no_nearer and not linearisation.blind.any()
+            if stalled == PATIENCE or plan.picks.tobytes() in seen:
+                break
+            seen.add(plan.picks.tobytes())
+        return plan
+
+    def step(self, linearisation: Linearisation, penalties: Floats | None = None) -> Plan:
+        """The best plan by estimated losses: from the path tables, or else by neighbours."""
+        self.search.raise_if_cut_short()
+        if self.space.by_rate or (linearisation.constraints.banded and penalties is None):
+            return self.step_by_neighbours(linearisation)
+        rows = calibrated_rows(self.paths, linearisation, penalties)
+        near = self.table.levels_of(linearisation.plan)[:, :-1]
+        return self.at_stock(self.paths.solve(rows, near, QUICK).stock)
+
+    def step_by_neighbours(self, linearisation: Linearisation) -> Plan:
+        options, _, choice = self._widen(linearisation, MOST_WIDENINGS)
+        return self.table.plan(options[choice.picks])
+
+    def refine(self, plan: Plan | None, explore: bool = True) -> None:
+        """Score the options that might win, choose among scored ones, exchange; until no gain."""
+        table, rounds = self.table, MOST_ROUNDS[not self.terms.sampled]
+        plan = plan or self.incumbent
+        assert plan is not None
+        for done in range(rounds):
+            self.search.progress("refining", 1 - 0.6**done)
+            before, scored = self._ranks[1], table.scored.sum()
+            linearisation = self.linearised(plan, self.constraints)
+            if explore:
+                self._scout(linearisation)
+            options, knapsack, choice = self._settle(linearisation)
+            order = np.argsort(
+                knapsack.reduced_costs(choice.multipliers, choice.picks), kind="stable"
+            )
+            assert self.incumbent is not None
+            table.touch(options[order[: table.room // 2]])
+            plan = self.visit(exchanged(table, self.constraints, self.incumbent, options[order]))
+            if not self._gained(before) and (done or table.scored.sum() == scored):
+                break
+
+    def polish(self) -> None:
+        """Exchanges under the contract itself, which spend what is left of a budget."""
+        assert self.best is not None
+        linearisation = self.linearised(self.best, self.constraints)
+        options, knapsack, choice = self._choose(linearisation, self.table.scored, _quickly)
+        order = np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")
+        self.visit(exchanged(self.table, self.contract, self.best, options[order]))
+
+    def _explore(self, options: Ints) -> bool:
+        """Add the neighbours of these options. False if there were none to add."""
+        table, before = self.table, len(self.table)
+        options = np.unique(options[~table.explored[options]])
+        for part in np.array_split(options, len(options) // 2000 + 1) if len(options) else ():
+            self.search.raise_if_cut_short()
+            found = table.add(*self.neighbourhood.of(table.families[part], table.levels(part)))
+            if not self.selective:
+                table.score(found)
+            table.explored[part] = True
+        return len(table) > before
+
+    def _widen(self, linearisation: Linearisation, most: int) -> tuple[Ints, Knapsack, Choice]:
+        """Choose by estimated losses, looking on from every option that gets picked."""
+        table = self.table
+        self._explore(linearisation.plan.picks)
+        for count in range(most):
+            every = np.ones(len(table), bool)
+            options, knapsack, choice = self._choose(linearisation, every, _quickly)
+            if count + 1 == most or not self._explore(self._promising(options, knapsack, choice)):
+                break
+        return options, knapsack, choice
+
+    def _promising(self, options: Ints, knapsack: Knapsack, choice: Choice) -> Ints:
+        """The picks and each family's best at the multipliers, with its best moves made at once."""
+        reduced = knapsack.reduced_costs(choice.multipliers)
+        found = np.append(options[choice.picks], options[reduced == 0])
+        if self.space.leaves.sum() > 2:
+            gains = -knapsack.reduced_costs(choice.multipliers, choice.picks)
+            together = self.neighbourhood.combined(
+                self.table, options[choice.picks], options, gains
+            )
+            if not self.selective:
+                self.table.score(together)
+            found = np.append(found, together)
+        return found
+
+    def _scout(self, linearisation: Linearisation) -> None:
+        """Add and score the options that might improve on the linearised plan."""
+        table, picks, sampled = self.table, linearisation.plan.picks, self.selective
+        several = len(self.space.rows) > 1 and not self.constraints.banded
+        if several and self.surrogate is not None and not self.space.by_rate:
+            self.visit(self.step(linearisation))
+        most = 2 if sampled and not self.space.by_rate else MOST_WIDENINGS
+        options, knapsack, choice = self._widen(linearisation, most)
+        if len(picks) <= FEW_FAMILIES:
+            reduced = knapsack.reduced_costs(choice.multipliers)
+            ranked = options[np.argsort(reduced, kind="stable")]
+            count = RUNNER_UP_CELLS * len(picks) // self.neighbourhood.cells()
+            self._explore(
+                ranked[~table.explored[ranked]][: min(count, len(picks)) if sampled else count]
+            )
+        if not sampled:
+            return
+        chosen = options[choice.picks]
+        options, hopeful = linearisation.knapsack(np.arange(len(table)), hopeful=True)
+        reduced = hopeful.reduced_costs(choice.multipliers, np.flatnonzero(np.isin(options, picks)))
+        unscored = ~table.scored[options]
+        options, reduced = options[unscored], reduced[unscored]
+        tries, spare = (min(n * len(picks), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
+        count = min(int((reduced < 0).sum()), len(picks) // 2 + tries) + spare // 2
+        count = min(count, len(picks) // 2 + int(MOST_NEW_TERMS / linearisation.plan.totals.size))
+        order = np.argsort(reduced, kind="stable")
+        # An estimate errs in proportion to the change, so a dear loser may be near to winning.
+        change = np.abs(table.costs[options] - table.costs[picks[table.families[options]]]) + 1e-30
+        rest = order[count:][np.argsort((reduced / change)[order[count:]], kind="stable")]
+        table.score(
+            np.concatenate([options[order[:count]], options[rest[: spare - spare // 2]], chosen])
+        )
+
+    def _settle(self, linearisation: Linearisation) -> tuple[Ints, Knapsack, Choice]:
+        """Choose among the scored options, correcting the right-hand sides by each true score."""
+        table = self.table
+        for _ in range(2):
+            options, knapsack, choice = self._choose(linearisation, table.scored, self.chooser)
+            plan = self.visit(table.plan(options[choice.picks]))
+            for attempt in range(1, 5):
+                slack = linearisation.slack(plan)
+                if (slack >= 0).all() or linearisation.blind.any() or not choice.feasible:
+                    break
+                self.search.raise_if_cut_short()
+                used = knapsack.loads[choice.picks, : len(slack)].sum(axis=0)
+                tighter = used + np.where(slack < 0, attempt * slack - 1e-9, slack)
+                choice = self.chooser(
+                    replace(knapsack, rhs=np.append(tighter, self.space.capacities))
+                )
+                plan = self.visit(table.plan(options[choice.picks]))
+            exact = self.terms.linear and plan.losses.shape[1] == 1 and not self.constraints.curved
+            if exact or np.array_equal(plan.picks, linearisation.plan.picks):
+                break
+            linearisation = Linearisation(table, self.constraints, plan)
+        return options, knapsack, choice
+
+    def _choose(
+        self, linearisation: Linearisation, among: np.ndarray, chooser: Chooser
+    ) -> tuple[Ints, Knapsack, Choice]:
+        self.search.raise_if_cut_short()
+        options, knapsack = linearisation.knapsack(np.flatnonzero(among))
+        count = len(knapsack.rhs) - len(self.space.limits)
+        least = np.minimum.reduceat(knapsack.loads[:, :count], knapsack.starts[:-1]).sum(axis=0)
+        rhs = knapsack.rhs.copy()
+        rhs[:count] = np.where(rhs[:count] < least, least * NEARLY_LEAST + 1e-12, rhs[:count])
+        knapsack = replace(knapsack, rhs=rhs)
+        choice = chooser(knapsack)
+        if not self.tabulated:
+            self.slope = float(choice.multipliers[:count].sum())
+        return options, knapsack, choice
+
+
+def _quickly(knapsack: Knapsack) -> Choice:
+    return choose(knapsack, QUICK)

@@ -1,0 +1,80 @@
+"""The number of servers at each shop, where the problem leaves it open."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from evaluators import Evaluation, Evaluator
+from evaluators.network.flows import flows_of
+from optim.interface import CutShort, Search, Solution
+from optim.search.ranking import Rank, rank
+from problems import Problem
+from problems.variants import with_servers
+
+PATIENCE = 2  # stock comes in whole units, so cost need not rise steadily away from the best
+FEW_ITEMS, SHORT_RANGE = 20, 12  # with so few items it is jagged throughout: try every number
+STOCK_DOUBT = 0.05  # how far the optimiser is taken to be from the cheapest stock, at most
+
+Staffing = tuple[int, ...]  # the servers at each limited shop
+
+
+def best_staffing(
+    problem: Problem,
+    evaluator: Evaluator,
+    search: Search,
+    stock_for: Callable[[Problem], Solution | None],
+) -> Solution:
+    """Vary one shop at a time from full staffing. `stock_for` is None if a shop is overloaded."""
+    shops, fullest = problem.shops, tuple(problem.most_servers.values())
+    sites = [problem.site_index[name] for name in shops]
+    work = flows_of(problem).work.sum(axis=0)[sites]
+    wages = np.array([problem.sites[site].server_cost for site in sites])
+    on_investment = problem.objective.cost == "investment" and problem.objective.budget is None
+    tried: dict[Staffing, tuple[Solution, Evaluation] | None] = {}
+
+    def hopeless(counts: Staffing) -> bool:
+        """Whether a shop cannot keep up, or the servers cost more than they could save."""
+        if ((counts <= work) & np.less(counts, fullest)).any():
+            return True
+        met = {key: each[1].cost for key, each in tried.items() if each and each[1].feasible}
+        stocks = [
+            cost - wages @ key for key, cost in met.items() if np.all(np.less_equal(counts, key))
+        ]
+        least = (1 - STOCK_DOUBT) * max(stocks, default=0.0) + wages @ counts
+        return on_investment and bool(met) and least > min(met.values())
+
+    def standing(counts: Staffing) -> Rank:
+        if counts not in tried:
+            if tried:
+                search.raise_if_cut_short()
+            servers = dict(zip(shops, counts, strict=True))
+            found = (
+                None if tried and hopeless(counts) else stock_for(with_servers(problem, servers))
+            )
+            with search.finishing():
+                tried[counts] = found and (found, evaluator.evaluate(problem, found.allocation))
+        outcome = tried[counts]
+        return rank(outcome[1]) if outcome else (np.inf,)
+
+    best, before = fullest, None
+    if search.start is not None:
+        best = tuple(search.start.repair_servers[name] for name in shops)
+    with suppress(CutShort):
+        standing(best)
+        while best != before:
+            before = best
+            for shop, (fewest, most) in enumerate(shops.values()):
+                every = len(problem.items) <= FEW_ITEMS and most - fewest <= SHORT_RANGE
+                stride = 1 if every or search.start else max((most - fewest) // 4, 1)
+                while stride:
+                    reach = most - fewest if every else 1 if search.start else PATIENCE
+                    steps = range(-reach, reach + 1) if stride == 1 else (-stride, 0, stride)
+                    near = sorted({min(max(best[shop] + step, fewest), most) for step in steps})
+                    found = min((best[:shop] + (n,) + best[shop + 1 :] for n in near), key=standing)
+                    stride, best = stride // 2 if found == best else stride, found
+    outcome = tried[min(tried, key=standing)]
+    assert outcome is not None
+    # Other numbers of servers are not ruled out.
+    return replace(outcome[0], bound=None, impossible=False)

@@ -1,0 +1,1 @@
+"""The solvers that `solve` runs, alone or as a portfolio."""

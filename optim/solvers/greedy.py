@@ -1,0 +1,70 @@
+"""The solver `greedy`: marginal analysis on each family's options, then exchanges."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from evaluators import Evaluator
+from evaluators.separable import separates
+from optim.interface import Search, Solution
+from optim.knapsack.choosing import choose
+from optim.search.coupling import optimised
+from optim.search.optimiser import Chooser
+from optim.search.order_sizes import orders_in_lots, scrap_rates, unbounded_orders
+from optim.search.purchases import PurchasePath, purchase_path
+from optim.search.staffing import best_staffing
+from problems import Problem
+from problems.arrays import Ints
+from problems.variants import chooses_servers, with_servers
+
+if TYPE_CHECKING:
+    from optim.solvers.local_search import LocalSearch
+
+
+class Greedy:
+    """`order_sizes` fixes each item's S - s; a proof then holds for those sizes only."""
+
+    name = "greedy"
+
+    def __init__(self, order_sizes: Ints | None = None) -> None:
+        self.order_sizes = order_sizes
+
+    def obstacles(self, problem: Problem, evaluator: Evaluator) -> list[str]:
+        return [] if separates(evaluator) else self._last_resort().obstacles(problem, evaluator)
+
+    def solve(
+        self, problem: Problem, evaluator: Evaluator, search: Search, chooser: Chooser = choose
+    ) -> Solution:
+        if not separates(evaluator):
+            return self._last_resort().solve(problem, evaluator, search)
+
+        def stock_for(staffed: Problem) -> Solution | None:
+            found = optimised(staffed, evaluator, search, self.order_sizes, chooser)
+            return found[0] if found else None
+
+        if chooses_servers(problem):
+            solution = best_staffing(problem, evaluator, search, stock_for)
+        else:
+            found = stock_for(problem)
+            assert found is not None, "the model's obstacles rule out a shop that cannot keep up"
+            solution = found
+        if orders_in_lots(problem, evaluator) and self.order_sizes is None:
+            solution = replace(solution, notes=unbounded_orders(problem, scrap_rates(problem)))
+        return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
+
+    def path(self, problem: Problem, evaluator: Evaluator, search: Search) -> PurchasePath:
+        """Purchases of stock, with the servers and the order sizes of the best plan."""
+        if not separates(evaluator):
+            return self._last_resort().path(problem, evaluator, search)
+        sizes = None
+        if chooses_servers(problem) or problem.objective.cost == "rate":
+            answer = self.solve(problem, evaluator, search).allocation
+            problem, sizes = with_servers(problem, answer.repair_servers), answer.order_sizes
+            search = replace(search, start=answer)
+        found = optimised(problem, evaluator, search, sizes)
+        assert found is not None
+        return purchase_path(found[1], found[0].allocation)
+
+    def _last_resort(self) -> "LocalSearch":
+        from optim.solvers.local_search import LocalSearch
+
+        return LocalSearch(order_sizes=self.order_sizes)
