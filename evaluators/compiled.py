@@ -48,6 +48,11 @@ def inlined(function: Function) -> Function:
     return compiled(function, inline="always")
 
 
+def borrowing(function: Function) -> Function:
+    """Compile without reference counts, for a kernel that works on its caller's arrays only."""
+    return compiled(function, _nrt=False, no_rewrites=True)
+
+
 def step(function: Function) -> Function:
     """Compile as part of a hot loop, without reference counts or a wrapper for Python.
 

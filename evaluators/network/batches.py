@@ -7,7 +7,7 @@ geometric with the mean 1 + others / 2, and each sum over them is a recursion of
 
 import math
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import borrowing, step
 from evaluators.network.counts import AT_LEAST, EXCESS, NEGLIGIBLE, NO_ROOM, fit, fit_binomial
 from problems.arrays import Floats
 
@@ -29,7 +29,7 @@ def longest_size(others: float, sizes: Floats) -> int:
     return int(sizes[-1, 0]) if len(sizes) else int(_GEOMETRIC_REACH * (1 + others / 2))
 
 
-@compiled
+@borrowing
 def fit_batches(
     mean: float, variance: float, others: float, sizes: Floats, pmf: Floats, sums: Floats
 ) -> int:
@@ -88,7 +88,7 @@ def fit_batches(
     return count
 
 
-@compiled
+@borrowing
 def position_drops(others: float, sizes: Floats, whole_lots: bool, lot: int, pmf: Floats) -> float:
     """Fill P(the inventory position is S, S - 1, ..., S - lot + 1), for these scrapped batches.
 
@@ -119,7 +119,7 @@ def position_drops(others: float, sizes: Floats, whole_lots: bool, lot: int, pmf
     return ordering / size
 
 
-@compiled
+@borrowing
 def sum_unfilled(tails: Floats, length: int, others: float, sizes: Floats, late: Floats) -> None:
     """Fill the share of units that wait, at each stock S up to `length`.
 
@@ -145,7 +145,7 @@ def sum_unfilled(tails: Floats, length: int, others: float, sizes: Floats, late:
             late[level, 1] += weight * (tails[level, EXCESS] - above)
 
 
-@compiled
+@borrowing
 def failures_waiting(
     tails: Floats, length: int, level: int, load: float, held: float, size: float, others: float,
     pmf: Floats,

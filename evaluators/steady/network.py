@@ -20,6 +20,11 @@ from evaluators.steady.records import (
     TWO_MOMENTS,
     WHOLE_DISTRIBUTION,
     Given,
+    Ranges,
+    Request,
+    Scratch,
+    Structure,
+    Table,
 )
 from problems import Problem
 from problems.arrays import Bools, Floats, Ints
@@ -54,20 +59,28 @@ class Network:
         lots[:] = 1 if order_sizes is None else order_sizes
         given = Given(np.full_like(lots, NOT_GIVEN), np.zeros((0, 3), np.int64), np.zeros(0))
         given = self.given(layout, lots) if self.given else given
-        settings = RULES[problem.while_down], problem.order_policy == "snQ", figure, count
+        structure = Structure(
+            self.cells, *self.needs, arrivals.cells, arrivals.starts, arrivals.sizes
+        )
+        rules = RULES[problem.while_down], problem.order_policy == "snQ"
+        request = Request(figure, figure + count, *rules)
+        members = layout.items, layout.low, layout.high, layout.strides, layout.tolerances, lots
         parts: list[PathTable] = []
-        done, room, reach, capacity = 0, layout.low.size, 256, 16384
+        groups, room, reach, capacity = layout.starts, layout.low.size, 256, 16384
         if layout.high is not layout.low:
             room = max(64 * room, 4096)
-        while done < len(layout.starts) - 1:
-            finished, short_of, slots, starts, levels, figures = grow(
-                self.cells, *self.needs, arrivals.cells, arrivals.starts, arrivals.sizes, *given,
-                *settings, layout.sites, layout.parents, layout.starts[done:], layout.items,
-                layout.low, layout.high, layout.strides, layout.tolerances, lots,
-                room, reach, capacity,
-            )  # fmt: skip
-            done += finished
-            parts += [PathTable(slots, starts, levels, figures)] if finished else []
+        while len(groups) > 1:  # start again from the first group that found an array too short
+            steps = (groups - groups[0]) * len(layout.sites)
+            slots, starts = np.empty(steps[-1] + 1, np.int64), np.empty(room + 1, np.int64)
+            table = Table(slots, starts, np.empty(room, np.int32), np.empty((room, count)))
+            ranges = Ranges(layout.sites, layout.parents, groups, *members)
+            scratch = Scratch.of(len(self.cells), room, reach, capacity)
+            finished, short_of = grow(structure, given, ranges, request, scratch, table)
+            if finished:
+                groups, slots = groups[finished:], slots[: steps[finished] + 1]
+                starts = starts[: slots[-1] + 1]
+                options = table.levels[: starts[-1]], table.figures[: starts[-1]]
+                parts.append(PathTable(slots, starts, *options))
             room *= 2 if short_of == SHORT_OF_ROOM else 1
             reach *= (4 if reach < 2**20 else 2) if short_of == SHORT_OF_REACH else 1
             capacity *= 4 if short_of == SHORT_OF_STORE else 1

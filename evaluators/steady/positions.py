@@ -9,17 +9,16 @@ site. Under batch demand m counts the batches that wait, since each has emptied 
 import math
 from typing import Any
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import borrowing, step
 from evaluators.steady.records import ALL_FAIL, PASSIVATION
 from problems.arrays import Floats
 
 # Rows of `weights`, by backorders: w, and w times the share of positions that cannot fail, the
 # chance that a given system is down, and the chance that some system is.
 WEIGHT, IDLE, ONE_DOWN, SOME_DOWN, _HOLES, _REPLACING = range(6)
-WEIGHT_ROWS = 6
 
 
-@compiled
+@borrowing
 def weigh(cell: Any, own: float, rule: int, length: int, weights: Floats) -> int:
     """Fill the rows for up to `length` backorders. Beyond the length returned they are zero.
 
@@ -111,7 +110,7 @@ def down_chance(
     return down * down / (down + relief)
 
 
-@compiled
+@borrowing
 def fluid_down_chance(cell: Any, rule: int, mean: float, level: float, row: int) -> float:
     """The limit for a pipeline far above the stock, where failures and resupply just balance."""
     places = cell.systems * (cell.redundant + 1 if rule == PASSIVATION else cell.quantity)
@@ -123,7 +122,7 @@ def fluid_down_chance(cell: Any, rule: int, mean: float, level: float, row: int)
     return down if row == ONE_DOWN else 1 - (1 - down) ** cell.systems
 
 
-@compiled
+@borrowing
 def _more_than(count: int, trials: int, chance: float) -> float:
     """P(Binomial(trials, chance) > count)."""
     if chance <= 0 or chance >= 1:

@@ -54,3 +54,134 @@ class Given(NamedTuple):
     first_blocks: Ints  # [member]: the block of its top site, or NOT_GIVEN
     blocks: Ints  # [block]: where it starts in `chances`, its rows, and their length
     chances: Floats
+
+
+class Structure(NamedTuple):
+    """The arrays of a `Network`."""
+
+    cells: np.ndarray
+    need_starts: Ints
+    need_items: Ints
+    need_shares: Floats
+    patterns: np.ndarray  # the cells of its `Arrivals`
+    size_starts: Ints
+    sizes: Floats
+
+
+class Ranges(NamedTuple):
+    """The arrays of a `StockRanges`, and each member's order size."""
+
+    sites: Ints
+    parents: Ints
+    groups: Ints
+    items: Ints
+    low: Ints
+    high: Ints
+    strides: Ints
+    tolerances: Floats
+    lots: Ints
+
+
+class Request(NamedTuple):
+    """The figures first:end, and the problem's rules."""
+
+    first: int
+    end: int
+    rule: int
+    whole_lots: bool
+
+
+class Place(NamedTuple):
+    """One step: a member of a layout at one position."""
+
+    item: int
+    site: int
+    member: int
+    position: int
+    block: int  # the given block of its top site, or NOT_GIVEN
+    sizes: Floats  # the listed batch sizes of all its demand
+    served: Floats  # those behind its fill rate
+    batch: float  # the mean size
+    lumpy: bool  # whether demand is other than unit Poisson
+    whole: bool  # whether it splits its parent's whole distribution
+    owed_given: bool
+    lot: int  # 1 where nothing is condemned, since only that moves the inventory position
+    padding: int  # the longest batch, where the fill rate of lumpy demand is wanted; else 0
+
+
+class Table(NamedTuple):
+    """The arrays of a `PathTable`, with several figures for each option."""
+
+    slots: Ints
+    starts: Ints
+    levels: np.ndarray
+    figures: Floats
+
+
+# What later steps read of an option.
+STATE = np.dtype(
+    [
+        ("mean", float),  # of the backorders
+        ("square", float),
+        ("short", float),  # P(backorders > 0)
+        ("growth", float),  # derivative of the mean by the logarithm of all demand
+        ("stockout", float),
+        ("local_skew", float),
+        ("arriving_skew", float),
+        ("level", np.int64),
+        ("before", np.int64),  # the option that it follows
+        ("stored", np.int64),  # where the pmf of its pipeline starts in `store`
+        ("length", np.int64),
+    ]
+)
+# What the slots of one step share.
+MARKS = np.dtype(
+    [
+        ("drop", float),  # the mean of S less the inventory position
+        ("orders", float),  # per unit of time
+        ("local_length", np.int64),
+        ("thinning", np.int64),  # the stored pmf that is being thinned, down to which level
+        ("thinned_to", np.int64),
+        ("shared_length", np.int64),
+        ("weighed", np.int64),  # the counts that have weights, and those whose weight is not zero
+        ("weight_reach", np.int64),
+        ("row", np.int64),  # of the block `OWED`
+    ]
+)
+WEIGHT_ROWS = 6  # see `positions`
+
+
+class Scratch(NamedTuple):
+    """The working arrays of one call."""
+
+    pmf: Floats  # of the pipeline
+    local: Floats  # of the part that no other site's stock changes
+    shared: Floats  # of the share of the parent's backorders
+    drops: Floats  # of the inventory position below S
+    batches: Floats  # of the batches that wait
+    spare: Floats
+    tails: Floats  # see `counts.sum_tails`
+    other_tails: Floats
+    late: Floats  # see `batches.sum_unfilled`
+    local_late: Floats
+    weights: Floats
+    store: Floats  # the pipelines of one group's suppliers
+    states: np.ndarray  # of one group's options
+    step_of: Ints  # the latest step of each item
+    marks: np.ndarray
+
+    @classmethod
+    def of(cls, items: int, options: int, reach: int, capacity: int) -> "Scratch":
+        """For pmfs of up to `reach` terms, and `capacity` terms in store."""
+        return cls._make(
+            [
+                *np.empty((6, reach)),
+                *np.empty((2, reach, 3)),
+                *np.empty((2, reach, 2)),
+                np.empty((WEIGHT_ROWS, reach + 2)),
+                np.empty(capacity),
+                np.empty(options, STATE),
+                np.empty(items, np.int64),
+                np.zeros(1, MARKS),
+            ]
+        )

@@ -1,0 +1,125 @@
+"""From the distribution of a pipeline to an item's figures at one stock level."""
+
+from typing import Any
+
+from evaluators.compiled import step
+from evaluators.network.batches import failures_waiting, mean_size
+from evaluators.network.counts import AT_LEAST, EXCESS, NO_ROOM, poisson, sum_tails
+from evaluators.steady.fitting import read_given
+from evaluators.steady.positions import down_chance, fluid_down_chance, weigh
+from evaluators.steady.records import (
+    BACKORDERS,
+    MISSING,
+    ON_HAND,
+    ORDER_RATE,
+    OWED,
+    SOME_SYSTEM_DOWN,
+    STOCKOUT,
+    SYSTEM_DOWN,
+    Given,
+    Place,
+    Ranges,
+    Request,
+    Scratch,
+)
+from problems.arrays import Floats
+
+# The least probability that weighting by a finite fleet may leave of a distribution. That of the
+# batches waiting is made of differences, so rounding decides it much sooner.
+_LEAST_OF_UNITS, _LEAST_OF_BATCHES = 1e-60, 1e-7
+
+
+@step
+def highest_level(
+    cell: Any, place: Place, ranges: Ranges, length: int, figure: int, scratch: Scratch
+) -> int:
+    """The last level of the range, or the first at which too little is at stake."""
+    member, position = place.member, place.position
+    top, stride = int(ranges.low[member, position]), ranges.strides[member, position]
+    while top + stride <= ranges.high[member, position] and top < length and cell.demand > 0:
+        at_stake = scratch.tails[top, EXCESS]
+        if figure == STOCKOUT and place.lumpy:
+            at_stake += (1 - cell.instant) * scratch.late[top, 0]
+        elif figure == STOCKOUT:
+            at_stake += scratch.tails[top, AT_LEAST]
+        if at_stake <= ranges.tolerances[member]:
+            break
+        top += stride
+    return top
+
+
+@step
+def stockout(cell: Any, place: Place, state: Any, above: Any, scratch: Scratch) -> float:
+    """The share of the units demanded that must wait.
+
+    A demand that empties the shelf need not wait if its own replacement takes no time, here or
+    from a parent at no distance that has stock.
+    """
+    level = min(state.level, state.length)
+    always, just = state.short, scratch.pmf[level]
+    if place.lumpy:
+        always, just = scratch.late[level, 1], scratch.late[level, 0] - scratch.late[level, 1]
+    saved = cell.instant * just
+    if cell.direct > 0:
+        if place.lumpy:
+            level = min(state.level, scratch.marks[0].local_length)
+            chance = scratch.local_late[level, 0] - scratch.local_late[level, 1]
+        else:
+            chance = poisson(cell.mean, state.level)
+        saved += cell.direct * (1 - above.stockout) * chance
+    return float(always + max(just - saved, 0.0))
+
+
+@step
+def write_figures(
+    cell: Any, pattern: Any, place: Place, state: Any, mean: float, load: float, elasticity: float,
+    given: Given, request: Request, scratch: Scratch, figures: Floats,
+) -> bool:  # fmt: skip
+    """Fill an option's figures, and return whether the arrays were long enough.
+
+    `mean` is that of the pipeline plus the position's drop, and `load` what an arrival finds of the
+    pipeline alone.
+    """
+    marks, skew, own = scratch.marks[0], state.local_skew, cell.own
+    pmf, tails, length = scratch.pmf, scratch.tails, state.length
+    level, batch, others = min(state.level, length), place.batch, pattern.others
+    if place.owed_given:  # go on with what the site owes its own systems
+        pmf, tails = scratch.spare, scratch.other_tails
+        length = read_given(given, place.block + OWED, marks.row, pmf)
+        if length == NO_ROOM:
+            return False
+        sum_tails(pmf, length, tails)
+        level, load, own, others = 0, load * own, 1.0, pattern.others_served
+        batch = mean_size(others, place.served)
+    missing = own * (tails[level, EXCESS] + skew * state.short)
+
+    least, feedback = _LEAST_OF_UNITS, 0.0 if place.lumpy else elasticity - 1
+    if own > 0 and request.first <= SOME_SYSTEM_DOWN and request.end > SYSTEM_DOWN:
+        if others > 0:  # a batch empties one position, however many units it lacks
+            pmf, held = scratch.batches, max(state.level - marks.drop, 0.0)
+            length = failures_waiting(tails, length, level, load / batch, held, batch, others, pmf)
+            level, least = 0, _LEAST_OF_BATCHES
+        if length > marks.weighed:
+            marks.weighed = min(2 * length, len(pmf))
+            marks.weight_reach = weigh(cell, own, request.rule, marks.weighed, scratch.weights)
+
+    for figure in range(request.first, request.end):
+        value = 0.0
+        if figure == BACKORDERS:
+            value = state.mean
+        elif figure == STOCKOUT:
+            value = min(state.stockout, 1.0) if cell.demand > 0 else 0.0
+        elif figure == MISSING:
+            value = missing
+        elif figure == ON_HAND:
+            value = max(state.level - mean + state.mean, 0.0) if state.level > 0 else 0.0
+        elif figure == ORDER_RATE:
+            value = marks.orders
+        elif own > 0:
+            weights, reach = scratch.weights, marks.weight_reach
+            value = down_chance(pmf, length, level, weights, reach, figure, skew, feedback, least)
+            if value < 0:
+                held = state.level / batch
+                value = fluid_down_chance(cell, request.rule, mean / batch, held, figure)
+        figures[figure - request.first] = value
+    return True
