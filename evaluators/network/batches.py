@@ -8,7 +8,15 @@ geometric with the mean 1 + others / 2, and each sum over them is a recursion of
 import math
 
 from evaluators.compiled import borrowing, step
-from evaluators.network.counts import AT_LEAST, EXCESS, NEGLIGIBLE, NO_ROOM, fit, fit_binomial
+from evaluators.network.counts import (
+    AT_LEAST,
+    EXCESS,
+    EXCESS_SQUARED,
+    NEGLIGIBLE,
+    NO_ROOM,
+    fit,
+    fit_binomial,
+)
 from problems.arrays import Floats
 
 _HUGE = 1e150  # Panjer's recursion starts from 1, and is scaled down when it gets here
@@ -147,22 +155,23 @@ def sum_unfilled(tails: Floats, length: int, others: float, sizes: Floats, late:
 
 @borrowing
 def failures_waiting(
-    tails: Floats, length: int, level: int, load: float, held: float, size: float, others: float,
+    tails: Floats, length: int, level: int, load: float, held: float, others: float, sizes: Floats,
     pmf: Floats,
 ) -> int:  # fmt: skip
     """Approximate the distribution of the number K of batches that still lack a unit.
 
-    P(K > 0) is the chance of backorders B. The mean of K is E[B] / E[n], taken at a stock that is
-    lower by the mean distance from a random unit to the end of a random batch; for geometric
-    batches and a fixed lead time that is exact. Where a batch dwindles it is too low, so given
-    K > 0 the mean is at least 1 + load / (2 + held / E[n]), which is the limit for a small `load`
-    of batches in the pipeline. The shape is that of ceil(B / u), with u chosen to give the mean.
+    `load` is the mean of the pipeline, and `held` the mean inventory position, in units. P(K > 0)
+    is the chance of backorders B. For geometric batches and a fixed lead time, E[K] = E[B] / E[n].
+    Where a batch dwindles that is too low, so given K > 0 the mean is at least its limit for a
+    light load, 1 + load / (2 E[n] + held). The shape is that of ceil(B / u), with u chosen to give
+    the mean.
     """
-    short, owed = tails[level + 1, AT_LEAST], tails[level, EXCESS]
-    shift = min(max(size - 1 - others / 2, -held), held)
-    further = max((owed + shift * short) / size - short, short * load / (2 + held / size))
-    further = min(further, owed - short)
-    narrow, wide = 1.0, _GEOMETRIC_REACH * max(size, owed / short if short else 0.0)
+    size, short, owed = mean_size(others, sizes), tails[level + 1, AT_LEAST], tails[level, EXCESS]
+    further, narrow = owed / size - short, 1.0  # E[(K - 1)+], and the least u
+    if len(sizes) and short > 0:
+        further, narrow = _further_listed(tails, length, level, load, held, others, sizes), size
+    further = max(further, short * load / (2 * size + held))
+    wide = _GEOMETRIC_REACH * max(size, owed / short if short else 0.0)
     for _ in range(_HALVINGS):
         width = math.sqrt(narrow * wide)
         if _sampled(tails, length, level, width, further) > further:
@@ -179,6 +188,31 @@ def failures_waiting(
         pmf[count], beyond, count = max(beyond - more, 0.0), more, count + 1
     pmf[count] = 0.0
     return count
+
+
+@step
+def _further_listed(
+    tails: Floats, length: int, level: int, load: float, held: float, others: float, sizes: Floats
+) -> float:
+    """E[(K - 1)+] for listed sizes: the lesser of two estimates.
+
+    Under a heavy load, renewal theory gives E[K] = E[ceil(B / E[n])] less half the sizes' squared
+    coefficient of variation, which is exact for batches of one size. That fails where one rare,
+    large batch makes the shortage. But E[(K - 1)+] is also the integral of P(B > 0) over the load,
+    from none to its value; the second estimate takes that chance as a power of the load.
+    """
+    size, short = mean_size(others, sizes), tails[level + 1, AT_LEAST]
+    variation = (1 + others) / size - 1
+    heavy = _sampled(tails, length, level, size, math.inf) - short * variation / 2
+    one_more = 0.0  # P(B > 0) after one more batch
+    for row in range(len(sizes)):
+        one_more += sizes[row, 1] * tails[max(level + 1 - int(sizes[row, 0]), 0), AT_LEAST]
+    power = min(load / size * (one_more - short) / short, 1 + held / size)
+    # Waits upstream make the number of batches vary more than Poisson, and a shortage see more.
+    mean = tails[0, EXCESS]
+    crowding = max(tails[0, EXCESS_SQUARED] / mean - mean - 1 - others, 0.0)
+    by_power = short * (mean + crowding) / (size * (1 + power))
+    return float(min(heavy, by_power))
 
 
 @step

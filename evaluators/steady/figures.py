@@ -3,7 +3,7 @@
 from typing import Any
 
 from evaluators.compiled import step
-from evaluators.network.batches import failures_waiting, mean_size
+from evaluators.network.batches import failures_waiting
 from evaluators.network.counts import AT_LEAST, EXCESS, NO_ROOM, poisson, sum_tails
 from evaluators.steady.fitting import read_given
 from evaluators.steady.positions import down_chance, fluid_down_chance, weigh
@@ -82,22 +82,22 @@ def write_figures(
     """
     marks, skew, own = scratch.marks[0], state.local_skew, cell.own
     pmf, tails, length = scratch.pmf, scratch.tails, state.length
-    level, batch, others = min(state.level, length), place.batch, pattern.others
+    level, others, sizes = min(state.level, length), pattern.others, place.sizes
     if place.owed_given:  # go on with what the site owes its own systems
         pmf, tails = scratch.spare, scratch.other_tails
         length = read_given(given, place.block + OWED, marks.row, pmf)
         if length == NO_ROOM:
             return False
         sum_tails(pmf, length, tails)
-        level, load, own, others = 0, load * own, 1.0, pattern.others_served
-        batch = mean_size(others, place.served)
+        level, load, own = 0, load * own, 1.0
+        others, sizes = pattern.others_served, place.served
     missing = own * (tails[level, EXCESS] + skew * state.short)
 
     least, feedback = _LEAST_OF_UNITS, 0.0 if place.lumpy else elasticity - 1
     if own > 0 and request.first <= SOME_SYSTEM_DOWN and request.end > SYSTEM_DOWN:
         if others > 0:  # a batch empties one position, however many units it lacks
             pmf, held = scratch.batches, max(state.level - marks.drop, 0.0)
-            length = failures_waiting(tails, length, level, load / batch, held, batch, others, pmf)
+            length = failures_waiting(tails, length, level, load, held, others, sizes, pmf)
             level, least = 0, _LEAST_OF_BATCHES
         if length > marks.weighed:
             marks.weighed = min(2 * length, len(pmf))
@@ -119,7 +119,7 @@ def write_figures(
             weights, reach = scratch.weights, marks.weight_reach
             value = down_chance(pmf, length, level, weights, reach, figure, skew, feedback, least)
             if value < 0:
-                held = state.level / batch
-                value = fluid_down_chance(cell, request.rule, mean / batch, held, figure)
+                held = state.level / place.batch
+                value = fluid_down_chance(cell, request.rule, mean / place.batch, held, figure)
         figures[figure - request.first] = value
     return True

@@ -190,6 +190,8 @@ LINKED = build(
         ("exact", fleet(NETWORK, arrival_shape=2, batch_sizes=[1]), [2, 1, 1]),
         ("exact", fleet(NETWORK, quantity=2, redundant=1, replace_time=0.5), [3, 3, 2]),
         ("exact", fleet(NETWORK, replace_time=3, **GEOMETRIC), [4, 6, 5]),
+        ("exact", fleet(LONE, batch_sizes=[0, 0, 0, 1], quantity=3, redundant=1), [6]),
+        ("exact", fleet(LONE, batch_sizes=[0.98, *[0] * 58, 0.02], failure_rate=0.02), [10]),
         ("vari-metric", unlike_bases(), [3, 3, 4]),
         ("vari-metric", LINKED, [[2, 3, 2], [1, 0, 0]]),
         ("vari-metric", fleet([LONE[0] | {"repair_servers": 2}], "exponential"), [7]),
