@@ -160,7 +160,7 @@ def test_says_when_it_neglects_the_position():
 def test_neglecting_the_position_changes_backorders_little():
     problem = unlike_bases(repair_time=35)
     carried, neglected = (supply_of(problem, 0, work).pipeline(1, 4, 3) for work in (np.inf, 0))
-    short = [np.maximum(np.arange(len(law)) - 2, 0) @ law for law in (carried, neglected)]
+    short = [np.maximum(np.arange(len(pmf)) - 2, 0) @ pmf for pmf in (carried, neglected)]
     assert 1e-6 < abs(short[1] / short[0] - 1) < 0.01
 
 

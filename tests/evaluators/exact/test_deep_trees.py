@@ -55,9 +55,9 @@ def test_distributions_at_every_level_have_the_means_of_the_evaluation():
     means = evaluate(problem, allocation, "exact").items
     found = [distributions(problem, allocation, "pump", site.name) for site in problem.sites]
     for name in ("backorders", "on_hand"):
-        laws = [getattr(site, name) for site in found]
-        assert [law.mean for law in laws] == pytest.approx(means[name][0], abs=1e-7)
-        assert [law.probabilities.sum() for law in laws] == pytest.approx([1] * 5)
+        pmfs = [getattr(site, name) for site in found]
+        assert [pmf.mean for pmf in pmfs] == pytest.approx(means[name][0], abs=1e-7)
+        assert [pmf.probabilities.sum() for pmf in pmfs] == pytest.approx([1] * 5)
     assert found[0].position.values.tolist() == [-2, -1, 0, 1, 2]
     ship = problem.site_index["ship"]
     assert found[ship].position[1] == 1

@@ -30,7 +30,7 @@ def excess(pmf, stock):
 
 
 def birth_death(rates, repair_time):
-    """The law of the units in an ample shop, given the failure rate with 0, 1, ... there."""
+    """The distribution of the units in an ample shop, given the failure rate with 0, 1, ... there."""
     weights = np.cumprod([1, *(rate * repair_time / (n + 1) for n, rate in enumerate(rates))])
     return weights / weights.sum()
 
@@ -56,10 +56,10 @@ def test_a_pipeline_of_five_thousand(model):
 @pytest.mark.parametrize(("systems", "spares"), [(1, 0), (1, 2), (6, 0), (6, 3)])
 def test_a_finite_fleet_is_the_machine_repair_chain(model, systems, spares):
     down = np.maximum(np.arange(systems + spares + 1) - spares, 0)
-    law = birth_death(0.02 * (systems - down[:-1]), 30)
+    pmf = birth_death(0.02 * (systems - down[:-1]), 30)
     service = alone(model, spares, systems)
-    assert service.availability == pytest.approx(1 - law @ down / systems)
-    assert service.full_strength == pytest.approx(law[down == 0].sum())
+    assert service.availability == pytest.approx(1 - pmf @ down / systems)
+    assert service.full_strength == pytest.approx(pmf[down == 0].sum())
 
 
 @pytest.mark.parametrize("rule", ["others", "none"])
@@ -67,9 +67,9 @@ def test_a_finite_fleet_is_the_machine_repair_chain(model, systems, spares):
 def test_k_out_of_n_in_one_system(rule, required, spares):
     most_holes = 4 if rule == "others" else 4 - required + 1
     holes = np.maximum(np.arange(most_holes + spares + 1) - spares, 0)
-    law = birth_death(0.02 * (4 - holes[:-1]), 30)
+    pmf = birth_death(0.02 * (4 - holes[:-1]), 30)
     service = alone("vari-metric", spares, rule=rule, quantity=4, required=required)
-    assert service.availability == pytest.approx(law[4 - holes >= required].sum())
+    assert service.availability == pytest.approx(pmf[4 - holes >= required].sum())
 
 
 def test_k_out_of_n_without_spares_leaves_systems_independent():
@@ -97,8 +97,8 @@ def test_one_server_gives_the_geometric_queue(spares):
 
 
 def test_three_servers_give_the_mean_and_variance_of_the_erlang_queue():
-    law = np.cumprod([1, *(2.4 / np.minimum(COUNTS[1:], 3))])
-    mean, variance = excess(law / law.sum(), 0)
+    pmf = np.cumprod([1, *(2.4 / np.minimum(COUNTS[1:], 3))])
+    mean, variance = excess(pmf / pmf.sum(), 0)
     service = alone("vari-metric", 4, systems=4, rule="all", site={"repair_servers": 3})
     assert service.backorders == pytest.approx(excess(negative_binomial(mean, variance), 4)[0])
 
