@@ -23,7 +23,7 @@ RELEASED = {
     "optim": "Result Search Solution compare frontier load_run load_sweep report save_run solve"
     " sweep",
     "optim.milp": "Milp",
-    "optim.reporting": "charts save_tables",
+    "optim.reporting": "charts report save_tables",
     "optim.reporting.charts": "drivers frontier survival sweep_heat_map sweep_lines timeline",
     "optim.run_folders": "open_run",
 }
