@@ -1,5 +1,6 @@
 """Locks between processes. The system holds them, so one that is killed leaves none behind."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,7 +26,7 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
         yield
     finally:
         # While it is held: filelock starts again if the file that it has locked is gone.
-        # Windows refuses this, and there filelock removes the file itself.
-        with suppress(OSError):
-            path.unlink()
+        if os.name == "posix":  # on Windows, filelock removes the file itself
+            with suppress(OSError):
+                path.unlink()
         lock.release()
