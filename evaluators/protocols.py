@@ -161,8 +161,13 @@ class Losses(Protocol):
 class PositionTables(Protocol):
     """One item's costs at each constant inventory position of the top site."""
 
-    position: Any  # how often a policy visits each position, and how often it orders
-    supply: Any  # its `ceiling` is a position that is never short
+    @property
+    def position(self) -> Any:
+        """How often a policy visits each position, and how often it orders."""
+
+    @property
+    def supply(self) -> Any:
+        """Its `ceiling` is a position that is never short."""
 
     def fits(self, lowest: int) -> bool:
         """Whether tables down to this position are small enough to build."""

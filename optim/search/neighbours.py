@@ -101,7 +101,9 @@ class Neighbourhood:
         groups += [space.parents == parent for parent in np.unique(space.parents[1:])]
         groups += [space.depths == depth for depth in range(1, space.depths.max() + 1)]
         moves = [places * 0]
-        for group in np.unique(groups & (space.highest > space.lowest).any(axis=0), axis=0):
+        for group in np.unique(
+            np.array(groups) & (space.highest > space.lowest).any(axis=0), axis=0
+        ):
             moves += [group * stride for stride in strides]
             above = group
             while above.any() and not above[0]:

@@ -42,7 +42,7 @@ class PathKnapsack:
         )
         self.least_cost = float(self.unit_costs @ paths.per_step(space.lowest))
         cells = space.family_of[paths.items], paths.positions
-        self.penalties = 0.0 if rows.penalties is None else rows.penalties[cells] * paths.counted
+        self.penalties = None if rows.penalties is None else rows.penalties[cells] * paths.counted
         # [term, step]: the row that a term counts in, or -1. Term 0 is the loss, the rest sizes.
         terms = np.ones(len(space.sites), np.int64)
         most = np.bincount([0, *(limit.position + 1 for limit in space.limits)])[1:].max(initial=0)
@@ -62,9 +62,11 @@ class PathKnapsack:
         """
         paths, table = self.paths, self.paths.table
         charges = np.append(multipliers, 0.0)[self.targets] * self.factors
+        if self.penalties is not None:
+            charges[0] += self.penalties
         picks, total = best_response(
             table.slots, table.starts, table.levels, table.losses, paths.follows,
-            self.unit_costs + charges[1:].sum(axis=0), charges[0] + self.penalties,
+            self.unit_costs + charges[1:].sum(axis=0), charges[0],
             paths.scratch, np.empty(0) if excess is None else excess,
         )  # fmt: skip
         return picks, total - float(multipliers @ self.rhs) - self.least_cost
@@ -76,7 +78,7 @@ class PathKnapsack:
     def cost(self, picks: Ints) -> float:
         table = self.paths.table
         cost = self.unit_costs @ table.levels[picks] - self.least_cost
-        if np.ndim(self.penalties):
+        if self.penalties is not None:
             cost += self.penalties @ table.losses[picks]
         return max(float(cost), 0.0)
 
@@ -85,7 +87,7 @@ class PathKnapsack:
         amounts[0] *= table.losses[picks]
         if len(amounts) > 1:
             amounts[1:] *= table.levels[picks]
-        return np.bincount(self.targets.ravel() + 1, amounts.ravel(), len(self.rhs) + 1)[1:] * 1.0
+        return sums_by(self.targets.ravel(), amounts.ravel(), len(self.rhs))
 
     def overrun(self, picks: Ints) -> np.ndarray:
         return self.loads(picks) > self.rhs * (1 + 1e-11)
@@ -103,9 +105,9 @@ class PathKnapsack:
             amounts = factors[steps] * (levels if term else losses)
             loads += np.bincount(owners * width + column[targets[steps]], amounts, len(loads))
         costs = self.unit_costs[steps] * levels
-        if isinstance(self.penalties, np.ndarray):
+        if self.penalties is not None:
             costs += self.penalties[steps] * losses
-        return np.bincount(owners, costs, count) * 1.0, loads.reshape(count, width)[:, :-1]
+        return sums_by(owners, costs, count), loads.reshape(count, width)[:, :-1]
 
     def close_gap(
         self, multipliers: Floats, search: Search, held: Ints | None = None, effort: float = 1.0
@@ -180,3 +182,8 @@ class PathKnapsack:
         chosen = np.zeros(len(costs), bool)
         chosen[choice.picks] = True
         return listed[chosen[owners]]
+
+
+def sums_by(labels: Ints, values: np.ndarray, count: int) -> Floats:
+    """The total of the values under each label below `count`. The label -1 counts nowhere."""
+    return np.asarray(np.bincount(labels + 1, values, count + 1)[1:], dtype=float)

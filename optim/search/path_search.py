@@ -11,7 +11,7 @@ import numpy as np
 from evaluators.protocols import Losses
 from optim.interface import Search
 from optim.knapsack.multipliers import STEP_PRECISION, Steps, best_multipliers
-from optim.search.path_knapsack import MOST_ROWS, PathKnapsack, PathRows
+from optim.search.path_knapsack import MOST_ROWS, PathKnapsack, PathRows, sums_by
 from optim.search.path_tables import LEAST_TOLERANCE, PathTables
 from optim.search.space import SearchSpace
 from problems.arrays import Floats, Ints
@@ -80,7 +80,7 @@ class PathSearch:
 
     def least_loads(self, rows: PathRows) -> Floats:
         loads = (rows.factors * self.floors).sum(axis=0)
-        return np.bincount(rows.row_of + 1, loads, len(rows.rhs) + 1)[1:] * 1.0
+        return sums_by(rows.row_of, loads, len(rows.rhs))
 
     def steps_for(self, rows: PathRows) -> Steps:
         """At the optimum an item's loss at a site is worth a fair part of one unit's price.
@@ -90,7 +90,7 @@ class PathSearch:
         space, floors = self.space, self.least_loads(rows)
         units = np.maximum(3 * self._deviations[:, space.served].mean(axis=1), 1)
         worth = self.prices.mean(axis=1) @ units
-        sites = np.bincount(rows.row_of + 1, space.copies, len(floors) + 1)[1:]
+        sites = sums_by(rows.row_of, space.copies, len(floors))
         guess = np.append(
             0.3 * worth * sites / np.maximum(rows.rhs - floors, 1e-12),
             1e-3 * worth / np.maximum(space.capacities, 1e-9),

@@ -1,5 +1,6 @@
 """Path tables: complete for a family where that is affordable, and else a moving window."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,7 +50,7 @@ class Paths:
     def scratch(self) -> Floats:
         return np.zeros(len(self.table.levels))
 
-    def per_step(self, values: Floats) -> Floats:
+    def per_step(self, values: np.ndarray) -> Floats:
         """From values [item, position] to one for each step."""
         return values[self.items, self.positions] * self.counted
 
@@ -126,7 +127,7 @@ def table_work(space: SearchSpace, losses: Losses, tolerances: Floats) -> Floats
     spreads = losses.spreads()[:, None]
     means = losses.pipelines(space.lowest[:, space.positions])[:, space.sites] / spreads + 1e-100
     digits = np.maximum(-np.log(tolerances), 1)[:, None]
-    useful = spreads * (means + np.sqrt(digits * means) + digits / np.log(np.e + digits / means))
+    useful = spreads * (means + np.sqrt(digits * means) + digits / np.log(math.e + digits / means))
     levels = np.clip(useful, space.lowest, space.highest) - space.lowest + 1
     paths = np.add.reduceat(np.log(levels[space.members]), space.starts[:-1])
     for position in range(1, len(space.sites)):

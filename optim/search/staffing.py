@@ -54,7 +54,9 @@ def best_staffing(
                 None if tried and hopeless(counts) else stock_for(with_servers(problem, servers))
             )
             with search.finishing():
-                tried[counts] = found and (found, evaluator.evaluate(problem, found.allocation))
+                tried[counts] = (
+                    (found, evaluator.evaluate(problem, found.allocation)) if found else None
+                )
         outcome = tried[counts]
         return rank(outcome[1]) if outcome else (np.inf,)
 

@@ -95,8 +95,8 @@ class Milp:
         assert terms is not None
         if not terms.exact:
             return Solution(start, notes=(INTERACTING,))
-        if reason := search.cut_short():
-            return Solution(start, reason)
+        if stopped := search.cut_short():
+            return Solution(start, stopped)
         search.progress("milp", 0.0)
         optimiser = Optimiser(SearchSpace(problem, False), terms, start, search)
         optimiser.visit(optimiser.table.plan_at(optimiser.space.levels_of(start)))

@@ -19,7 +19,7 @@ RIVALS = {"mtbf": "failure_rate", "batch_mean": "batch_sizes", "required": "redu
 RIVALS |= {second: first for first, second in RIVALS.items()}
 NAMING_KEYS = ("name", "group", "item", "site")
 # These say how files are read, and a case reads none: what it read would escape the digest.
-READING_KEYS = ("format", "time_unit", "columns", "history")
+READING_KEYS = ("format", "time_unit", "columns", "history", "defaults", "classes")
 TABLE_KEYS: dict[str, Mapping[str, Any]] = {
     "sla": SLA_KEYS,
     "objective": OBJECTIVE_KEYS,
