@@ -22,6 +22,7 @@ class Model(ABC):
     measures: ClassVar[frozenset[str]]
     represents: ClassVar[frozenset[Feature]]
     approximates: ClassVar[frozenset[Feature]] = frozenset()
+    exact: ClassVar[bool] = False  # whether an evaluation without notes is that of the real process
 
     def __init__(self, seed: int = 0, jobs: int = 1) -> None:
         self.seed = checked_seed(seed)

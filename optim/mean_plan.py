@@ -11,18 +11,7 @@ from optim.interface import Search, silent
 from optim.result import MeanPlan
 from optim.search.coupling import HIGHEST_MEAN, promised_levels
 from optim.solvers.greedy import Greedy
-from problems import Problem
-from problems.arrays import Floats
-from problems.contract import SLA, Objective
-from problems.variants import with_goals, with_servers
-
-
-def on_the_mean(problem: Problem, levels: Floats) -> Problem:
-    """The problem with these long-run availabilities as its goals, at the least investment."""
-    each = problem.sla is None or problem.sla.scope == "each"
-    mean = SLA("availability", scope="each" if each else "fleet")
-    objective = Objective("rate" if problem.objective.cost == "rate" else "investment")
-    return with_goals(replace(problem, sla=mean, objective=objective), levels)
+from problems.variants import on_the_mean, with_servers
 
 
 def plan_for_the_mean(chosen: Evaluation, evaluator: Evaluator, search: Search) -> MeanPlan | None:

@@ -95,9 +95,7 @@ def _check_aim(problem: Problem) -> None:
 
 
 def _is_exact(entry: Entry, evaluator: Evaluator) -> bool:
-    """A built-in model has a note on whatever it samples or approximates."""
-    sampled = any(service.intervals for service in entry.evaluation.sites.values())
-    return isinstance(evaluator, Model) and not entry.evaluation.notes and not sampled
+    return isinstance(evaluator, Model) and evaluator.exact and not entry.evaluation.notes
 
 
 def _worth_simulating(entry: Entry, evaluator: Evaluator) -> bool:

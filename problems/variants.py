@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from problems.arrays import Floats
+from problems.contract import SLA, Objective
 from problems.problem import Problem
 
 
@@ -43,3 +44,11 @@ def at_peak(problem: Problem) -> Problem:
         replace(site, utilisation=((0.0, site.peak_utilisation),)) for site in problem.sites
     )
     return replace(problem, sites=sites) if sites != problem.sites else problem
+
+
+def on_the_mean(problem: Problem, levels: Floats) -> Problem:
+    """The problem with these long-run availabilities as its goals, at the least investment."""
+    each = problem.sla is None or problem.sla.scope == "each"
+    mean = SLA("availability", scope="each" if each else "fleet")
+    objective = Objective("rate" if problem.objective.cost == "rate" else "investment")
+    return with_goals(replace(problem, sla=mean, objective=objective), levels)

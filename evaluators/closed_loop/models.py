@@ -70,6 +70,7 @@ class ClosedLoopExact(ClosedLoop):
     """The same network, by its whole Markov chain."""
 
     name = "closed-loop-exact"
+    exact = True
 
     def _size_obstacles(self, loop: Loop) -> list[str]:
         too_large = math.isinf(count_states(loop, in_order=False))

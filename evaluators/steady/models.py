@@ -171,6 +171,7 @@ class UnitDemand(SteadyModel):
     """Shanker's (1977) exact distributions for unit demand, repeated down any tree."""
 
     name = "exact"
+    exact = True
     method = WHOLE_DISTRIBUTION
 
 

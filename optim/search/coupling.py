@@ -23,6 +23,7 @@ from problems.arrays import Floats, Ints
 from problems.variants import with_goals
 
 HIGHEST_MEAN = 0.9995  # a promise of 100% still needs a finite start
+REMEMBERED = 4  # optimisers that a search keeps, with their tables
 MOST_FIXED_POINTS = 8
 REFITS = 4, 1  # of the terms around a new plan, without and with sampling; then the targets move
 EASINGS = (0.16, 0.08, 0.04, 0.02, 0.01)  # of the targets, tried once the fixed point is found
@@ -88,7 +89,7 @@ class _Run:
         self.problem, self.evaluator, self.search = problem, evaluator, search
         self.space, self.chooser = space, chooser
         self.rank: tuple[float, ...] = (np.inf,)
-        self._slot = "optimiser", space.merged or len(problem.sites) == 1
+        self._slot = len(space.sites), problem.most_servers
         self._key = (
             with_goals(problem, None),
             evaluator,
@@ -119,7 +120,10 @@ class _Run:
                 solution = self._solution(self._best(self.contract))
             elif solution is None:
                 self._fixed_point(0 if recalled else REFITS[self.optimiser.terms.sampled])
+        search.memory.pop(self._slot, None)
         search.memory[self._slot] = self._key, self.optimiser
+        if len(search.memory) > REMEMBERED:
+            del search.memory[next(iter(search.memory))]
         if self._scored:
             best = min(self._scored.values(), key=rank)
             self.rank = rank(best)

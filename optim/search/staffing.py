@@ -1,6 +1,6 @@
 """The number of servers at each shop, where the problem leaves it open."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
@@ -25,8 +25,12 @@ def best_staffing(
     evaluator: Evaluator,
     search: Search,
     stock_for: Callable[[Problem], Solution | None],
+    first: Mapping[str, int] | None = None,
 ) -> Solution:
-    """Vary one shop at a time from full staffing. `stock_for` is None if a shop is overloaded."""
+    """Vary one shop at a time, from full staffing or, by single servers, from a good `first` one.
+
+    `stock_for` gives None if a shop is overloaded.
+    """
     shops, fullest = problem.shops, tuple(problem.most_servers.values())
     sites = [problem.site_index[name] for name in shops]
     work = flows_of(problem).work.sum(axis=0)[sites]
@@ -61,17 +65,17 @@ def best_staffing(
         return rank(outcome[1]) if outcome else (np.inf,)
 
     best, before = fullest, None
-    if search.start is not None:
-        best = tuple(search.start.repair_servers[name] for name in shops)
+    if first is not None:
+        best = tuple(first[name] for name in shops)
     with suppress(CutShort):
         standing(best)
         while best != before:
             before = best
             for shop, (fewest, most) in enumerate(shops.values()):
                 every = len(problem.items) <= FEW_ITEMS and most - fewest <= SHORT_RANGE
-                stride = 1 if every or search.start else max((most - fewest) // 4, 1)
+                stride = 1 if every or first else max((most - fewest) // 4, 1)
                 while stride:
-                    reach = most - fewest if every else 1 if search.start else PATIENCE
+                    reach = most - fewest if every else 1 if first else PATIENCE
                     steps = range(-reach, reach + 1) if stride == 1 else (-stride, 0, stride)
                     near = sorted({min(max(best[shop] + step, fewest), most) for step in steps})
                     found = min((best[:shop] + (n,) + best[shop + 1 :] for n in near), key=standing)

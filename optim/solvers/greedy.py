@@ -1,20 +1,22 @@
 """The solver `greedy`: marginal analysis on each family's options, then exchanges."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from evaluators import Evaluator
 from evaluators.separable import separates
-from optim.interface import Search, Solution
+from evaluators.steady import VariMetric
+from optim.interface import Search, Solution, silent
 from optim.knapsack.choosing import choose
-from optim.search.coupling import optimised
+from optim.search.coupling import optimised, promised_levels
 from optim.search.optimiser import Chooser
 from optim.search.order_sizes import orders_in_lots, scrap_rates, unbounded_orders
 from optim.search.purchases import PurchasePath, purchase_path
-from optim.search.staffing import best_staffing
+from optim.search.staffing import FEW_ITEMS, best_staffing
 from problems import Problem
 from problems.arrays import Ints
-from problems.variants import chooses_servers, with_servers
+from problems.variants import chooses_servers, on_the_mean, with_servers
 
 if TYPE_CHECKING:
     from optim.solvers.local_search import LocalSearch
@@ -41,10 +43,15 @@ class Greedy:
             found = optimised(staffed, evaluator, search, self.order_sizes, chooser)
             return found[0] if found else None
 
-        if chooses_servers(problem):
-            solution = best_staffing(problem, evaluator, search, stock_for)
+        # Each staffing of a survival problem takes a new sample of every family.
+        dear = problem.sla is not None and problem.sla.measure == "survival"
+        dear = dear and len(problem.items) > FEW_ITEMS and chooses_servers(problem)
+        if chooses_servers(problem) and not (dear and search.start):
+            first = _staffing_for_the_mean(problem, search) if dear else None
+            solution = best_staffing(problem, evaluator, search, stock_for, first)
         else:
-            found = stock_for(problem)
+            kept = search.start.repair_servers if search.start and dear else {}
+            found = stock_for(with_servers(problem, kept))
             assert found is not None, "the model's obstacles rule out a shop that cannot keep up"
             solution = found
         if orders_in_lots(problem, evaluator) and self.order_sizes is None:
@@ -68,3 +75,12 @@ class Greedy:
         from optim.solvers.local_search import LocalSearch
 
         return LocalSearch(order_sizes=self.order_sizes)
+
+
+def _staffing_for_the_mean(problem: Problem, search: Search) -> Mapping[str, int] | None:
+    """The servers of the cheapest plan whose long-run availability is the promised level."""
+    model, simple = VariMetric(), on_the_mean(problem, promised_levels(problem))
+    if model.obstacles(simple):
+        return None
+    solution = Greedy().solve(simple, model, replace(search, progress=silent, memory={}))
+    return solution.allocation.repair_servers

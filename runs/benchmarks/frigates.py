@@ -8,8 +8,8 @@ import numpy as np
 from evaluators import evaluate
 from evaluators.interval import Interval
 from optim import solve
-from optim.mean_plan import on_the_mean
 from problems import Problem, build, examples, load
+from problems.variants import on_the_mean
 from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
 
 # Shipping, availability, probability, and the cost of the best plan known from a prototype.

@@ -6,8 +6,8 @@ import numpy as np
 
 from evaluators import evaluate, simulate
 from optim import solve
-from optim.mean_plan import on_the_mean
 from problems import Allocation, InputError, Problem, build
+from problems.variants import on_the_mean
 from runs.benchmarks.harness import Row, synthetic_items
 
 FLEETS, NETWORKS = 36, 15

@@ -11,8 +11,8 @@ from evaluators import evaluate
 from evaluators.interval import Interval
 from evaluators.protocols import Options
 from optim import solve
-from optim.mean_plan import on_the_mean
 from problems import Allocation, Problem, build
+from problems.variants import on_the_mean
 from runs.benchmarks.frigates import contract
 from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
 from tests.brute_force import options_of
