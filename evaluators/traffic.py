@@ -3,6 +3,7 @@
 No estimate of service is taken from them.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -167,7 +168,7 @@ def _repairs(problem: Problem) -> Repairs:
 
 
 def _batches(problem: Problem, demand: Floats) -> Batches:
-    kinds: dict[tuple[float, ...], int] = {(1.0,): 0}
+    kinds: dict[Sequence[float], int] = {(1.0,): 0}
     usual = [kinds.setdefault(item.batch_sizes, len(kinds)) for item in problem.items]
     kind = np.tile(np.array(usual)[:, None], len(problem.sites))
     for override in problem.overrides:

@@ -57,7 +57,7 @@ class Exact(UnitDemand):
         if fitting is textbook:
             return exact, exact
         # Fitting a unit slows the failures, which a `Supply` does not know.
-        slowed = problem.column("replace_time").any(axis=1)
+        slowed = problem.column("replace_time").max(axis=1) > 0
         return exact, with_supplies(fitting, supplies.without(slowed))
 
     def _item_notes(self, network: Network, allocation: Allocation) -> tuple[str, ...]:

@@ -60,7 +60,7 @@ def fleet(kind: str, seed: int, count: int = 4) -> Problem:
         elif kind == "sub-assemblies":
             items.append({"name": f"card-{index}", "price": 1, "repair_time": 30})
             links.append({"item": f"card-{index}", "parent": item["name"], "share": 0.6})
-    if kind == "a depot shop 70% busy":
+    if kind == "a busy depot shop":
         systems = sum(site.get("systems", 0) for site in sites)
         shares = [(1 - item["base_repair"]) * (1 - item["condemn"]) for item in items]
         work = np.dot(shares, [item["failure_rate"] * item["repair_time"] for item in items])
@@ -131,7 +131,7 @@ def _speed(work: str, make: Callable[[], Problem], most: float) -> Row:
 def measure() -> list[Row]:
     kinds = ["two echelons", "a finite fleet", "three echelons", "redundancy and replace times"]
     rows = [_accuracy("exact", kind) for kind in [*kinds, "Erlang arrivals"]]
-    kinds = ["two echelons", "sub-assemblies", "a depot shop 70% busy"]
+    kinds = ["two echelons", "sub-assemblies", "a busy depot shop"]
     rows += [_accuracy("vari-metric", kind) for kind in kinds]
     items, store = lumpy_items(np.random.default_rng(0), 5000), [{"name": "store", "systems": 5}]
     return [
