@@ -34,6 +34,11 @@ def test_imports_point_one_way(package):
         assert not {name.split(".")[0] for name in imported_by(file)} & FORBIDDEN[package], file
 
 
+def test_the_tests_need_no_study_or_benchmark():
+    for file in (ROOT / "tests").rglob("*.py"):
+        assert "runs" not in {name.split(".")[0] for name in imported_by(file)}, file
+
+
 def test_the_simulator_shares_nothing_with_the_models():
     shared = {"simulation", "compiled", "evaluation", "features", "interface", "verdict"}
     shared |= {"measures", "stopping", "traffic"}

@@ -1,7 +1,6 @@
 """Speed and scale of marginal analysis for a mean-availability SLA."""
 
 import tracemalloc
-from typing import Any
 
 import numpy as np
 
@@ -11,28 +10,9 @@ from evaluators.steady import Metric
 from optim.interface import Search
 from optim.solvers.greedy import Greedy
 from problems import Problem, build
-from runs.benchmarks.harness import Row, synthetic_items, timed
-
-AVAILABILITY = {"measure": "availability", "target": 0.95}
-
-
-def unlike_bases(count: int, parents: tuple[str, ...] = ("depot",)) -> list[dict[str, Any]]:
-    random = np.random.default_rng(count)
-    return [
-        {
-            "name": f"base-{index + 1}",
-            "parent": parents[index % len(parents)],
-            "systems": int(random.integers(1, 4)),
-            "utilisation": float(random.uniform(0.1, 0.4)),
-            "ship_time": float(random.uniform(48, 240)),
-        }
-        for index in range(count)
-    ]
-
-
-def two_echelons(items: int, bases: int) -> Problem:
-    sites = [{"name": "depot"}, *unlike_bases(bases)]
-    return build(items=synthetic_items(items), sites=sites, sla=AVAILABILITY)
+from runs.benchmarks.harness import Row, timed
+from tests.optim.textbook import textbook_metric
+from tests.synthetic import AVAILABILITY, synthetic_items, two_echelons, unlike_bases
 
 
 def two_indentures(assemblies: int = 100, parts_each: int = 4) -> Problem:
@@ -58,48 +38,6 @@ def solved(problem: Problem, model: str = "auto", jobs: int = 2) -> tuple[Evalua
     evaluator = choose_model(problem, model)
     solution = Greedy().solve(problem, evaluator, Search(jobs=jobs))
     return evaluator.evaluate(problem, solution.allocation), solution.bound
-
-
-def textbook_metric(problem: Problem) -> float:
-    """The cost of Sherbrooke's marginal analysis for a fleet's backorders, on scipy.stats.
-
-    For each depot level, add base units one at a time where they help most; keep each item's
-    lower convex hull; then buy along the hulls in order of backorders saved for the money.
-    """
-    from scipy.stats import poisson
-
-    def backorders(stock: Any, mean: Any) -> Any:
-        return mean * poisson.sf(stock - 1, mean) - stock * poisson.sf(stock, mean)
-
-    bases, total, segments = problem.sites[1:], 0.0, []
-    ship_times = np.array([base.ship_time for base in bases])
-    for item in problem.items:
-        rates = item.failure_rate * np.array([b.systems * b.utilisation[0][1] for b in bases])
-        in_repair, least = rates.sum() * item.repair_time, dict[int, float]()
-        for depot in range(int(poisson.ppf(0.9999, in_repair)) + 1):
-            means = rates * (ship_times + backorders(depot, in_repair) / rates.sum())
-            stock, owed = np.zeros(len(bases), int), means.sum()
-            while True:
-                units = depot + int(stock.sum())
-                least[units] = min(owed, least.get(units, np.inf))
-                if owed < 1e-4:
-                    break
-                gains = poisson.sf(stock, means)
-                stock[gains.argmax()] += 1
-                owed -= gains.max()
-        total, held = total + least[0], 0
-        while later := [units for units in least if units > held]:
-            best = min(later, key=lambda units: (least[units] - least[held]) / (units - held))
-            segments.append((least[held] - least[best], item.price * (best - held)))
-            held = best
-    cost = 0.0
-    assert problem.sla is not None
-    assert problem.sla.target is not None
-    for saved, price in sorted(segments, key=lambda segment: -segment[0] / segment[1]):
-        if total <= problem.sla.target:
-            break
-        total, cost = total - saved, cost + price
-    return cost
 
 
 def _against_textbook() -> Row:

@@ -10,7 +10,8 @@ from evaluators.interval import Interval
 from optim import solve
 from problems import Problem, build, examples, load
 from problems.variants import on_the_mean
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import frigate_sites, synthetic_items
 
 # Shipping, availability, probability, and the cost of the best plan known from a prototype.
 CASES = (

@@ -2,8 +2,8 @@
 
 from optim import frontier, solve
 from problems import Problem, examples, load
-from runs.benchmarks.additive import two_echelons
-from runs.benchmarks.harness import Row, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import synthetic_items, two_echelons
 
 LITTLE_MORE = 1.5
 

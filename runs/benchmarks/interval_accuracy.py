@@ -8,7 +8,8 @@ from evaluators import evaluate, simulate
 from optim import solve
 from problems import Allocation, InputError, Problem, build
 from problems.variants import on_the_mean
-from runs.benchmarks.harness import Row, synthetic_items
+from runs.benchmarks.harness import Row
+from tests.synthetic import synthetic_items
 
 FLEETS, NETWORKS = 36, 15
 ITEMS, BASES = (2, 5, 10, 25, 50, 100, 200), (1, 2, 3, 6, 10)

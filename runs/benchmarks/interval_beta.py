@@ -8,7 +8,8 @@ from scipy.stats import poisson
 from evaluators.interval_beta import IntervalBeta
 from evaluators.interval_beta.terms import item_terms
 from problems import Allocation, build
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import frigate_sites, synthetic_items
 
 BASES, SHIP_TIME, PERIOD = 6, 120.0, 8760.0
 AGREEMENT = 0.001  # the paper's joint jump matrix is itself an approximation

@@ -9,7 +9,8 @@ import xlsxwriter
 
 from problems import build
 from problems.writing import write_csv
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import frigate_sites, synthetic_items
 
 ROWS = 50_000
 SECONDS_ALLOWED = 5

@@ -7,7 +7,8 @@ from evaluators.steady import VariMetric
 from optim.interface import Search
 from optim.milp import Milp
 from problems import build
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import frigate_sites, synthetic_items
 
 SLA = {"measure": "availability", "target": 0.95}
 UNLIKE = [{"name": "depot"}] + [

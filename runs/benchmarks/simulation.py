@@ -10,7 +10,8 @@ from evaluators.simulation import simulate, verify
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.network import network_of
 from problems import Allocation, Problem, build
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
+from tests.synthetic import frigate_sites, synthetic_items
 
 YEAR = 8760
 SIMPY_YEARS = 4_000

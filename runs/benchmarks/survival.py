@@ -14,8 +14,9 @@ from optim import solve
 from problems import Allocation, Problem, build
 from problems.variants import on_the_mean
 from runs.benchmarks.frigates import contract
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
 from tests.brute_force import options_of
+from tests.synthetic import frigate_sites, synthetic_items
 
 TARGETS = {50: 3, 1000: 30, 10_000: 300}  # seconds, by the number of items
 ABOUT = 1.2

@@ -4,8 +4,9 @@ import json
 import tempfile
 from pathlib import Path
 
-from runs.benchmarks.harness import Row, frigate_sites, synthetic_items, timed
+from runs.benchmarks.harness import Row, timed
 from runs.benchmarks.startup import spareopt
+from tests.synthetic import frigate_sites, synthetic_items
 
 TARGET = 1.7
 ITEMS = 50

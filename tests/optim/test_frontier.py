@@ -8,9 +8,8 @@ from evaluators.interval import Interval
 from evaluators.steady import Metric
 from optim import frontier, solve
 from problems import InputError, build
-from runs.benchmarks.additive import unlike_bases
-from runs.benchmarks.harness import frigate_sites, synthetic_items
 from tests.optim.search.mean_problems import optimum, small_keys
+from tests.synthetic import frigate_sites, synthetic_items, unlike_bases
 
 MEAN = {"measure": "availability", "target": 0.9}
 ITEMS = synthetic_items(12)

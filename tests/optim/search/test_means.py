@@ -9,9 +9,9 @@ from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from optim.interface import Search
 from optim.solvers.greedy import Greedy
 from problems import Allocation, build, examples, load
-from runs.benchmarks.additive import textbook_metric, two_echelons, unlike_bases
-from runs.benchmarks.harness import synthetic_items
 from tests.brute_force import options_of
+from tests.optim.textbook import textbook_metric
+from tests.synthetic import synthetic_items, two_echelons, unlike_bases
 
 PUMP = {"name": "pump", "price": 10, "failure_rate": 0.02, "repair_time": 30}
 BASES = [{"name": "depot"}, {"name": "base", "parent": "depot", "systems": 2, "ship_time": 5}]

@@ -13,8 +13,8 @@ from evaluators.steady import Metric
 from optim import Search, frontier, solve
 from optim.solvers.greedy import Greedy
 from problems import Allocation, build, examples, load
-from runs.benchmarks.policies import best_policies, draw
-from runs.benchmarks.small_problems import cheapest_policy, policy_problem
+from tests.optim.policy_problems import cheapest_policy, policy_problem
+from tests.optim.single_site_policies import best_policies, draw
 
 PUMP = {
     "name": "pump",

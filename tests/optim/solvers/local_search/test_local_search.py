@@ -13,7 +13,6 @@ from optim.interface import Search
 from optim.solvers.local_search import LocalSearch
 from problems import Allocation, InputError, build, examples, load
 from problems.variants import with_servers
-from runs.benchmarks.harness import frigate_sites, synthetic_items
 from tests.brute_force import cheapest_by_enumeration
 from tests.optim.solvers.local_search.small_problems import (
     OneShelf,
@@ -22,6 +21,7 @@ from tests.optim.solvers.local_search.small_problems import (
     small_loop,
     small_mission,
 )
+from tests.synthetic import frigate_sites, synthetic_items
 
 CASES = [
     pytest.param(make, kind, seed, id=f"{make.__name__}-{kind}-{seed}")

@@ -13,9 +13,9 @@ from optim.knapsack.integer_program import Effort
 from optim.milp import Milp
 from optim.search import enumeration, path_tables
 from problems import Allocation, InputError, build
-from runs.benchmarks.harness import frigate_sites, synthetic_items
 from tests.brute_force import cheapest_by_enumeration
 from tests.optim.solvers.milp.small_problems import small_problem
+from tests.synthetic import frigate_sites, synthetic_items
 
 AVAILABILITY = {"measure": "availability", "target": 0.95}
 

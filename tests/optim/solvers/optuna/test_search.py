@@ -17,10 +17,10 @@ from optim.solvers.optuna import OptunaSearch
 from optim.solvers.optuna.space import OPEN, Space
 from problems import build, examples, load, to_dict
 from problems.variants import with_servers
-from runs.benchmarks.optuna_search import FAMILIES, SAME, excesses
-from runs.benchmarks.small_problems import capacity_problem, cheapest_policy, policy_problem
 from tests.brute_force import cheapest_by_enumeration
+from tests.optim.policy_problems import capacity_problem, cheapest_policy, policy_problem
 from tests.optim.solvers.optuna.cases import Watched, shared_shop
+from tests.optim.solvers.optuna.excesses import FAMILIES, SAME, excesses
 
 BOUGHT = {"condemn": 0.5, "lead_time": 20, "order_cost": 80, "holding_cost": 1, "backorder_cost": 9}
 
