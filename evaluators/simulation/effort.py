@@ -21,7 +21,7 @@ SMALLEST_BLOCK = 50_000  # events; below this the setting up shows
 WORK_PER_WARM_UP = 4
 MOST_WORK = 2e10  # events, unless the periods are given: over half an hour on one core
 LEAST_BLOCK = 1e6  # events that each of the first blocks may take in spite of `should_stop`
-MEMORY = 2**30  # for the blocks that run or wait to be tallied
+MEMORY = 2**29  # for the blocks that run or wait to be tallied
 
 
 def period_work(network: Network) -> float:

@@ -21,9 +21,10 @@ from evaluators.traffic import Traffic, traffic_of
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
+from problems.limits import MOST_PAIRS
 
-MOST_CELLS = 5_000_000
-MOST_POSITIONS = 200_000_000
+MOST_POSITIONS = 200_000_000  # 8 bytes each
+MOST_SYSTEMS = 10_000_000  # 12 bytes each
 BUCKETS_PER_EVENT = 4  # so that few tickets share one
 TIMELINE_STEPS = 200
 JUST_BEFORE = 1 - 1e-9
@@ -80,8 +81,10 @@ def _positions(problem: Problem) -> int:
 
 def size_obstacles(problem: Problem) -> list[str]:
     """What would take gigabytes."""
-    if len(problem.items) * len(problem.sites) > MOST_CELLS:
-        return [f"more than {MOST_CELLS:,} pairs of an item and a site"]
+    if len(problem.items) * len(problem.sites) > MOST_PAIRS:
+        return [f"more than {MOST_PAIRS:,} pairs of an item and a site"]
+    if problem.systems.sum() > MOST_SYSTEMS:
+        return [f"more than {MOST_SYSTEMS:,} systems"]
     if max(_positions(problem), len(problem.items) * problem.systems.sum()) > MOST_POSITIONS:
         return [f"more than {MOST_POSITIONS:,} installed units"]
     return []

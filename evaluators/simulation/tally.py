@@ -19,7 +19,7 @@ from evaluators.simulation.records import TOTALS
 from problems.arrays import Floats
 
 FIELD = {name: index for index, name in enumerate(TOTALS.names or ())}
-ITEM_MEANS = {
+ITEM_MEANS = {  # the first fields of TOTALS
     "on_hand": "on_hand",
     "backorders": "backorders",
     "missing": "missing",
@@ -50,7 +50,9 @@ class Tally:
         self.events = 0
         self._series: dict[str, list[Any]] = defaultdict(list)
         # Too many to keep by block: the sums of y, y^2 and y x periods, as [row, item, field].
-        self._cells = np.zeros((3, len(self._first), len(problem.items), len(FIELD)))
+        shape = len(self._first), len(problem.items)
+        self._sums = np.zeros((*shape, len(FIELD)))
+        self._squares, self._crossed = np.zeros((2, *shape, len(ITEM_MEANS)))
 
     @property
     def blocks(self) -> int:
@@ -66,13 +68,15 @@ class Tally:
 
     def _pooled(self, by_site: Floats) -> Floats:
         sums = np.add.reduceat(by_site[self._order], self._starts)
-        return sums / self._sizes.reshape(-1, *[1] * (sums.ndim - 1))
+        sums /= self._sizes.reshape(-1, *[1] * (sums.ndim - 1))
+        return sums
 
     def add(self, block: Block) -> None:
         cells = self._pooled(block.cells.swapaxes(0, 1))
-        self._cells[0] += cells
-        self._cells[1] += cells * cells
-        self._cells[2] += cells * block.periods
+        means = cells[..., : len(ITEM_MEANS)]
+        self._sums += cells
+        self._squares += means * means
+        self._crossed += means * block.periods
         self.events += block.events
         units = cells.sum(axis=1)
         self._series["periods"].append(block.periods)
@@ -151,7 +155,9 @@ class Tally:
         blocks, time = effective_blocks(periods), self.periods * self.network.traffic.period
         items: dict[str, Floats] = {}
         for name, field in ITEM_MEANS.items():
-            sums, squares, crossed = self._cells[..., FIELD[field]]
+            sums, squares, crossed = (
+                each[..., FIELD[field]] for each in (self._sums, self._squares, self._crossed)
+            )
             rate = sums / self.periods
             scatter = squares - 2 * rate * crossed + rate**2 * (periods @ periods)
             is_share = name == "unavailability"
@@ -162,11 +168,11 @@ class Tally:
             low, high = score_interval(mean, error, blocks, looks, is_share)
             items |= {name: mean, f"{name}_low": low, f"{name}_high": high}
         late, demands, owed = (
-            self._cells[0, ..., FIELD[name]] for name in ("late", "demands", "backorders")
+            self._sums[..., FIELD[name]] for name in ("late", "demands", "backorders")
         )
         divisor = np.where(demands > 0, demands, np.inf)
         items |= {"fill_rate": 1 - late / divisor, "waiting_time": owed / divisor}
-        return {name: values[self.rows].T for name, values in items.items()}
+        return {name: items.pop(name)[self.rows].T for name in list(items)}
 
 
 def _variance(first: Estimate, second: Estimate) -> Estimate:
