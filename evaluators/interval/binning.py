@@ -65,7 +65,8 @@ def binned(
 def tilt_to(means: Floats, sums: Floats, sizes: Floats) -> tuple[Floats, Floats]:
     """Intercepts and slopes of the weights that move each label's mean share to `means`.
 
-    This is the regression estimator with the mean as control variate. `sums` are the sample's
+    This is the regression estimator with the mean as control variate: a period with the share x
+    weighs 1 + (m - mean x) (x - mean x) / var x, for the wanted mean m. `sums` are the sample's
     `moments`, and `sizes` the periods sampled, those without down time included.
     """
     sampled = sums[:, 1] / sizes

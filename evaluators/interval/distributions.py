@@ -203,7 +203,7 @@ class Distributions:
         resupply = max(item.repair_time, item.lead_time, self.sampler.networks.ship_times.max()) / 8
         return float(np.clip(resupply / self.scale.period, 1e-3, 1) / self.problem.systems.max())
 
-    def _unsampled(self, means: Floats) -> tuple[Ints, Floats]:
+    def _unsampled(self, means: Floats) -> tuple[np.ndarray, Floats]:
         """Accounts and shares of periods with down time, from each row's mean share m alone.
 
         Take a Poisson number of exponential outages of the typical share d, so n = m / d of them.

@@ -1,4 +1,9 @@
-"""Distributions on a grid, as logarithms of transforms, so that convolution is addition."""
+"""Distributions on a grid, as logarithms of transforms, so that convolution is addition.
+
+With F the discrete Fourier transform over n cells and d(k) = exp(-DAMPING k / n), the masses of a
+sum of independent values are F^-1(exp(sum of log F(d p))) / d. The factor d is the exponential
+tilting of Grübel and Hermesmeier (1999), which keeps the mass beyond the grid from wrapping round.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -41,7 +46,7 @@ class Grid:
         return np.fft.irfft(np.exp(totals), self.cells) / self._damping
 
     def reader(self, weights: Floats) -> np.ndarray:
-        """The vector r for which Re(exp(totals) . r) = masses . weights."""
+        """The vector r for which Re(exp(totals) . r) = masses . weights, by Parseval's identity."""
         reader = np.conj(np.fft.rfft(weights / self._damping)) * (2 / self.cells)
         reader[..., [0, -1]] /= 2
         return reader

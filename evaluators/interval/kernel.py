@@ -68,7 +68,11 @@ def _occupy(free_at: Any, shop: Any, now: float, duration: float) -> float:
 
 @step
 def _repaired_at(run: Any, workshops: Any, site: int, now: float, duration: float) -> float:
-    """When a repair that is ready now ends."""
+    """When a repair that is ready now ends.
+
+    It takes the server that is free first, and ends at max(free, now) + duration (the recursion of
+    Kiefer and Wolfowitz, 1955). The other families' jobs come before it as a Poisson stream.
+    """
     shops, free_at, other_times = workshops
     shop = shops[site]
     if shop.servers == 0 or duration == 0:

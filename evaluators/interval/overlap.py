@@ -42,7 +42,11 @@ class Overlap:
         return np.minimum(limits + most * (1.5 + 3 * np.sqrt(pairs)), 2 * limits)
 
     def weights(self, grid: Grid, limits: Floats, intensity: float) -> Floats:
-        """[limit, cell]: P(the true value is within the limit | X is the cell's)."""
+        """[limit, cell]: P(the true value is within the limit | X is the cell's).
+
+        With N ~ Poisson(pairs) overlaps, it is P(sum of N uniforms >= excess). That is exact for
+        one overlap, and normal with the mean N / 2 and the variance N / 12 for more.
+        """
         weights = grid.at_most(limits)
         if not self.length or not intensity:
             return weights

@@ -89,8 +89,10 @@ class Sampler:
         stretch = self.period / size.split
         counted = (size.stretches + run.settings["warm_up"][0]) * stretch
         down = size.stretches, booked_accounts[:booked], booked_shares[:booked]
+        if size.split > 1:
+            down = _whole_periods(*down, size.split, self.networks.seed)
         return Sample(
-            *(down if size.split == 1 else _whole_periods(*down, size.split, self.networks.seed)),
+            *down,
             accounts["outage_weight"] / (accounts["outage_time"] * self.outages + 1e-300),
             points["waited"] / (size.stretches * stretch),
             points["demanded"].sum(axis=0) / counted,
@@ -100,8 +102,9 @@ class Sampler:
     def blank(self, family: tuple[int, ...]) -> Sample:
         """In place of a sample that there is no time to take."""
         sites = len(self.problem.sites)
-        down, missing = (np.empty(0, np.int32), np.empty(0)), np.zeros((len(family), sites))
-        return Sample(1, *down, np.ones(sites + 1), missing, np.zeros(sites), np.zeros(sites))
+        accounts: np.ndarray = np.empty(0, np.int32)
+        missing, none = np.zeros((len(family), sites)), np.zeros(sites)
+        return Sample(1, accounts, np.empty(0), np.ones(sites + 1), missing, none, none)
 
     def _prepare(self, family: tuple[int, ...], size: SampleSize) -> tuple[tuple, int]:
         network, trace = self.networks.of(family, size), None
@@ -168,10 +171,10 @@ def _followed(start: Callable[[], Run], network: FamilyNetwork) -> Run | None:
 def _whole_periods(
     stretches: int, accounts: Ints, shares: Floats, split: int, seed: int
 ) -> tuple[int, Ints, Floats]:
-    """Periods as means of `split` stretches drawn with replacement (a block bootstrap).
+    """Periods as means of `split` stretches drawn with replacement.
 
-    Stretches are drawn by rank, and the same ranks for every stock, which keeps differences
-    between stocks free of this noise.
+    This is Carlstein's (1986) bootstrap of blocks that do not overlap. Stretches are drawn by rank,
+    and the same ranks for every stock, which keeps differences between stocks free of this noise.
     """
     present, rows, counts = np.unique(accounts, return_inverse=True, return_counts=True)
     order = np.lexsort((-shares, rows))

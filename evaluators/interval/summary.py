@@ -1,4 +1,9 @@
-"""Convolve the families' distributions into an evaluation."""
+"""Convolve the families' distributions into an evaluation.
+
+Families are independent, as in Al Hanbali and van der Heijden (2013). With D a family's down share
+in a period, E[A] is the product of 1 - E[D], E[A^2] that of 1 - 2 E[D] + E[D^2], and P(A = 1) that
+of P(D = 0). The curve is read from the convolution of the families' -log(1 - D).
+"""
 
 import numpy as np
 

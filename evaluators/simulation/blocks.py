@@ -86,6 +86,9 @@ class Runner:
         """Simulate a block. `check` is told the events so far now and then, and may raise."""
         from evaluators.simulation.kernel.loop import FINISHED, OUT_OF_TICKETS, run
 
+        check(0)
+        world, period = self._world(), float(self.network.traffic.period)
+
         def simulate(key: np.uint64, fresh: bool, runs: int, periods: int, period: float) -> None:
             nonlocal world
             while (state := run(world, key, fresh, runs, periods, period, SLICE)) != FINISHED:
@@ -95,11 +98,9 @@ class Runner:
                     tickets.view(np.uint8)[: world.tickets.nbytes] = world.tickets.view(np.uint8)
                     world = world._replace(tickets=tickets)
 
-        check(0)
         random = np.random.default_rng([self.seed % 2**64, number])
         # The periods have a key of their own, so they meet the same failures after any warm-up.
         warm_up_key, key = random.integers(2**64, size=2, dtype=np.uint64)
-        world, period = self._world(), float(self.network.traffic.period)
         if self._first_positions is None:
             simulate(key, True, periods, 1, period)
         else:

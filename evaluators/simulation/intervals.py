@@ -12,18 +12,19 @@ RISK = 0.05
 
 
 def effective_blocks(periods: ArrayLike) -> float:
-    """How many equal blocks these unequal ones are worth (Satterthwaite)."""
+    """How many equal blocks these unequal ones are worth: (sum n)^2 / sum n^2 (Satterthwaite)."""
     return float(np.sum(periods) ** 2 / np.sum(np.square(periods, dtype=float)))
 
 
 def standard_error(squared_residuals: Floats, blocks: float) -> Floats:
+    """sqrt(b / (b - 1) x the sum of the squared residuals), over b blocks."""
     return np.sqrt(np.maximum(squared_residuals, 0) * blocks / (blocks - 1))
 
 
 def score_interval(
     mean: Floats, error: Floats, blocks: float, looks: Any, is_share: bool, risk: float = RISK
 ) -> tuple[Floats, Floats]:
-    """Student's interval, leaning as Wilson's does where shortfalls are rare.
+    """Student's interval, leaning as Wilson's (1927) does where shortfalls are rare.
 
     It holds the p with (mean - p)^2 <= t^2 c p (1 - p), where c makes c mean (1 - mean) the squared
     error; the factors 1 - p are for shares only. A run that saw no shortfall has no spread to go
@@ -62,7 +63,11 @@ class Estimate:
     def ratio(
         cls, sums: Floats, sizes: Floats, blocks: float, looks: Any, is_share: bool = True
     ) -> "Estimate":
-        """The total of `sums` over the total of `sizes`, both by block; 0 where that is 0 / 0."""
+        """The total of `sums` over the total of `sizes`, both by block; 0 where that is 0 / 0.
+
+        This is the ratio estimator r = sum y / sum n. By the delta method, block i adds the
+        residual (y_i - r n_i) / sum n to its error.
+        """
         sizes = sizes.reshape(sizes.shape + (1,) * (sums.ndim - sizes.ndim))
         total = np.where(sizes.any(axis=0), sizes.sum(axis=0), 1)
         mean = np.clip(sums.sum(axis=0) / total, 0, 1 if is_share else None)

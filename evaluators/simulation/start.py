@@ -16,7 +16,11 @@ TABULATED = 4096  # depths below S at least, by when small batches have spread e
 
 
 def relaxation_time(network: Network, allocation: Allocation) -> float:
-    """Roughly how long the network takes to forget its state, queues for servers included."""
+    """Roughly how long the network takes to forget its state, queues for servers included.
+
+    It is the longest delay plus, for the slowest shop, E[B^2] / E[B] / (c mu (1 - sqrt(rho))^2):
+    the relaxation time of an M/M/c queue at load rho, stretched for batches of size B.
+    """
     problem, traffic = network.problem, network.traffic
     units = float(allocation.stock.sum() + network.positions)
     room = math.inf if problem.while_down == "all" else units
@@ -27,8 +31,7 @@ def relaxation_time(network: Network, allocation: Allocation) -> float:
         load = traffic.load[site] / servers
         if room == math.inf and load >= 1 - 1e-12:
             raise _unstable(network, name, servers)
-        # The spectral gap of an M/M/c queue is c mu (1 - sqrt(load))^2; a queue that can hold
-        # only so many has a wider gap, but if overloaded it must first fill.
+        # A queue that can hold only so many settles sooner, but if overloaded it must first fill.
         gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
         filling = min(room / (load - 1), room**2) / RELAXATIONS if load > 1 else 0.0
         slowest = max(slowest, traffic.job_time[site] * burst / servers * (1 / gap + filling))

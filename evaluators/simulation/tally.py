@@ -176,6 +176,6 @@ class Tally:
 
 
 def _variance(first: Estimate, second: Estimate) -> Estimate:
-    """From the first two moments, by the delta method."""
+    """m2 - m1^2, whose residuals are those of m2 less 2 m1 times those of m1 (delta method)."""
     residuals = second.residuals - 2 * first.mean * first.residuals
     return replace(second, mean=np.maximum(second.mean - first.mean**2, 0), residuals=residuals)

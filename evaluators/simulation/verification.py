@@ -47,7 +47,10 @@ class Findings:
         )
 
     def growth(self) -> float:
-        """By what factor the periods must grow for every interval to be narrow enough."""
+        """By what factor the periods must grow for every interval to be narrow enough.
+
+        A half-width h shrinks as 1 / sqrt(periods), so this is the largest (h / wanted)^2.
+        """
         ratios = [0.0]
         for check in self.binding:
             if check.goal is None:

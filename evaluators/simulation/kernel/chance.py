@@ -54,7 +54,7 @@ def choose(choices: Records, low: int, high: int, draw: float) -> int:
 
 @step
 def choose_guided(choices: Records, low: int, high: int, draw: float) -> int:
-    """`choose` for a long table that ends at 1, in a few steps (Chen and Asau's guide table).
+    """`choose` for a long table that ends at 1, in a few steps (Chen and Asau, 1974).
 
     Of n guides, number i is the first row whose cumulative chance exceeds i / n.
     """

@@ -1,4 +1,10 @@
-"""Failures from wear, by thinning one Poisson stream that runs at the fleet's highest rate."""
+"""Failures from wear, by thinning one Poisson stream that runs at the fleet's highest rate.
+
+A would-be failure is aimed at a cell in proportion to its peak rate, and at any of its positions.
+It is kept with the chance utilisation / peak, if that position can fail. This gives each position
+its own time-varying Poisson stream (Lewis and Shedler, 1979), on the same random numbers under
+every allocation.
+"""
 
 from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import (
