@@ -11,21 +11,28 @@ import numpy as np
 
 from problems import Problem
 from problems.arrays import Floats, Ints
+from problems.batches import size_moments
 
 
 @dataclass(frozen=True, eq=False)
 class Batches:
     """The distinct batch size distributions, unit demand first, and which applies where."""
 
-    chances: tuple[Floats, ...]
+    chances: tuple[Sequence[float], ...]
     kind: Ints  # [item, site]
 
     @cached_property
-    def largest(self) -> int:
-        return max(map(len, self.chances))
+    def lengths(self) -> Ints:
+        return np.array(list(map(len, self.chances)))
 
-    def moments(self, power: int) -> Floats:
-        return np.array([np.arange(1, len(each) + 1) ** power @ each for each in self.chances])
+    @property
+    def largest(self) -> int:
+        return int(self.lengths.max())
+
+    @cached_property
+    def moments(self) -> Floats:
+        """[kind, 2]: the mean size, and the mean number of others in a unit's batch."""
+        return np.array(list(map(size_moments, self.chances)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +64,7 @@ class Traffic:
     bounded: bool  # whether no repair, shipment or fitting has an exponential time
     pipeline: Floats  # [item]: units in repair, in transit or on order
     pending: float  # tickets that those units hold
+    most_apart: int  # the largest batch whose units may each hold tickets of their own
     event_rate: float
 
     @property
@@ -70,7 +78,7 @@ def traffic_of(problem: Problem) -> Traffic:
     peak_use = np.array([_peak(site.utilisation, stated or np.inf) for site in problem.sites])
     demand = column("failure_rate") * column("quantity") * problem.systems * peak_use
     batches = _batches(problem, demand)
-    sizes = batches.moments(1)[batches.kind]
+    sizes = batches.moments[batches.kind, 0]
     ticks = demand * column("arrival_shape") / sizes
 
     own, from_below, passed, indentures = _flows(problem, repairs, demand)
@@ -96,6 +104,7 @@ def traffic_of(problem: Problem) -> Traffic:
     fittings = (demand / sizes)[replace_times > 0].sum()
     repaired, shipped, bought = _units_per_ticket(problem, demand, sizes)
     arrivals = (passed[:, 1:] / shipped[:, None]).sum(), (scrapped / bought).sum()
+    apart = jobs.any(axis=(0, 2)) | (shipped == 1)
     in_repair, on_order = work.sum(axis=(0, 2)), scrapped * lead_times
     changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
     changes += [event.time for event in problem.damage]
@@ -115,6 +124,7 @@ def traffic_of(problem: Problem) -> Traffic:
         bounded=not any(exponential),
         pipeline=in_repair + in_transit + on_order,
         pending=(in_repair / repaired + in_transit / shipped + on_order / bought).sum(),
+        most_apart=int(batches.lengths[batches.kind[apart]].max(initial=1)),
         event_rate=sum([ticks.sum(), (jobs / repaired[:, None]).sum(), *arrivals, fittings]),
     )
 
@@ -175,7 +185,7 @@ def _batches(problem: Problem, demand: Floats) -> Batches:
         if "batch_sizes" in override.values:
             item, site = problem.item_index[override.item], problem.site_index[override.site]
             kind[item, site] = kinds.setdefault(problem.batch_sizes(item, site), len(kinds))
-    return Batches(tuple(map(np.array, kinds)), kind * (demand > 0))
+    return Batches(tuple(kinds), kind * (demand > 0))
 
 
 def _flows(

@@ -18,6 +18,11 @@ class Geometric(Sequence[float]):
 
     mean: float
 
+    @property
+    def scale(self) -> float:
+        """The size is 1 + floor(scale x E), for E exponential with mean 1."""
+        return -1 / math.log1p(-1 / self.mean)
+
     def __len__(self) -> int:
         return math.ceil(math.log(GEOMETRIC_TAIL) / math.log1p(-1 / self.mean))
 

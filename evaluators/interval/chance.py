@@ -61,6 +61,17 @@ def condemned(point: Any, fate: Any, draw: int) -> bool:
 
 
 @step
+def batch_size(point: Any, batch_reach: Any, key: Any) -> int:
+    """The units that a failure needs, by inversion."""
+    if point.batch_scale > 0:
+        return min(1 + int(-point.batch_scale * np.log(1 - uniform(key, 4))), point.batches)
+    units = 1
+    while units < point.batches and uniform(key, 4) >= batch_reach[point.first_batch + units - 1]:
+        units += 1
+    return units
+
+
+@step
 def aimed_at(points: Any, sources: Any, key: Any) -> int:
     """The position that a would-be failure strikes."""
     draw = uniform(key, 1)

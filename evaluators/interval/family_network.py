@@ -1,7 +1,7 @@
 """An item family's network for the kernels: everything that its stock does not change."""
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import ceil
@@ -13,6 +13,7 @@ from evaluators.interval.sample_sizes import SampleSize
 from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import InputError, Problem
 from problems.arrays import Floats
+from problems.batches import Geometric, size_moments
 from problems.errors import Fault
 
 WARM_UP = 8  # in the family's longest mean resupply time
@@ -80,7 +81,7 @@ class FamilyNetworks:
         sources["point"] = np.flatnonzero(rates)
         sources["reach"] = np.cumsum(rates[rates > 0]) / rates.sum()
         sources["reach"][-1:] = 1.0
-        plain = len(family) == 1 and not len(batch_reach) and not points["replace_time"].any()
+        plain = len(family) == 1 and not (points["batches"].any() or points["replace_time"].any())
         return FamilyNetwork(
             self._settings(family, rates.sum(), size),
             points,
@@ -135,13 +136,20 @@ class FamilyNetworks:
         """The batch-size tables, and each point's rate of failures."""
         rates = self.unit_rates[list(family)].ravel()
         tables: list[float] = []
+        starts: dict[Sequence[float], int] = {}
         for at in np.flatnonzero(rates).tolist():
             member, site = divmod(at, len(self.problem.sites))
             sizes = self.problem.batch_sizes(family[member], site)
-            if len(sizes) > 1:
-                points["first_batch"][at], points["batches"][at] = len(tables), len(sizes)
+            if len(sizes) == 1:
+                continue
+            points["batches"][at] = len(sizes)
+            rates[at] /= size_moments(sizes)[0]
+            if isinstance(sizes, Geometric):
+                points["batch_scale"][at] = sizes.scale
+                continue
+            points["first_batch"][at] = starts.setdefault(sizes, len(tables))
+            if starts[sizes] == len(tables):
                 tables.extend(np.cumsum(sizes))
-                rates[at] /= np.arange(1, len(sizes) + 1) @ sizes
         return np.array(tables, dtype=float), rates
 
     def _settings(self, family: tuple[int, ...], rate: float, size: SampleSize) -> np.ndarray:

@@ -9,6 +9,7 @@ from evaluators.compiled import compiled, step
 from evaluators.interval.chance import (
     STOP,
     aimed_at,
+    batch_size,
     condemned,
     derive,
     exponential,
@@ -237,12 +238,8 @@ def follow(settings: Any, network: Any, queues: Any, fleet: Any, ledger: Any, st
         struck = aimed_at(points, sources, key)
         at = positions[struck].point
         if can_fail(run, points[at], fleet, struck, failures):
-            point, units = points[at], 1
-            while (
-                units < point.batches
-                and uniform(key, 4) >= batch_reach[point.first_batch + units - 1]
-            ):
-                units += 1
+            point = points[at]
+            units = batch_size(point, batch_reach, key)
             steps -= units - 1
             point.demanded += units
             point.unfilled += max(units - point.on_hand, 0)

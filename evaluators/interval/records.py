@@ -9,9 +9,10 @@ def _record(floats: str, integers: str) -> np.dtype:
 
 
 # One member of the family at one site. A point's index is member x sites + site.
+# Its largest batch is `batches`; geometric sizes have a `batch_scale`, and others a table.
 POINT = _record(
     "own_share own_time relay_share relay_time condemn lead_time replace_time ship_time "
-    "exposure waited",
+    "exposure waited batch_scale",
     "site parent quantity redundant first_position first_system systems "
     "first_batch batches first_link links on_hand position reorder_point top_up "
     "oldest newest demanded unfilled",

@@ -1,6 +1,6 @@
 """A problem as the kernel's tables. Nothing here depends on the allocation."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -10,7 +10,6 @@ from evaluators.simulation.records import (
     CHOICE,
     INCIDENT,
     ROUTE,
-    ROWS_PER_GUIDE,
     RULES,
     SITE,
     SOURCE,
@@ -19,7 +18,8 @@ from evaluators.simulation.records import (
 )
 from evaluators.traffic import Traffic, traffic_of
 from problems import InputError, Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats
+from problems.batches import Geometric
 from problems.errors import Fault
 from problems.limits import MOST_PAIRS
 
@@ -52,27 +52,20 @@ class Choices:
     """Collects discrete distributions into one table; equal ones share their rows."""
 
     def __init__(self) -> None:
-        self._parts = [np.zeros(0, CHOICE)]
-        self._length = 0
-        self._spans: dict[tuple[tuple[float, ...], tuple[int, ...]], tuple[int, int]] = {}
+        self.rows: list[tuple[float, int]] = []
+        self._spans: dict[tuple[tuple[float, int], ...], tuple[int, int]] = {}
 
     def span(self, chances: Iterable[float], values: Iterable[int]) -> tuple[int, int]:
-        key = tuple(chances), tuple(values)
-        if key not in self._spans:
-            self._spans[key] = self.new_span(np.array(key[0]), np.array(key[1]))
-        return self._spans[key]
+        rows = tuple(zip(chances, values, strict=True))
+        if rows not in self._spans:
+            self._spans[rows] = len(self.rows), len(self.rows) + len(rows)
+            self.rows += rows
+        return self._spans[rows]
 
-    def new_span(self, chances: Floats, values: Ints) -> tuple[int, int]:
-        rows = np.zeros(len(chances), CHOICE)
-        rows["chance"], rows["value"] = chances, values
-        guides = len(rows) // ROWS_PER_GUIDE + 1
-        rows["guide"][:guides] = np.searchsorted(chances, np.arange(guides) / guides, side="right")
-        self._parts.append(rows)
-        self._length += len(rows)
-        return self._length - len(rows), self._length
-
-    def table(self) -> Records:
-        return np.concatenate([part.view(np.uint8) for part in self._parts]).view(CHOICE)
+    def batch_span(self, sizes: Sequence[float]) -> tuple[int, int]:
+        if isinstance(sizes, Geometric):
+            return self.span([sizes.scale], [len(sizes)])
+        return self.span([*accumulate(sizes[:-1]), 1.0], range(1, len(sizes) + 1))
 
 
 def _positions(problem: Problem) -> int:
@@ -110,7 +103,7 @@ def network_of(problem: Problem) -> Network:
         _rules(problem, traffic, incidents),
         routes,
         alias_table(traffic.ticks.ravel()),
-        choices.table(),
+        np.array(choices.rows, CHOICE),
         incidents,
         _sites(problem, traffic),
         np.unique(levels[~np.isnan(levels)]),
@@ -133,7 +126,8 @@ def _rules(problem: Problem, traffic: Traffic, incidents: Records) -> Record:
     rules["unit_inspection"] = problem.inspection == "unit" and problem.streams == "dependent"
     rules["whole_lots"] = problem.order_policy == "snQ"
     breaks = np.where(incidents["multiple"], incidents["breaks_to"] - incidents["breaks_from"], 1)
-    most_units = max((incidents["hit"] * breaks).max(), traffic.batches.largest)
+    # A batch that goes as one may be split in two at each site.
+    most_units = max((incidents["hit"] * breaks).max(), traffic.most_apart, 2)
     rules["headroom"] = most_units * (traffic.echelons + 3)  # tickets that one event can issue
     return rules
 
@@ -153,10 +147,7 @@ def _routes(problem: Problem, traffic: Traffic, choices: Choices) -> Records:
     slots = np.broadcast_to(problem.systems, problem.shape)
     for name, sizes in ("first_slot", slots), ("first_position", slots * routes["quantity"]):
         routes[name] = sizes.cumsum().reshape(problem.shape) - sizes
-    spans = [(0, 0)] + [
-        choices.new_span(np.append(chances[:-1].cumsum(), 1.0), np.arange(1, len(chances) + 1))
-        for chances in traffic.batches.chances[1:]
-    ]
+    spans = [(0, 0), *map(choices.batch_span, traffic.batches.chances[1:])]
     routes["batches_from"], routes["batches_to"] = np.transpose(spans)[:, traffic.batches.kind]
     parts: dict[int, dict[int, float]] = {}
     for link in problem.subassemblies:

@@ -50,9 +50,8 @@ ROUTE = _record(
     indices="site quantity first_position first_slot",
 )
 SOURCE = _record(floats="cut", indices="cell alias")  # one column of Walker's alias table
-# `chance` is cumulative. In a table of batch sizes, `guide` is where a search begins.
-CHOICE = _record(floats="chance", ints="value guide")
-ROWS_PER_GUIDE = 8  # so that the guides of thousands of long tables fit in the processor's cache
+# `chance` is cumulative. Geometric batch sizes have one row, of their scale and their largest size.
+CHOICE = _record(floats="chance", ints="value")
 # `shortfall` is S less the inventory position. `queue` and `damage_queue` hold the backorders.
 # No batch fails before the time `wakes`, which shortens the warm-up of a quick item.
 SHELF = _record(

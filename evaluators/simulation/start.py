@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,9 @@ from evaluators.simulation.network import Network
 from evaluators.stopping import raise_if_cut_short
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats, Ints
+from problems.batches import Geometric, geometric_batches
 from problems.errors import Fault
+from problems.limits import MOST_BATCH
 
 RELAXATIONS = 7  # the empty start then weighs e^-7, about 0.001
 TABULATED = 4096  # depths below S at least, by when small batches have spread evenly
@@ -24,7 +27,7 @@ def relaxation_time(network: Network, allocation: Allocation) -> float:
     problem, traffic = network.problem, network.traffic
     units = float(allocation.stock.sum() + network.positions)
     room = math.inf if problem.while_down == "all" else units
-    burst = (traffic.batches.moments(2) / traffic.batches.moments(1)).max()
+    burst = 1 + traffic.batches.moments[:, 1].max()
     slowest = 0.0
     for name, servers in allocation.repair_servers.items():
         site = problem.site_index[name]
@@ -114,15 +117,16 @@ class Depths:
 
     Under (s, S), depth j has the weight u(j) = sum of f(k) u(j - k), with u(0) = 1: the chance that
     a cycle visits it. By the renewal theorem u(j) tends to d / E[k] on the multiples of the sizes'
-    common divisor d, so only the first depths are tabulated. Under (s, nQ) the weights are even on
-    the multiples of the divisor that the sizes share with the lot.
+    common divisor d, so only the first depths are tabulated. Geometric sizes reach that limit at
+    j = 1. Under (s, nQ) the weights are even on the multiples of the divisor that the sizes share
+    with the lot.
     """
 
     def __init__(self, drops: Floats, lot: int, whole_lots: bool) -> None:
         sizes = np.flatnonzero(drops) + 1
         self.stride = math.gcd(int(np.gcd.reduce(sizes)), lot if whole_lots else 0)
         self.weight = self.stride / (sizes @ drops[sizes - 1])
-        listed = 0 if whole_lots else min(lot, max(TABULATED, 4 * len(drops)))
+        listed = 0 if whole_lots else min(lot, max(TABULATED, 4 * min(len(drops), MOST_BATCH)))
         visits, backwards = np.ones(listed), drops[:listed][::-1].copy()
         for depth in range(1, listed):
             reach = min(depth, len(backwards))
@@ -153,12 +157,16 @@ def _scrapped_together(network: Network, item: int) -> Floats:
     for (kind, chance), rate in failures.items():
         sizes = batches.chances[kind]
         apart = network.rules["unit_inspection"] and 0 < chance < 1
-        rates[: len(sizes)] += rate * (_thinned(sizes, chance) if apart else chance * sizes)
+        scrapped = _thinned(sizes, chance) if apart else chance * np.asarray(sizes)
+        rates[: len(scrapped)] += rate * scrapped
     return rates / rates.sum()
 
 
-def _thinned(sizes: Floats, chance: float) -> Floats:
+def _thinned(sizes: Sequence[float], chance: float) -> Floats:
     """P(1, 2, ... units are kept) if each is with this chance: G(1 - p + p z) by Horner's rule."""
+    if isinstance(sizes, Geometric):  # which, given that any are kept, stays geometric
+        mean = 1 + chance * (sizes.mean - 1)
+        return chance * sizes.mean / mean * np.asarray(geometric_batches(mean))
     kept = np.zeros(1)
     for share in sizes[::-1]:
         kept[0] += share

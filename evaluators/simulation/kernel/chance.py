@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import step
-from evaluators.simulation.records import ROWS_PER_GUIDE, Records
+from evaluators.simulation.records import Records
 
 Key = Any  # an unsigned 64-bit integer
 
@@ -53,13 +53,8 @@ def choose(choices: Records, low: int, high: int, draw: float) -> int:
 
 
 @step
-def choose_guided(choices: Records, low: int, high: int, draw: float) -> int:
-    """`choose` for a long table that ends at 1, in a few steps (Chen and Asau, 1974).
-
-    Of n guides, number i is the first row whose cumulative chance exceeds i / n.
-    """
-    guides = (high - low) // ROWS_PER_GUIDE + 1
-    row = low + choices[low + int(draw * guides)].guide
-    while choices[row].chance <= draw:
-        row += 1
-    return choices[row].value
+def batch_size(choices: Records, low: int, high: int, draw: float) -> int:
+    """By inversion. A geometric size is 1 + floor(-scale x ln(1 - draw)), and needs no table."""
+    if high - low > 1:
+        return choose(choices, low, high, draw)
+    return min(1 + int(-choices[low].chance * math.log(1.0 - draw)), choices[low].value)

@@ -14,7 +14,7 @@ from evaluators.simulation.kernel.chance import (
     POSITION,
     SOURCE,
     Key,
-    choose_guided,
+    batch_size,
     exponential,
     uniform,
 )
@@ -90,6 +90,6 @@ def strike(world: World, cell: int, system: int, position: int, key: Key) -> int
         if world.clock.now < world.shelves[cell].wakes:
             return 0
         draw = uniform(key, BATCH)
-        units = choose_guided(world.choices, route.batches_from, route.batches_to, draw)
+        units = batch_size(world.choices, route.batches_from, route.batches_to, draw)
     demand(world, cell, system, position, units, key, False)
     return units

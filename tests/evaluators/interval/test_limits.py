@@ -12,6 +12,7 @@ from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
 from evaluators.stopping import CutShort, stopping_when
 from problems import InputError
+from problems.batches import Geometric
 from tests.evaluators.interval.test_parts import by_trace_and_by_events, random_star
 from tests.evaluators.simulation.fleets import depot_and_bases, item, one_site, plan, survival
 from tests.evaluators.simulation.test_limits import after
@@ -106,6 +107,14 @@ def test_what_cannot_be_held_is_refused(module, limit, value, monkeypatch):
     problem = one_site(item(replace_time=1), site={"systems": 2000}, sla=survival(0.9, 1))
     with pytest.raises(InputError, match=r"cannot follow over .* of 'pump'"):
         Interval().evaluate(problem, plan(problem))
+
+
+def test_geometric_sizes_need_no_table():
+    def found(**sizes):
+        problem = depot_and_bases(item(**sizes), base={"count": 2}, sla=survival(0.9, 9))
+        return Interval(effort=0.01).evaluate(problem, plan(problem, 3)).sites["base-1"].fill_rate
+
+    assert found(batch_mean=3) == pytest.approx(found(batch_sizes=list(Geometric(3))))
 
 
 def test_threads_that_need_one_thing_make_it_once():

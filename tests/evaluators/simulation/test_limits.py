@@ -9,6 +9,7 @@ from evaluators.simulation import Simulator, blocks, effort, simulate, start, ve
 from evaluators.simulation.network import network_of
 from evaluators.stopping import CutShort, stopping_when
 from problems import InputError, build
+from problems.batches import Geometric
 from tests.evaluators.simulation.fleets import (
     assert_cell,
     depot_and_bases,
@@ -116,6 +117,28 @@ def test_a_batch_that_moves_together_takes_the_events_of_one_unit(columns):
     assert batch.events == unit.events
     assert batch_work == pytest.approx(unit_work)
     assert batch.cells[..., :3] == pytest.approx(2000 * unit.cells[..., :3])
+
+
+@pytest.mark.parametrize("inspection", ["batch", "unit"])
+def test_geometric_sizes_need_no_table(inspection):
+    def found(**sizes):
+        part = item(failure_rate=30, condemn=0.6, lead_time=1, **sizes)
+        problem = one_site(part, while_down="all", failures={"inspection": inspection})
+        return simulate(problem, plan(problem, 40, [10]), periods=20).items["backorders"]
+
+    assert found(batch_mean=5) == pytest.approx(found(batch_sizes=list(Geometric(5))))
+
+
+def test_the_largest_batches_take_no_memory():
+    parts = [
+        item(f"part {mean}", failure_rate=mean, batch_mean=mean, condemn=1, lead_time=1)
+        for mean in range(99_950, 100_000)
+    ]
+    problem = one_site(*parts, while_down="all")
+    network = network_of(problem)
+    assert network.choices.nbytes + blocks.Runner(network, plan(problem), 0).block_bytes < 1e5
+    found = simulate(problem, plan(problem), periods=200).sites["plant"]
+    assert found.backorders == pytest.approx(5e6, rel=0.02)
 
 
 def compound_poisson(failures, sizes, length=600):
