@@ -60,6 +60,7 @@ class Sampler:
         self, problem: Problem, scale: Scale, servers: Mapping[str, int], seed: int, cache: Cache
     ) -> None:
         self.problem, self.period, self.cache = problem, scale.period, cache
+        self._owner = object()  # in the keys, `self` would keep the cache alive by a cycle
         self.networks = FamilyNetworks(problem, scale.period, servers, seed)
         self.outages = np.append(scale.outages, scale.outages[problem.operating].mean())
         self._accounts = np.zeros(len(problem.sites) + 1, records.ACCOUNT)
@@ -75,7 +76,7 @@ class Sampler:
         Raises `CutShort` if the work is cut short, even for a caller that must have an answer.
         """
         _check()
-        network, trace = self.cache.get((self, family), lambda: self._prepare(family, size))
+        network, trace = self.cache.get((self._owner, family), lambda: self._prepare(family, size))
         start = partial(self._start, network, stock, lots, exposure)
         run = _replayed(start, trace) if trace is not None and lots[0] == 1 else None
         run = run or _followed(start, network)
@@ -142,6 +143,7 @@ def _replayed(start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray]) ->
     """The finished run, unless the rings cannot hold it. A trace is short enough not to pause."""
     notes = np.empty(len(trace[0]), np.bool_), np.empty(len(trace[0]), np.int32)
     for ring in RINGS:
+        _check()
         run = start()
         shape = len(run.points), ring
         if shape[0] * ring > MOST_IN_RINGS:
