@@ -1,3 +1,3 @@
-"""Marginal analysis for any evaluator: all it calls is `evaluate`."""
+"""The last resort, for an evaluator that offers only `evaluate`: docs/solvers/local-search.md."""
 
-from optim.solvers.local_search.greedy import LocalSearch as LocalSearch
+from optim.solvers.local_search.solver import LocalSearch as LocalSearch

@@ -1,110 +1,79 @@
-"""Improving on a plan that meets its aim, where no single move can."""
+"""Improving on a plan that meets its goal, where no single move can."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from optim.solvers.local_search.scoring import Scorer
-from optim.solvers.local_search.walker import COST, LOSSES, ROUND_OFF, Aim, Walker
-from problems.arrays import Floats, Ints
+from optim.solvers.local_search.marginal import ROUND_OFF, Goal, MarginalAnalysis
+from optim.solvers.local_search.scoring import COST, LOSSES, Scorer
+from problems.arrays import Ints
 
 MOST_BRANCHES = 10  # decisions; more make the tree too large to get anywhere
 
 
-def exchange(walker: Walker, plan: Ints, aim: Aim, last_evaluation: float, enough: float) -> Ints:
-    """Force one move, and let marginal analysis make up for it; keep what comes out cheaper.
+def exchange(analysis: MarginalAnalysis, plan: Ints, goal: Goal, last: float, enough: float) -> Ints:
+    """Force one move, make up for it by marginal analysis, and keep the result if it is cheaper.
 
-    Stops when no move helps, the cost is down to `enough`, or the evaluations are spent.
+    Moves are tried in turn, by reduced cost: cost + multiplier x loss, with the multiplier of the
+    best purchase. It ends when none helps, the cost is `enough`, or after evaluation `last`.
     """
-    scorer, moves = walker.scorer, walker.moves
-    tried_at = np.full(len(moves), -1)
-    version = 0
-    while scorer(plan).cost > enough and scorer.evaluations < last_evaluation:
-        allowed = moves.allowed(plan, aim.lowest, aim.highest)
-        if not (untried := allowed & (tried_at < version)).any():
+    scorer, moves = analysis.scorer, analysis.moves
+    tried_at, version = np.full(len(moves.prices), -1), 0
+    while (cost := scorer(plan)[COST]) > enough and len(scorer.scores) < last:
+        allowed = np.flatnonzero(moves.allowed(plan, goal.low, goal.high))
+        effects = analysis.effects(plan, allowed)
+        price, loss = effects[:, COST], effects[:, LOSSES].sum(axis=1)
+        buys = (price > 0) & (loss < 0)
+        multiplier = min(price[buys] / -loss[buys], default=0.0)
+        for move in allowed[np.lexsort((price + multiplier * loss, tried_at[allowed]))]:
+            tried_at[move], forced = version, moves.apply(plan, move)
+            low = np.where(forced > plan, forced, goal.low)  # no way back
+            high = np.where(forced < plan, forced, goal.high)
+            # Making up for a move at far more than it saved will not be won back.
+            margin = 2 * max(abs(scorer(forced)[COST] - cost), moves.prices.max())
+            held = replace(goal, low=low, high=high, most_cost=cost + margin)
+            if not goal.shortfall(scorer(other := analysis.add(forced, held, False))):
+                other = analysis.drop(analysis.drop(other, held, False), goal, False)
+                if scorer(other)[COST] < cost - ROUND_OFF * abs(cost):
+                    plan, version = other, version + 1
+                    break
+            if len(scorer.scores) >= last:
+                break
+        else:
             break
-        # Moves that have waited longest come first, and among them the most promising.
-        order = np.lexsort((_reduced_costs(walker, plan, aim), tried_at))
-        for move in order[untried[order]]:
-            tried_at[move] = version
-            other = _made_up_for(walker, plan, moves.apply(plan, move), aim)
-            if other is not None and _cheaper(scorer, other, plan):
-                plan, version = other, version + 1
-                break
-            if scorer.evaluations >= last_evaluation:
-                break
     return plan
 
 
-def _reduced_costs(walker: Walker, plan: Ints, aim: Aim) -> Floats:
-    """Each move's cost, with its loss charged at the price of the best purchase."""
-    effects = walker.effects(plan, walker.moves.allowed(plan, aim.lowest, aim.highest))
-    cost, loss = effects[:, COST], effects[:, LOSSES].sum(axis=1)
-    buys = (cost > 0) & (loss < 0)
-    price = (cost[buys] / -loss[buys]).min() if buys.any() else 0.0
-    return cost + price * loss
+def branch(scorer: Scorer, goal: Goal, top: Ints, most_cost: float, last: float) -> Ints | None:
+    """A plan up to `top` that meets the goal for an investment of at most `most_cost`, if found.
 
-
-def _made_up_for(walker: Walker, plan: Ints, forced: Ints, aim: Aim) -> Ints | None:
-    scorer = walker.scorer
-    # Making up for a move at far more than it saved will not be won back.
-    cost, prices = scorer(plan).cost, walker.moves.prices
-    margin = 2 * max(abs(scorer(forced).cost - cost), prices.max())
-    held = replace(aim.holding(plan, forced), most_cost=cost + margin)
-    other = walker.climbed(forced, held, thorough=False)
-    if not aim.met(scorer(other)):
-        return None
-    return walker.descend(walker.descend(other, held, thorough=False), aim, thorough=False)
-
-
-def _cheaper(scorer: Scorer, plan: Ints, than: Ints) -> bool:
-    return scorer(plan).cost < scorer(than).cost - ROUND_OFF * abs(scorer(than).cost)
-
-
-def branch(
-    scorer: Scorer, aim: Aim, top: Ints, most_cost: float, last_evaluation: float
-) -> Ints | None:
-    """A plan up to `top` that meets the aim for an investment of at most `most_cost`, if found.
-
-    Decisions are fixed one by one, dearest first. A branch is cut if it misses the aim even when
-    each open decision has all the money and room that is left.
+    Implicit enumeration (Lawler and Bell, 1966): decisions are fixed one by one, dearest first. A
+    branch is cut if it misses the goal even when each open decision has all the money and room
+    that is left. If the decisions are too many, like sites share one.
     """
-    decisions = scorer.decisions
-    groups = _open_decisions(scorer, top)
+    free, labels = top > scorer.low, np.arange(top.shape[1])
+    if free.sum() > MOST_BRANCHES:
+        labels = np.append(scorer.problem.site_classes, labels[-1])
+    labels = labels + top.shape[1] * np.arange(len(top))[:, None]
+    if not 0 < len(decisions := np.unique(labels[free])) <= MOST_BRANCHES:
+        return None
+    groups = sorted((labels == label for label in decisions), key=lambda g: -scorer.prices[g].sum())
+    takes = [np.append(scorer.prices[g].sum(), scorer.usage(g.astype(np.int64))) for g in groups]
 
     def explore(plan: Ints, depth: int, money: float) -> Ints | None:
-        most, room = plan.copy(), decisions.room(plan)
-        for places in groups[depth:]:
-            takes = np.r_[decisions.prices[places].sum(), decisions.usage[places].sum(axis=0)]
-            affordable = (np.r_[money, room][takes > 0] / takes[takes > 0]).min(initial=np.inf)
-            most[places] = np.minimum(top[places], plan[places] + np.floor(affordable))
-        if scorer.evaluations >= last_evaluation or not aim.met(scorer(most)):
+        most, left = plan.copy(), np.append(money, scorer.room(plan))
+        for group, take in zip(groups[depth:], takes[depth:], strict=True):
+            affordable = np.floor(min(left[take > 0] / take[take > 0], default=np.inf))
+            most[group] = np.minimum(top[group], plan[group] + max(affordable, 0))
+        if len(scorer.scores) >= last or goal.shortfall(scorer(most)):
             return None
-        if depth >= len(groups) - 1:
+        if depth == len(groups) - 1:
             return most
-        places = groups[depth]
-        for added in range(int((most - plan)[places].min()) + 1):
-            child = plan.copy()
-            child[places] += added
-            left = max(money - added * decisions.prices[places].sum(), 0.0)
-            if (found := explore(child, depth + 1, left)) is not None:
+        for added in range((most - plan)[groups[depth]].min() + 1):
+            child, spent = plan + added * groups[depth], added * takes[depth][0]
+            if (found := explore(child, depth + 1, money - spent)) is not None:
                 return found
         return None
 
-    money = most_cost - scorer(decisions.lowest).cost
-    return explore(decisions.lowest, 0, money) if groups and money >= 0 else None
-
-
-def _open_decisions(scorer: Scorer, top: Ints) -> list[Ints]:
-    """Each decision alone if they are few, else those of interchangeable sites as one."""
-    decisions = scorer.decisions
-    free = top > decisions.lowest
-    groups = list(np.flatnonzero(free)[:, None])
-    if len(groups) > MOST_BRANCHES:
-        classes = decisions.classes()
-        groups = [row[members] for row in decisions.stock for members in classes]
-        groups += [decisions.servers[np.isin(decisions.shops, members)] for members in classes]
-        groups = [places for places in groups if free[places].any()]
-    if len(groups) > MOST_BRANCHES:
-        return []
-    return sorted(groups, key=lambda places: -decisions.prices[places].sum())
+    money = most_cost - scorer(scorer.low)[COST]
+    return explore(scorer.low, 0, money) if money >= 0 and scorer.fits(scorer.low) else None
