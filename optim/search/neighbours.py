@@ -79,6 +79,10 @@ class Neighbourhood:
         ]
         return np.array(numbers), list(shapes)
 
+    def unit_moves(self, family: int) -> Ints:
+        """A family's `moves` at the lowest levels, for a search that sets its own strides."""
+        return self.moves(int(self._shapes[0][family]), 1)
+
     def moves(self, shape: int, doublings: int) -> Ints:
         """[move, member, position + 1]: one member's moves, or an assembly traded for a part."""
         if (shape, doublings) not in self._moves:

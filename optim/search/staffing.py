@@ -20,6 +20,23 @@ STOCK_DOUBT = 0.05  # how far the optimiser is taken to be from the cheapest sto
 Staffing = tuple[int, ...]  # the servers at each limited shop
 
 
+def too_dear(problem: Problem, counts: Staffing, tried: Mapping[Staffing, Evaluation]) -> bool:
+    """Whether these servers cannot give the least investment, in view of the staffings tried.
+
+    Fewer servers need no less stock, so each fuller staffing bounds the cost of stock from below.
+    """
+    met = {key: each.cost for key, each in tried.items() if each.feasible}
+    if not (met and minimises_investment(problem)):
+        return False
+    wages = np.array([problem.sites[problem.site_index[n]].server_cost for n in problem.shops])
+    stocks = [cost - wages @ key for key, cost in met.items() if np.all(np.less_equal(counts, key))]
+    return bool((1 - STOCK_DOUBT) * max(stocks, default=0.0) + wages @ counts > min(met.values()))
+
+
+def minimises_investment(problem: Problem) -> bool:
+    return problem.objective.cost == "investment" and problem.objective.budget is None
+
+
 def best_staffing(
     problem: Problem,
     evaluator: Evaluator,
@@ -34,20 +51,13 @@ def best_staffing(
     shops, fullest = problem.shops, tuple(problem.most_servers.values())
     sites = [problem.site_index[name] for name in shops]
     work = flows_of(problem).work.sum(axis=0)[sites]
-    wages = np.array([problem.sites[site].server_cost for site in sites])
-    on_investment = problem.objective.cost == "investment" and problem.objective.budget is None
     tried: dict[Staffing, tuple[Solution, Evaluation] | None] = {}
 
     def hopeless(counts: Staffing) -> bool:
         """Whether a shop cannot keep up, or the servers cost more than they could save."""
         if ((counts <= work) & np.less(counts, fullest)).any():
             return True
-        met = {key: each[1].cost for key, each in tried.items() if each and each[1].feasible}
-        stocks = [
-            cost - wages @ key for key, cost in met.items() if np.all(np.less_equal(counts, key))
-        ]
-        least = (1 - STOCK_DOUBT) * max(stocks, default=0.0) + wages @ counts
-        return on_investment and bool(met) and least > min(met.values())
+        return too_dear(problem, counts, {key: each[1] for key, each in tried.items() if each})
 
     def standing(counts: Staffing) -> Rank:
         if counts not in tried:

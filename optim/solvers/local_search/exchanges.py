@@ -11,7 +11,9 @@ from problems.arrays import Ints
 MOST_BRANCHES = 10  # decisions; more make the tree too large to get anywhere
 
 
-def exchange(analysis: MarginalAnalysis, plan: Ints, goal: Goal, last: float, enough: float) -> Ints:
+def exchange(
+    analysis: MarginalAnalysis, plan: Ints, goal: Goal, last: float, enough: float
+) -> Ints:
     """Force one move, make up for it by marginal analysis, and keep the result if it is cheaper.
 
     Moves are tried in turn, by reduced cost: cost + multiplier x loss, with the multiplier of the

@@ -42,7 +42,9 @@ class Scorer:
         self._fastest = np.inf
 
     def allocation(self, plan: Ints) -> Allocation:
-        servers = {name: int(plan[-1, self.problem.site_index[name]]) for name in self.problem.shops}
+        servers = {
+            name: int(plan[-1, self.problem.site_index[name]]) for name in self.problem.shops
+        }
         like = Allocation.from_array(self.problem, plan[:-1, :-1], None, servers)
         return self.space.allocation(plan[:-1], like)
 

@@ -43,15 +43,14 @@ def analytic_start(scorer: Scorer) -> Ints | None:
         if model.obstacles(problem):
             return None
     sizes = space.order_sizes[:, 0] if space.fixed_order_sizes else None
-    found = Greedy(sizes).solve(problem, model, replace(scorer.search, memory={})).allocation
-    plan = scorer.plan(found)
-    if not scorer.fits(plan):
+    found = Greedy(sizes).solve(problem, model, replace(scorer.search, memory={}))
+    if found.stop_reason == "infeasible" or not scorer.fits(plan := scorer.plan(found.allocation)):
         return None
     scorer.best = plan  # in case the time is up before any plan is scored
     losses = scorer(plan)[LOSSES]
     if sla is None or problem.sla is None or problem.sla.measure != sla.measure:
         return plan
-    expected = scorer.loss(model.evaluate(problem, found).achieved)
+    expected = scorer.loss(model.evaluate(problem, found.allocation).achieved)
     less, more = sorted([losses.max(), expected.max()])
     return plan if more <= MISLEADING * less + SETTLED else None
 

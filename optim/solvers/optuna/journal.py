@@ -13,7 +13,7 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalStorage
 
 from evaluators import Evaluation
-from optim.interface import Search
+from optim.interface import CutShort, Search
 from optim.run_folders.locks import LOCK, locked
 from optim.search.ranking import rank
 from optim.solvers.optuna.space import Point, Space
@@ -57,7 +57,10 @@ class Journal:
             if found and search.cut_short():
                 break
             plan = Allocation.from_array(problem, *record["plan"])
-            evaluation = self.space.evaluator.evaluate(problem, plan)
+            try:
+                evaluation = self.space.evaluator.evaluate(problem, plan)
+            except CutShort:
+                break
             if not np.allclose(_scores(evaluation), record["scores"], rtol=1e-9, atol=1e-12):
                 return None
             found[tuple(record["point"])] = evaluation

@@ -10,10 +10,12 @@ from evaluators.separable import separates
 from optim.interface import Search, Solution
 from optim.search.order_sizes import unbounded_orders
 from optim.search.ranking import rank
+from optim.search.staffing import minimises_investment
 from optim.solvers.greedy import Greedy
+from optim.solvers.local_search.solver import NOTE
 from optim.solvers.optuna.space import Point, Space
 from optim.solvers.optuna.trials import Trials
-from problems import Problem
+from problems import Allocation, Problem
 
 BATCH = 4  # trials asked for at once; fixed, so that the number of workers changes nothing
 FEW_POINTS = 12  # a space this small is tried whole
@@ -52,14 +54,18 @@ class OptunaSearch:
             if search.start is not None:
                 trials.run([space.point_of(search.start)])
             # Fewer servers cannot meet an SLA that the most do not.
-            if trials.results[trials.best].feasible or not trials.least_investment:
+            met = any(each.feasible for each in trials.results.values())
+            if trials.results and (met or not minimises_investment(problem)):
                 _explore(trials)
                 _polish(trials)
-        best = trials.results[trials.best]
-        if search.start is not None:
-            best = min(best, evaluator.evaluate(problem, search.start), key=rank)
+        found = [trials.results[trials.best]] if trials.results else []
+        if search.start is not None or not found:
+            start = search.start or Allocation.from_array(problem, problem.lowest_stock)
+            with search.finishing():
+                found.append(evaluator.evaluate(problem, start))
+        best = min(found, key=rank)
         reason = search.cut_short() or ("converged" if best.feasible else "infeasible")
-        notes = unbounded_orders(problem, space.condemned)
+        notes = unbounded_orders(problem, space.condemned) + (NOTE,) * (not separates(evaluator))
         if trials.recalled:
             notes += (f"{trials.recalled} of {len(trials.results)} trials came from the journal.",)
         if journal:

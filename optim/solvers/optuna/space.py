@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import permutations
 from typing import Any
@@ -16,12 +16,11 @@ from evaluators.network.flows import flows_of
 from evaluators.network.shops import overloaded
 from evaluators.separable import separates
 from optim.interface import Search, Solver
-from optim.search.order_sizes import deepest_backlog, economic_order_sizes, orders_in_lots
+from optim.search.order_sizes import orders_in_lots, scrap_rates
+from optim.search.space import SearchSpace
 from optim.solvers.greedy import Greedy
 from optim.solvers.local_search import LocalSearch
 from problems import Allocation, Problem
-from problems.arrays import FrozenMap, Ints
-from problems.fleet import Override
 from problems.variants import with_servers
 
 Point = tuple[int, ...]  # the servers at each limited shop, then each searched order size
@@ -46,11 +45,10 @@ class Space:
         self.problem, self.evaluator = problem, evaluator
         self.shops = {problem.site_index[name]: span for name, span in problem.shops.items()}
         self._flows = flows_of(problem)
-        self.condemned = self._flows.condemned[:, 0] * orders_in_lots(problem, evaluator)
-        self._depth = deepest_backlog(problem)
-        largest = problem.column("max_stock")[:, 0] + 1 + self._depth
-        economic = economic_order_sizes(problem, self.condemned)
-        self._economic = np.minimum(economic, largest).astype(np.int64)
+        self.condemned = scrap_rates(problem) * orders_in_lots(problem, evaluator)
+        stock = SearchSpace(problem)
+        largest = stock.highest[:, 0] + 1 + stock.backlog
+        self._economic = np.minimum(stock.order_sizes[:, 1], largest)
         traded = problem.column("order_cost")[:, 0] * problem.column("holding_cost")[:, 0]
         lots = np.flatnonzero(self.condemned * traded).tolist()
         self.lots: list[int] = lots if len(lots) <= MOST_LOTS else []
@@ -106,11 +104,6 @@ class Space:
         """The nearest point that Optuna could have suggested."""
         return {d.name: min(max(point[d.places[0]], d.low), d.high) for d in self.dimensions}
 
-    def wages(self, point: Point) -> float:
-        """What the point's servers cost."""
-        costs = (self.problem.sites[site].server_cost for site in self.shops)
-        return sum(cost * count for cost, count in zip(costs, point, strict=False))
-
     def allows(self, point: Point) -> bool:
         """Whether the point is within bounds, and every shop keeps up with its work."""
         chosen = point[: len(self.shops)] if point == self.opened(point) else point
@@ -150,21 +143,12 @@ class Space:
         if point != self.opened(point):
             sizes = self._economic.copy()
             sizes[self.lots] = point[len(self.shops) :]
-            problem = self._stocked_for(problem, sizes)
         solver: Solver = Greedy(sizes)
         if sizes is not None and not separates(evaluator):
             solver = LocalSearch(EXCHANGES, sizes)
         plan = solver.solve(problem, evaluator, search).allocation
-        return evaluator.evaluate(self.problem, plan)
-
-    def _stocked_for(self, problem: Problem, sizes: Ints) -> Problem:
-        """The problem with enough stock at the top site for orders of these sizes to be placed."""
-        least, top = sizes - 1 - self._depth, problem.sites[0].name
-        raised = (
-            Override(problem.items[item].name, top, FrozenMap({"min_stock": int(least[item])}))
-            for item in np.flatnonzero(least > problem.lowest_stock[:, 0])
-        )
-        return replace(problem, overrides=(*problem.overrides, *raised))
+        with search.finishing():
+            return evaluator.evaluate(self.problem, plan)
 
     def _servers(self, point: Point) -> dict[str, int]:
         names = (self.problem.sites[site].name for site in self.shops)

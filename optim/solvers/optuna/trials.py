@@ -5,18 +5,16 @@ from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from joblib import Parallel, delayed
-
 from evaluators import Evaluation
 from evaluators.interface import Model
-from optim.interface import Search, silent
+from evaluators.stopping import in_threads
+from optim.interface import CutShort, Search, silent
 from optim.search.ranking import rank
+from optim.search.staffing import too_dear
 from optim.solvers.optuna.space import Point, Space
 
 if TYPE_CHECKING:
     from optim.solvers.optuna.journal import Journal
-
-STOCK_DOUBT = 0.05  # how far marginal analysis is taken to be from the cheapest stock, at most
 
 
 class Trials:
@@ -26,8 +24,6 @@ class Trials:
         self.space, self.search, self.journal = space, search, journal
         self.results: dict[Point, Evaluation] = {}
         self.recalled = 0
-        objective = space.problem.objective
-        self.least_investment = objective.cost == "investment" and objective.budget is None
 
     @property
     def best(self) -> Point:
@@ -36,16 +32,8 @@ class Trials:
     def run(self, points: Iterable[Point]) -> None:
         """Settle those of the points that are new, allowed and could be the best, in parallel."""
         unseen = (point for point in dict.fromkeys(points) if point not in self.results)
-        wages = self._most_wages()
-        self.settle([p for p in unseen if self.space.wages(p) <= wages and self.space.allows(p)])
-
-    def _most_wages(self) -> float:
-        """No staffing needs less stock than the fullest, so servers cannot cost more than this."""
-        met = {point: each.cost for point, each in self.results.items() if each.feasible}
-        if not self.least_investment or self.space.generous not in met:
-            return float("inf")
-        stock = min(cost - self.space.wages(point) for point, cost in met.items())
-        return min(met.values()) - (1 - STOCK_DOUBT) * stock
+        hopeful = (p for p in unseen if not too_dear(self.space.problem, p, self.results))
+        self.settle(list(filter(self.space.allows, hopeful)))
 
     def settle(self, points: list[Point]) -> None:
         # A user's own evaluator is not known to be safe in threads.
@@ -54,8 +42,7 @@ class Trials:
             threads = 1
         jobs = self.search.jobs // threads
         inner = replace(self.search, jobs=jobs, start=None, journal=None, progress=silent)
-        parallel = Parallel(threads, backend="threading", return_as="generator")
-        outcomes = parallel(delayed(self._outcome)(point, inner) for point in points)
+        outcomes = in_threads(lambda point: self._outcome(point, inner), points, threads)
         for point, (evaluation, recalled, finished) in zip(points, outcomes, strict=True):
             if evaluation is None:
                 continue
@@ -75,5 +62,8 @@ class Trials:
             # A model keeps the tables of its last few problems, which other trials would evict.
             evaluator = copy(evaluator)
             evaluator.jobs = search.jobs
-        evaluation = self.space.settle(point, evaluator, replace(search, memory={}))
+        try:
+            evaluation = self.space.settle(point, evaluator, replace(search, memory={}))
+        except CutShort:
+            return None, False, False
         return evaluation, False, not search.cut_short()
