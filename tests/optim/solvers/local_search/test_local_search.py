@@ -8,9 +8,11 @@ from evaluators import Evaluation, Service
 from evaluators.catalog import named_model
 from evaluators.closed_loop import ClosedLoop
 from evaluators.simulation import Simulator
+from evaluators.stopping import raise_if_cut_short
 from optim import frontier, solve
 from optim.interface import Search
 from optim.solvers.local_search import LocalSearch
+from optim.solvers.local_search.starts import ANALYTIC
 from problems import Allocation, InputError, build, examples, load
 from problems.variants import with_servers
 from tests.brute_force import cheapest_by_enumeration
@@ -119,6 +121,59 @@ def test_a_time_limit_that_has_passed_returns_the_least_stock():
     problem, evaluator = one_shelf(1)
     solution, _ = planned(problem, evaluator, deadline=0)
     assert (solution.stop_reason, solution.allocation.stock.sum()) == ("time_limit", 0)
+
+
+@pytest.mark.parametrize("evaluations", [1, 30])
+def test_a_model_that_is_cut_short_still_gives_a_plan_and_a_path(evaluations):
+    class Stoppable(Watched):
+        def evaluate(self, problem, allocation):
+            evaluation = super().evaluate(problem, allocation)
+            raise_if_cut_short()
+            return evaluation
+
+    def interrupted(method):
+        model = Stoppable(evaluator, evaluations)
+        with (search := Search(interrupt=model.interrupt)).stoppable():
+            found = method(problem, model, search)
+        assert model.interrupt.is_set()
+        return found
+
+    problem, evaluator = one_shelf(1)
+    assert interrupted(LocalSearch().solve).stop_reason == "interrupted"
+    steps, whole = interrupted(LocalSearch().path).steps, frontier(problem, evaluator).path.steps
+    assert 0 < len(steps) < len(whole)
+    assert steps == whole[: len(steps)]
+
+
+def test_it_starts_from_an_analytic_plan_shows_progress_and_says_that_it_is_slow():
+    problem, model = small_mission(0)
+    watched, shown = Watched(model), []
+    solution, _ = planned(problem, watched, progress=lambda *_: shown.append(len(watched.plans)))
+    assert watched.plans[0] == solve(problem, model, "greedy", verify=False).allocation
+    assert set(shown) == set(range(len(watched.plans)))
+    assert "one move at a time" in solution.notes[0]
+
+
+def test_the_surrogate_gives_the_start_where_no_analytic_model_covers_the_problem():
+    problem, evaluator = one_shelf(0)
+    problem = replace(problem, sites=(replace(problem.sites[0], utilisation=((0, 1), (5, 0.9))),))
+    planned(problem, watched := Watched(evaluator))
+    assert all(named_model(name).obstacles(problem) for name in ANALYTIC)
+    assert watched.plans[0].stock.all()
+
+
+def test_a_start_that_misleads_is_given_up_for_no_stock():
+    problem, _ = one_shelf(1)
+    calm = replace(problem, items=tuple(replace(item, repair_time=0.01) for item in problem.items))
+
+    class Faster:
+        def evaluate(self, problem, allocation):
+            return replace(OneShelf().evaluate(calm, allocation), problem=problem)
+
+    _, found = planned(problem, watched := Watched(Faster()))
+    analytic, _ample, first = watched.plans[:3]
+    assert (analytic.stock.all(), first.stock.any()) == (True, False)
+    assert found.cost == cheapest_by_enumeration(problem, Faster()).cost
 
 
 def test_a_start_is_improved_on():

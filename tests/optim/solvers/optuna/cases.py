@@ -1,6 +1,7 @@
 """Small synthetic problems with servers to choose, and an evaluator that is watched."""
 
 from evaluators.steady import VariMetric
+from evaluators.stopping import raise_if_cut_short
 from problems import build
 
 ITEMS = [
@@ -18,6 +19,11 @@ def shared_shop(most=30, sla=AVAILABILITY, item=None, server_cost=40, **keys):
     ]
     items = [each | (item or {}) for each in ITEMS]
     return build(time_unit="days", items=items, sites=sites, sla=sla, **keys)
+
+
+def stoppable(method):
+    """The method as a model that samples has it: it may raise `CutShort`."""
+    return lambda *arguments: raise_if_cut_short() or method(*arguments)
 
 
 class Watched(VariMetric):

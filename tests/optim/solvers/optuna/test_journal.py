@@ -1,4 +1,5 @@
 import errno
+from pathlib import Path
 
 import optuna
 import pytest
@@ -8,7 +9,7 @@ from evaluators.steady import Metric
 from optim import Search, solve
 from optim.solvers.optuna import OptunaSearch
 from problems import InputError
-from tests.optim.solvers.optuna.cases import Watched, shared_shop
+from tests.optim.solvers.optuna.cases import Watched, shared_shop, stoppable
 
 PROBLEM = shared_shop(server_cost=5)
 
@@ -41,6 +42,29 @@ def test_an_interrupted_search_goes_on_as_if_it_had_not_been(journal):
     resumed, rest = searched(journal)
     assert resumed.allocation == whole.allocation
     assert rest == tried[3:]  # the fourth trial was cut short, so it was not kept
+
+
+@pytest.mark.parametrize("kept", [4, 12])
+def test_a_journal_of_the_first_release_is_resumed(tmp_path, kept):
+    """The first release wrote `frozen_journal.log`, a study of 12 trials. Never edit it."""
+    lines = Path(__file__).with_name("frozen_journal.log").read_bytes().splitlines(keepends=True)
+    (journal := tmp_path / "trials.log").write_bytes(old := b"".join(lines[: kept + 1]))
+    result = solve(PROBLEM, "vari-metric", "optuna", jobs=1, verify=False, journal=journal)
+    assert (result.cost, result.allocation.repair_servers) == (1285, {"depot": 5})
+    assert result.notes[-1].startswith(f"{kept} of ")
+    assert journal.read_bytes().startswith(old)
+    storage = JournalStorage(JournalFileBackend(str(journal)))
+    assert optuna.load_study(study_name=None, storage=storage).best_value == 1285
+
+
+def test_a_model_that_is_cut_short_leaves_the_journal_as_it_was(journal):
+    searched(journal)
+    before, search = journal.read_bytes(), Search(journal=journal, deadline=0)
+    model = Watched()
+    model.evaluate = stoppable(model.evaluate)
+    with search.stoppable():
+        assert OptunaSearch().solve(PROBLEM, model, search).stop_reason == "time_limit"
+    assert journal.read_bytes() == before
 
 
 @pytest.mark.parametrize(

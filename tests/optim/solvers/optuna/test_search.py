@@ -19,7 +19,7 @@ from problems import build, examples, load, to_dict
 from problems.variants import with_servers
 from tests.brute_force import cheapest_by_enumeration
 from tests.optim.policy_problems import capacity_problem, cheapest_policy, policy_problem
-from tests.optim.solvers.optuna.cases import Watched, shared_shop
+from tests.optim.solvers.optuna.cases import Watched, shared_shop, stoppable
 from tests.optim.solvers.optuna.excesses import FAMILIES, SAME, excesses
 
 BOUGHT = {"condemn": 0.5, "lead_time": 20, "order_cost": 80, "holding_cost": 1, "backorder_cost": 9}
@@ -111,6 +111,17 @@ def test_a_time_limit_that_has_passed_still_gives_a_plan():
     model = Watched()
     solution = OptunaSearch().solve(shared_shop(), model, Search(deadline=time.monotonic()))
     assert (solution.stop_reason, len(model.staffings)) == ("time_limit", 1)
+
+
+@pytest.mark.parametrize(("trials", "jobs"), [(1, 1), (3, 1), (3, 2)])
+def test_a_model_may_be_cut_short_in_any_trial(trials, jobs):
+    problem, search = shared_shop(), Search(jobs=jobs)
+    model = Watched(lambda staffings: len(staffings) >= trials and search.interrupt.set())
+    model.evaluate = stoppable(model.evaluate)
+    with search.stoppable():
+        solution = OptunaSearch().solve(problem, model, search)
+    assert solution.stop_reason == "interrupted"
+    assert trials == 1 or model.evaluate(problem, solution.allocation).feasible
 
 
 def test_an_sla_that_the_most_servers_miss_is_out_of_reach():
