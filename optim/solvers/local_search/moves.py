@@ -1,6 +1,7 @@
 """The moves of the shared neighbourhood, and those of servers, in one list."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from optim.search.neighbours import Neighbourhood
 from optim.search.space import SearchSpace
@@ -41,7 +42,7 @@ class Moves:
         stock = self.changes * ~self._of_servers[:, None]
         self.usage = self._totals(scorer.space.usage(self._items, stock))
 
-    def _totals(self, of_lines: Floats | Bools) -> Floats:
+    def _totals(self, of_lines: ArrayLike) -> Floats:
         return np.add.reduceat(of_lines, self.starts[:-1], dtype=float)
 
     def apply(self, plan: Ints, move: int) -> Ints:

@@ -7,13 +7,12 @@ import numpy as np
 from evaluators.catalog import named_model
 from evaluators.network.flows import flows_of
 from evaluators.surrogate import Surrogate
-from optim.mean_plan import on_the_mean
 from optim.search.coupling import HIGHEST_MEAN, promised_levels
 from optim.solvers.greedy import Greedy
 from optim.solvers.local_search.scoring import LOSSES, SHORTAGE, VALUE, Scorer
 from problems import Problem
 from problems.arrays import Floats, Ints
-from problems.variants import at_peak, with_servers
+from problems.variants import at_peak, on_the_mean, with_servers
 
 ANALYTIC = ("exact", "vari-metric", "interval-beta", "time-varying")  # they separate, unsampled
 FEW_LEVELS = 4  # of a single item, which are found sooner than another model is set up

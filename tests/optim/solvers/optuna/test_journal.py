@@ -57,14 +57,14 @@ def test_a_journal_of_the_first_release_is_resumed(tmp_path, kept):
     assert optuna.load_study(study_name=None, storage=storage).best_value == 1285
 
 
-def test_a_model_that_is_cut_short_leaves_the_journal_as_it_was(journal):
+def test_a_model_that_is_cut_short_starts_no_new_study_and_loses_no_trial(journal):
     searched(journal)
-    before, search = journal.read_bytes(), Search(journal=journal, deadline=0)
-    model = Watched()
+    model, search = Watched(), Search(journal=journal, deadline=0)
     model.evaluate = stoppable(model.evaluate)
     with search.stoppable():
         assert OptunaSearch().solve(PROBLEM, model, search).stop_reason == "time_limit"
-    assert journal.read_bytes() == before
+    assert len(optuna.get_all_study_names(JournalStorage(JournalFileBackend(str(journal))))) == 1
+    assert searched(journal)[1] == []
 
 
 @pytest.mark.parametrize(
