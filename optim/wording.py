@@ -168,7 +168,7 @@ def more_periods(simulation: Verification) -> str:
 def first_round(result: Result) -> str:
     """Why the solvers' costs are not the plan's, if the problem was solved again."""
     first = min((report.cost for report in result.contenders if report.feasible), default=None)
-    on_budget = result.problem.objective.budget is not None  # never tightened
+    on_budget = result.problem.objective.budget is not None  # its goal is never moved
     if on_budget or first is None or math.isclose(first, result.solver.cost):
         return ""
     return (

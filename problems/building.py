@@ -168,6 +168,9 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         source=findings.file,
         **settings,
     )
+    if "while_down" not in settings and any("history" in row.values for row in entries.values()):
+        # Recorded demand is what arose while systems were down too: it must not be thinned again.
+        problem = replace(problem, while_down="all")
     problem = with_estimated_rates(problem, entries)
     problem = with_bought_items(problem, entries)
     check_coherence(problem, entries, findings)

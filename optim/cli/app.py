@@ -32,7 +32,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog="Exit status: 0 done, 2 bad input, 3 the SLA cannot be met.",
+    epilog="Exit status: 0 done, 2 bad input, 3 no plan was found that meets the SLA.",
 )
 for command in (
     starting.init,

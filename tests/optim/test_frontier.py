@@ -84,6 +84,17 @@ def test_survival():
     assert traced.chosen.value == evaluate(problem, traced.chosen.allocation, model).value >= 0.8
 
 
+def test_a_survival_frontier_keeps_to_the_site_limits():
+    sla = {"measure": "survival", "availability": 0.9, "period": 8760, "probability": 0.6}
+    items = [item | {"volume": 1 + index % 3} for index, item in enumerate(ITEMS[:6])]
+    depot, ships = frigate_sites(2)
+    problem = fleet(items=items, sites=[depot, ships | {"limits": {"volume": 4}}], sla=sla)
+    traced = frontier(problem, Interval(effort=0.02), points=100, jobs=1)
+    assert_sound(traced)
+    assert not any(point.evaluation.breaches for point in traced.points)
+    assert (traced.points[-1].allocation.stock[:, 1] @ problem.column("volume")[:, 1]) > 2
+
+
 def test_a_mission():
     sla = {"measure": "mission", "target": 0.9, "period": 2000}
     traced = frontier(fleet(items=ITEMS[:3], sites=frigate_sites(2), sla=sla), points=5, jobs=1)

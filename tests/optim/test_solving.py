@@ -9,7 +9,7 @@ from evaluators import evaluate
 from evaluators.interval import Interval
 from evaluators.steady import VariMetric
 from optim import Solution, solve
-from problems import Allocation, InputError
+from problems import Allocation, InputError, build
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, fleet
 
 
@@ -22,8 +22,8 @@ def test_a_survival_plan_is_confirmed_and_beats_the_plan_for_the_mean():
     assert result.feasible
     assert result.simulation.verdict == "confirmed"
     assert set(result.simulation.sites) == {"ship-1", "ship-2", "ship-3"}
-    assert [report.name for report in result.contenders] == ["greedy", "milp"]
-    assert result.solver.bound <= result.cost
+    assert result.simulation.reaches_goals
+    assert result.solver.bound is None  # too many plans to list, and nothing else is a proof
     assert result.mean_plan.cost < result.cost
     assert result.mean_plan.availability >= 0.9
     assert result.mean_plan.survival < 0.9
@@ -51,7 +51,49 @@ def test_a_miss_in_simulation_tightens_the_goal_and_says_so():
     assert result.simulation.verdict == "confirmed"
     assert result.cost > trusting.cost
     assert result.problem == problem
-    assert "tightened" in result.notes[0]
+    assert "tightened" in " ".join(result.notes)
+
+
+class Pessimist(Optimist):
+    """Sees twice the down time."""
+
+    def evaluate(self, problem, allocation):
+        true = self.model.evaluate(problem, allocation)
+        sites = {
+            name: replace(service, availability=service.availability**2)
+            for name, service in true.sites.items()
+        }
+        return replace(true, sites=sites)
+
+
+def test_an_overshoot_in_simulation_relaxes_the_goal_and_says_so():
+    problem = fleet()
+    trusting, result = solve(problem, Pessimist(), verify=False), solve(problem, Pessimist())
+    assert result.cost < trusting.cost
+    assert (result.feasible, result.evaluation.feasible, result.obstacle) == (True, False, None)
+    assert (result.solver.stop_reason, result.solver.feasible) == ("converged", True)
+    assert result.simulation.reaches_goals
+    assert evaluate(problem, result.allocation, "vari-metric").feasible
+    assert "relaxed" in " ".join(result.notes)
+    assert "disagree" in result.notes[-1]
+
+
+def test_an_sla_is_called_impossible_only_with_a_proof():
+    capped = fleet(items=[item | {"max_stock": 0} for item in ITEMS])
+    assert solve(capped).obstacle.startswith("The SLA cannot be met")
+    assert solve(capped, Optimist()).obstacle.startswith("No plan was found")
+
+
+def test_recorded_demand_goes_on_while_a_system_is_down(tmp_path):
+    months = ",".join(f"2024-0{month}" for month in range(1, 7))
+    (tmp_path / "parts.csv").write_text(
+        f"name,price,repair_time,{months}\nfilter,10,3,10,11,9,10,12,8"
+    )
+    keys = {"time_unit": "months", "sites": [{"name": "store", "systems": 1}]}
+    keys |= {"items": tmp_path / "parts.csv", "sla": {"measure": "fill_rate", "target": 0.95}}
+    result = solve(build(**keys))
+    assert (result.allocation.stock.sum(), result.simulation.verdict) == (40, "confirmed")
+    assert build(**keys, failures={"while_down": "others"}).while_down == "others"
 
 
 def test_a_miss_that_no_stock_mends_is_not_feasible():

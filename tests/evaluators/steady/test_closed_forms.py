@@ -30,7 +30,7 @@ def excess(pmf, stock):
 
 
 def birth_death(rates, repair_time):
-    """The pmf of the units in an ample shop, given the failure rate with 0, 1, ... there."""
+    """The units in an ample shop, given the failure rate with 0, 1, ... there."""
     weights = np.cumprod([1, *(rate * repair_time / (n + 1) for n, rate in enumerate(rates))])
     return weights / weights.sum()
 

@@ -9,6 +9,7 @@ from scipy.stats import poisson
 
 from evaluators import evaluate
 from evaluators.exact import Exact
+from evaluators.interval import Interval
 from evaluators.steady import Metric
 from optim import Search, frontier, solve
 from optim.solvers.greedy import Greedy
@@ -170,3 +171,50 @@ def test_the_example_orders_in_lots():
     one_for_one = Allocation.from_array(problem, result.allocation.stock)
     assert result.evaluation.model == "exact"
     assert result.cost < 0.5 * evaluate(problem, one_for_one).cost
+
+
+def clark_scarf(rate, times, holding, backorder):
+    """The least cost of a serial chain with Poisson demand, listed from the top (Chen and Zheng,
+    1994), less the holding cost of the units in transit, which the problem does not charge."""
+    levels = np.arange(-2000, 2000)
+    echelon = np.diff([0, *holding])
+    best = (backorder + holding[-1]) * np.maximum(-levels, 0)
+    for time, extra in zip(times[::-1], echelon[::-1], strict=True):
+        demand = poisson.pmf(np.arange(1000), rate * time)
+        padded = np.r_[np.zeros(999), extra * levels + best]
+        cost = np.convolve(padded, demand, "valid")
+        level = 1500 + cost[1500:].argmin()
+        best = cost[np.minimum(np.arange(len(levels)), level)]
+    return best[-1] - rate * np.dot(times[1:], holding[:-1])
+
+
+@pytest.mark.parametrize("seed", range(9))
+def test_a_chain_of_any_depth_reaches_the_optimum_of_clark_and_scarf(seed):
+    random, depth = np.random.default_rng(seed), 3 + seed % 3
+    rate, times = float(random.choice([2, 15, 60])), random.uniform(0.5, 3, depth).tolist()
+    holding = random.uniform(0.5, 3, depth).cumsum().tolist()
+    sites = [{"name": "s0"}]
+    sites += [
+        {"name": f"s{k}", "parent": f"s{k - 1}", "ship_time": times[k]} for k in range(1, depth)
+    ]
+    sites[-1]["systems"] = 1
+    item = {"name": "seal", "price": 1, "failure_rate": rate, "condemn": 1, "lead_time": times[0]}
+    overrides = [
+        {"item": "seal", "site": f"s{k}", "holding_cost": h} for k, h in enumerate(holding)
+    ]
+    problem = priced([item | {"backorder_cost": 60}], sites, overrides=overrides)
+    assert solved(problem).cost == pytest.approx(clark_scarf(rate, times, holding, 60), rel=1e-6)
+
+
+def test_a_survival_sla_is_met_with_orders_in_lots():
+    sla = {"measure": "survival", "availability": 0.97, "period": 365, "probability": 0.9}
+    items = [PUMP | {"backorder_cost": 0, "max_stock": 12}]
+    problem, model = priced(items, while_down="others", sla=sla), Interval(effort=0.02)
+    scored = [
+        model.evaluate(problem, Allocation.from_array(problem, [level], [level - size]))
+        for level, size in product(range(3, 13), range(1, 9))
+        if size <= level
+    ]
+    best = min((each for each in scored if each.feasible), key=lambda each: each.cost)
+    assert best.allocation.order_sizes[0] > 1
+    assert solved(problem, model).cost == pytest.approx(best.cost)
