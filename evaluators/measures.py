@@ -117,7 +117,8 @@ def _demand(problem: Problem) -> Floats:
     breaks = {kind.name: kind.breaks for kind in problem.damage_types}
     for event in problem.damage:
         if event.time <= end:
-            place, chances = problem.site_index[event.site], breaks.get(event.type or "", {})
+            place = problem.site_index[event.site]
+            chances: Mapping[str, float] = breaks.get(event.type or "", {})
             broken = sum(
                 p for item, p in chances.items() if quantity[problem.item_index[item], place]
             )

@@ -142,20 +142,11 @@ class Losses(Protocol):
     def running_costs(self, options: Options) -> Floats:
         """Holding, backorder and ordering cost per unit of time, [option]."""
 
-    def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
-        """From stocks [plan, member, site] to the family's losses [plan, operating site]."""
-
-    def total(self, stock: Ints) -> Floats:
-        """From a plan's stock [item, site] to the loss at each operating site."""
-
     def pipelines(self, stock: Ints) -> Floats:
         """The mean number of units in resupply, [item, site]."""
 
     def spreads(self) -> Floats:
         """The variance-to-mean ratio that batches give each item's pipeline, [item]; else 1."""
-
-    def ceilings(self) -> Ints:
-        """The stock [item, site] beyond which no loss changes by 1e-12."""
 
 
 class PositionTables(Protocol):

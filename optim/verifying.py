@@ -122,7 +122,8 @@ def _moved_goals(
     # Whole units leave a plan above its goal too. Only what the model misjudges can be won back.
     expected = found.simulated * np.maximum(asked / np.maximum(found.modelled, 1e-300), 1)
     over = relax & (expected + found.doubt + OVERSHOOT * simulation.tolerance < found.allowed)
-    if not (short or over.any()):
+    vague = simulation.verdict == "inconclusive" and (found.doubt > found.allowed).all()
+    if vague or not (short or over.any()):
         return None
     wanted = found.modelled * np.clip(aim / np.maximum(found.simulated, 1e-300), *FACTORS)
     if sla.perfect:

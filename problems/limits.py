@@ -2,7 +2,8 @@
 
 MOST_ITEMS = 500_000
 MOST_SITES = 10_000
-MOST_PAIRS = 5_000_000  # items x sites; a model or a simulation takes up to 0.7 kB for each
+MOST_PAIRS = 200_000_000  # items x sites, in a file
+BYTES_PER_PAIR = 700  # that a model or a simulation takes at most
 MOST_PIPELINE = 1_000_000  # mean units of one item in repair, on order or in transit
 MOST_BATCH = 10_000  # units in the largest of listed batch sizes
 MOST_BATCH_MEAN = 100_000  # of geometric batches, whose tables are some 40 times as long

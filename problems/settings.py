@@ -1,9 +1,13 @@
 """Checks on the arguments that most calls take."""
 
+import math
+import os
+import sys
 from numbers import Integral
 
 from problems.allocation import Allocation
 from problems.errors import Fault, InputError
+from problems.limits import BYTES_PER_PAIR
 from problems.problem import Problem
 
 
@@ -11,7 +15,26 @@ def checked_problem(problem: Problem) -> Problem:
     if not isinstance(problem, Problem):
         cause = f"the problem is given as a {type(problem).__name__}"
         raise InputError(Fault(cause, "Make it with problems.load or problems.build"))
+    pairs, memory = len(problem.items) * len(problem.sites), _memory()
+    if pairs * BYTES_PER_PAIR > memory:
+        cause = (
+            f"{pairs:,} pairs of an item and a site take about {pairs * BYTES_PER_PAIR / 1e9:.1f} "
+            f"GB, and this process may use {memory / 1e9:.1f} GB"
+        )
+        cure = "Split the list, by system for example, or use a machine with more memory"
+        raise InputError(Fault(cause, cure, file=problem.source))
     return problem
+
+
+def _memory() -> float:
+    """The bytes that this process may use; infinite where the system does not tell."""
+    if sys.platform == "win32":
+        return math.inf
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return physical if cap == resource.RLIM_INFINITY else min(cap, physical)
 
 
 def checked_plan(problem: Problem, allocation: Allocation) -> Allocation:

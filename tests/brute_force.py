@@ -47,3 +47,8 @@ def options_of(problem, family, stocks):
     items, starts = np.tile(problem.families[family], count), np.arange(count + 1) * size
     stock = np.ascontiguousarray(stocks.reshape(-1, sites))
     return Options(np.full(count, family), starts, items, stock, np.ones_like(items))
+
+
+def summed_losses(losses, problem, stock):
+    """The loss at each operating site of a plan that orders one for one."""
+    return losses.of(Options.of(problem, Allocation.from_array(problem, stock))).sum(axis=0)

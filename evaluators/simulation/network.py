@@ -21,7 +21,6 @@ from problems import InputError, Problem
 from problems.arrays import Floats
 from problems.batches import Geometric
 from problems.errors import Fault
-from problems.limits import MOST_PAIRS
 
 MOST_POSITIONS = 200_000_000  # 8 bytes each
 MOST_SYSTEMS = 10_000_000  # 12 bytes each
@@ -74,8 +73,6 @@ def _positions(problem: Problem) -> int:
 
 def size_obstacles(problem: Problem) -> list[str]:
     """What would take gigabytes."""
-    if len(problem.items) * len(problem.sites) > MOST_PAIRS:
-        return [f"more than {MOST_PAIRS:,} pairs of an item and a site"]
     if problem.systems.sum() > MOST_SYSTEMS:
         return [f"more than {MOST_SYSTEMS:,} systems"]
     if max(_positions(problem), len(problem.items) * problem.systems.sum()) > MOST_POSITIONS:

@@ -17,7 +17,6 @@ from evaluators.steady.records import (
     SOME_SYSTEM_DOWN,
     STOCKOUT,
     SYSTEM_DOWN,
-    TWO_MOMENTS,
 )
 from problems.arrays import Floats, Ints
 
@@ -63,57 +62,13 @@ class SteadyLosses:
         costs = sum(amounts[name] * column(rate)[items] for name, rate in CHARGES.items())
         return np.add.reduceat(np.sum(costs, axis=1), options.starts[:-1])
 
-    def score(self, family: tuple[int, ...], stocks: Ints) -> Floats:
-        plans, size, sites = stocks.shape
-        families, starts = np.zeros(plans, np.int64), np.arange(plans + 1) * size  # any label does
-        items = np.tile(family, plans)
-        stock = stocks.reshape(-1, sites)
-        return self.of(Options(families, starts, items, stock, np.ones_like(items)))
-
-    def total(self, stock: Ints) -> Floats:
-        losses = self._unscaled(self.network.figures(stock, self.figure)[..., 0]) * self.scales
-        return losses.sum(axis=0)[self.network.problem.operating]
-
     def pipelines(self, stock: Ints) -> Floats:
         return self.network.pipelines(self.network.figures(stock, BACKORDERS)[..., 0])
-
-    def ceilings(self) -> Ints:
-        return self._ceilings
 
     def spreads(self) -> Floats:
         network = self.network
         excess = network.arrivals.excess.sum(axis=1)
         return 1 + ratio(excess, network.cells["mean"].sum(axis=1))
-
-    @cached_property
-    def _ceilings(self) -> Ints:
-        """Bisect for the level that leaves no backorders when nothing else is held.
-
-        The pipeline is bounded by a negative binomial with the largest spread in its family.
-        """
-        from scipy.special import betainc
-
-        network, cells = self.network, self.network.cells
-        scales = np.broadcast_to(network.arrivals.scales, len(cells))
-        spreads = np.maximum(ratio(cells["variance"], cells["mean"]).max(axis=1), scales)
-        for family in network.problem.families:
-            if len(family) > 1:
-                spreads[list(family)] = spreads[list(family)].max()
-        spread, batch = spreads[:, None] + 0.001, scales[:, None] - 1
-        bare = self.pipelines(np.zeros(cells.shape, np.int64))
-        mean = bare + batch + 1e-100  # a unit also waits behind the rest of its batch
-
-        low, high = np.zeros(cells.shape), np.ceil(mean + 9 * np.sqrt(mean * spread) + 50 * spread)
-        while (high - low > 1).any():
-            middle = np.ceil((low + high) / 2)
-            enough = betainc(middle, mean / (spread - 1), 1 - 1 / spread) < 1e-13 / (1 + mean)
-            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-        # A partial shortage upstream is fitted with a geometric tail, which can reach further.
-        upstream = network.pipelines(np.sqrt(mean * spread)) - network.pipelines(0 * mean)
-        fitted = np.ceil(28 / np.log1p(1 / (1.25 * upstream + batch + 1e-100)))
-        high = np.where(cells["method"] == TWO_MOMENTS, np.maximum(high, fitted), high)
-        never_short = (bare == 0).all(axis=1, keepdims=True) & (batch > 0)
-        return np.where((cells["demand"] > 0) & ~never_short, high, 0).astype(np.int64)
 
     def _unscaled(self, figures: Floats) -> Floats:
         if self.link is Link.PRODUCT:

@@ -13,10 +13,11 @@ from optim.knapsack.choosing import choose
 from optim.search.constraints import Constraints
 from optim.search.exchanges import rank_of
 from optim.search.objectives import Finding, best_plan
-from optim.search.optimiser import FEW_FAMILIES, SMALL_GAIN, Chooser, Optimiser
+from optim.search.optimiser import SMALL_GAIN, Optimiser
 from optim.search.order_sizes import orders_in_lots
 from optim.search.policies import cheapest_policies
 from optim.search.ranking import COST, is_feasible, rank
+from optim.search.scouting import FEW_FAMILIES, Chooser
 from optim.search.space import SearchSpace
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
@@ -26,7 +27,15 @@ HIGHEST_MEAN = 0.9995  # a promise of 100% still needs a finite start
 REMEMBERED = 4  # optimisers that a search keeps, with their tables
 MOST_FIXED_POINTS = 8
 REFITS = 4, 1  # of the terms around a new plan, without and with sampling; then the targets move
-EASINGS = (0.16, 0.08, 0.04, 0.02, 0.01)  # of the targets, tried once the fixed point is found
+EASINGS = (
+    0.6,
+    0.3,
+    0.16,
+    0.08,
+    0.04,
+    0.02,
+    0.01,
+)  # of the targets, tried once the fixed point is found
 # Items x sites up to which like sites may hold unlike stock under a constraint on the fleet:
 UNTIED_CELLS = 20_000, 60  # with the model's own tables, and without
 
@@ -69,7 +78,7 @@ def optimised(
 def promised_levels(problem: Problem) -> Floats:
     """The value of a long-run measure that the contract turns on, in line with its goals."""
     sla, levels = problem.sla, scoped_goals(problem)
-    if sla is not None and sla.measure == "survival":
+    if sla is not None and sla.promise.on_interval:
         common = np.array([sla.availability], dtype=float)
         levels = problem.levels if sla.scope == "each" else common
     return levels

@@ -1,16 +1,14 @@
 """The one loop: linearise around a plan, generate options, choose among them, and exchange."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from evaluators.protocols import Losses, Options, Terms
+from evaluators.protocols import Losses, Terms
 from evaluators.surrogate import Surrogate
 from optim.interface import Search
 from optim.knapsack.choosing import choose
-from optim.knapsack.problem import Choice, Knapsack
 from optim.search.constraints import Constraints
 from optim.search.exchanges import exchanged, rank_of
 from optim.search.linearisation import Linearisation
@@ -18,13 +16,12 @@ from optim.search.neighbours import Neighbourhood
 from optim.search.options import OptionTable, Plan
 from optim.search.path_knapsack import CLOSE_ENOUGH
 from optim.search.path_search import PathSearch
-from optim.search.proposals import NEARLY_LEAST, calibrated_rows, even_rows, reachable
+from optim.search.proposals import calibrated_rows, even_rows, reachable
 from optim.search.ranking import COST, LOSS, MISS, Rank, is_feasible
+from optim.search.scouting import FEW_FAMILIES, QUICK, Chooser, Chosen, Scout, chosen, estimates
 from optim.search.space import SearchSpace
 from problems import Allocation
 from problems.arrays import Floats, Ints
-
-Chooser = Callable[[Knapsack], Choice]
 
 MOST_STEPS = 25
 PATIENCE = 5  # steps that bring a target no nearer
@@ -32,16 +29,8 @@ NEAR = 0.1  # of the target: from here the plan is close enough to refine
 SAFETY = 0.8  # of the target, for the first step: a feasible plan early serves a time limit
 TANGENTS = 4  # tried for a curved constraint
 MOST_ROUNDS = 6, 30  # of refinement, with and without sampling
-MOST_WIDENINGS = 60
 SMALL_GAIN = 5e-4  # of the cost: a round that gains less is the last
-QUICK = 0.1  # the knapsack's effort while losses are still estimates
-FEW_FAMILIES = 20  # so few that one unit is a large step, and runners-up deserve a look too
-RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one round
 POLISH_CELLS = 300_000  # items x sites of a plan's neighbours, where windows have found the plan
-# Options sampled in a round, for each family and at most, beyond one for every other family:
-HOPEFUL_TRIES = 4, 100
-SPARE_TRIES = 3, 30  # although they look like losers
-MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
 
 
 class Optimiser:
@@ -55,10 +44,11 @@ class Optimiser:
     ) -> None:
         self.space, self.terms, self.around, self.search = space, terms, around, search
         self.own_tables: Losses | None = getattr(terms, "tables", None)
-        self.surrogate = None
+        self.surrogate, estimator = None, None
         if self.own_tables is None:
             self.surrogate = Surrogate(space.problem, around.repair_servers)
-        self.table = OptionTable(space, terms, self._estimates if self.surrogate else None, search)
+            estimator = partial(estimates, space, self.surrogate, terms.sampled)
+        self.table = OptionTable(space, terms, estimator, search)
         self.chooser: Chooser = choose
         self.slope = 0.0  # what a unit more of every target would have saved, at the last choice
         self.bound: float | None = None  # proven, on the cost of meeting the last targets
@@ -80,8 +70,8 @@ class Optimiser:
         return PathSearch(self.space, self.own_tables, self.search)
 
     @cached_property
-    def neighbourhood(self) -> Neighbourhood:
-        return Neighbourhood(self.space, self.paths.losses.spreads())
+    def scout(self) -> Scout:
+        return Scout(self.table, Neighbourhood(self.space, self.paths.losses.spreads()))
 
     @property
     def tabulated(self) -> bool:
@@ -96,32 +86,13 @@ class Optimiser:
         totals = self.paths.floors.sum(axis=0)[self.space.served, None]
         return self.terms.losses(totals, self.space.rows)
 
-    @cached_property
-    def selective(self) -> bool:
-        """Whether terms are so dear, or so large, that only promising options are scored."""
-        if self.terms.sampled or self.surrogate is None:
-            return self.terms.sampled
-        neighbours = self.neighbourhood.cells() // len(self.space.positions)
-        return neighbours > self.table.room
-
     def linearised(self, plan: Plan, constraints: Constraints) -> Linearisation:
-        if self.selective:
+        if self.scout.selective:
             self.table.score(plan.picks)
             for each in filter(None, (self.best, self.incumbent, plan)):
                 self.table.touch(each.picks)
             self.table.trim()
         return Linearisation(self.table, constraints, plan)
-
-    def _estimates(self, options: Options) -> Floats:
-        """The surrogate's losses, and those with an outage capped where it breaks the contract."""
-        problem = self.space.problem
-        capped = losses = self.paths.losses.of(options)
-        if self.terms.sampled and problem.sla is not None and problem.sla.measure == "survival":
-            assert self.surrogate is not None
-            outages = self.surrogate.losses("fill_rate").of(options) * self.surrogate.demand
-            most = outages * (1 - problem.levels) * (problem.sla.period or 0.0) + 1e-300
-            capped = -most * np.expm1(-np.minimum(losses, 50 * most) / most)
-        return np.stack([losses, capped], axis=1) @ self.space.to_rows
 
     def visit(self, plan: Plan) -> Plan:
         if (rank := rank_of(self.contract, plan)) < self._ranks[0]:
@@ -188,7 +159,7 @@ class Optimiser:
                 return False
             if len(space) > FEW_FAMILIES:
                 return False
-        return self.neighbourhood.cells() <= POLISH_CELLS
+        return self.scout.neighbourhood.cells() <= POLISH_CELLS
 
     def _gained(self, before: Rank) -> bool:
         rank = self._ranks[1]
@@ -232,7 +203,7 @@ class Optimiser:
         return self.at_stock(self.paths.solve(rows, near, QUICK).stock)
 
     def step_by_neighbours(self, linearisation: Linearisation) -> Plan:
-        options, _, choice = self._widen(linearisation, MOST_WIDENINGS)
+        options, _, choice = self.scout.widen(linearisation)
         return self.table.plan(options[choice.picks])
 
     def refine(self, plan: Plan | None, explore: bool = True) -> None:
@@ -240,12 +211,17 @@ class Optimiser:
         table, rounds = self.table, MOST_ROUNDS[not self.terms.sampled]
         plan = plan or self.incumbent
         assert plan is not None
+        # Neighbours change one site at a time, but the tables can change all at once.
+        by_tables = len(self.space.rows) > 1 and self.surrogate is not None
+        by_tables &= not (self.space.by_rate or self.constraints.banded)
         for done in range(rounds):
             self.search.progress("refining", 1 - 0.6**done)
             before, scored = self._ranks[1], table.scored.sum()
             linearisation = self.linearised(plan, self.constraints)
+            if explore and by_tables:
+                self.visit(self.step(linearisation))
             if explore:
-                self._scout(linearisation)
+                self.scout.survey(linearisation)
             options, knapsack, choice = self._settle(linearisation)
             order = np.argsort(
                 knapsack.reduced_costs(choice.multipliers, choice.picks), kind="stable"
@@ -260,85 +236,19 @@ class Optimiser:
         """Exchanges under the contract itself, which spend what is left of a budget."""
         assert self.best is not None
         linearisation = self.linearised(self.best, self.constraints)
-        options, knapsack, choice = self._choose(linearisation, self.table.scored, _quickly)
+        options, knapsack, choice = chosen(linearisation, self.table.scored)
         order = np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")
         self.visit(exchanged(self.table, self.contract, self.best, options[order]))
 
-    def _explore(self, options: Ints) -> bool:
-        """Add the neighbours of these options. False if there were none to add."""
-        table, before = self.table, len(self.table)
-        options = np.unique(options[~table.explored[options]])
-        for part in np.array_split(options, len(options) // 2000 + 1) if len(options) else ():
-            self.search.raise_if_cut_short()
-            found = table.add(*self.neighbourhood.of(table.families[part], table.levels(part)))
-            if not self.selective:
-                table.score(found)
-            table.explored[part] = True
-        return len(table) > before
-
-    def _widen(self, linearisation: Linearisation, most: int) -> tuple[Ints, Knapsack, Choice]:
-        """Choose by estimated losses, looking on from every option that gets picked."""
-        table = self.table
-        self._explore(linearisation.plan.picks)
-        for count in range(most):
-            every = np.ones(len(table), bool)
-            options, knapsack, choice = self._choose(linearisation, every, _quickly)
-            if count + 1 == most or not self._explore(self._promising(options, knapsack, choice)):
-                break
-        return options, knapsack, choice
-
-    def _promising(self, options: Ints, knapsack: Knapsack, choice: Choice) -> Ints:
-        """The picks and each family's best at the multipliers, with its best moves made at once."""
-        reduced = knapsack.reduced_costs(choice.multipliers)
-        found = np.append(options[choice.picks], options[reduced == 0])
-        if self.space.leaves.sum() > 2:
-            gains = -knapsack.reduced_costs(choice.multipliers, choice.picks)
-            together = self.neighbourhood.combined(
-                self.table, options[choice.picks], options, gains
-            )
-            if not self.selective:
-                self.table.score(together)
-            found = np.append(found, together)
-        return found
-
-    def _scout(self, linearisation: Linearisation) -> None:
-        """Add and score the options that might improve on the linearised plan."""
-        table, picks, sampled = self.table, linearisation.plan.picks, self.selective
-        several = len(self.space.rows) > 1 and not self.constraints.banded
-        if several and self.surrogate is not None and not self.space.by_rate:
-            self.visit(self.step(linearisation))
-        most = 2 if sampled and not self.space.by_rate else MOST_WIDENINGS
-        options, knapsack, choice = self._widen(linearisation, most)
-        if len(picks) <= FEW_FAMILIES:
-            reduced = knapsack.reduced_costs(choice.multipliers)
-            ranked = options[np.argsort(reduced, kind="stable")]
-            count = RUNNER_UP_CELLS * len(picks) // self.neighbourhood.cells()
-            self._explore(
-                ranked[~table.explored[ranked]][: min(count, len(picks)) if sampled else count]
-            )
-        if not sampled:
-            return
-        chosen = options[choice.picks]
-        options, hopeful = linearisation.knapsack(np.arange(len(table)), hopeful=True)
-        reduced = hopeful.reduced_costs(choice.multipliers, np.flatnonzero(np.isin(options, picks)))
-        unscored = ~table.scored[options]
-        options, reduced = options[unscored], reduced[unscored]
-        tries, spare = (min(n * len(picks), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
-        count = min(int((reduced < 0).sum()), len(picks) // 2 + tries) + spare // 2
-        count = min(count, len(picks) // 2 + int(MOST_NEW_TERMS / linearisation.plan.totals.size))
-        order = np.argsort(reduced, kind="stable")
-        # An estimate errs in proportion to the change, so a dear loser may be near to winning.
-        change = np.abs(table.costs[options] - table.costs[picks[table.families[options]]]) + 1e-30
-        rest = order[count:][np.argsort((reduced / change)[order[count:]], kind="stable")]
-        table.score(
-            np.concatenate([options[order[:count]], options[rest[: spare - spare // 2]], chosen])
-        )
-
-    def _settle(self, linearisation: Linearisation) -> tuple[Ints, Knapsack, Choice]:
+    def _settle(self, linearisation: Linearisation) -> Chosen:
         """Choose among the scored options, correcting the right-hand sides by each true score."""
         table = self.table
         for _ in range(2):
-            options, knapsack, choice = self._choose(linearisation, table.scored, self.chooser)
+            options, knapsack, choice = chosen(linearisation, table.scored, self.chooser)
+            if not self.tabulated:
+                self.slope = float(
+                    choice.multipliers[: len(knapsack.rhs) - len(self.space.limits)].sum()
+                )
             plan = self.visit(table.plan(options[choice.picks]))
             for attempt in range(1, 5):
                 slack = linearisation.slack(plan)
@@ -356,22 +266,3 @@ class Optimiser:
                 break
             linearisation = Linearisation(table, self.constraints, plan)
         return options, knapsack, choice
-
-    def _choose(
-        self, linearisation: Linearisation, among: np.ndarray, chooser: Chooser
-    ) -> tuple[Ints, Knapsack, Choice]:
-        self.search.raise_if_cut_short()
-        options, knapsack = linearisation.knapsack(np.flatnonzero(among))
-        count = len(knapsack.rhs) - len(self.space.limits)
-        least = np.minimum.reduceat(knapsack.loads[:, :count], knapsack.starts[:-1]).sum(axis=0)
-        rhs = knapsack.rhs.copy()
-        rhs[:count] = np.where(rhs[:count] < least, least * NEARLY_LEAST + 1e-12, rhs[:count])
-        knapsack = replace(knapsack, rhs=rhs)
-        choice = chooser(knapsack)
-        if not self.tabulated:
-            self.slope = float(choice.multipliers[:count].sum())
-        return options, knapsack, choice
-
-
-def _quickly(knapsack: Knapsack) -> Choice:
-    return choose(knapsack, QUICK)

@@ -10,11 +10,12 @@ from evaluators import Evaluation, Evaluator
 from evaluators.network.flows import flows_of
 from optim.interface import CutShort, Search, Solution
 from optim.search.ranking import Rank, rank
+from optim.search.scouting import FEW_FAMILIES
 from problems import Problem
 from problems.variants import with_servers
 
 PATIENCE = 2  # stock comes in whole units, so cost need not rise steadily away from the best
-FEW_ITEMS, SHORT_RANGE = 20, 12  # with so few items it is jagged throughout: try every number
+SHORT_RANGE = 12  # with few items the cost is jagged throughout: try up to so many numbers
 STOCK_DOUBT = 0.05  # how far the optimiser is taken to be from the cheapest stock, at most
 
 Staffing = tuple[int, ...]  # the servers at each limited shop
@@ -82,7 +83,7 @@ def best_staffing(
         while best != before:
             before = best
             for shop, (fewest, most) in enumerate(shops.values()):
-                every = len(problem.items) <= FEW_ITEMS and most - fewest <= SHORT_RANGE
+                every = len(problem.items) <= FEW_FAMILIES and most - fewest <= SHORT_RANGE
                 stride = 1 if every or first else max((most - fewest) // 4, 1)
                 while stride:
                     reach = most - fewest if every else 1 if first else PATIENCE

@@ -10,10 +10,10 @@ from evaluators.steady import VariMetric
 from optim.interface import Search, Solution, silent
 from optim.knapsack.choosing import choose
 from optim.search.coupling import optimised, promised_levels
-from optim.search.optimiser import Chooser
 from optim.search.order_sizes import orders_in_lots, scrap_rates, unbounded_orders
 from optim.search.purchases import PurchasePath, purchase_path
-from optim.search.staffing import FEW_ITEMS, best_staffing
+from optim.search.scouting import FEW_FAMILIES, Chooser
+from optim.search.staffing import best_staffing
 from problems import Problem
 from problems.arrays import Ints
 from problems.variants import chooses_servers, on_the_mean, with_servers
@@ -44,8 +44,8 @@ class Greedy:
             return found[0] if found else None
 
         # Each staffing of a survival problem takes a new sample of every family.
-        dear = problem.sla is not None and problem.sla.measure == "survival"
-        dear = dear and len(problem.items) > FEW_ITEMS and chooses_servers(problem)
+        dear = problem.sla is not None and problem.sla.promise.on_interval
+        dear = dear and len(problem.items) > FEW_FAMILIES and chooses_servers(problem)
         if chooses_servers(problem) and not (dear and search.start):
             first = _staffing_for_the_mean(problem, search) if dear else None
             solution = best_staffing(problem, evaluator, search, stock_for, first)

@@ -115,11 +115,13 @@ def _accuracy(model: str, kind: str) -> Row:
 
 
 def _speed(work: str, make: Callable[[], Problem], most: float) -> Row:
-    """Every level at the last sites, and every hundredth of its ceiling at a depot."""
+    """Every level at the last sites, and every hundredth of the useful range at a depot."""
     problem = make()
     began = time.process_time()
     losses = _losses(problem, "exact")
-    high, count = losses.ceilings(), len(problem.items)
+    means, spreads = losses.pipelines(problem.lowest_stock), losses.spreads()[:, None]
+    high = np.ceil(means + 9 * np.sqrt(means * spreads) + 30 * spreads).astype(np.int64)
+    count = len(problem.items)
     strides = np.where(problem.systems > 0, 1, high // 100 + 1)
     tree = np.arange(len(problem.sites)), problem.parents.copy()
     members = np.arange(count + 1), np.arange(count), 0 * high, high, strides

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from evaluators import evaluate
+from evaluators import evaluate, simulate
 from evaluators.interval import Interval
 from evaluators.steady import VariMetric
 from optim import Solution, solve
@@ -231,3 +231,16 @@ def test_sites_with_their_own_slas_each_meet_them():
 def test_bad_settings_are_refused(settings, message):
     with pytest.raises(InputError, match=message):
         solve(fleet(), **settings)
+
+
+def test_a_problem_too_large_for_the_memory_opens_but_is_refused_before_any_work(monkeypatch):
+    monkeypatch.setattr("problems.settings._memory", lambda: 1000)
+    problem = fleet()
+    plan = Allocation.from_array(problem, problem.lowest_stock)
+    for call in (
+        lambda: solve(problem),
+        lambda: evaluate(problem, plan),
+        lambda: simulate(problem, plan),
+    ):
+        with pytest.raises(InputError, match="12 pairs of an item and a site.*more memory"):
+            call()

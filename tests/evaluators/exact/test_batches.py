@@ -12,6 +12,7 @@ from evaluators.protocols import Options, StockRanges, losses_of
 from evaluators.simulation import Simulator
 from evaluators.steady import VariMetric
 from problems import Allocation, build
+from tests.brute_force import summed_losses
 from tests.evaluators.exact.cases import ITEM, LONE, NETWORK, fleet, plan, unlike_bases
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
@@ -73,9 +74,6 @@ def test_losses_and_costs_are_those_of_the_evaluation(case, measure):
         total = losses.of(options).sum(axis=0)
         assert losses.link.value(total) == pytest.approx(evaluation.measure(measure), rel=1e-9)
         assert losses.running_costs(options).sum() == pytest.approx(evaluation.running_costs.sum())
-    assert losses.total(stock) == pytest.approx(total)
-    ceilings = losses.ceilings()
-    assert losses.total(ceilings) == pytest.approx(losses.total(2 * ceilings + 99), abs=1e-11)
 
 
 @pytest.mark.parametrize("measure", MEASURES)
@@ -99,7 +97,7 @@ def test_any_walk_through_a_table_scores_its_plan(case, measure):
             picks.append(random.integers(max(first, end - 4), end))
         found = table.losses[picks].reshape(problem.shape).sum(axis=0)[problem.operating]
         stock = table.levels[picks].reshape(problem.shape)
-        assert found == pytest.approx(losses.total(stock), abs=1e-12)
+        assert found == pytest.approx(summed_losses(losses, problem, stock), abs=1e-12)
 
 
 def test_panjers_recursion_agrees_with_the_generating_function():

@@ -6,6 +6,7 @@ import pytest
 from evaluators.protocols import Options, StockRanges, chained, losses_of
 from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
+from tests.brute_force import options_of, summed_losses
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
@@ -24,9 +25,8 @@ def test_family_losses_add_up_to_the_evaluation(model, measure):
     for seed in range(4):
         problem, stock = fleet_for(model, seed)
         losses = losses_of(problem, model(), measure)
-        summed = sum(losses.score(f, stock[None, list(f)])[0] for f in problem.families)
+        summed = summed_losses(losses, problem, stock)
         evaluation = model().evaluate(problem, Allocation.from_array(problem, stock))
-        assert summed == pytest.approx(losses.total(stock))
         assert losses.link.value(summed) == pytest.approx(evaluation.measure(measure))
 
 
@@ -44,7 +44,7 @@ def test_any_walk_through_a_table_scores_its_plan(model, measure):
             slot = table.slots[step]
             slot += picks[before] - table.starts[table.slots[before]] if before >= 0 else 0
             picks.append(random.integers(table.starts[slot], table.starts[slot + 1]))
-        scored = losses.score((0,), table.levels[picks][None, None])[0]
+        scored = losses.of(options_of(problem, 0, table.levels[picks][None, None].astype(int)))[0]
         assert table.losses[picks][problem.operating] == pytest.approx(scored, abs=1e-12)
 
 
@@ -54,17 +54,11 @@ def test_one_more_spare_never_hurts(model, measure):
     for seed in range(4):
         problem, stock = fleet_for(model, seed)
         losses = losses_of(problem, model(), measure)
-        for family in problem.families:
-            held = stock[list(family)]
+        for family, members in enumerate(problem.families):
+            held = stock[list(members)]
             raised = held + np.eye(held.size, dtype=int).reshape(-1, *held.shape)
-            assert (losses.score(family, raised) <= losses.score(family, held[None]) + 1e-9).all()
-
-
-@pytest.mark.parametrize("model", MODELS)
-def test_stock_beyond_the_ceilings_changes_nothing(model):
-    problem, _ = fleet_for(model, 2)
-    losses = losses_of(problem, model(), "backorders")
-    assert losses.total(losses.ceilings()).max() < 1e-11
+            more, now = (losses.of(options_of(problem, family, s)) for s in (raised, held[None]))
+            assert (more <= now + 1e-9).all()
 
 
 @pytest.mark.parametrize("measure", MEASURES)

@@ -1,0 +1,128 @@
+"""Grow the option table around a plan, and score the options that might improve on it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from evaluators.protocols import Options
+from evaluators.surrogate import Surrogate
+from optim.knapsack.choosing import choose
+from optim.knapsack.problem import Choice, Knapsack
+from optim.search.linearisation import Linearisation
+from optim.search.neighbours import Neighbourhood
+from optim.search.options import OptionTable
+from optim.search.proposals import NEARLY_LEAST
+from optim.search.space import SearchSpace
+from problems.arrays import Bools, Floats, Ints
+
+Chooser = Callable[[Knapsack], Choice]
+Chosen = tuple[Ints, Knapsack, Choice]  # first the options, in the knapsack's order
+
+QUICK = 0.1  # the knapsack's effort while losses are still estimates
+MOST_WIDENINGS = 60
+FEW_FAMILIES = 20  # so few that one unit is a large step, and runners-up deserve a look too
+RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one round
+# Options sampled in a round, for each family and at most, beyond one for every other family:
+HOPEFUL_TRIES = 4, 100
+SPARE_TRIES = 3, 30  # although they look like losers
+MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
+
+
+def estimates(space: SearchSpace, surrogate: Surrogate, sampled: bool, options: Options) -> Floats:
+    """The surrogate's losses, and those with an outage capped where it breaks the contract."""
+    problem, sla = space.problem, space.problem.sla
+    capped = losses = surrogate.losses(sla.measure if sla else "backorders").of(options)
+    if sampled and sla is not None and sla.promise.on_interval:
+        outages = surrogate.losses("fill_rate").of(options) * surrogate.demand
+        most = outages * (1 - problem.levels) * (sla.period or 0.0) + 1e-300
+        capped = -most * np.expm1(-np.minimum(losses, 50 * most) / most)
+    return np.stack([losses, capped], axis=1) @ space.to_rows
+
+
+def chosen(linearisation: Linearisation, among: Bools, chooser: Chooser | None = None) -> Chosen:
+    """The choice among some options, with any row that none could meet eased. Quick by default."""
+    table = linearisation.table
+    table.search.raise_if_cut_short()
+    options, knapsack = linearisation.knapsack(np.flatnonzero(among))
+    count = len(knapsack.rhs) - len(table.space.limits)
+    least = np.minimum.reduceat(knapsack.loads[:, :count], knapsack.starts[:-1]).sum(axis=0)
+    rhs = knapsack.rhs.copy()
+    rhs[:count] = np.where(rhs[:count] < least, least * NEARLY_LEAST + 1e-12, rhs[:count])
+    knapsack = replace(knapsack, rhs=rhs)
+    return options, knapsack, chooser(knapsack) if chooser else choose(knapsack, QUICK)
+
+
+class Scout:
+    def __init__(self, table: OptionTable, neighbourhood: Neighbourhood) -> None:
+        self.table, self.space, self.neighbourhood = table, table.space, neighbourhood
+
+    @cached_property
+    def selective(self) -> bool:
+        """Whether terms are so dear, or so large, that only promising options are scored."""
+        if self.table.terms.sampled or self.table.estimator is None:
+            return self.table.terms.sampled
+        return self.neighbourhood.cells() // len(self.space.positions) > self.table.room
+
+    def widen(self, linearisation: Linearisation, most: int = MOST_WIDENINGS) -> Chosen:
+        """Choose by estimated losses, looking on from every option that gets picked."""
+        self._explore(linearisation.plan.picks)
+        for count in range(most):
+            found = chosen(linearisation, np.ones(len(self.table), bool))
+            if count + 1 == most or not self._explore(self._promising(*found)):
+                break
+        return found
+
+    def survey(self, linearisation: Linearisation) -> None:
+        """Add and score the options that might improve on the linearised plan."""
+        table, families = self.table, len(self.space)
+        most = 2 if self.selective and not self.space.by_rate else MOST_WIDENINGS
+        options, knapsack, choice = self.widen(linearisation, most)
+        if families <= FEW_FAMILIES:
+            ranked = options[np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")]
+            count = RUNNER_UP_CELLS * families // self.neighbourhood.cells()
+            count = min(count, families) if self.selective else count
+            self._explore(ranked[~table.explored[ranked]][:count])
+        if self.selective:
+            hopeful = self._worth_scoring(linearisation, choice.multipliers)
+            table.score(np.append(hopeful, options[choice.picks]))
+
+    def _worth_scoring(self, linearisation: Linearisation, multipliers: Floats) -> Ints:
+        table, picks = self.table, linearisation.plan.picks
+        options, hopeful = linearisation.knapsack(np.arange(len(table)), hopeful=True)
+        reduced = hopeful.reduced_costs(multipliers, np.flatnonzero(np.isin(options, picks)))
+        unscored = ~table.scored[options]
+        options, reduced = options[unscored], reduced[unscored]
+        tries, spare = (min(n * len(picks), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
+        count = min(int((reduced < 0).sum()), len(picks) // 2 + tries) + spare // 2
+        count = min(count, len(picks) // 2 + int(MOST_NEW_TERMS / linearisation.plan.totals.size))
+        best, rest = np.split(np.argsort(reduced, kind="stable"), [count])
+        # An estimate errs in proportion to the change, so a dear loser may be near to winning.
+        change = np.abs(table.costs[options] - table.costs[picks[table.families[options]]]) + 1e-30
+        rest = rest[np.argsort((reduced / change)[rest], kind="stable")]
+        return options[np.append(best, rest[: spare - spare // 2])]
+
+    def _explore(self, options: Ints) -> bool:
+        """Add the neighbours of these options. False if there were none to add."""
+        table, before = self.table, len(self.table)
+        options = np.unique(options[~table.explored[options]])
+        for part in np.array_split(options, len(options) // 2000 + 1) if len(options) else ():
+            table.search.raise_if_cut_short()
+            found = table.add(*self.neighbourhood.of(table.families[part], table.levels(part)))
+            if not self.selective:
+                table.score(found)
+            table.explored[part] = True
+        return len(table) > before
+
+    def _promising(self, options: Ints, knapsack: Knapsack, choice: Choice) -> Ints:
+        """The picks and each family's best at the multipliers, with its best moves made at once."""
+        picks = options[choice.picks]
+        found = np.append(picks, options[knapsack.reduced_costs(choice.multipliers) == 0])
+        if self.space.leaves.sum() > 2:
+            gains = -knapsack.reduced_costs(choice.multipliers, choice.picks)
+            together = self.neighbourhood.combined(self.table, picks, options, gains)
+            if not self.selective:
+                self.table.score(together)
+            found = np.append(found, together)
+        return found
