@@ -4,34 +4,62 @@ from itertools import product
 
 import numpy as np
 
+from evaluators.evaluation import ROUNDING
 from evaluators.protocols import Options
-from problems import Allocation
+from problems import Allocation, InputError
 
 
-def every_allocation(problem):
-    """All stock and server choices within the problem's bounds, which must be finite."""
+def every_allocation(problem, lowest_reorder_point=None):
+    """All stock and server choices within the problem's bounds, which must be finite.
+
+    Given a `lowest_reorder_point`, items that are bought take every order size down to it.
+    """
     bounds = zip(problem.lowest_stock.flat, problem.column("max_stock").flat, strict=True)
     levels = [range(low, int(high) + 1) for low, high in bounds]
-    shops = {site.name: site.repair_servers for site in problem.sites if site.repair_servers}
-    for servers in product(*(range(low, high + 1) for low, high in shops.values())):
-        staffed = dict(zip(shops, servers, strict=True))
+    in_lots = (problem.column("condemn")[:, 0] > 0) & (lowest_reorder_point is not None)
+    for servers in product(*(range(low, high + 1) for low, high in problem.shops.values())):
+        staffed = dict(zip(problem.shops, servers, strict=True))
         for stock in product(*levels):
-            yield Allocation.from_array(problem, np.array(stock), repair_servers=staffed)
+            tops = zip(stock[:: len(problem.sites)], in_lots, strict=True)
+            points = (range(lowest_reorder_point if lots else top - 1, top) for top, lots in tops)
+            for reorder_points in product(*points):
+                yield Allocation.from_array(problem, np.array(stock), reorder_points, staffed)
 
 
-def cheapest_by_enumeration(problem, evaluator):
+def least_possible_cost(problem, allocation):
+    """What a plan costs at least, whatever service it gives."""
+    objective = problem.objective
+    if objective.cost == "rate":
+        return allocation.server_cost(problem)
+    if objective.cost == "investment":
+        return allocation.investment(problem)
+    periods = len(problem.operating) * problem.year / problem.sla.period
+    return objective.annual_rate * allocation.investment(problem) + periods * objective.payment(1)
+
+
+def cheapest_by_enumeration(problem, evaluator, lowest_reorder_point=None):
     """The best feasible evaluation (under a budget, the one that serves best), or None."""
-    allocations = every_allocation(problem)
-    if problem.objective.cost == "investment" and problem.objective.budget is None:
-        # The cost is known without the model, so the first feasible plan is the cheapest.
-        allocations = sorted(allocations, key=lambda allocation: allocation.investment(problem))
-        scored = (evaluator.evaluate(problem, allocation) for allocation in allocations)
-        return next((evaluation for evaluation in scored if evaluation.feasible), None)
-    scored = (evaluator.evaluate(problem, allocation) for allocation in allocations)
-    feasible = [evaluation for evaluation in scored if evaluation.feasible]
-    if problem.objective.budget is None:
-        return min(feasible, key=lambda evaluation: evaluation.cost, default=None)
-    return max(feasible, key=lambda evaluation: problem.sla.sign * evaluation.value, default=None)
+    budget, best = problem.objective.budget, None
+    allocations = every_allocation(problem, lowest_reorder_point)
+    floors = [(least_possible_cost(problem, allocation), allocation) for allocation in allocations]
+
+    def objective(evaluation):
+        return evaluation.cost if budget is None else -problem.sla.sign * evaluation.value
+
+    for floor, allocation in sorted(floors, key=lambda pair: pair[0]):
+        if budget is None and best is not None and floor >= best.cost:
+            break
+        if budget is not None and floor > budget * (1 + ROUNDING):
+            break
+        try:
+            evaluation = evaluator.evaluate(problem, allocation)
+        except InputError:
+            if allocation.repair_servers == problem.most_servers:
+                raise
+            continue  # too few servers to keep up
+        if evaluation.feasible and (best is None or objective(evaluation) < objective(best)):
+            best = evaluation
+    return best
 
 
 def least_cost(knapsack):
