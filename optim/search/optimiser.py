@@ -212,7 +212,7 @@ class Optimiser:
         plan = plan or self.incumbent
         assert plan is not None
         # Neighbours change one site at a time, but the tables can change all at once.
-        by_tables = len(self.space.rows) > 1 and self.surrogate is not None
+        by_tables = len(self.space.served) > 1 and self.surrogate is not None
         by_tables &= not (self.space.by_rate or self.constraints.banded)
         for done in range(rounds):
             self.search.progress("refining", 1 - 0.6**done)
