@@ -26,7 +26,7 @@ from problems.arrays import Floats, Ints
 MOST_STEPS = 25
 PATIENCE = 5  # steps that bring a target no nearer
 NEAR = 0.1  # of the target: from here the plan is close enough to refine
-SAFETY = 0.8  # of the target, for the first step: a feasible plan early serves a time limit
+SAFETY = 0.93  # of the target, until a plan has met one: that plan serves a time limit
 TANGENTS = 4  # tried for a curved constraint
 MOST_ROUNDS = 6, 30  # of refinement, with and without sampling
 SMALL_GAIN = 5e-4  # of the cost: a round that gains less is the last
@@ -52,6 +52,7 @@ class Optimiser:
         self.chooser: Chooser = choose
         self.slope = 0.0  # what a unit more of every target would have saved, at the last choice
         self.bound: float | None = None  # proven, on the cost of meeting the last targets
+        self._met_any = False
         self.begin(Constraints.of(space.problem, space, terms.link, around))
 
     def begin(self, contract: Constraints) -> None:
@@ -99,6 +100,7 @@ class Optimiser:
             self.best, self._ranks[0] = plan, rank
         if (rank := rank_of(self.constraints, plan)) < self._ranks[1]:
             self.incumbent, self._ranks[1] = plan, rank
+            self._met_any |= is_feasible(rank)
         return plan
 
     def aim_at(self, constraints: Constraints) -> None:
@@ -176,10 +178,9 @@ class Optimiser:
             misses = constraints.reached(plan.losses) / constraints.targets - 1
             misses = np.where(misses < 0, misses * (not constraints.banded), misses)
             near = (np.abs(misses) <= NEAR)[np.isfinite(constraints.targets)].all()
-            if near and (count or not self.space.by_rate):
+            if near and self._met_any and (count or not self.space.by_rate):
                 break
-            safe = not count and misses.max() > NEAR
-            aim = constraints.at(SAFETY * constraints.targets) if safe else constraints
+            aim = constraints if self._met_any else constraints.at(SAFETY * constraints.targets)
             linearisation, before = self.linearised(plan, aim), self._ranks[1]
             plan = self.visit(self.step(linearisation))
             no_nearer = (
