@@ -17,8 +17,10 @@ MOST_PASSES = 20
 
 
 def rank_of(constraints: Constraints, plan: Plan) -> Rank:
-    keys = constraints.ranks(np.array([plan.outlay]), plan.usage[None], plan.losses[None])
-    return tuple(keys[0].tolist())
+    if plan.ranked[0] is not constraints:
+        keys = constraints.ranks(np.array([plan.outlay]), plan.usage[None], plan.losses[None])
+        plan.ranked[:] = constraints, tuple(keys[0].tolist())
+    return plan.ranked[1]
 
 
 def exchanged(table: OptionTable, constraints: Constraints, plan: Plan, ranked: Ints) -> Plan:

@@ -40,13 +40,9 @@ def best_plan(optimiser: Optimiser) -> Finding:
         floors = contract.reached(optimiser.floors)
     if contract.budget is not None:
         return _within_budget(optimiser, contract.budget, floors)
-    if optimiser.tabulated:
-        least = optimiser.visit(optimiser.at_stock(space.lowest))
-        if is_feasible(rank := rank_of(contract, least)):
-            return Finding(least, rank[COST])
     out_of_reach = floors > contract.targets
     eased = contract.at(np.where(out_of_reach, floors + NEARLY_PERFECT, contract.targets))
-    plan = optimiser.cheapest(eased)
+    plan = optimiser.cheapest(eased if out_of_reach.any() else contract)
     if is_feasible(rank := rank_of(contract, plan)):
         return Finding(plan, None if optimiser.bound is None else min(optimiser.bound, rank[COST]))
     if space.limits and not is_feasible(rank_of(eased, plan)):

@@ -1,7 +1,8 @@
 """The option table: the options found so far for every family, and the plans made of them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Plan:
     losses: Floats  # [row, k]
     outlay: float  # what the options cost
     usage: Floats  # [site limit]
+    ranked: list[Any] = field(default_factory=lambda: [None, ()])  # its last constraints and rank
 
 
 class OptionTable:
