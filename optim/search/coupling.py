@@ -11,9 +11,11 @@ from evaluators.separable import terms_of
 from optim.interface import CutShort, Search, Solution
 from optim.knapsack.choosing import choose
 from optim.search.constraints import Constraints
+from optim.search.enumeration import near_misses
 from optim.search.exchanges import rank_of
 from optim.search.objectives import Finding, best_plan
 from optim.search.optimiser import SMALL_GAIN, Optimiser
+from optim.search.options import Plan
 from optim.search.order_sizes import orders_in_lots
 from optim.search.policies import cheapest_policies
 from optim.search.ranking import COST, is_feasible, rank
@@ -27,15 +29,8 @@ HIGHEST_MEAN = 0.9995  # a promise of 100% still needs a finite start
 REMEMBERED = 4  # optimisers that a search keeps, with their tables
 MOST_FIXED_POINTS = 8
 REFITS = 4, 1  # of the terms around a new plan, without and with sampling; then the targets move
-EASINGS = (
-    0.6,
-    0.3,
-    0.16,
-    0.08,
-    0.04,
-    0.02,
-    0.01,
-)  # of the targets, tried once the fixed point is found
+EASINGS = (0.16, 0.08, 0.04, 0.02, 0.01)  # of the targets, tried once the fixed point is found
+NEAR_MISSES = 12  # of a very small problem, which the model scores as a whole
 # Items x sites up to which like sites may hold unlike stock under a constraint on the fleet:
 UNTIED_CELLS = 20_000, 60  # with the model's own tables, and without
 
@@ -207,45 +202,47 @@ class _Run:
 
     def _fixed_point(self, refits: int) -> None:
         """Solve on terms that hold near the last plan, and have the model score each answer."""
-        contract, shift = self.contract, np.zeros(len(self.contract.targets))
+        targets = np.nan_to_num(self.contract.targets, posinf=0)
+        shift = np.zeros(len(targets))
         for count in range(MOST_FIXED_POINTS):
             known = len(self._scored)
             evaluation, error = self._scored_plan(shift)
-            if count < refits and len(self._scored) > known:
+            repeated = len(self._scored) == known
+            if count < refits and not repeated:
                 self._fit(evaluation.allocation)
-            elif not np.isfinite(contract.targets).any():
+            elif not targets.any():
+                return
+            elif not evaluation.feasible:
+                shift = np.minimum(shift, error) - 2**count * 1e-4 * targets
+            elif repeated or (error - shift <= SMALL_GAIN * targets).all():
                 break
-            elif evaluation.feasible:
-                if (error - shift <= SMALL_GAIN * contract.targets).all() or len(
-                    self._scored
-                ) == known:
-                    break
-                shift = error
             else:
-                shift = np.minimum(shift, error) - 2**count * 1e-4 * np.nan_to_num(
-                    contract.targets, posinf=0
-                )
+                shift = error
+        if len(self.space) > FEW_FAMILIES:
+            return
         # With few items, a much cheaper plan may just meet the goal and yet seem to miss it.
-        if len(self.space) <= FEW_FAMILIES and np.isfinite(contract.targets).any():
-            for easing in EASINGS:
-                best = min(self._scored.values(), key=rank)
-                if (
-                    self._scored_plan(shift + easing * np.nan_to_num(contract.targets, posinf=0))[0]
-                    is best
-                ):
-                    break
+        for easing in EASINGS:
+            best = min(self._scored.values(), key=rank)
+            if self._scored_plan(shift + easing * targets)[0] is best:
+                break
+        cost = min(self._scored.values(), key=rank).cost
+        for plan in near_misses(self.optimiser, cost, NEAR_MISSES):
+            self._evaluation(plan)
 
     def _scored_plan(self, shift: Floats) -> tuple[Evaluation, Floats]:
         """The model's score of the best plan for shifted targets, and how the terms err on it."""
-        contract, space = self.contract, self.space
-        plan = self._best(
-            replace(contract, targets=np.maximum(contract.targets + shift, 1e-9))
-        ).plan
-        allocation = space.allocation(self._levels, self.optimiser.around)
-        if allocation not in self._scored:
-            self._scored[allocation] = self.evaluator.evaluate(self.problem, allocation)
-        evaluation = self._scored[allocation]
+        contract = self.contract
+        shifted = replace(contract, targets=np.maximum(contract.targets + shift, 1e-9))
+        plan = self._best(shifted).plan
+        evaluation = self._evaluation(plan)
         if not len(achieved := evaluation.achieved):
             return evaluation, shift
-        true = contract.link.loss(achieved[space.rows] if len(achieved) > 1 else achieved)
+        true = contract.link.loss(achieved[self.space.rows] if len(achieved) > 1 else achieved)
         return evaluation, contract.reached(plan.losses) - true
+
+    def _evaluation(self, plan: Plan) -> Evaluation:
+        levels = self.optimiser.table.levels_of(plan)
+        allocation = self.space.allocation(levels, self.optimiser.around)
+        if allocation not in self._scored:
+            self._scored[allocation] = self.evaluator.evaluate(self.problem, allocation)
+        return self._scored[allocation]

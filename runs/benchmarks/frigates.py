@@ -63,7 +63,6 @@ def measure() -> list[Row]:
         verdict, check = result.simulation.verdict, result.simulation.sites["frigate-1"]
         excess = result.cost / best - 1
         measured = f"{result.cost:,.0f} ({excess:+.2%}), simulated {check.estimate:.4f}, {verdict}"
-        measured += f", gap {result.solver.gap:.0%}"
         met = excess <= 0.005 and verdict == "confirmed"
         rows.append(Row(f"{ship}, y = {level}, {probability}", measured, f"{best:,} + 0.5%", met))
     for seed, (ship, level, probability, _) in enumerate(CASES, start=1):
