@@ -58,11 +58,8 @@ def optimised(
     if solution.impossible or (on_cost and cost - (solution.bound or 0) <= SMALL_GAIN * cost):
         return solution, optimiser
     # The last few units may go to only some of a set of like sites.
-    start, space = (
-        replace(search, start=solution.allocation),
-        SearchSpace(problem, False, order_sizes),
-    )
-    untied = _Run(problem, evaluator, start, space, chooser)
+    start = replace(search, start=solution.allocation)
+    untied = _Run(problem, evaluator, start, SearchSpace(problem, False, order_sizes), chooser)
     other = untied.solve()
     assert other is not None
     if untied.rank >= tied.rank:
@@ -110,10 +107,11 @@ class _Run:
         self._levels = space.bounds[0] if search.start is None else space.levels_of(search.start)
         if isinstance(known, tuple) and recalled:
             self.optimiser = known[1]
-        elif not self._fit(
-            ample if search.start is None else space.allocation(self._levels, ample)
-        ):
-            return None
+        else:
+            with search.finishing():
+                around = ample if search.start is None else space.allocation(self._levels, ample)
+                if not self._fit(around):
+                    return None
         self.contract = Constraints.of(self.problem, space, self.optimiser.terms.link, ample)
         self.optimiser.begin(self.contract)
         self._scored: dict[Allocation, Evaluation] = {}

@@ -101,9 +101,10 @@ class PathKnapsack:
         column = np.full(len(self.rhs) + 1, len(rows))
         column[rows] = np.arange(len(rows))
         levels, losses, loads = table.levels[picks], table.losses[picks], np.zeros(count * width)
-        for term, (targets, factors) in enumerate(zip(self.targets, self.factors, strict=True)):
-            amounts = factors[steps] * (levels if term else losses)
-            loads += np.bincount(owners * width + column[targets[steps]], amounts, len(loads))
+        for term in range(len(self.targets)):
+            amounts = self.factors[term, steps] * (levels if term else losses)
+            cells = owners * width + column[self.targets[term, steps]]
+            loads += np.bincount(cells, amounts, len(loads))
         costs = self.unit_costs[steps] * levels
         if self.penalties is not None:
             costs += self.penalties[steps] * losses

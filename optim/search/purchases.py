@@ -64,7 +64,8 @@ def purchase_path(optimiser: Optimiser, answer: Allocation) -> PurchasePath:
         0,
     )
     for lower, upper in pairwise([least, *below[::-1], anchor, *above]):
-        steps += _purchases(optimiser, lower, upper)
+        with optimiser.search.finishing():
+            steps += _purchases(optimiser, lower, upper)
         rank = len(steps) - 1 if upper is anchor else rank
     return PurchasePath(space.allocation(table.levels_of(least), answer), tuple(steps), rank)
 

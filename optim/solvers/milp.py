@@ -74,7 +74,9 @@ class Milp:
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
         start, impossible = search.start, False
-        if start is None or not evaluator.evaluate(problem, start).feasible:
+        with search.finishing():
+            usable = start is not None and evaluator.evaluate(problem, start).feasible
+        if start is None or not usable:
             exactly = partial(choose_exactly, search=search, effort=LINEARISED)
             chooser = exactly if losses_of(problem, evaluator) is None else choose
             first = Greedy().solve(problem, evaluator, search, chooser)

@@ -8,7 +8,7 @@ import pytest
 from evaluators import evaluate, simulate
 from evaluators.interval import Interval
 from evaluators.steady import VariMetric
-from optim import Solution, solve
+from optim import Solution, frontier, solve
 from problems import Allocation, InputError, build
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, fleet
 
@@ -244,3 +244,18 @@ def test_a_problem_too_large_for_the_memory_opens_but_is_refused_before_any_work
     ):
         with pytest.raises(InputError, match="12 pairs of an item and a site.*more memory"):
             call()
+
+
+@pytest.mark.parametrize("call", [solve, frontier])
+@pytest.mark.parametrize("while_down", ["others", "none"])
+def test_a_stop_at_any_stage_gives_a_scored_plan(call, while_down):
+    problem, stages = fleet(sla=SURVIVAL, failures={"while_down": while_down}), []
+    call(problem, Interval(effort=0.01), jobs=1, progress=lambda stage, _: stages.append(stage))
+    for last in [*dict.fromkeys(stages)][:5]:
+
+        def interrupt(stage, done, last=last):
+            if stage == last and signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+                signal.raise_signal(signal.SIGINT)
+
+        found = call(problem, Interval(effort=0.01), jobs=1, progress=interrupt)
+        assert (found.solver if call is solve else found).stop_reason == "interrupted"
