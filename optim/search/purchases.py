@@ -20,6 +20,7 @@ from problems import Allocation
 BEYOND_GOAL = 0.1  # the path ends at this share of the loss that more stock could still remove
 HIGHEST_END = 0.01  # or at this loss above the least, if that is less
 SAMPLED_STRIDE = 0.5  # from one point's logarithm of the loss to the next
+LIMITED_STRIDE = 0.25  # upwards under site limits, where few purchases fit between two points
 STRIDES = 0.15, 0.4  # the least and the most without sampling
 CELLS_PER_STRIDE = 5_000  # items x sites, for each unit of that logarithm
 WORST_SAMPLED = 1.4  # a loss: below a chance of a quarter, no point is worth its samples
@@ -85,6 +86,8 @@ def _points(optimiser: Optimiser, anchor: Plan, least: Plan, direction: int) -> 
     end = max(min(BEYOND_GOAL * loss(anchor), HIGHEST_END), 1e-6)
     stride = float(np.clip(space.lowest.size / CELLS_PER_STRIDE, *STRIDES))
     stride = SAMPLED_STRIDE if sampled else stride
+    limited = bool(space.limits) and direction < 0 and not optimiser.tabulated
+    stride, patience = (LIMITED_STRIDE, 1) if limited else (stride, int(2 / stride) + 1)
     plan, aimed, idle = anchor, max(loss(anchor), 1e-6), 0
     for count in range(MOST_POINTS):
         optimiser.search.raise_if_cut_short()
@@ -92,7 +95,7 @@ def _points(optimiser: Optimiser, anchor: Plan, least: Plan, direction: int) -> 
         # Where the losses are large, even steps in their logarithm would skip most purchases.
         aimed *= np.exp(direction * stride * (1 if sampled else min(1, worst / aimed / 4)))
         finished = aimed >= (min(worst, WORST_SAMPLED) if sampled else worst)
-        if finished if direction > 0 else loss(plan) <= end or aimed < end / 4 or idle * stride > 2:
+        if finished if direction > 0 else loss(plan) <= end or aimed < end / 4 or idle >= patience:
             return
         found = _point(optimiser, unpaid.at(floors + room * aimed / room.max()), plan, direction)
         gains = direction * (plan.outlay - found.outlay) > 0 or space.by_rate
@@ -122,6 +125,9 @@ def _point(optimiser: Optimiser, constraints: Constraints, plan: Plan, direction
     found = (
         optimiser.step(linearisation) if sampled else optimiser.step_by_neighbours(linearisation)
     )
+    if rank_of(constraints, found)[OVERRUN] or (optimiser.space.limits and direction < 0):
+        # Close to what the limits allow, one step seldom finds the few plans that fit.
+        return optimiser.cheapest(constraints)
     if optimiser.space.limits or optimiser.space.by_rate:
         return found
     # No family's spend goes back along the path, though its units may move.

@@ -85,7 +85,7 @@ def test_survival():
 
 
 def test_a_survival_frontier_keeps_to_the_site_limits():
-    sla = {"measure": "survival", "availability": 0.9, "period": 8760, "probability": 0.6}
+    sla = {"measure": "survival", "availability": 0.99, "period": 8760, "probability": 0.6}
     items = [item | {"volume": 1 + index % 3} for index, item in enumerate(ITEMS[:6])]
     depot, ships = frigate_sites(2)
     problem = fleet(items=items, sites=[depot, ships | {"limits": {"volume": 4}}], sla=sla)
