@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evaluators import Evaluation
-from evaluators.evaluation import scoped_goals
+from evaluators.evaluation import ROUNDING, scoped_goals
 from evaluators.simulation import verify
 from evaluators.verdict import Verification
 from optim.interface import CutShort, Search
@@ -19,6 +19,7 @@ from problems.variants import with_goals
 MOST_ROUNDS = 5  # of solving again
 FACTORS = 0.2, 3.0  # the least and the most by which one round scales a goal's shortfall
 MARGIN = 0.6  # half-widths of the interval to spare, so that the next estimate is unlikely to miss
+WIDE_MARGIN = 2.0  # where the plan rests on the simulation alone, and its whole interval must pass
 OVERSHOOT = 0.25  # of the tolerance: less is not worth another round
 LOWEST_GOAL = 0.02
 
@@ -38,6 +39,17 @@ class _Shortfalls:
     modelled: Floats
     simulated: Floats
     doubt: Floats  # the half-width of the simulation's interval
+    tolerance: float
+
+    @property
+    def clearance(self) -> Floats:
+        """By how much an estimate must beat its goal: by its doubt, where it stands alone."""
+        apart = np.abs(self.modelled - self.simulated) > self.tolerance + self.doubt
+        return self.doubt * (apart | (self.modelled > self.allowed + ROUNDING))
+
+    @property
+    def short(self) -> bool:
+        return bool((self.simulated + self.clearance > self.allowed).any())
 
     @classmethod
     def of(cls, evaluation: Evaluation, simulation: Verification) -> "_Shortfalls":
@@ -45,7 +57,8 @@ class _Shortfalls:
         assert sla is not None
         values = scoped_goals(evaluation.problem), evaluation.achieved, [c.estimate for c in checks]
         allowed, modelled, simulated = np.abs(sla.perfect - np.array(values))
-        return cls(allowed, modelled, simulated, np.array([c.high - c.low for c in checks]) / 2)
+        doubt = np.array([c.high - c.low for c in checks]) / 2
+        return cls(allowed, modelled, simulated, doubt, simulation.tolerance)
 
 
 def verified(
@@ -70,7 +83,8 @@ def verified(
         last = Verified(entry, simulation, tuple(notes))
         if problem.objective.budget is not None or np.isnan(goals).all():
             break
-        short = not simulation.reaches_goals and not (exact and simulation.verdict == "confirmed")
+        short = _Shortfalls.of(entry.evaluation, simulation).short
+        short &= not (exact and simulation.verdict == "confirmed")
         if not short and (entry.evaluation.feasible or simulation.verdict == "confirmed"):
             passed.append(last)
         moved = _moved_goals(entry.evaluation, simulation, goals, short, relax=not exact)
@@ -91,7 +105,10 @@ def verified(
         solution = replace(found.solution, stop_reason="converged", bound=bound, impossible=False)
         entry, goals = Entry(found.name, solution, evaluation, entry.seconds + found.seconds), moved
     best = min(passed, key=lambda each: each.entry.evaluation.cost, default=last)
-    if not passed and not best.entry.evaluation.feasible:  # it does not meet the SLA either way
+    cleared = (
+        best.simulation and best.simulation.verdict == "confirmed" and best.simulation.reaches_goals
+    )
+    if not (cleared or best.entry.evaluation.feasible):  # it does not meet the SLA either way
         return Verified(min(first, best.entry, key=lambda each: rank(each.evaluation)))
     if reason := search.cut_short():
         solution = replace(best.entry.solution, stop_reason=reason)
@@ -117,11 +134,13 @@ def _moved_goals(
     """
     sla, found = evaluation.problem.sla, _Shortfalls.of(evaluation, simulation)
     assert sla is not None
-    asked, aim = np.abs(sla.perfect - goals), found.allowed - MARGIN * found.doubt
-    aim = np.maximum(aim, found.allowed / 2)
+    asked = np.abs(sla.perfect - goals)
     # Whole units leave a plan above its goal too. Only what the model misjudges can be won back.
     expected = found.simulated * np.maximum(asked / np.maximum(found.modelled, 1e-300), 1)
-    over = relax & (expected + found.doubt + OVERSHOOT * simulation.tolerance < found.allowed)
+    spare = found.allowed - expected - WIDE_MARGIN * found.doubt
+    over = relax & (spare > OVERSHOOT * simulation.tolerance)
+    aim = found.allowed - np.where(over | (found.clearance > 0), WIDE_MARGIN, MARGIN) * found.doubt
+    aim = np.maximum(aim, found.allowed / 2)
     vague = simulation.verdict == "inconclusive" and (found.doubt > found.allowed).all()
     if vague or not (short or over.any()):
         return None
@@ -139,10 +158,11 @@ def _note(
     assert sla is not None
     misses = np.nan_to_num(found.simulated - found.allowed)
     row = int(misses.argmax() if short else (sla.sign * (goals - before)).argmin())
-    check = simulation.binding[row]
+    check, standing = simulation.binding[row], "short of" if misses[row] > 0 else "too close to"
+    standing = standing if short else "well beyond"
     return (
         f"Simulation put the {sla.measure} of a plan costing {evaluation.cost:,.10g} at "
-        f"{check.estimate:.5g}, {'short of' if short else 'well beyond'} {check.goal:.5g}. The "
+        f"{check.estimate:.5g}, {standing} {check.goal:.5g}. The "
         f"model's goal was {'tightened' if short else 'relaxed'} to {goals[row]:.5g} and the "
         "problem solved again."
     )
