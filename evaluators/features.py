@@ -36,6 +36,8 @@ class Feature(Enum):
     COST_RATE = 'cost = "rate"'
     BANDS = "penalty and bonus bands"
     POOLED = 'scope = "pooled"'
+    UNCERTAIN_RATES = "uncertain failure rates"
+    COMMON_FACTOR = "an uncertain factor common to all rates"
 
 
 def features_of(problem: Problem, allocation: Allocation | None = None) -> list[Feature]:
@@ -71,6 +73,8 @@ def features_of(problem: Problem, allocation: Allocation | None = None) -> list[
         Feature.ALL_FAIL: problem.while_down == "all",
         Feature.COST_RATE: problem.objective.cost == "rate",
         Feature.BANDS: bool(problem.objective.bands),
+        Feature.UNCERTAIN_RATES: column("rate_cv").any(),
+        Feature.COMMON_FACTOR: problem.common_cv > 0,
         Feature.POOLED: problem.sla is not None and problem.sla.scope == "pooled",
     }
     return [feature for feature, present in used.items() if present]

@@ -45,6 +45,9 @@ class Item:
     arrival_shape: int = 1  # Erlang phases between a site's failures; 1 is Poisson
     extra: FrozenMap[float] = FrozenMap()  # columns that site limits name, such as volume
     description: str = ""  # for people to read; no model uses it
+    # The true rate is `failure_rate` times a gamma factor of mean 1 and this coefficient of
+    # variation. One draw holds for all sites and all time.
+    rate_cv: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

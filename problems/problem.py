@@ -46,6 +46,7 @@ class Problem:
     damage: tuple[Damage, ...] = ()
     source: str = field(default="", compare=False)  # the file, for error messages
     warnings: tuple[str, ...] = field(default=(), compare=False)
+    common_cv: float = 0.0  # of a further gamma factor of mean 1 on every item's rate
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickling would expand the cached broadcast views to their full size.
