@@ -1,0 +1,63 @@
+"""Quadrature over an uncertain failure rate."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaincc, gammainccinv, ndtr
+
+from problems.arrays import Floats, read_only
+
+LEAST_CV = 1e-4  # below it a factor is taken as certain: its variance is under 1e-8
+_NEWTON_STEPS = 6  # from a power within a third of the root, to rounding error
+
+
+def gamma_nodes(cv: float | Floats, count: int = 11) -> tuple[Floats, Floats]:
+    """Rising factors and their weights, for a gamma factor of mean 1 and this cv.
+
+    A factor that is certain has one node. An array of cvs gives arrays [..., count], in which all
+    the nodes of a certain factor are 1. The results are read-only.
+
+    The range is cut into strata, evenly in the normal score of the gamma distribution weighted by
+    demand, and further up than down, since high rates cause the shortages. A stratum's weight is
+    its probability, so a step is missed by no more than one weight. Its node is its mean, raised
+    to the power that restores the variance within the strata (Sheppard's correction). Mean and
+    variance are then exact, and smooth integrands converge as under the trapezoid rule.
+    """
+    if np.ndim(cv) == 0:
+        return _of_one(float(cv), count)
+    distinct, inverse = np.unique(cv, return_inverse=True)
+    factors, weights = _strata(distinct.astype(float), count)
+    shape = (*np.shape(cv), count)
+    return read_only(factors[inverse].reshape(shape)), read_only(weights[inverse].reshape(shape))
+
+
+@lru_cache(maxsize=4096)
+def _of_one(cv: float, count: int) -> tuple[Floats, Floats]:
+    factors, weights = _strata(np.array([cv]), count if cv >= LEAST_CV else 1)
+    return read_only(factors[0]), read_only(weights[0])
+
+
+def _strata(cvs: Floats, count: int) -> tuple[Floats, Floats]:
+    """Factors and weights, [cv, node]."""
+    if count == 1:
+        return np.ones((len(cvs), 1)), np.ones((len(cvs), 1))
+    shape = np.maximum(cvs, LEAST_CV)[:, None] ** -2.0
+    # More nodes go both further out and closer together, until under 1e-7 of the demand is beyond.
+    width = math.sqrt(count - 2)
+    scores = np.linspace(-min(0.6 * width, 3.0), min(1.1 * width, 5.5), count - 1)
+    demand_above = ndtr(-scores)
+    chance_above = gammaincc(shape, gammainccinv(shape + 1, demand_above))
+    weights = -np.diff(chance_above, prepend=1.0, append=0.0)
+    logs = np.log(-np.diff(demand_above, prepend=1.0, append=0.0) / weights)
+
+    power = np.ones_like(shape)
+    for _ in range(_NEWTON_STEPS):  # on log(E[x^2p] / E[x^p]^2) = log(1 + cv^2)
+        once, twice = (weights * np.exp(order * power * logs) for order in (1, 2))
+        first, second = once.sum(axis=1, keepdims=True), twice.sum(axis=1, keepdims=True)
+        slope = 2 * ((twice / second - once / first) * logs).sum(axis=1, keepdims=True)
+        power -= (np.log(second / first**2) - np.log1p(1 / shape)) / slope
+    factors = np.exp(power * logs)
+    factors /= (weights * factors).sum(axis=1, keepdims=True)
+    factors[cvs < LEAST_CV] = 1.0
+    return factors, weights
