@@ -50,6 +50,7 @@ class Traffic:
     """Rates are per unit of time at peak utilisation; arrays are [item, site] or [site]."""
 
     transient: bool
+    uncertain: bool  # whether the true rates may differ from the stated ones
     period: float
     echelons: int
     peak_use: Floats
@@ -59,6 +60,7 @@ class Traffic:
     ticks: Floats  # failures, times their Erlang phases
     scrapped: Floats  # [item]
     load: Floats  # [site]: servers kept busy
+    load_cv: Floats  # [site]: of that load, over the possible rates
     job_time: Floats  # [site]: mean repair time of the job that a busy server has
     delays: Floats  # [item]: mean time of its slowest way back to a system, queues aside
     bounded: bool  # whether no repair, shipment or fitting has an exponential time
@@ -110,6 +112,7 @@ def traffic_of(problem: Problem) -> Traffic:
     changes += [event.time for event in problem.damage]
     return Traffic(
         transient=bool(changes) or bool(problem.sla and problem.sla.promise.from_full_start),
+        uncertain=bool(problem.common_cv or column("rate_cv").any()),
         period=stated or _default_period(problem, changes, delays.max(), demand.sum()),
         echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
         peak_use=peak_use,
@@ -119,6 +122,7 @@ def traffic_of(problem: Problem) -> Traffic:
         ticks=ticks,
         scrapped=scrapped,
         load=load,
+        load_cv=_load_cv(problem, work.sum(axis=0)),
         job_time=(work * times).sum(axis=(0, 1)) / np.where(load > 0, load, 1),
         delays=delays,
         bounded=not any(exponential),
@@ -127,6 +131,18 @@ def traffic_of(problem: Problem) -> Traffic:
         most_apart=int(batches.lengths[batches.kind[apart]].max(initial=1)),
         event_rate=sum([ticks.sum(), (jobs / repaired[:, None]).sum(), *arrivals, fittings]),
     )
+
+
+def _load_cv(problem: Problem, work: Floats) -> Floats:
+    """From each item's load, [item, site]. A family counts as one item, with its largest cv."""
+    cvs, variance = problem.column("rate_cv")[:, 0], np.zeros(len(problem.sites))
+    if cvs.any():
+        members = np.concatenate(problem.families)
+        starts = np.cumsum([0, *map(len, problem.families[:-1])])
+        largest = np.maximum.reduceat(cvs[members], starts)
+        variance = largest**2 @ np.add.reduceat(work[members], starts) ** 2
+    own = variance / np.maximum(work.sum(axis=0) ** 2, 1e-300)
+    return np.sqrt((1 + own) * (1 + problem.common_cv**2) - 1)
 
 
 def _units_per_ticket(problem: Problem, demand: Floats, sizes: Floats) -> list[Floats]:

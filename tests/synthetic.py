@@ -1,5 +1,6 @@
 """Seeded synthetic parts lists and networks, which the benchmarks use too."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,3 +46,14 @@ def unlike_bases(count: int, parents: tuple[str, ...] = ("depot",)) -> list[dict
 def two_echelons(items: int, bases: int) -> Problem:
     sites = [{"name": "depot"}, *unlike_bases(bases)]
     return build(items=synthetic_items(items), sites=sites, sla=AVAILABILITY)
+
+
+def with_uncertainty(problem, rate_cv=0.0, common_cv=0.0):
+    """With one cv for all items or one for each, but none for a sub-assembly."""
+    parts = {link.item for link in problem.subassemblies}
+    cvs = np.broadcast_to(rate_cv, len(problem.items)).tolist()
+    items = tuple(
+        item if item.name in parts else replace(item, rate_cv=float(cv))
+        for item, cv in zip(problem.items, cvs, strict=True)
+    )
+    return replace(problem, items=items, common_cv=common_cv)

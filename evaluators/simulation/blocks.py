@@ -1,21 +1,41 @@
 """Runs the kernel. A block is one steady-state replication, or many runs through a mission.
 
+Under uncertain rates it is many short replications, each with rates of its own.
 Blocks are independent, and each is fixed by the seed and its number, whichever thread runs it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from evaluators.simulation.draws import draw_factors, draws_at_once, periods_per_draw
 from evaluators.simulation.network import Network, too_large
-from evaluators.simulation.records import AMPLE, CLOCK, SHELF, SYSTEM, TICKET, TOTALS, World
-from evaluators.simulation.start import FirstPositions, relaxation_time, warm_up_times
+from evaluators.simulation.records import (
+    AMPLE,
+    CLOCK,
+    PROGRESS,
+    SHELF,
+    SYSTEM,
+    TICKET,
+    TOTALS,
+    Draws,
+    World,
+)
+from evaluators.simulation.start import (
+    FirstPositions,
+    delays_to_settle,
+    relaxation_time,
+    warm_up_times,
+)
 from evaluators.stopping import SLICE, raise_if_cut_short
 from problems import Allocation
 from problems.arrays import Floats
 
 LONGEST_WARM_UP = 2e7  # events in each replication
+DRAW_WARM_UP = 10  # at most, in lengths of the draw's periods
+DRAW_BYTES = 64  # for each item and draw, while the factors are made
 MOST_TICKETS = 10_000_000  # 400 MB
 MOST_BUCKETS = 1 << 24
 SITE_TALLIES = ("total_down", "short_time", "squares")
@@ -27,6 +47,7 @@ class Block:
 
     periods: int
     events: int
+    draws: int  # of the rates; 0 if they are known
     cells: Floats  # [item, site, field of TOTALS]
     sites: Floats  # [site, one of SITE_TALLIES]
     missed: Floats  # [site, level]: periods below the level
@@ -41,11 +62,19 @@ class Runner:
         problem, traffic = network.problem, network.traffic
         self._shelves = np.zeros(problem.shape, SHELF)
         self.relaxation = self.warm_up = self.full_warm_up = 0.0
+        self.periods_per_draw = 1
         if not traffic.transient and traffic.event_rate > 0:
-            self.relaxation = relaxation_time(network, allocation)
+            shops = allocation.repair_servers
+            self.relaxation = relaxation_time(network, shops, allocation.stock.sum())
             needed = warm_up_times(network, allocation, self.relaxation)
             self.full_warm_up = float(needed.max())
             self.warm_up = min(self.full_warm_up, LONGEST_WARM_UP / traffic.event_rate)
+            if traffic.uncertain:
+                # Whatever the stock, so that all plans meet the same draws.
+                usual = delays_to_settle(network) * relaxation_time(network, shops, 0)
+                self.periods_per_draw = periods_per_draw(network, usual / traffic.period)
+                longest = DRAW_WARM_UP * self.periods_per_draw * traffic.period
+                self.warm_up = min(self.warm_up, longest)
             self._shelves["wakes"] = (self.warm_up - needed)[:, None]
         self._first_positions = None if traffic.transient else FirstPositions(network, allocation)
         self._shelves["stock"] = allocation.stock
@@ -69,6 +98,8 @@ class Runner:
         network, systems = self.network, int(self._sites["systems"][-1])
         counts = network.positions + systems * len(network.problem.items) + self._buckets
         cells = len(network.routes) * (SHELF.itemsize + TOTALS.itemsize)
+        if network.traffic.uncertain:
+            cells += cells + DRAW_BYTES * draws_at_once(network) * len(network.problem.items)
         return 4 * counts + cells + systems * SYSTEM.itemsize + self._tickets * TICKET.itemsize
 
     def _more_tickets(self, needed: int) -> int:
@@ -84,42 +115,95 @@ class Runner:
         check: Callable[[int], None] = lambda events: raise_if_cut_short(),
     ) -> Block:
         """Simulate a block. `check` is told the events so far now and then, and may raise."""
-        from evaluators.simulation.kernel.loop import FINISHED, OUT_OF_TICKETS, run
-
         check(0)
-        world, period = self._world(), float(self.network.traffic.period)
-
-        def simulate(key: np.uint64, fresh: bool, runs: int, periods: int, period: float) -> None:
-            nonlocal world
-            while (state := run(world, key, fresh, runs, periods, period, SLICE)) != FINISHED:
-                check(int(world.clock["events"]))
-                if state == OUT_OF_TICKETS:
-                    tickets = np.zeros(self._more_tickets(len(world.tickets)), TICKET)
-                    tickets.view(np.uint8)[: world.tickets.nbytes] = world.tickets.view(np.uint8)
-                    world = world._replace(tickets=tickets)
-
         random = np.random.default_rng([self.seed % 2**64, number])
-        # The periods have a key of their own, so they meet the same failures after any warm-up.
-        warm_up_key, key = random.integers(2**64, size=2, dtype=np.uint64)
-        if self._first_positions is None:
-            simulate(key, True, periods, 1, period)
+        if self.network.traffic.uncertain:
+            draws = max(round(periods / self.periods_per_draw), 1)
+            world = self._at_drawn_rates(random, periods, draws, check)
         else:
-            top_shelves = world.shelves[:: len(self.network.problem.sites)]
-            top_shelves["first_shortfall"] = self._first_positions.draw(random)
-            warm_up = float(self.warm_up)
-            simulate(warm_up_key, True, 1, int(warm_up > 0), warm_up)
-            world.totals.view(float)[:] = world.histogram[:] = 0
-            for name in SITE_TALLIES:
-                world.sites[name] = 0
-            simulate(key, False, 1, periods, period)
+            draws, world = 0, self._at_known_rates(random, periods, check)
         return Block(
             periods,
             int(world.clock["events"]),
+            draws,
             world.totals.view(float).reshape(*self.network.problem.shape, -1),
             np.column_stack([world.sites[name] for name in SITE_TALLIES]),
             world.histogram[:, :-1].cumsum(axis=1),
             world.steps[:, :-1].cumsum(axis=1),
         )
+
+    def _at_known_rates(
+        self, random: np.random.Generator, periods: int, check: Callable[[int], None]
+    ) -> World:
+        from evaluators.simulation.kernel.loop import run
+
+        world, period = self._world(), float(self.network.traffic.period)
+        # The periods have a key of their own, so they meet the same failures after any warm-up.
+        warm_up_key, key = random.integers(2**64, size=2, dtype=np.uint64)
+        if self._first_positions is None:
+            return self._finish(run, world, (key, True, periods, 1, period), check)
+        top_shelves = world.shelves[:: len(self.network.problem.sites)]
+        top_shelves["first_shortfall"] = self._first_positions.draw(random, 1)[0]
+        warm_up = float(self.warm_up)
+        world = self._finish(run, world, (warm_up_key, True, 1, int(warm_up > 0), warm_up), check)
+        world.totals.view(float)[:] = world.histogram[:] = 0
+        for name in SITE_TALLIES:
+            world.sites[name] = 0
+        return self._finish(run, world, (key, False, 1, periods, period), check)
+
+    def _at_drawn_rates(
+        self, random: np.random.Generator, periods: int, count: int, check: Callable[[int], None]
+    ) -> World:
+        from evaluators.simulation.kernel.draws import run_draws
+
+        network = self.network
+        world = self._world()._replace(rules=network.rules.copy(), sources=network.sources.copy())
+        totals, histogram = np.zeros(len(world.totals), TOTALS), np.zeros_like(world.histogram)
+
+        def kernel(world: World, *arguments: Any) -> int:
+            return run_draws(world, world._replace(totals=totals, histogram=histogram), *arguments)
+
+        times = float(self.warm_up), float(network.traffic.period)
+        for draws in self._draws(random, periods, count):
+            check(int(world.clock["events"]))
+            world = self._finish(kernel, world, (draws, *times), check)
+        return world
+
+    def _draws(self, random: np.random.Generator, periods: int, count: int) -> Iterator[Draws]:
+        """The block's draws, in lots that are small enough to hold."""
+        network, positions = self.network, self._first_positions
+        lots = -(-count // draws_at_once(network))
+        for lot in range(lots):
+            numbers = np.arange(lot, count, lots)
+            size = len(numbers)
+            yield Draws(
+                network.rules,
+                network.traffic.ticks.ravel()[network.sources["cell"]],
+                draw_factors(network, random, size, self.periods_per_draw),
+                positions.draw(random, size) if positions else np.zeros((size, 0), np.int64),
+                random.integers(2**64, size=(size, 2), dtype=np.uint64),
+                periods // count + (numbers < periods % count),
+                np.zeros(1, PROGRESS)[0],
+                self._sites.copy(),
+            )
+
+    def _finish(
+        self,
+        kernel: Callable[..., int],
+        world: World,
+        arguments: tuple[Any, ...],
+        check: Callable[[int], None],
+    ) -> World:
+        """Call a kernel until it is done. The world returned may have more tickets."""
+        from evaluators.simulation.kernel.loop import FINISHED, OUT_OF_TICKETS
+
+        while (state := kernel(world, *arguments, SLICE)) != FINISHED:
+            check(int(world.clock["events"]))
+            if state == OUT_OF_TICKETS:
+                tickets = np.zeros(self._more_tickets(len(world.tickets)), TICKET)
+                tickets.view(np.uint8)[: world.tickets.nbytes] = world.tickets.view(np.uint8)
+                world = world._replace(tickets=tickets)
+        return world
 
     def _world(self) -> World:
         network, rows = self.network, len(self._sites)

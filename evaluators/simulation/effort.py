@@ -9,6 +9,7 @@ from collections.abc import Callable
 from numbers import Integral
 
 from evaluators.simulation.blocks import Block
+from evaluators.simulation.draws import periods_per_draw, setup_work
 from evaluators.simulation.network import Network
 from evaluators.simulation.start import delays_to_settle
 from evaluators.simulation.tally import Tally
@@ -19,19 +20,23 @@ from problems.errors import Fault
 FEWEST_BLOCKS, MOST_BLOCKS = 10, 32
 SMALLEST_BLOCK = 50_000  # events; below this the setting up shows
 WORK_PER_WARM_UP = 4
+DRAWS_PER_BLOCK = 200  # the strata of fewer leave much of the rates' variance
 MOST_WORK = 2e10  # events, unless the periods are given: over half an hour on one core
 LEAST_BLOCK = 1e6  # events that each of the first blocks may take in spite of `should_stop`
 MEMORY = 2**29  # for the blocks that run or wait to be tallied
 
 
 def period_work(network: Network) -> float:
-    """The events in one period, with its bookkeeping counted as events too."""
+    """The events in one period, with its bookkeeping and its share of a draw as events too."""
     problem, traffic, incidents = network.problem, network.traffic, network.incidents
     work = traffic.event_rate * traffic.period + 1 + len(problem.sites) / 8
     if traffic.transient:
         resets = len(network.routes) / 4 + network.positions / 100
         hits = incidents["hit"] @ (incidents["breaks_to"] - incidents["breaks_from"]).clip(max=3)
         work += resets + len(incidents) + hits * (traffic.echelons + 1) + incidents["lost"].sum()
+    if traffic.uncertain:
+        warm_up = _warm_up_periods(network)
+        work += (warm_up * work + setup_work(network)) / periods_per_draw(network, warm_up)
     return float(work)
 
 
@@ -63,6 +68,9 @@ def block_sizes(network: Network, periods: int) -> list[int]:
     affordable = periods * period_work(network) / SMALLEST_BLOCK
     if any(site.repair_servers for site in network.problem.sites):
         affordable = 0  # the warm-up may be long, and depends on the allocation
+    elif network.traffic.uncertain:
+        draws = periods / periods_per_draw(network, _warm_up_periods(network))
+        affordable = min(affordable, draws / DRAWS_PER_BLOCK)
     elif warm_up := _warm_up_periods(network):
         affordable = min(affordable, periods / (WORK_PER_WARM_UP * warm_up))
     count = min(max(int(min(affordable, MOST_BLOCKS)), FEWEST_BLOCKS), periods)

@@ -78,10 +78,14 @@ INCIDENT = _record(floats="time pace", ints="site hit lost multiple breaks_from 
 TICKET = _record(
     floats="time work", keys="key", ints="kind system units", indices="next cell position"
 )
+PROGRESS = _record(counts="draw stage")
 
 
 class World(NamedTuple):
-    """One replication. The first group of fields is shared between threads and never written."""
+    """One replication. The first group of fields is shared between threads and never written.
+
+    A replication that draws its rates has `rules` and `sources` of its own.
+    """
 
     rules: Record
     routes: Records  # [cell]
@@ -103,3 +107,16 @@ class World(NamedTuple):
     occupied: Ints  # a bit for each bucket
     histogram: Floats  # [site, level]: periods for which this is the lowest level not reached
     steps: Floats  # [site, time]: changes in the number of systems down, up to that time
+
+
+class Draws(NamedTuple):
+    """Draws of the failure rates, for one world to go through in turn."""
+
+    stated: Record  # the rules at the stated rates
+    rates: Floats  # [source], as stated
+    factors: Floats  # [draw, item]
+    shortfalls: Ints  # [draw, item]: of the first inventory positions
+    keys: NDArray[np.uint64]  # [draw, 2]: of the periods, and of the warm-up
+    periods: Ints  # [draw]
+    progress: Record
+    sites: Records  # holds the sites' tallies during a warm-up

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,25 +15,28 @@ from problems.errors import Fault
 from problems.limits import MOST_BATCH
 
 RELAXATIONS = 7  # the empty start then weighs e^-7, about 0.001
+NEARLY_FULL = 0.9  # the highest load of a shop that a warm-up allows for in drawn rates
 TABULATED = 4096  # depths below S at least, by when small batches have spread evenly
 
 
-def relaxation_time(network: Network, allocation: Allocation) -> float:
+def relaxation_time(network: Network, shops: Mapping[str, int], spares: int) -> float:
     """Roughly how long the network takes to forget its state, queues for servers included.
 
     It is the longest delay plus, for the slowest shop, E[B^2] / E[B] / (c mu (1 - sqrt(rho))^2):
-    the relaxation time of an M/M/c queue at load rho, stretched for batches of size B.
+    the relaxation time of an M/M/c queue at load rho, stretched for batches of size B. An uncertain
+    load is taken three standard deviations high.
     """
     problem, traffic = network.problem, network.traffic
-    units = float(allocation.stock.sum() + network.positions)
+    units = float(spares + network.positions)
     room = math.inf if problem.while_down == "all" else units
     burst = 1 + traffic.batches.moments[:, 1].max()
     slowest = 0.0
-    for name, servers in allocation.repair_servers.items():
+    for name, servers in shops.items():
         site = problem.site_index[name]
         load = traffic.load[site] / servers
         if room == math.inf and load >= 1 - 1e-12:
             raise _unstable(network, name, servers)
+        load = max(load, min(load * (1 + 3 * traffic.load_cv[site]), NEARLY_FULL))
         # A queue that can hold only so many settles sooner, but if overloaded it must first fill.
         gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
         filling = min(room / (load - 1), room**2) / RELAXATIONS if load > 1 else 0.0
@@ -60,12 +63,12 @@ def delays_to_settle(network: Network) -> float:
     """The shortest warm-up, in delays.
 
     If demand goes on regardless and all times are bounded, the state depends only on the demand of
-    the last delay. That saves most of the warm-up on a lumpy list of bought parts. Unit demand does
-    without the saving, so that a stored run's seed still gives its figures.
+    the last delay. That saves most of the warm-up on a lumpy list of bought parts. Unit demand at
+    known rates does without the saving, so that a stored run's seed still gives its figures.
     """
     problem, traffic = network.problem, network.traffic
     forgets = traffic.bounded and problem.while_down == "all" and _items_are_independent(problem)
-    if forgets and traffic.batches.kind.any():
+    if forgets and (traffic.batches.kind.any() or traffic.uncertain):
         return 1 + float(network.rules["ship_spread"])
     return RELAXATIONS
 
@@ -104,11 +107,12 @@ class FirstPositions:
             drops = _scrapped_together(network, item)
             self.depths[item] = Depths(drops, int(self.lots[item]), network.rules["whole_lots"])
 
-    def draw(self, random: np.random.Generator) -> Ints:
-        draws = random.random(len(self.lots))
+    def draw(self, random: np.random.Generator, starts: int) -> Ints:
+        """[start, item]."""
+        draws = random.random((starts, len(self.lots)))
         shortfalls = (draws * self.lots).astype(np.int64)
         for item, depths in self.depths.items():
-            shortfalls[item] = depths.quantile(draws[item])
+            shortfalls[:, item] = list(map(depths.quantile, draws[:, item]))
         return np.minimum(shortfalls, self.most)
 
 

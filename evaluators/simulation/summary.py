@@ -10,6 +10,7 @@ from evaluators.simulation.tally import Tally
 from problems.arrays import Floats
 
 NAME = "simulation"
+RARE_OVERLOAD = 0.001  # a share of draws that is too small to mention
 
 
 def as_service(shortfall: Estimate, risk: float = RISK) -> tuple[Floats, Floats, Floats]:
@@ -63,6 +64,9 @@ def _notes(tally: Tally, stopped: bool) -> tuple[str, ...]:
     unit = tally.network.problem.time_unit
     start = "each from a full start" if traffic.transient else "in steady state"
     notes = [f"Simulated {tally.periods:,} periods of {traffic.period:,.6g} {unit}, {start}."]
+    if traffic.uncertain:
+        notes.append(f"The failure rates were drawn {tally.draws:,} times.")
+        notes += _overloads(tally)
     if runner.warm_up < runner.full_warm_up:
         notes.append(
             f"The network settles slowly, and the warm-up was cut to {runner.warm_up:,.0f} {unit}"
@@ -71,3 +75,22 @@ def _notes(tally: Tally, stopped: bool) -> tuple[str, ...]:
     if stopped:
         notes.append("The simulation was stopped early, so its intervals are wider than usual.")
     return tuple(notes)
+
+
+def _overloads(tally: Tally) -> list[str]:
+    """The shops that high rates may overload, with each load taken as gamma."""
+    from scipy.special import gammaincc
+
+    network, notes = tally.network, []
+    for name, servers in tally.runner.allocation.repair_servers.items():
+        site = network.problem.site_index[name]
+        load, cv = network.traffic.load[site], network.traffic.load_cv[site]
+        if network.traffic.transient or not 0 < load < servers or not cv:
+            continue
+        if (chance := gammaincc(cv**-2, servers / load * cv**-2)) > RARE_OVERLOAD:
+            notes.append(
+                f"The true rates overload the repair shop at {name} with a chance of about"
+                f" {chance:.1%}. Its queue may then grow for longer than is simulated, so service"
+                " may be overstated."
+            )
+    return notes

@@ -47,7 +47,7 @@ class Tally:
             for name, price in CHARGES.items()
             if problem.column(price).any()
         }
-        self.events = 0
+        self.events = self.draws = 0
         self._series: dict[str, list[Any]] = defaultdict(list)
         # Too many to keep by block: the sums of y, y^2 and y x periods, as [row, item, field].
         shape = len(self._first), len(problem.items)
@@ -78,6 +78,7 @@ class Tally:
         self._squares += means * means
         self._crossed += means * block.periods
         self.events += block.events
+        self.draws += block.draws
         units = cells.sum(axis=1)
         self._series["periods"].append(block.periods)
         self._series["units"].append(np.vstack([units, self._sizes @ units]))
@@ -91,6 +92,8 @@ class Tally:
     def _looks(self, span: float) -> float:
         """How many stretches of this length, far enough apart to be independent, were seen."""
         traffic = self.network.traffic
+        if traffic.uncertain:  # the periods of one draw are alike
+            return self.draws
         if traffic.transient:
             return self.periods
         spacing = span + self.runner.relaxation

@@ -96,7 +96,8 @@ def verify(
             break
         most = periods_for(network, LARGE_FLEET_CAP)
         undecided = findings.verdict == "inconclusive" and most >= FEWEST_USEFUL
-        useful = min(2 * tally.periods, USEFUL_PERIODS, most)
+        # Periods that share their rates tell little more than one of them does.
+        useful = min(2 * tally.periods, USEFUL_PERIODS * tally.runner.periods_per_draw, most)
         target = _next_target(tally, findings.growth(), max(cap, useful) if undecided else cap)
         if target == tally.periods:
             break
