@@ -12,15 +12,22 @@ from problems.problem import Problem
 from problems.schema.coherence import check_coherence, with_bought_items
 from problems.schema.damage import read_damage, read_damage_types
 from problems.schema.defaults import Defaults, read_defaults
-from problems.schema.demand import with_estimated_rates
-from problems.schema.items import COLUMNS, SITE_COLUMNS, make_items, named_entries
+from problems.schema.fitting import with_history
+from problems.schema.items import (
+    COLUMNS,
+    SITE_COLUMNS,
+    UNCERTAINTY_COLUMNS,
+    make_items,
+    named_entries,
+)
 from problems.schema.overrides import make_overrides, read_overrides, settle_required
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import KEYS as SITE_KEYS
 from problems.schema.sites import make_sites, read_sites, site_members
 from problems.schema.structure import read_subassemblies, read_system_types
 from problems.schema.terms import BAND_KEYS, OBJECTIVE_KEYS, SLA_KEYS, read_objective, read_sla
-from problems.schema.values import AMOUNT, SHARE, Reader, as_given, choice, is_list, label, text
+from problems.schema.uncertainty import prefer_evidence, with_evidence
+from problems.schema.values import AMOUNT, CV, SHARE, Reader, as_given, choice, is_list, label, text
 from problems.units import HOURS, unit_named
 
 if TYPE_CHECKING:
@@ -39,6 +46,7 @@ SETTINGS: dict[str, dict[str, tuple[str, Reader]]] = {
         "while_down": ("while_down", choice("others", "none", "all")),
         "inspection": ("inspection", choice("batch", "unit")),
         "streams": ("streams", choice("dependent", "independent")),
+        "common_cv": ("common_cv", CV),
     },
     "ordering": {"policy": ("order_policy", choice("sS", "snQ"))},
 }
@@ -82,9 +90,10 @@ def _homes() -> dict[str, str]:
         "under [[objective.bands]]": BAND_KEYS,
         "under [[sites]]": SITE_KEYS,
         "to the items, [defaults] or [[overrides]]": SITE_COLUMNS,
+        "to the items or [defaults]": UNCERTAINTY_COLUMNS,
         "under [columns]": {"ignore": None},
         "under [history]": dict.fromkeys(
-            ("first", "last", "operating_time", "blank", "batches", "returns", "log")
+            ("first", "last", "operating_time", "blank", "batches", "returns", "log", "fit")
         ),
         "into items = { file = ... }": dict.fromkeys(
             ("sheet", "encoding", "separator", "decimal", "header_row", "first_row", "last_row")
@@ -141,6 +150,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
             findings.raise_faults()
         layouts["log"] = read_log(reading, history, entries, site_members(sites))
     defaults.fill(entries, inside)
+    prefer_evidence(entries)
     items = make_items(entries, inside, extras)
     _check_size(findings, len(items), len(sites))
     if not (items and sites and sites_are_sound):
@@ -171,7 +181,8 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
     if "while_down" not in settings and any("history" in row.values for row in entries.values()):
         # Recorded demand is what arose while systems were down too: it must not be thinned again.
         problem = replace(problem, while_down="all")
-    problem = with_estimated_rates(problem, entries)
+    problem = with_evidence(problem, {n: e for n, e in entries.items() if n not in inside})
+    problem = with_history(problem, entries, history.values.get("fit", "pooled"))
     problem = with_bought_items(problem, entries)
     check_coherence(problem, entries, findings)
     findings.raise_faults()

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from graphlib import TopologicalSorter
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from problems.arrays import Floats, FrozenMap, Ints, read_only
 from problems.contract import SLA, Objective
 from problems.errors import Fault, InputError, suggestion
 from problems.fleet import Damage, DamageType, Item, Override, Site, Subassembly, SystemType
+
+if TYPE_CHECKING:
+    from problems.schema.demand import History
 
 UNIFORM_SPREAD = 0.1  # default half-width of uniform shipping, as in Al Hanbali's section 5.2
 _NUMERIC = [entry.name for entry in fields(Item) if entry.type in (int, float)]
@@ -47,6 +50,7 @@ class Problem:
     source: str = field(default="", compare=False)  # the file, for error messages
     warnings: tuple[str, ...] = field(default=(), compare=False)
     common_cv: float = 0.0  # of a further gamma factor of mean 1 on every item's rate
+    history: "History | None" = field(default=None, compare=False)  # kept for a back-test
 
     def __getstate__(self) -> dict[str, Any]:
         # Pickling would expand the cached broadcast views to their full size.

@@ -35,6 +35,8 @@ def to_dict(problem: Problem) -> dict[str, Any]:
         keys["sla"] = _stated(asdict(problem.sla))
     for heading, settings in SETTINGS.items():
         keys[heading] = {key: getattr(problem, field) for key, (field, _) in settings.items()}
+    if not problem.common_cv:  # released sweeps and journals hold digests of keys without it
+        del keys["failures"]["common_cv"]
     lists = {
         "overrides": [
             {"item": each.item, "site": each.site, **_plain(each.values)}

@@ -31,6 +31,7 @@ def show_inspection(problem: Problem, document: dict[str, Any]) -> None:
         _show_layout(layout)
     keys = to_dict(replace(problem, items=problem.items[:FIRST_ITEMS], overrides=()))
     _show_items(keys["items"], problem.time_unit)
+    _show_uncertainty(problem)
     _show_sites(keys["sites"])
     heading("Models that cover it, most accurate first")
     say(f"  {', '.join(document['models']) or 'none'}")
@@ -78,6 +79,17 @@ def _show_items(items: list[dict[str, Any]], time_unit: str) -> None:
             item["batch_mean"] = sum(n * p for n, p in enumerate(item.pop("batch_sizes"), 1))
     heading(f"The first items, with times in {time_unit}")
     _show_entries(items)
+
+
+def _show_uncertainty(problem: Problem) -> None:
+    if history := problem.history:
+        fitted, periods = counted(len(history.demands), "item"), counted(history.periods, "period")
+        say(f"  The {history.fit} fit of {periods} gives the rates of {fitted}.")
+    if cvs := [item.rate_cv for item in problem.items if item.rate_cv]:
+        spread = " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
+        say(f"  The rate is uncertain for {counted(len(cvs), 'item')}, with a rate_cv of {spread}.")
+    if problem.common_cv:
+        say(f"  All rates share an uncertain factor, with a common_cv of {problem.common_cv:g}.")
 
 
 def _show_sites(sites: list[dict[str, Any]]) -> None:

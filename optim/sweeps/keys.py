@@ -16,6 +16,7 @@ from problems.schema.terms import OBJECTIVE_KEYS, SLA_KEYS
 SCALE = "scale."
 # Two ways to state one fact: setting either drops the other.
 RIVALS = {"mtbf": "failure_rate", "batch_mean": "batch_sizes", "required": "redundant"}
+RIVALS |= {"rate_cv": "error_factor"}
 RIVALS |= {second: first for first, second in RIVALS.items()}
 NAMING_KEYS = ("name", "group", "item", "site")
 # These say how files are read, and a case reads none: what it read would escape the digest.
@@ -81,6 +82,8 @@ def _set_all(document: Table, values: Mapping[str, Any]) -> Table:
 
 def _set(document: Table, key: str, value: Any) -> None:
     section, _, rest = key.partition(".")
+    if section == "defaults" and rest:
+        raise BadValue("the items already hold their defaults", f"Write items.{rest}")
     if section in READING_KEYS or (key == "items" and not isinstance(value, list)):
         raise BadValue("a sweep cannot change how files are read", "Run a sweep for each file")
     homes = [f"{table}.{key}" for table, keys in TABLE_KEYS.items() if section in keys]

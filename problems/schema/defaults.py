@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from problems.errors import shown, suggestion
-from problems.schema.items import COLUMNS
+from problems.schema.items import COLUMNS, UNCERTAINTY_COLUMNS
 from problems.schema.reading import Entry, Reading
 from problems.schema.values import AMOUNT, SHARE, Reader, as_given, by_name
 
 # Ways to state one fact. An item that uses one of them takes no default for the others.
 _RIVALS = (
     ("mtbf", "failure_rate", "history"),
+    ("rate_cv", "error_factor"),
     ("batch_mean", "batch_sizes"),
     ("redundant", "required"),
     ("base_repair", "nrts"),
@@ -19,6 +20,7 @@ _RIVALS = (
 _SAME_FACT = {key: keys for keys in _RIVALS for key in keys}
 _LINKS = ("parent", "share")
 _INSTALLED_ONLY = ("mtbf", "failure_rate", "quantity", "redundant", "required")
+_RATES = ("mtbf", "failure_rate", "observed_time")
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Defaults:
     @property
     def has_rates(self) -> bool:
         tables = (self.common, *self.classes.values())
-        return any(table.has("mtbf") or table.has("failure_rate") for table in tables)
+        return any(table.has(key) for table in tables for key in _RATES)
 
     def fill_links(self, items: Mapping[str, Entry]) -> None:
         """These come first, because they decide which items are sub-assemblies."""
@@ -38,7 +40,7 @@ class Defaults:
 
     def fill(self, items: Mapping[str, Entry], subassemblies: set[str]) -> None:
         keys = {key for table in (self.common, *self.classes.values()) for key in table.given}
-        inner = keys.difference(_INSTALLED_ONLY)
+        inner = keys.difference(_INSTALLED_ONLY, UNCERTAINTY_COLUMNS)
         for name, item in items.items():
             self._fill(item, inner if name in subassemblies else keys)
         if self.classes:

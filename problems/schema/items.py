@@ -9,11 +9,13 @@ from problems.arrays import FrozenMap
 from problems.batches import geometric_batches
 from problems.errors import BadValue
 from problems.fleet import Item
-from problems.limits import MOST_BATCH, MOST_BATCH_MEAN
+from problems.limits import MOST_BATCH, MOST_BATCH_MEAN, MOST_ERROR_FACTOR
 from problems.schema.reading import Entry
+from problems.schema.uncertainty import EVIDENCE, error_factor_cv
 from problems.schema.values import (
     AMOUNT,
     COUNT,
+    CV,
     LARGEST_COUNT,
     POSITIVE_COUNT,
     RATE,
@@ -82,9 +84,17 @@ SITE_COLUMNS: dict[str, Reader] = {
     "batch_sizes": _batch_sizes,
     "arrival_shape": Number(whole=True, least=1, most=1000),
 }
+# What is known of the rate. It holds for all sites.
+UNCERTAINTY_COLUMNS: dict[str, Reader] = {
+    "rate_cv": CV,
+    "error_factor": Number(least=1, most=MOST_ERROR_FACTOR),
+    "observed_failures": AMOUNT,
+    "observed_time": TIME,
+}
 COLUMNS: dict[str, Reader] = {
     "name": label,
     **SITE_COLUMNS,
+    **UNCERTAINTY_COLUMNS,
     "parent": several(label),
     "share": _shares,
     "description": _description,
@@ -101,6 +111,9 @@ def field_values(entry: Entry) -> dict[str, Any]:
     if "batch_mean" in values:
         entry.refuse_both("batch_mean", "batch_sizes")
         values["batch_sizes"] = geometric_batches(values.pop("batch_mean"))
+    if "error_factor" in values:
+        entry.refuse_both("rate_cv", "error_factor")
+        values["rate_cv"] = error_factor_cv(values.pop("error_factor"))
     if "required" in values:
         entry.refuse_both("redundant", "required")
     return values
@@ -131,7 +144,9 @@ def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
         values["price"] = 0.0
     if is_subassembly:
         _check_subassembly(entry, values)
-        values["quantity"] = 0
+        values |= {"quantity": 0, "rate_cv": 0.0}
+    elif any(map(entry.has, EVIDENCE)):
+        _check_evidence(entry)
     elif not (entry.has("mtbf") or entry.has("failure_rate") or "history" in values):
         entry.missing("mtbf", "Give mtbf or failure_rate; an mtbf of inf never fails")
     if "required" in values:
@@ -142,7 +157,23 @@ def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
     return Item(**fields)
 
 
+def _check_evidence(entry: Entry) -> None:
+    if not entry.has("observed_time"):
+        cure = "Add it: the operating time of all the installed units that were watched"
+        entry.fault("observed_failures", "observed_failures is given without observed_time", cure)
+    elif not entry.has("observed_failures"):
+        cure = "Add it, as 0 if there were none"
+        entry.fault("observed_time", "observed_time is given without observed_failures", cure)
+
+
 def _check_subassembly(entry: Entry, values: dict[str, Any]) -> None:
+    if values.get("rate_cv"):
+        cause = "a sub-assembly's demand is as uncertain as its parents' rates, so this is not used"
+        key = "rate_cv" if entry.has("rate_cv") else "error_factor"
+        entry.findings.warn(entry.where(key), cause, "Leave it empty")
+    if any(map(entry.has, EVIDENCE)):
+        cause = "a sub-assembly has no failure rate of its own for evidence to update"
+        entry.fault("observed_failures", cause, "Leave it empty, and correct its share instead")
     if values.get("failure_rate"):
         cause = "a sub-assembly has no failure rate of its own"
         cure = "Leave it empty: its demand is its share of its parent's repairs"

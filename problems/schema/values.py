@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from problems.errors import BadValue, shown, suggestion
+from problems.limits import MOST_CV
 from problems.units import hours_in, hours_per
 
 Reader = Callable[[Any, float], Any]
@@ -85,7 +86,8 @@ class Number:
         if self.kind == "share" and has_unit(typed) and number > self.most:
             return BadValue(f"{text} is too large", f"The most is {self.most:,.0%}")
         if self.kind == "share" and 1 < number <= 100:
-            return BadValue(f"{text} is above 1", f'Write {number / 100:g} or "{text}%"')
+            cause = f"{text} is above {self.most:g}"
+            return BadValue(cause, f'Write {number / 100:g} or "{text}%"')
         if number > self.most:
             return BadValue(f"{text} is too large", f"The most is {self.most:,.0f}")
         cause = f"{text} is negative" if number < 0 <= self.least else f"{text} is too small"
@@ -108,6 +110,7 @@ def scaled(number: float, scale: float) -> float:
 AMOUNT = Number()
 SHARE = Number("share", most=1.0)
 LEVEL = Number("share", most=1.0, positive=True)
+CV = Number("share", most=MOST_CV)
 TIME = Number("time")
 DURATION = Number("time", positive=True)
 RATE = Number("rate")

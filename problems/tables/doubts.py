@@ -12,7 +12,8 @@ from problems.tables.recognising import HeaderReader
 from problems.tables.rows import Row
 from problems.units import unit_named
 
-RATES = ("mtbf", "failure_rate", "history")  # the keys that say how often an item fails
+# The keys that say how often an item fails.
+RATES = ("mtbf", "failure_rate", "history", "observed_failures")
 
 _PER_SYSTEM = re.compile(
     r"(?:(?:fitted|installed) )?(?:qty|quantity|no|nr|number|units)(?: (?:fitted|installed))?"

@@ -22,6 +22,7 @@ DESCRIPTIVE = (
 )
 MONEY = {"price", "order_cost", "holding_cost", "backorder_cost"}
 _COMPLEMENTS = ("base_repair", "nrts")
+_TOO_GENERAL = ("rate", "observed")  # to be misspellings of the keys that start with them
 _MULTIPLES = {
     **dict.fromkeys(("k", "000", "000s", "'000", "'000s", "1000", "thousand", "thousands"), 1e3),
     **dict.fromkeys(("m", "mn", "million", "millions"), 1e6),
@@ -133,7 +134,7 @@ class Vocabulary:
         words = _WORD_START.split(re.split(r"[(\[]", header[:200])[0].strip())
         has_unit = len(words) > 1 and any(self._unit(key, words[-1], 1.0) for key in self.numbers)
         spelt = squashed("".join(words[:-1] if has_unit else words))
-        if spelt in self.unwanted or spelt in self.meanings:
+        if spelt in self.unwanted or spelt in self.meanings or spelt in _TOO_GENERAL:
             return None
         firm = [each for each, meaning in self.meanings.items() if not meaning.rank]
         near = get_close_matches(spelt, firm, 1, 0.8)

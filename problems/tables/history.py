@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from problems.errors import listed, shown, suggestion
-from problems.schema.demand import Demand, without_returns
+from problems.schema.demand import FITS, Demand, Recording
 from problems.schema.reading import Entry
 from problems.schema.values import DURATION, Reader, as_given, choice, flag, label, several
 from problems.tables.layout import Column, Layout, header_text
@@ -27,6 +27,7 @@ KEYS: dict[str, Reader] = {
     "blank": choice("zero", "unknown"),
     "batches": flag,
     "returns": choice("net", "ignore"),
+    "fit": choice(*FITS),
     "log": as_given,
 }
 
@@ -105,6 +106,7 @@ def settle_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None
     values = settings.values
     in_time = -1 if is_newest_first([column.header for column in columns]) else 1
     blank = 0.0 if values.get("blank") == "zero" else None
+    recording = read_recording(settings, values.get("period", 1.0), values.get("operating_time"))
     returns: list[str] = []
     blanks: list[tuple[int, Column]] = []
     for row in rows:
@@ -117,17 +119,22 @@ def settle_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None
             elif count < 0:
                 returns.append(layout.place(row.number, column))
         known = [blank if count is None or math.isnan(count) else count for count in counts]
-        row.values["history"] = Demand(
-            tuple(without_returns(known[::in_time], values.get("returns", "net"))),
-            values.get("period", 1.0),
-            values.get("operating_time"),
-            values.get("batches", True),
-        )
+        dated = list(enumerate(known[::in_time]))
+        moved = [(period, units) for period, units in dated if units]
+        unknown = [period for period, units in dated if units is None]
+        row.values["history"] = Demand({"": moved} if moved else {}, len(dated), recording, unknown)
     if blanks and not settings.has("blank"):
         cause = f"an empty period could be no demand or no record ({len(blanks):,} in all)"
         cure = 'Under [history], write blank = "zero" or "unknown"'
         layout.findings.fault(layout.place(*blanks[0]), cause, cure)
     report_returns(layout, settings, returns)
+
+
+def read_recording(settings: Entry, period: float, operating_time: float | None) -> Recording:
+    values = settings.values
+    return Recording(
+        period, operating_time, values.get("returns", "net"), values.get("batches", True)
+    )
 
 
 def report_returns(layout: Layout, settings: Entry, places: list[str]) -> None:

@@ -37,6 +37,11 @@ _SYNONYMS = {
     "mtbf": "mean time between failures, mean time between failure, mttf, mean time to failure,"
     " mtbr, mtbur, mtbd, mean time between removals",
     "failure_rate": "fail rate, fr, lambda, λ, removal rate",
+    "rate_cv": "failure rate cv, cv of rate, cv of failure rate, rate coefficient of variation,"
+    " rate uncertainty",
+    "error_factor": "rate error factor, failure rate error factor",
+    "observed_failures": "failures observed, observed removals, removals observed, field failures",
+    "observed_time": "time observed, observation time, observed operating time, exposure time",
     "quantity": "qty, qpa, qps, quantity installed, qty installed, installed, installed quantity,"
     " installed qty, units per system",
     "redundant": "redundant units",

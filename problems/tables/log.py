@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 from problems.errors import BadValue, listed, shown, suggestion
 from problems.limits import MOST_CELLS, MOST_LOG_ROWS
-from problems.schema.demand import Demand, without_returns
+from problems.schema.demand import Demand, Movements
 from problems.schema.reading import Entry, Reading
 from problems.schema.values import LARGEST, Number, Reader, as_given, choice, label
 from problems.tables.dates import ORDERS, month_end, month_span, settle_dates
 from problems.tables.headers import PART_NUMBER, Vocabulary
-from problems.tables.history import needs_history, report_returns
+from problems.tables.history import needs_history, read_recording, report_returns
 from problems.tables.layout import Choices, Layout
 from problems.tables.opening import open_table, read_source
 from problems.tables.recognising import HeaderReader
@@ -80,25 +80,17 @@ def read_log(
     if len(wanted) * periods.count > MOST_CELLS:
         cause = f"{len(wanted):,} items in {periods.count:,} periods exceed {MOST_CELLS:,} counts"
         raise settings.findings.fatal("[history]", cause, "Narrow the log with first and last")
-    counts = {name: [0.0] * periods.count for name in wanted}
-    by_site: dict[str, dict[str, float]] = {name: {} for name in wanted}
+    movements: dict[str, dict[str, Movements]] = {name: {} for name in wanted}
     # On one day, what is issued comes before what is returned.
     in_order = sorted((i for i in issues if i.item in wanted), key=lambda i: (*i[:3], -i.units))
     for (item, site), run in groupby(in_order, key=lambda issue: issue[:2]):
-        own = list(run)
-        net = without_returns([i.units for i in own], settings.values.get("returns", "net"))
-        for issue, units in zip(own, net, strict=True):
-            if units and periods.first <= issue.day <= periods.last:
-                counts[item][periods.index(issue.day)] += units
-                by_site[item][site] = by_site[item].get(site, 0.0) + units
+        movements[item][site] = [(periods.index(issue.day), issue.units) for issue in run]
     period = periods.hours / reading.unit_hours
     if operated := settings.values.get("operating_time"):
         operated *= period / settings.values.get("period", HOURS["months"] / reading.unit_hours)
-    batches = settings.values.get("batches", True)
+    recording = read_recording(settings, period, operated)
     for name in wanted:
-        places = by_site[name] if any(by_site[name]) else {}
-        demand = Demand(tuple(counts[name]), period, operated, batches, places)
-        items[name].values["history"] = demand
+        items[name].values["history"] = Demand(movements[name], periods.count, recording)
     report_returns(layout, settings, [i.row.where("quantity") for i in issues if i.units < 0])
     return layout
 

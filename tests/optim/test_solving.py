@@ -91,7 +91,7 @@ def test_recorded_demand_goes_on_while_a_system_is_down(tmp_path):
     )
     keys = {"time_unit": "months", "sites": [{"name": "store", "systems": 1}]}
     keys |= {"items": tmp_path / "parts.csv", "sla": {"measure": "fill_rate", "target": 0.95}}
-    result = solve(build(**keys))
+    result = solve(build(**keys, history={"fit": "plain"}))
     assert (result.allocation.stock.sum(), result.simulation.verdict) == (40, "confirmed")
     assert build(**keys, failures={"while_down": "others"}).while_down == "others"
 

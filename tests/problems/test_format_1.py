@@ -27,10 +27,9 @@ def test_the_files_use_every_key():
     assert keys.keys() == building.KEYS.keys() - {"defaults", "classes"}
     assert {key for site in keys["sites"] for key in site} == sites.KEYS.keys()
     [table] = inspect(FOLDER / "fleet.toml").to_dict()["tables"]
-    # No figure depends on a description; test_doubts.py covers it.
-    assert {column["field"] for column in table["columns"]} >= items.COLUMNS.keys() - {
-        "description"
-    }
+    # test_doubts.py and test_uncertainty.py cover these.
+    added = {"description", *items.UNCERTAINTY_COLUMNS}
+    assert {column["field"] for column in table["columns"]} >= items.COLUMNS.keys() - added
 
 
 def test_items(problem):

@@ -42,7 +42,7 @@ def test_a_log_covers_whole_months_and_equals_a_column_for_each(logged, read):
     [
         ({"first": "2023-10", "last": "Mar 2024"}, [2 / 6, 1 / 6]),
         ({"first": 2024, "last": 2024}, [2 / 12, 1 / 12]),
-        ({"last": "2024-02"}, [1, 0]),
+        ({"last": "2024-02", "fit": "plain"}, [1, 0]),
         ({"first": date(2024, 1, 10), "last": "2024-03-22"}, [730 / 24 / 73] * 2),
         ({"operating_time": "4 months"}, [1 / 3, 1 / 6]),
     ],
@@ -61,7 +61,7 @@ def test_columns_by_header_or_letter_beside_a_price_list(logged, tmp_path):
 def test_real_dates_of_a_workbook(logged, tmp_path):
     rows = [["P/N", "Date"], *(["V1", (date(2024, m, 20), "dd/mm/yy")] for m in (1, 4))]
     book = write_xlsx(tmp_path / "log.xlsx", {"Log": rows})
-    assert fleet_rates(logged("", {"file": book})) == [2 / 4, 0]
+    assert fleet_rates(logged("", {"file": book}, fit="plain")) == [2 / 4, 0]
 
 
 def test_returns_in_a_log(logged):
@@ -124,8 +124,8 @@ def test_a_doubtful_log_is_refused(logged, text, message):
 def test_the_order_of_dates_can_be_stated(logged):
     text = "Part,Date\nV1,01/01/2024\nV1,01/04/2024\n"
     assert 'date_order = "dmy" or "mdy"' in refusal(logged, text)
-    assert fleet_rates(logged(text, {"date_order": "dmy"})) == [2 / 4, 0]
-    assert fleet_rates(logged(text, {"date_order": "mdy"})) == [2, 0]
+    assert fleet_rates(logged(text, {"date_order": "dmy"}, fit="plain")) == [2 / 4, 0]
+    assert fleet_rates(logged(text, {"date_order": "mdy"}, fit="plain")) == [2, 0]
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,156 @@
+"""Gives items the failure rates and batch sizes that their past demand shows."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from problems.arrays import Bools, Floats, FrozenMap
+from problems.batches import geometric_batches
+from problems.errors import Findings
+from problems.fleet import Override
+from problems.limits import MOST_BATCH_MEAN
+from problems.problem import Problem
+from problems.schema.demand import History
+from problems.schema.forecasts import plain_forecast, pooled_forecast
+from problems.schema.reading import Entry
+from problems.schema.sites import site_members
+from problems.schema.uncertainty import SPREAD, site_weights
+
+Blame = Callable[[str, str, str, str], None]  # takes the item, its key, the cause and the cure
+
+
+def with_history(problem: Problem, entries: Mapping[str, Entry], fit: str) -> Problem:
+    """Fit the items that have past demand, and keep that demand on the problem."""
+    inside = {link.item for link in problem.subassemblies}
+    rows = {n: row for n, row in entries.items() if "history" in row.values and n not in inside}
+    if not rows or not problem.operating.size:
+        return problem
+
+    def stating(*keys: str) -> frozenset[str]:
+        return frozenset(name for name, row in rows.items() if any(map(row.has, keys)))
+
+    def blame(name: str, key: str, cause: str, cure: str) -> None:
+        rows[name].fault(key, cause, cure)
+
+    demands = {name: row.values["history"] for name, row in rows.items()}
+    batched = stating("batch_mean", "batch_sizes")
+    history = History(demands, fit, batched, stating(*SPREAD), problem.overrides)
+    return fitted(problem, history, next(iter(rows.values())).findings, blame)
+
+
+def fitted(
+    problem: Problem, history: History, findings: Findings, blame: Blame, before: int | None = None
+) -> Problem:
+    """Share each item's forecast demand over the operating time of its installed units.
+
+    With `before`, the forecast sees only the periods before that one.
+    """
+    recording, warned = history.recording, len(findings.warnings)
+    if not (recording.operating_time or all(len(s.utilisation) == 1 for s in problem.sites)):
+        cause = "the utilisation changes, so the operating time behind the history is unknown"
+        raise findings.fatal("", cause, "Give operating_time under [history]")
+    running = problem.systems * problem.utilisations
+    operated = recording.operating_time or recording.period * running.sum()
+    weights = site_weights(problem)
+    exposures = operated * np.einsum("is,s->i", problem.column("quantity"), weights)
+    indices = [problem.item_index[name] for name in history.demands]
+    settled = [demand.settled(before) for demand in history.demands.values()]
+    counts = np.array([own for own, _ in settled])
+    has_demand = (counts > 0).any(axis=1).tolist()
+    if history.fit == "plain":
+        forecast = plain_forecast(counts)
+    else:
+        prices = np.array([problem.items[index].price for index in indices])
+        forecast = pooled_forecast(counts, prices, exposures[indices])
+
+    items, idle, lumpy, stated = list(problem.items), [], [], []
+    for name, index, is_used, (mean, batch_mean, cv) in zip(
+        history.demands, indices, has_demand, np.transpose(forecast).tolist(), strict=True
+    ):
+        item, exposure = items[index], float(exposures[index])
+        if is_used and not exposure:
+            cause = f"{name!r} has past demand, but no operating system holds it"
+            blame(name, "quantity", cause, "Give it a quantity, or delete the row")
+        sizes = item.batch_sizes
+        if recording.batches and name not in history.stated_batches:
+            if batch_mean > MOST_BATCH_MEAN:
+                cause = f"{name!r} has past demand in batches of over {MOST_BATCH_MEAN:,} units"
+                blame(name, "name", cause, "Count it in larger packs, and give the price of a pack")
+            else:
+                sizes = geometric_batches(batch_mean)
+                lumpy += [name] * (batch_mean > 1)
+        if name in history.stated_cvs:
+            stated += [name] * (cv > item.rate_cv)
+            cv = item.rate_cv
+        rate = mean / exposure if exposure else 0.0
+        items[index] = replace(item, failure_rate=rate, batch_sizes=sizes, rate_cv=cv)
+        idle += [name] * (not is_used and (history.fit == "plain" or rate > 0))
+    cure = "They get a low and uncertain rate: give an mtbf of inf to those that cannot fail"
+    if history.fit == "plain":
+        cure = "They are taken never to fail: give an mtbf if they may"
+    findings.warn_of(idle, "the history shows no demand for", cure)
+    cure = "They fail in batches, unless [history] has batches = false"
+    findings.warn_of(lumpy, "demand is lumpy for", cure)
+    cause = "the history leaves the rate less sure than the stated rate_cv says for"
+    findings.warn_of(stated, cause, "The stated value is used: leave it out to use the fitted one")
+
+    problem = replace(problem, items=tuple(items))
+    if any(any(demand.movements) for demand in history.demands.values()):
+        located = {
+            n: sites for n, (_, sites) in zip(history.demands, settled, strict=True) if sites
+        }
+        problem = replace(problem, overrides=history.overrides)
+        problem = _with_site_rates(problem, located, weights, findings, blame)
+    warnings = tuple(map(str, findings.warnings[warned:]))
+    return replace(problem, history=replace(history, warnings=warnings))
+
+
+def _with_site_rates(
+    problem: Problem,
+    located: Mapping[str, Mapping[str, float]],
+    weights: Floats,
+    findings: Findings,
+    blame: Blame,
+) -> Problem:
+    """Move each item's demand to the sites where the log saw it. The fleet's total stays.
+
+    `weights` are the sites' shares of the operating time. A rate under [[overrides]] is kept.
+    """
+    if not located:
+        return problem
+    members = site_members(problem.sites)
+    served = cache(lambda name: _served_by(problem, members[name] if name else []))
+    cells = {(each.item, each.site): dict(each.values) for each in problem.overrides}
+    for name, by_site in located.items():
+        index = problem.item_index[name]
+        exposure = problem.column("quantity")[index] * weights
+        relative, total = np.zeros(len(exposure)), math.fsum(by_site.values())
+        for place, units in by_site.items():
+            if there := exposure[served(place)].sum():
+                relative[served(place)] += units / total * exposure.sum() / there
+            elif place:
+                cause = f"{name!r} has past demand at {place!r}, but no system there holds it"
+                blame(name, "", cause, "Correct the log, or the site's systems")
+        for site in np.flatnonzero((exposure > 0) & (relative != 1)):
+            rate = problem.items[index].failure_rate * float(relative[site])
+            cells.setdefault((name, problem.sites[site].name), {}).setdefault("failure_rate", rate)
+    places = {place for by_site in located.values() for place in by_site}
+    seen = np.any([served(place) for place in places], axis=0)
+    silent = (problem.sites[site].name for site in problem.operating if not seen[site])
+    cure = "Nothing is taken to fail there. Without the log's site, all sites share one rate"
+    findings.warn_of(silent, "the log shows no demand at", cure)
+    order = sorted(cells, key=lambda c: (problem.item_index[c[0]], problem.site_index[c[1]]))
+    return replace(problem, overrides=tuple(Override(*c, FrozenMap(cells[c])) for c in order))
+
+
+def _served_by(problem: Problem, sites: list[int]) -> Bools:
+    """The sites, and those below any that operates no systems. No sites stand for the fleet."""
+    served = np.full(len(problem.sites), not sites)
+    served[sites] = True
+    passes_on = served & (problem.systems == 0)
+    for site in range(1, len(served)):
+        passes_on[site] |= passes_on[problem.parents[site]]
+    return served | passes_on
