@@ -1,12 +1,12 @@
 """The two closed-loop models: what they cover, and when `auto` should take them."""
 
 import math
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from evaluators.closed_loop.chain_size import MOST_STATES, count_states
-from evaluators.closed_loop.network import Loop, evaluation_of, loop_of, top_repairs
+from evaluators.closed_loop.network import Loop, evaluation_of, loop_of, rate_nodes, top_repairs
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
@@ -14,7 +14,7 @@ from problems import Allocation, Problem
 
 MOST_UNITS = 50_000  # in the whole loop; the work grows with its square
 QUICK_UNITS = 2_000
-QUICK_STATES = 3_000
+QUICK_STATES = 3_000  # in all the chains of one evaluation: there is one for each possible rate
 
 
 class ClosedLoop(Model):
@@ -32,6 +32,8 @@ class ClosedLoop(Model):
             Feature.OTHERS_FAIL,
             Feature.PASSIVATION,
             Feature.COST_RATE,
+            Feature.UNCERTAIN_RATES,
+            Feature.COMMON_FACTOR,
         }
     )
     # A product form depends only on the mean time at a station where nobody queues.
@@ -63,7 +65,7 @@ class ClosedLoop(Model):
 
         loop = loop_of(problem, allocation)
         notes = _caveats(self, problem)
-        return evaluation_of(problem, allocation, loop, product_form(loop), self.name, notes)
+        return evaluation_of(problem, allocation, loop, product_form, self.name, notes)
 
 
 class ClosedLoopExact(ClosedLoop):
@@ -79,7 +81,7 @@ class ClosedLoopExact(ClosedLoop):
     def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
         """Only where the chain is exact, and small at any stock that a solver is likely to try."""
         loop = _largest_likely(problem, allocation)
-        return count_states(loop, in_order=True) <= QUICK_STATES
+        return count_states(loop, in_order=True) * len(rate_nodes(problem)[0]) <= QUICK_STATES
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.closed_loop.chain import solve_chain
@@ -91,11 +93,11 @@ class ClosedLoopExact(ClosedLoop):
             from evaluators.closed_loop.convolution import product_form
 
             notes += (f"This stock needs {too_large[0]}, so the figures are closed-loop's.",)
-            return evaluation_of(problem, allocation, loop, product_form(loop), self.name, notes)
+            return evaluation_of(problem, allocation, loop, product_form, self.name, notes)
         if not in_order:
             notes += (f"{self.name} serves the depot's backorders in random order at this size.",)
-        state = solve_chain(loop, in_order)
-        return evaluation_of(problem, allocation, loop, state, self.name, notes)
+        method = partial(solve_chain, in_order=in_order)
+        return evaluation_of(problem, allocation, loop, method, self.name, notes)
 
 
 @lru_cache(maxsize=8)

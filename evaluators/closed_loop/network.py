@@ -1,5 +1,6 @@
 """A one-item problem as a closed queueing network, and its steady state as an evaluation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -7,8 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
+from evaluators.network.rates import gamma_nodes
+from evaluators.stopping import raise_if_cut_short
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
+
+NODES = 21, 7  # for the wider and the narrower factor; a shop that saturates is close to a step
 
 
 class Loop(NamedTuple):
@@ -78,27 +83,42 @@ def loop_of(problem: Problem, allocation: Allocation) -> Loop:
     return Loop(*_fleet(problem), stock[bases], servers[bases], int(stock[0]), float(servers[0]))
 
 
+@lru_cache(maxsize=8)
+def rate_nodes(problem: Problem) -> tuple[Floats, Floats]:
+    """Factors on the rate, and their weights: the item's own factor times the common one."""
+    cvs = sorted((problem.items[0].rate_cv, problem.common_cv), reverse=True)
+    wider, narrower = map(gamma_nodes, cvs, NODES)
+    return np.outer(wider[0], narrower[0]).ravel(), np.outer(wider[1], narrower[1]).ravel()
+
+
 def evaluation_of(
     problem: Problem,
     allocation: Allocation,
     loop: Loop,
-    state: SteadyState,
+    method: Callable[[Loop], SteadyState],
     model: str,
     notes: tuple[str, ...],
 ) -> Evaluation:
-    """The service that follows from the number of each base's units that are away."""
-    bases = problem.operating
-    short = np.arange(state.away.shape[1]) - loop.spares[:, None]
-    empty = np.maximum(short, 0)
-    working = np.maximum(loop.machines[:, None] - empty, 0)
-    whole = _whole_share(working, loop.machines, _machines_per_system(problem))
-    by_state = np.array([empty, empty - short, working, whole, short <= 0, short < 0])
-    missing, on_hand, busy, up, full, stocked = (by_state * state.away).sum(axis=2)
-    demand = busy * loop.failure_rate
+    """The service, averaged over the loop's steady states at each possible failure rate.
+
+    Fill rates and waiting times are ratios of means, so each rate counts by its demand.
+    """
+    bases, per_system = problem.operating, _machines_per_system(problem)
+    at_bases, at_depot = np.zeros((6, len(bases))), np.zeros(4)
+    factors, weights = rate_nodes(problem)
+    for node, (factor, weight) in enumerate(zip(factors, weights, strict=True)):
+        if node:
+            raise_if_cut_short()
+        certain = loop._replace(failure_rate=loop.failure_rate * factor)
+        of_bases, of_depot = _means(certain, method(certain), per_system)
+        at_bases += weight * of_bases
+        at_depot += weight * of_depot
+    missing, on_hand, up, full, demand, served = at_bases
+    depot_backorders, depot_on_hand, requests, filled = at_depot.tolist()
+
     asked = demand > 0
     up, full = np.minimum(up, 1.0), np.minimum(full, 1.0)
-    served = np.minimum(stocked * loop.machines / np.where(asked, busy, 1.0), 1.0)
-    fill_rate = np.where(asked, served, 1.0)
+    fill_rate = np.where(asked, np.minimum(served / np.where(asked, demand, 1.0), 1.0), 1.0)
     wait = missing / np.where(asked, demand, 1.0)
     values = np.array([up, missing, fill_rate, wait, full, up * problem.systems[bases]]).T.tolist()
     names = "availability", "backorders", "fill_rate", "waiting_time", "full_strength", "systems_up"
@@ -107,22 +127,35 @@ def evaluation_of(
         for base, row in zip(bases.tolist(), values, strict=True)
     }
 
-    requests = float(demand @ (1 - loop.base_repair))
-    depot_wait = state.depot_backorders / requests if requests else 0.0
     columns = {  # at a site that no demand reaches, at the depot, at the bases
-        "backorders": (0.0, state.depot_backorders, missing),
+        "backorders": (0.0, depot_backorders, missing),
         "missing": (0.0, 0.0, missing),
         "unavailability": (0.0, 0.0, 1 - up),
-        "fill_rate": (1.0, state.depot_fill_rate, fill_rate),
-        "waiting_time": (0.0, depot_wait, wait),
-        "on_hand": (allocation.stock, state.depot_on_hand, on_hand),
+        "fill_rate": (1.0, filled / requests if requests else 1.0, fill_rate),
+        "waiting_time": (0.0, depot_backorders / requests if requests else 0.0, wait),
+        "on_hand": (allocation.stock, depot_on_hand, on_hand),
         "order_rate": (0.0, 0.0, 0.0),
     }
     items = {name: np.full(problem.shape, column[0], float) for name, column in columns.items()}
-    for name, (_, at_depot, at_bases) in columns.items():
-        items[name][0, 0] = at_depot
-        items[name][0, bases] = at_bases
+    for name, (_, top, below) in columns.items():
+        items[name][0, 0] = top
+        items[name][0, bases] = below
     return Evaluation(problem, allocation, model, sites, items, notes=notes)
+
+
+def _means(loop: Loop, state: SteadyState, per_system: Ints) -> tuple[Floats, Floats]:
+    """What follows from the number of each base's units that are away: [mean, base], and [mean]."""
+    short = np.arange(state.away.shape[1]) - loop.spares[:, None]
+    empty = np.maximum(short, 0)
+    working = np.maximum(loop.machines[:, None] - empty, 0)
+    whole = _whole_share(working, loop.machines, per_system)
+    by_state = np.array([empty, empty - short, whole, short <= 0, working, short < 0])
+    at_bases = (by_state * state.away).sum(axis=2)
+    at_bases[-1] *= loop.machines  # with a spare on the shelf, all of them work
+    at_bases[-2:] *= loop.failure_rate  # all demand, and what the shelf meets
+    requests = at_bases[-2] @ (1 - loop.base_repair)
+    filled = requests * state.depot_fill_rate
+    return at_bases, np.array([state.depot_backorders, state.depot_on_hand, requests, filled])
 
 
 def _whole_share(working: Ints, machines: Ints, per_system: Ints) -> Floats:

@@ -1,5 +1,6 @@
 """The state at the start of a mission, laid out for the kernel."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -53,12 +54,26 @@ def tree_of(problem: Problem, twin_labels: Ints, idle: Bools) -> Tree:
     return Tree(sites, active, claimants, stand_ins)
 
 
-def initial_state(problem: Problem, tree: Tree, items: Ints, stock: Ints) -> State:
-    """The start of a mission with these items, which may repeat, and their stock [item, site]."""
+def initial_state(
+    problem: Problem,
+    tree: Tree,
+    items: Ints,
+    stock: Ints,
+    common: float = 1.0,
+    own: Floats | float = 1.0,
+) -> State:
+    """The start of a mission with these items, which may repeat, and their stock [item, site].
+
+    Their failure rates are multiplied by `common`, and by their `own` factors [item].
+    """
     blank = blank_state(problem)
     cells, delays = _rows(blank.cells, items), _rows(blank.delays, items)
     shipments = _rows(blank.shipments, items)
     cells["stock"] = stock
+    factors = common * np.reshape(own, (-1, 1))
+    cells["failure_rate"] *= factors
+    cells["stopping_rate"] *= common if blank.passivation else factors
+    widest = math.ceil(len(blank.weights) * math.sqrt(max(factors.max(), 1.0)))
     return blank._replace(
         sites=_copy(tree.sites),
         cells=cells,
@@ -71,8 +86,8 @@ def initial_state(problem: Problem, tree: Tree, items: Ints, stock: Ints) -> Sta
         active=tree.active,
         claimants=tree.claimants,
         history=np.zeros((_number_columns(delays, shipments), len(blank.times))),
-        weights=np.empty_like(blank.weights),
-        scratch=np.empty_like(blank.weights),
+        weights=np.empty(widest),
+        scratch=np.empty(widest),
         holes=np.zeros((*cells.shape, cells["redundant"].max() + 1)),
         counts=np.zeros(blank.utilisation.shape, records.COUNT),
         cohort_counts=np.zeros((len(blank.times), len(blank.cohorts)), records.COHORT_COUNT),

@@ -42,8 +42,11 @@ def mean_over(times: Floats) -> Floats:
     return (spans[1:] + spans[:-1]) / (2 * times[-1])
 
 
-def run_plan(problem: Problem, allocation: Allocation) -> Mission:
-    """Work out a plan. Independent items bypass the hubs that hold none of their own stock."""
+def run_plan(problem: Problem, allocation: Allocation, common: float = 1.0) -> Mission:
+    """Work out a plan, with every rate known to be `common` times the stated one.
+
+    Independent items bypass the hubs that hold none of their own stock.
+    """
     stock, twins = allocation.stock, allocation.twin_sites(problem)
     idle = relays(problem) & (stock == 0)
     if coupled(problem):
@@ -53,7 +56,7 @@ def run_plan(problem: Problem, allocation: Allocation) -> Mission:
     shares = np.ones(1)
     for members in like_rows(idle):
         tree = tree_of(problem, twins, idle[members[0]])
-        state = initial_state(problem, tree, members, stock[members])
+        state = initial_state(problem, tree, members, stock[members], common)
         advance(state)
         counts = state.counts.take(tree.stand_ins, axis=1)
         shares = shares * np.minimum(counts["up"][1:] / systems, 1.0)

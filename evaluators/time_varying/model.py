@@ -39,6 +39,8 @@ class TimeVarying(Model):
             Feature.OTHERS_FAIL,
             Feature.PASSIVATION,
             Feature.ALL_FAIL,
+            Feature.UNCERTAIN_RATES,
+            Feature.COMMON_FACTOR,
         }
     )
     approximates = frozenset({Feature.UNIFORM_SHIPPING})
@@ -55,9 +57,10 @@ class TimeVarying(Model):
         return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
-        from evaluators.time_varying.mission import mean_over, run_plan
+        from evaluators.time_varying.mission import mean_over
+        from evaluators.time_varying.scenarios import mean_mission
 
-        times, shares, items, _ = run_plan(problem, allocation)
+        times, shares, items = mean_mission(problem, allocation)
         sites = {}
         for place, share in zip(problem.operating.tolist(), shares, strict=True):
             mean = min(float(share @ mean_over(times)), 1.0)
@@ -81,6 +84,10 @@ class TimeVarying(Model):
 @lru_cache(maxsize=4)
 def _notes(model: Model, problem: Problem) -> tuple[str, ...]:
     notes = model.caveats(problem)
+    features = features_of(problem)
+    ties = [tie.value for tie in (Feature.PASSIVATION, Feature.DAMAGE) if tie in features]
+    if ties and Feature.UNCERTAIN_RATES in features:
+        notes += (f"{model.name} approximates uncertain failure rates under {' and '.join(ties)}.",)
     if model.suits(problem):
         return notes
     start = f"the first {horizon_of(problem):,.6g} {problem.time_unit} from a full start"

@@ -1,0 +1,186 @@
+"""A mission under each value of the common factor, with the items' own rates averaged out."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from evaluators.network.rates import gamma_nodes
+from evaluators.protocols import Options
+from evaluators.stopping import raise_if_cut_short
+from evaluators.time_varying.counts import TINY
+from evaluators.time_varying.initial import blank_state, initial_state, relays, tree_of
+from evaluators.time_varying.kernel import advance
+from evaluators.time_varying.mission import (
+    TOTALS,
+    Coupling,
+    Mission,
+    coupled,
+    like_rows,
+    mean_over,
+    run_plan,
+)
+from evaluators.time_varying.systems import FEWEST
+from problems import Allocation, Problem
+from problems.arrays import Floats, Ints
+
+BATCH = 200_000  # options x nodes x sites x times in one pass, to keep them in the CPU's cache
+OWN_NODES, COMMON_NODES = 11, 7  # their numbers multiply, and the common factor is the narrower
+SETTLING_ROUNDS = 2  # damped Newton steps from the mission at the stated rates, which is near
+
+
+class Parts(NamedTuple):
+    """What some options add, averaged over their items' own rates."""
+
+    terms: Floats  # [option, place, time]: -log of the mean availability
+    mean_terms: Floats  # the mean of -log availability; kept under passivation only
+    items: Mapping[str, Floats]  # [option, site], as in `Mission.items`
+
+
+class Scenario:
+    """One value of the common factor, around one plan.
+
+    Without passivation and damage, A(t) is the product of the items' A_i(t), and their rates are
+    independent. So item i's term is exactly -log E[A_i(t)], with the mean over its rate.
+
+    With them, an option is worked out among the systems alive, up and damaged under `around`. If
+    item i then stops d_i of n systems, and all items leave u up under `around`, its term is
+    d_i log(n / u) / (n - u). This secant adds up to -log(u / n); a tangent would leave a remainder
+    that no stock could remove. Damage is treated likewise. What is left, mainly the systems lost in
+    combat, is a constant.
+
+    Under passivation and uncertain rates, u is first moved to where the means of the d_i leave u
+    up. A rate that stops d_i - E[d_i] more also slows all failures, so it divides the systems up by
+    1 + (d_i - E[d_i]) / n. That is exact in the long run for one item without spares.
+    """
+
+    def __init__(self, problem: Problem, around: Allocation, factor: float, weight: float) -> None:
+        self.problem, self.around, self.factor, self.weight = problem, around, factor, weight
+        self.known = run_plan(problem, around, factor)  # with no item's own factor
+        self.exact, self.cvs = not coupled(problem), problem.column("rate_cv")[:, 0]
+        self.twins = problem.site_classes if self.exact else around.twin_sites(problem)
+        self.relays = relays(problem) & (self.exact | ~around.stock.any(axis=0))
+
+    def parts(self, options: Options, places: Ints) -> Parts:
+        return self._parts(options, places, self._coupling, self.cvs)
+
+    def backorders(self, options: Options) -> Floats:
+        """[option, site]. Timelines take much room, and are made only where they bear on this."""
+        needed = self.problem.while_down == "none" and self.cvs.any()
+        places = self.problem.operating if needed else np.arange(0)
+        return self.parts(options, places).items["missing"]
+
+    def mission(self) -> Mission:
+        """The plan `around`, averaged over the items' own rates."""
+        if not self.cvs.any():
+            return self.known
+        parts = self.parts(self._plan, self.problem.operating)
+        availability = np.exp(-np.maximum(parts.terms.sum(axis=0) + self.constant, 0))
+        return Mission(self.known.times, availability, dict(parts.items), self._coupling)
+
+    @cached_property
+    def constant(self) -> Floats:
+        """The part of -log availability that is no item's: [operating site, time]."""
+        known = self.known
+        if self.exact:
+            return np.zeros(known.availability.shape)
+        certain = np.zeros_like(self.cvs)
+        parts = self._parts(self._plan, self.problem.operating, known.coupling, certain)
+        return np.asarray(-np.log(np.maximum(known.availability, TINY)) - parts.terms.sum(axis=0))
+
+    @cached_property
+    def _plan(self) -> Options:
+        return Options.of(self.problem, self.around)
+
+    @cached_property
+    def _coupling(self) -> Coupling:
+        problem, coupling = self.problem, self.known.coupling
+        if problem.while_down != "none" or not self.cvs.any():
+            return coupling
+        places, counts = problem.operating, coupling.counts.copy()
+        coupling, systems = coupling._replace(counts=counts), problem.systems[places]
+        undamaged = (counts["alive"] - counts["damaged"])[1:, places]
+        loss = -np.log(np.maximum(self.known.availability, TINY))
+        for _ in range(SETTLING_ROUNDS):
+            total = self._parts(self._plan, places, coupling, self.cvs).mean_terms.sum(axis=0)
+            # The sum falls about in proportion to the systems that are up.
+            loss += (self.constant + total - loss) / (1 + total)
+            counts["up"][1:, places] = np.minimum(np.exp(-loss).T * systems, undamaged)
+        return coupling
+
+    def _parts(self, options: Options, places: Ints, coupling: Coupling, cvs: Floats) -> Parts:
+        problem, stock, times = self.problem, options.stock, self.known.times
+        nodes = OWN_NODES if cvs.any() else 1
+        passivated = problem.while_down == "none" and nodes > 1
+        terms = np.empty((len(options), len(places), len(times)))
+        mean_terms = np.empty(terms.shape if passivated else 0)
+        items = {name: np.empty(stock.shape) for name in TOTALS}
+
+        _, firsts, labels = np.unique(self.twins, return_index=True, return_inverse=True)
+        even = (stock == stock[:, firsts[labels]]).all(axis=1)
+        idle, uncertain = self.relays & (stock == 0), cvs[options.items] > 0
+        size = max(BATCH // (nodes * len(problem.sites) * len(times)), 1)
+        for group in like_rows(np.column_stack([even, idle, uncertain])):
+            twins = self.twins if even[group[0]] else np.arange(len(problem.sites))
+            tree = tree_of(problem, twins, idle[group[0]])
+            count = nodes if uncertain[group[0]] else 1
+            for batch in np.split(group, range(size, len(group), size)):
+                raise_if_cut_short()
+                factors, weights = gamma_nodes(cvs[options.items[batch]], count)
+                rows = np.repeat(batch, count)
+                state = initial_state(
+                    problem, tree, options.items[rows], stock[rows], self.factor, factors.ravel()
+                )
+                room = np.zeros((*state.cells.shape, len(state.times)))
+                advance(state._replace(terms=room, **coupling._asdict()))
+
+                each = room[:, tree.stand_ins[places], 1:]
+                each = each.reshape(len(batch), count, *terms.shape[1:])
+                shares = np.repeat(weights[..., None], len(problem.sites), axis=-1)
+                if passivated:
+                    mean_terms[batch] = mean = np.einsum("on,onpt->opt", weights, each)
+                    left = _left_up(each - mean[:, None], coupling, places)
+                    kept = np.einsum("on,onpt->opt", weights, left)
+                    terms[batch] = np.maximum(mean - np.log(kept), 0) if count > 1 else mean
+                    shares[..., places] *= left @ mean_over(times)
+                elif count > 1:
+                    down = np.einsum("on,onpt->opt", weights, -np.expm1(-each))
+                    terms[batch] = -np.log1p(-np.minimum(down, 1 - TINY))
+                else:
+                    terms[batch] = each[:, 0]
+                for name, total in TOTALS.items():
+                    totals = state.cells[total][:, tree.stand_ins].reshape(shares.shape)
+                    items[name][batch] = (shares * totals).sum(axis=1) / times[-1]
+        systems = np.maximum(problem.systems, 1)
+        items["unavailability"] = np.clip(items["unavailability"] / systems, 0, 1)
+        return Parts(terms, mean_terms, items)
+
+
+def _left_up(excess: Floats, coupling: Coupling, places: Ints) -> Floats:
+    """1 / (1 + (d - E[d]) / n), from the excess of a term over its mean: [..., place, time]."""
+    counts = coupling.counts[1:, places].T
+    undamaged = np.maximum(counts["alive"] - counts["damaged"], FEWEST)
+    share = np.clip(counts["up"] / undamaged, FEWEST, 1 - 1e-6)
+    stopped = excess * (1 - share) / -np.log(share)
+    return np.asarray(1 / np.maximum(1 + stopped, share))  # no more than all can be up
+
+
+def scenarios_of(problem: Problem, around: Allocation) -> list[Scenario]:
+    factors, weights = gamma_nodes(problem.common_cv, COMMON_NODES)
+    return [Scenario(problem, around, *node) for node in zip(factors, weights, strict=True)]
+
+
+def mean_mission(
+    problem: Problem, allocation: Allocation
+) -> tuple[Floats, Floats, dict[str, Floats]]:
+    """The times, availability and items of a `Mission`, averaged over all the rates."""
+    times = blank_state(problem).times[1:]
+    availability = np.zeros((len(problem.operating), len(times)))
+    items = {name: np.zeros(problem.shape) for name in TOTALS}
+    for scenario in scenarios_of(problem, allocation):
+        mission = scenario.mission()
+        availability += scenario.weight * mission.availability
+        for name, figures in mission.items.items():
+            items[name] += scenario.weight * figures
+    return times, np.minimum(availability, 1.0), items
