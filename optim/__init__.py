@@ -1,4 +1,4 @@
-"""Finding allocations: solvers, frontiers, sweeps, run folders and reports."""
+"""Finding allocations: solvers, frontiers, back-tests, sweeps, run folders and reports."""
 
 from importlib import import_module
 from typing import Any
@@ -8,6 +8,7 @@ _HOMES = {
     "Result": "optim.result",
     "Search": "optim.interface",
     "Solution": "optim.interface",
+    "backtest": "optim.backtesting.running",
     "compare": "optim.comparison",
     "frontier": "optim.frontiers",
     "load_run": "optim.run_folders",

@@ -42,7 +42,7 @@ def solve(
     Ctrl-C, the best plan so far is returned. An SLA out of reach raises nothing: the result is not
     `feasible`, and its `obstacle` says why. `journal` is a file from which Optuna resumes.
     """
-    _check_aim(checked_problem(problem))
+    check_aim(checked_problem(problem))
     with searching(seed, jobs, time_limit, progress, journal) as search:
         model, solver = rebuilt("model", model, search.jobs), rebuilt("solver", solver)
         settings = settings_of(model, solver, seed, time_limit, verify)
@@ -88,7 +88,7 @@ def solve(
     )
 
 
-def _check_aim(problem: Problem) -> None:
+def check_aim(problem: Problem) -> None:
     if problem.sla is None and problem.objective.cost == "investment":
         cure = 'Add an [sla] table, or set cost = "rate" in [objective]'
         raise InputError(Fault("there is no SLA to meet", cure, file=problem.source))

@@ -57,3 +57,25 @@ def with_uncertainty(problem, rate_cv=0.0, common_cv=0.0):
         for item, cv in zip(problem.items, cvs, strict=True)
     )
     return replace(problem, items=items, common_cv=common_cv)
+
+
+def synthetic_history(count, months, seed=0, orders=0.2):
+    """A parts list as CSV text, with monthly demand from January 2021.
+
+    An item's rate of orders is lognormal with the median `orders` a month, and drifts as a random
+    walk. Half of the items are ordered several at a time, in lognormal sizes.
+    """
+    rng = np.random.default_rng(seed)
+    drift = rng.normal(0, 0.07, (count, months)).cumsum(axis=1)
+    placed = rng.poisson(orders * rng.lognormal(0, 1.1, (count, 1)) * np.exp(drift))
+    usual = np.where(rng.random(count) < 0.5, 0, rng.lognormal(0.3, 0.7, count))
+    prices = np.ceil(rng.lognormal(5, 1.1, count) / (1 + usual))
+    lead_times = rng.integers(2, 7, count)
+    periods = [f"{2021 + month // 12}-{month % 12 + 1:02}" for month in range(months)]
+    lines = [",".join(["name", "price", "lead_time", *periods])]
+    for item in range(count):
+        sizes = 1 + np.floor(usual[item] * rng.lognormal(0, 0.6, placed[item].sum()))
+        demand = np.bincount(np.repeat(np.arange(months), placed[item]), sizes, months)
+        numbers = (f"{number:.0f}" for number in (prices[item], lead_times[item], *demand))
+        lines.append(",".join([f"P-{item + 1:04}", *numbers]))
+    return "\n".join(lines) + "\n"

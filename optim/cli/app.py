@@ -42,6 +42,7 @@ for command in (
     assessing.evaluate,
     assessing.simulate,
     assessing.compare,
+    planning.backtest,
     studying.sweep,
     studying.report,
     planning.repeat,

@@ -1,19 +1,16 @@
 """A frontier on the terminal and in files."""
 
-import os
 from pathlib import Path
 
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.frontiers import Frontier
-from optim.run_folders.placement import check_writable
-from optim.run_folders.staging import recover, staged
+from optim.run_folders.staging import staged
 from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure
 from problems import save_stock
-from problems.errors import Fault, InputError
 from problems.writing import write_csv
 
-POINTS, PURCHASES, PLANS = "frontier.csv", "ranked-purchases.csv", "plans"
+POINTS, PURCHASES, PLANS = FILES = ("frontier.csv", "ranked-purchases.csv", "plans")
 
 
 def show_frontier(frontier: Frontier) -> None:
@@ -39,14 +36,6 @@ def show_frontier(frontier: Frontier) -> None:
         say("None of these plans meets the contract.", "bold red")
     say("These plans are not simulated; spareopt solve may find a cheaper one, and checks it.")
     show_notes(frontier.points[-1].evaluation.notes)
-
-
-def check_destination(folder: Path) -> None:
-    check_writable(folder)
-    recover(folder)
-    for path in (folder / name for name in (POINTS, PURCHASES, PLANS)):
-        if os.path.lexists(path):
-            raise InputError(Fault("it already exists", "Choose another folder", file=str(path)))
 
 
 def save(frontier: Frontier, folder: Path) -> None:

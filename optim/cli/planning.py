@@ -1,4 +1,4 @@
-"""The commands that find plans: solve, repeat and frontier."""
+"""The commands that find plans: solve, repeat, frontier and backtest."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -126,11 +126,11 @@ def frontier(
 ) -> None:
     """Show what each step of service costs."""
     from optim import frontiers
-    from optim.cli import frontier_output, terminal
+    from optim.cli import frontier_output, saving, terminal
 
     problem = terminal.load_problem(problem_file)
     if out:
-        frontier_output.check_destination(out)
+        saving.check_unused(out, frontier_output.FILES)
     with terminal.working() as progress:
         traced = frontiers.frontier(
             problem,
@@ -148,3 +148,57 @@ def frontier(
     if out:
         frontier_output.save(traced, out)
         terminal.say(f"Saved in {out}, with a stock file for each plan.", stderr=json)
+
+
+def backtest(
+    problem_file: ProblemFile,
+    holdout: Annotated[
+        int, typer.Option(metavar="N", help="How many of the history's last periods to replay.")
+    ],
+    targets: Annotated[
+        str | None,
+        typer.Option(metavar="LIST", help="Targets beside the problem's own, such as 0.9,0.99."),
+    ] = None,
+    model: Model = "auto",
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    time_limit: TimeLimit = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Save the tables and a chart here.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Test the promise on demand that the fit has not seen."""
+    from optim.backtesting import running
+    from optim.cli import backtest_output, saving, terminal
+
+    if out:
+        saving.check_unused(out, backtest_output.FILES)
+    with terminal.working() as progress:
+        tested = running.backtest(
+            problem_file,
+            holdout,
+            targets=None if targets is None else [_target(text) for text in targets.split(",")],
+            model=model,
+            seed=seed,
+            jobs=jobs,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    terminal.warn(tested.problem.warnings)
+    if json:
+        terminal.write_json(tested.to_dict(), tested.problem.warnings)
+    else:
+        backtest_output.show_backtest(tested)
+    if out:
+        backtest_output.save(tested, out)
+        terminal.say(f"Saved in {out}; the chart is {backtest_output.CHART}.", stderr=json)
+
+
+def _target(text: str) -> float:
+    number = text.strip().removesuffix("%")
+    try:
+        return float(number) / (100 if "%" in text else 1)
+    except ValueError:
+        cure = "Write numbers with commas between them, such as 0.9,0.99 or 90%,99%"
+        raise typer.BadParameter(f"{text!r} is no number. {cure}", param_hint="--targets") from None

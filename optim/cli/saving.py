@@ -1,5 +1,7 @@
-"""The run folder of a command-line solve: the run, and its tables for spreadsheets."""
+"""Where commands save: the run folder of a solve, with its tables for spreadsheets."""
 
+import os
+from collections.abc import Iterable
 from pathlib import Path
 
 from optim.cli.terminal import command_line
@@ -9,6 +11,7 @@ from optim.run_folders import save_run
 from optim.run_folders.placement import DEFAULT_PARENT, MARKER, check_free, check_writable
 from optim.run_folders.staging import EARLIER, recover
 from optim.run_folders.storage import FILES, STOCK
+from problems.errors import Fault, InputError
 
 
 def check_destination(out: Path | None) -> None:
@@ -16,6 +19,15 @@ def check_destination(out: Path | None) -> None:
     if out:
         recover(out)
         check_free(out, (*FILES, *TABLE_FILES))
+
+
+def check_unused(folder: Path, names: Iterable[str]) -> None:
+    """For results that are no run, and so never take the place of earlier ones."""
+    check_writable(folder)
+    recover(folder)
+    for path in (folder / name for name in names):
+        if os.path.lexists(path):
+            raise InputError(Fault("it already exists", "Choose another folder", file=str(path)))
 
 
 def save(result: Result, out: Path | None) -> tuple[Path, list[str]]:

@@ -6,6 +6,15 @@ A chart that does not apply to its result raises InputError.
 from optim.reporting.charts.bars import drivers
 from optim.reporting.charts.costs import frontier
 from optim.reporting.charts.curves import survival, timeline
+from optim.reporting.charts.promises import backtest
 from optim.reporting.charts.sweeps import sweep_heat_map, sweep_lines
 
-__all__ = ["drivers", "frontier", "survival", "sweep_heat_map", "sweep_lines", "timeline"]
+__all__ = [
+    "backtest",
+    "drivers",
+    "frontier",
+    "survival",
+    "sweep_heat_map",
+    "sweep_lines",
+    "timeline",
+]

@@ -1,0 +1,124 @@
+"""A back-test on the terminal and in files."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+from optim.backtesting.misses import CAUSES
+from optim.backtesting.outcome import Backtest
+from optim.cli.service_tables import show_notes, show_problem
+from optim.cli.terminal import heading, say, table
+from optim.run_folders.documents import json_text
+from optim.run_folders.staging import staged
+from optim.wording import CUT_SHORT, TITLES, amount, cost, cost_title, counted, figure
+from problems import save_stock
+from problems.writing import write_csv, write_text
+
+FILES = ("backtest.csv", "misses.csv", "backtest.json", "backtest.png", "backtest-stock.csv")
+ROWS, MISSES, DOCUMENT, CHART, STOCK = FILES
+ITEMS_SHOWN = 5
+
+
+def show_backtest(tested: Backtest) -> None:
+    problem, measure = tested.problem, tested.measure
+    show_problem(problem)
+    say()
+    say(
+        f"Fitted on {counted(tested.fitted_periods, 'period')}, the plan promised"
+        f" {figure(measure, tested.promised)}. In the {tested.holdout:,} held out, it achieved"
+        f" {figure(measure, tested.achieved)}.",
+        "bold",
+    )
+    if cause := CUT_SHORT.get(tested.stop_reason):
+        say(f"Cut short by {cause}: plans are missing, or not the cheapest.", "bold yellow")
+    _show_trials(tested)
+    _show_matches(tested)
+    _show_misses(tested)
+    show_notes(tested.notes)
+
+
+def _show_trials(tested: Backtest) -> None:
+    problem, measure = tested.problem, tested.measure
+    each = problem.sla is not None and problem.sla.scope == "each" and len(problem.operating) > 1
+    where = " at the worst site" if each else ""
+    heading(f"{TITLES[measure]}{where}, by the model {tested.own.evaluation.model} and the replay")
+    rows = [
+        [
+            trial.fit,
+            *(figure(measure, value) for value in (trial.target, trial.promised, trial.achieved)),
+            amount(trial.cost),
+            amount(trial.achieved_cost) if problem.objective.cost == "rate" else "",
+            f"{trial.allocation.stock.sum():,}",
+            "<- this problem" if trial is tested.own else "",
+            "" if trial.evaluation.feasible else "out of reach",
+        ]
+        for trial in tested.trials
+    ]
+    header = ["Fit", "Target", "Promised", "Achieved", cost_title(problem), "Achieved cost"]
+    table([*header, "Units", "", ""], rows, left=(0, -2, -1))
+
+
+def _show_matches(tested: Backtest) -> None:
+    problem, measure = tested.problem, tested.measure
+    if tested.matches or tested.best_plain:
+        say()
+    if best := tested.best_plain:
+        say(
+            "No plain plan that was tried achieves as much as the pooled plan. The best achieves"
+            f" {figure(measure, best.achieved)} and costs {cost(problem, best.achieved_cost)}."
+        )
+    for match in tested.matches[:1]:
+        say(
+            f"To achieve {figure(measure, match.achieved)}, the pooled fit needs"
+            f" {cost(problem, match.pooled_cost)} and the plain fit"
+            f" {cost(problem, match.plain_cost)}: pooling costs {abs(match.saving):.1%}"
+            f" {'less' if match.saving >= 0 else 'more'}."
+        )
+
+
+def _show_misses(tested: Backtest) -> None:
+    misses = tested.misses
+    if misses.worst_items:
+        kind = "late units" if tested.measure == "fill_rate" else "waiting"
+        heading("Where the misses came from")
+        rows = [
+            [
+                CAUSES[c.cause],
+                f"{c.items:,}",
+                f"{c.share_of_demand:.1%}",
+                f"{c.share_of_misses:.1%}",
+            ]
+            for c in misses.causes
+        ]
+        table(["Demand", "Items", "Share of demand", f"Share of {kind}"], rows)
+        heading("The items that missed most, with their demand in a period")
+        header = ["Item", "Stock", "Mean before", "Mean after", "Most before", "Most after"]
+        rows = [
+            [
+                each.item,
+                f"{each.stock:,}",
+                *map(amount, (each.mean_before, each.mean_held_out)),
+                *map(amount, (each.largest_before, each.largest_held_out)),
+                f"{each.share_of_misses:.1%}",
+            ]
+            for each in misses.worst_items[:ITEMS_SHOWN]
+        ]
+        table([*header, f"Share of {kind}"], rows)
+    say()
+    say(
+        f"All items together had a demand of {amount(misses.demand_before)} units a period before,"
+        f" and {amount(misses.demand_held_out)} in the periods held out."
+    )
+
+
+def save(tested: Backtest, folder: Path) -> None:
+    from optim.reporting import charts
+
+    rows, worst = tested.records(), [asdict(item) for item in tested.misses.worst_items]
+    with staged(folder) as stage:
+        for name, records in ((ROWS, rows), (MISSES, worst)):
+            header = list(records[0]) if records else []
+            write_csv(stage / name, header, [list(record.values()) for record in records])
+        document = tested.to_dict() | {"warnings": tested.problem.warnings}
+        write_text(stage / DOCUMENT, json_text(document))
+        save_stock(tested.own.allocation, stage / STOCK)
+        charts.backtest(tested).savefig(stage / CHART, dpi=150)
