@@ -2,7 +2,7 @@
 
 Every model has `evaluate`. One whose item families are independent also has
 `terms(problem, around)`, which gives `Terms`. A steady-state model has `losses` too, which gives
-`Losses`: tables that hold every choice of stock at once.
+`Losses`: tables that hold every choice of stock at once. Either may be None if the other serves.
 """
 
 from collections.abc import Iterator
@@ -146,7 +146,7 @@ class Losses(Protocol):
         """The mean number of units in resupply, [item, site]."""
 
     def spreads(self) -> Floats:
-        """The variance-to-mean ratio that batches give each item's pipeline, [item]; else 1."""
+        """The variance-to-mean ratio from batches and an uncertain rate, [item]; else 1."""
 
 
 class PositionTables(Protocol):

@@ -41,8 +41,8 @@ def terms_of(problem: Problem, evaluator: object, around: Allocation) -> Terms |
 
     None if the evaluator does not separate, or if the servers of `around` cannot keep up.
     """
-    if hasattr(evaluator, "terms"):
-        terms: Terms = evaluator.terms(problem, around)
+    terms: Terms | None = evaluator.terms(problem, around) if hasattr(evaluator, "terms") else None
+    if terms is not None:
         return terms
     measure = problem.sla.measure if problem.sla else "backorders"
     tables = losses_of(problem, evaluator, measure, around)

@@ -27,16 +27,21 @@ class Surrogate:
             self.problem = replace(self.problem, sites=ample)
         exact = Exact()
         self.model: SteadyModel = VariMetric() if exact.obstacles(self.problem) else exact
-        self._losses: dict[str, Losses] = {}
+        self._losses: dict[tuple[str, float | None], Losses] = {}
 
-    def losses(self, measure: str = "availability") -> Losses:
-        """Availability stands in for a measure that has no long-run mean, such as survival."""
+    def losses(self, measure: str = "availability", common: float | None = None) -> Losses:
+        """Availability stands in for a measure that has no long-run mean, such as survival.
+
+        Each family is averaged over its own rates and, as if it were its own, the common factor.
+        For availability, `common` may give that factor's value: 1 leaves it out. Then
+        1 - exp(-loss) is the mean share of time that a family keeps a system down.
+        """
         measure = measure if measure in self.model.measures else "availability"
-        if measure not in self._losses:
-            losses = self.model.losses(self.problem, measure)
+        if (measure, common) not in self._losses:
+            losses = self.model.family_losses(self.problem, measure, None, common)
             assert losses is not None
-            self._losses[measure] = losses
-        return self._losses[measure]
+            self._losses[measure, common] = losses
+        return self._losses[measure, common]
 
     @cached_property
     def demand(self) -> Floats:

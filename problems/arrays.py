@@ -19,6 +19,12 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def spans(firsts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
+    """Where each range first, ..., first + size - 1 starts in their concatenation, and that."""
+    starts = np.append(0, sizes.cumsum())
+    return starts, np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], sizes)
+
+
 class FrozenMap(dict[str, Value]):
     """An immutable, hashable dict; `MappingProxyType` cannot be sent to a worker or to JSON."""
 

@@ -95,12 +95,15 @@ def fitted_exactly(network: Network) -> Bools:
 
 
 def affordable_supplies(network: Network) -> Supplies:
-    """The items that need a `Supply` to be exact, cheapest first while the budget lasts."""
+    """The items that need a `Supply` to be exact, cheapest first while the budget lasts.
+
+    A `Supply` is for a known rate.
+    """
     problem = network.problem
     if not (network.lumpy.any() and has_two_echelons(problem)):
         return Supplies({}, np.full(len(problem.items), -1))
     work, reach = _work(network)
-    work = np.where(network.lumpy & ~fitted_exactly(network), work, np.inf)
+    work = np.where(network.lumpy & ~fitted_exactly(network) & ~network.uncertain, work, np.inf)
     order = np.argsort(work, kind="stable")
     chosen = order[np.cumsum(work[order]) <= MOST_WORK]
     # A table grows with the square of its depth, which `Supply` rounds up by a factor of up to 2.

@@ -9,6 +9,7 @@ from evaluators.network.arrivals import splits_batches
 from evaluators.steady.models import Servers, UnitDemand
 from evaluators.steady.network import Network
 from evaluators.steady.records import TWO_MOMENTS
+from evaluators.steady.uncertain import UncertainNetwork
 from problems import Allocation, Problem
 from problems.arrays import Bools
 from problems.errors import listed
@@ -34,9 +35,9 @@ class Exact(UnitDemand):
         network = self.network(problem)
         by_fill_rate = problem.sla is not None and problem.sla.measure == "fill_rate"
         cells = network.cells[item]
-        if self._approximated(network)[item] or (
-            by_fill_rate and (cells["instant"] + cells["direct"]).any() and network.lumpy[item]
-        ):
+        if network.uncertain[item] or self._approximated(network)[item]:
+            return None
+        if by_fill_rate and (cells["instant"] + cells["direct"]).any() and network.lumpy[item]:
             return None
         return position_tables(problem, item)
 
@@ -47,6 +48,8 @@ class Exact(UnitDemand):
             fitted = (network.cells["method"][:, 0] == TWO_MOMENTS) & ~fitted_exactly(network)
             if isinstance(network.given, Supplies):
                 fitted[list(network.given.of_item)] = False
+            if isinstance(network, UncertainNetwork):
+                fitted |= network.too_long_to_split
             known = self._known = network, fitted
         return known[1]
 

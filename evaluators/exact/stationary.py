@@ -55,6 +55,10 @@ def distributions(problem: Problem, allocation: Allocation, item: str, site: str
     row, place = _find(item, "item", problem.item_index), _find(site, "site", problem.site_index)
     stock, size = int(allocation.stock[row, place]), int(allocation.order_sizes[row])
     network = Exact().network(problem)
+    if network.uncertain[row]:
+        cause = f"distributions are computed for known failure rates, and that of {item} is not"
+        cure = "Leave out its rate_cv and the common_cv, or use evaluate for averaged figures"
+        raise InputError(Fault(cause, cure, file=problem.source))
     lacking = outstanding(network, allocation, row, place)
     if network.lumpy[row] and has_two_echelons(problem):
         supply = supply_of(problem, row)

@@ -9,7 +9,7 @@ from scipy.special import gammaincc, gammainccinv, ndtr
 from problems.arrays import Floats, read_only
 
 LEAST_CV = 1e-4  # below it a factor is taken as certain: its variance is under 1e-8
-_NEWTON_STEPS = 6  # from a power within a third of the root, to rounding error
+_NEWTON_STEPS = 6  # reach rounding error
 
 
 def gamma_nodes(cv: float | Floats, count: int = 11) -> tuple[Floats, Floats]:
@@ -49,15 +49,26 @@ def _strata(cvs: Floats, count: int) -> tuple[Floats, Floats]:
     demand_above = ndtr(-scores)
     chance_above = gammaincc(shape, gammainccinv(shape + 1, demand_above))
     weights = -np.diff(chance_above, prepend=1.0, append=0.0)
-    logs = np.log(-np.diff(demand_above, prepend=1.0, append=0.0) / weights)
+    means = -np.diff(demand_above, prepend=1.0, append=0.0) / weights
+    return with_cvs(means, weights, cvs), weights
 
-    power = np.ones_like(shape)
-    for _ in range(_NEWTON_STEPS):  # on log(E[x^2p] / E[x^p]^2) = log(1 + cv^2)
+
+def with_cvs(factors: Floats, weights: Floats, cvs: Floats) -> Floats:
+    """For each row of nodes, the power of its factors that has this cv, scaled to a mean of 1."""
+    logs, power = np.log(factors), np.ones((len(cvs), 1))
+    wanted = np.log1p(np.maximum(cvs, LEAST_CV)[:, None] ** 2)
+    for _ in range(_NEWTON_STEPS):  # log(E[x^2p] / E[x^p]^2) is nearly a power of p
         once, twice = (weights * np.exp(order * power * logs) for order in (1, 2))
         first, second = once.sum(axis=1, keepdims=True), twice.sum(axis=1, keepdims=True)
         slope = 2 * ((twice / second - once / first) * logs).sum(axis=1, keepdims=True)
-        power -= (np.log(second / first**2) - np.log1p(1 / shape)) / slope
+        reached = np.log(second / first**2)
+        power *= (wanted / reached) ** (reached / (power * slope))
     factors = np.exp(power * logs)
     factors /= (weights * factors).sum(axis=1, keepdims=True)
     factors[cvs < LEAST_CV] = 1.0
-    return factors, weights
+    return factors
+
+
+def combined_cv(cvs: Floats, other: float) -> Floats:
+    """The cv of the product of independent factors of mean 1."""
+    return np.sqrt(cvs**2 + other**2 + (cvs * other) ** 2)

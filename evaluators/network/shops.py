@@ -1,6 +1,7 @@
 """Repair shops with few servers, which all items share first come, first served."""
 
 from collections.abc import Mapping
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from problems import Problem
 from problems.arrays import Floats
 
 HIGHEST_UTILISATION = 0.999  # a busier shop counts as overloaded
+Load = TypeVar("Load", float, Floats)
 
 
 def overloaded(problem: Problem, flows: Flows, servers: Mapping[str, int]) -> dict[int, float]:
@@ -41,12 +43,8 @@ def in_repair(
         rate, load = flows.repaired[:, site].sum(), flows.work[:, site].sum()
         if site in swamped or load == 0:
             continue
-        stretch = rate * flows.work_squared[:, site].sum() / load**2
-        fixed = problem.repair_law == "fixed"
-        stretch /= 2 if fixed else 1
+        stretch, pooled, peakedness = _burstiness(problem, flows, site, others[:, site])
         served = flows.work[:, site] / load
-        pooled = float((served * others[:, site]).sum())
-        peakedness = 1 + (pooled if fixed else pooled / 2)
         waits, idle = _erlang_delay(count / peakedness, load / peakedness), count - load
         queue_if_waiting = (stretch + pooled / 2) * load / idle
         queue = waits * queue_if_waiting
@@ -66,7 +64,41 @@ def in_repair(
     return mean, variance, growth
 
 
-def _erlang_delay(servers: float, load: float) -> float:
+def waits_under(
+    problem: Problem, flows: Flows, site: int, servers: int, others: Floats, loads: Floats
+) -> Floats:
+    """The queue of `in_repair` if the same mix of work came at other loads, as [figure, ...].
+
+    For each unit of an item's rate of repairs: its mean in the queue, its mean number of ordered
+    pairs there, and the first one's derivative by the logarithm of all demand.
+
+    A fleet is finite, so its queue is too. A load counts only up to where the queue would hold a
+    unit for every system and every unit in repair, or twice as many as at the mean load.
+    """
+    usual = flows.work[:, site].sum()
+    longest = problem.systems.sum() + flows.work.sum()
+    loads = np.clip(
+        loads, 1e-9 * usual, max(servers * longest / (1 + longest), (servers + usual) / 2)
+    )
+    stretch, pooled, peakedness = _burstiness(problem, flows, site, others)
+    waits, idle = _erlang_delay(servers / peakedness, loads / peakedness), servers - loads
+    if_waiting = (stretch + pooled / 2) * usual / (idle * flows.repaired[:, site].sum())
+    growth = 1 + idle + (2 - waits) * loads / idle
+    return waits * if_waiting * np.stack([np.ones_like(idle), 2 * if_waiting, growth])
+
+
+def _burstiness(
+    problem: Problem, flows: Flows, site: int, others: Floats
+) -> tuple[float, float, float]:
+    """A shop's stretch for its repair times, its mean of `others`, and its peakedness."""
+    rate, load = flows.repaired[:, site].sum(), flows.work[:, site].sum()
+    stretch = rate * flows.work_squared[:, site].sum() / load**2
+    fixed = problem.repair_law == "fixed"
+    pooled = float((flows.work[:, site] / load * others).sum())
+    return stretch / (2 if fixed else 1), pooled, 1 + (pooled if fixed else pooled / 2)
+
+
+def _erlang_delay(servers: float, load: Load) -> Load:
     """The chance that an arrival waits in M/M/c, interpolated for a fraction of a server."""
     whole, fraction = divmod(servers, 1)
     blocked = (load / (1 + load)) ** fraction

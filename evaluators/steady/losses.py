@@ -7,7 +7,6 @@ import numpy as np
 
 from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
-from evaluators.network.flows import ratio
 from evaluators.protocols import Options, PathTable, StockRanges
 from evaluators.steady.network import Network
 from evaluators.steady.passivation import NEARLY_ONE, odds_down
@@ -66,9 +65,7 @@ class SteadyLosses:
         return self.network.pipelines(self.network.figures(stock, BACKORDERS)[..., 0])
 
     def spreads(self) -> Floats:
-        network = self.network
-        excess = network.arrivals.excess.sum(axis=1)
-        return 1 + ratio(excess, network.cells["mean"].sum(axis=1))
+        return self.network.spreads()
 
     def _unscaled(self, figures: Floats) -> Floats:
         if self.link is Link.PRODUCT:
@@ -81,3 +78,30 @@ class SteadyLosses:
         stakes = self.scales.max(axis=1)
         stakes[self.network.needs[1]] = stakes.max()
         return MARGIN * np.maximum(stakes, 1e-100)
+
+
+@dataclass
+class CommonFactorTerms:
+    """`Terms` for a chance that all items are up, with a term for each value of the common factor.
+
+    Given that value the families are independent, so their losses add. The measure is the weighted
+    mean of what each sum gives.
+    """
+
+    parts: list[SteadyLosses]  # [node]
+    weights: Floats
+    offsets: Floats  # [operating site, node]: what the items' interaction adds to their losses
+    link: Link
+    exact: bool
+    linear: bool = False
+    sampled: bool = False
+
+    def of(self, options: Options, rows: Ints) -> Floats:
+        return np.stack([part.of(options)[:, rows] for part in self.parts], axis=-1)
+
+    def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
+        values = self.link.value(totals + self.offsets[rows])
+        return self.link.loss(values @ self.weights)[..., None].clip(min=0)
+
+    def running_costs(self, options: Options) -> Floats:
+        return self.parts[0].running_costs(options)

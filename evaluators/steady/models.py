@@ -1,6 +1,6 @@
 """The three steady-state models, which differ in what they keep of a pipeline's distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,29 +8,31 @@ import numpy as np
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
-from evaluators.measures import Link
+from evaluators.measures import LEAST_CHANCE, Link
 from evaluators.network.flows import flows_of, ratio
 from evaluators.network.shops import overloaded
-from evaluators.protocols import Losses
-from evaluators.steady.losses import FIGURES, SteadyLosses
+from evaluators.protocols import Losses, Options, Terms
+from evaluators.steady.losses import FIGURES, CommonFactorTerms, SteadyLosses
 from evaluators.steady.network import Network, fitting_network, textbook_network
 from evaluators.steady.passivation import settled_activity
+from evaluators.steady.quadrature import UncertainRates
 from evaluators.steady.records import (
     BACKORDERS,
     MEAN_ONLY,
     MISSING,
-    ON_HAND,
     ORDER_RATE,
     STOCKOUT,
     SYSTEM_DOWN,
     TWO_MOMENTS,
     WHOLE_DISTRIBUTION,
 )
-from evaluators.steady.service import assemble
+from evaluators.steady.service import assemble, chances_up
+from evaluators.steady.uncertain import UncertainNetwork
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
 Servers = Mapping[str, int]
+DOWN = slice(SYSTEM_DOWN, MISSING)  # the figures that are chances of a system down
 MIXED = "a site resupplies its own systems and other sites at different speeds"
 
 
@@ -55,6 +57,8 @@ class SteadyModel(Model):
             Feature.FIXED_REPAIR,
             Feature.ALL_FAIL,
             Feature.COST_RATE,
+            Feature.UNCERTAIN_RATES,
+            Feature.COMMON_FACTOR,
         }
     )
     approximates = frozenset(
@@ -69,51 +73,76 @@ class SteadyModel(Model):
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         network = self._networks(problem, allocation.repair_servers)[0]
-        figures, notes = self.item_figures(problem, allocation), self.caveats(problem, allocation)
+        weights, figures = self._figures(problem, allocation)
+        notes = self.caveats(problem, allocation)
         for site, load in overloaded(problem, network.flows, allocation.repair_servers).items():
-            figures[_fed_by(network, site), :ORDER_RATE] = np.inf, 1, 1, 1, np.inf, 0
-            figures[network.flows.own == 0, SYSTEM_DOWN:ON_HAND] = 0
+            figures[:, _fed_by(network, site), :ORDER_RATE] = np.inf, 1, 1, 1, np.inf, 0
+            figures[:, network.flows.own == 0, DOWN] = 0
             notes += (f"{self.name} gives no service through {_overload(problem, site, load)}.",)
         if network.mixes_lead_times:
             notes += (f"{self.name} approximates how backorders divide where {MIXED}.",)
+        if isinstance(network, UncertainNetwork):
+            rough = network.approximations
+            notes += tuple(f"{self.name} approximates uncertain rates {where}." for where in rough)
         notes += self._item_notes(network, allocation)
-        return assemble(problem, allocation, self.name, network.flows, figures, notes)
-
-    def item_figures(self, problem: Problem, allocation: Allocation) -> Floats:
-        """[item, site, figure], in the order of `records.BACKORDERS` and the rest."""
-        servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
-        textbook, fitting = self._networks(problem, servers)
-        if _items_interact(problem):
-            activity = self._activity(problem, allocation)
-            fitting = fitting_network(problem, self.method, servers, activity)
-        figures = textbook.figures(stock, BACKORDERS, ORDER_RATE + 1, lots)
-        if fitting is not textbook:
-            figures[..., SYSTEM_DOWN:MISSING] = fitting.figures(stock, SYSTEM_DOWN, 2, lots)
-        return figures
+        chances = np.tensordot(weights, [chances_up(problem, f[..., DOWN]) for f in figures], 1)
+        figures[0, ..., DOWN] = np.tensordot(weights, figures[..., DOWN], 1)
+        return assemble(problem, allocation, self.name, network.flows, figures[0], chances, notes)
 
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
     ) -> Losses | None:
-        """See `evaluators.protocols.losses_of`."""
+        """See `evaluators.protocols.losses_of`. None where a common factor calls for `terms`."""
+        if _needs_outer_mixture(problem, measure):
+            return None
+        return self.family_losses(problem, measure, reference)
+
+    def family_losses(
+        self,
+        problem: Problem,
+        measure: str,
+        reference: Allocation | None = None,
+        common: float | None = None,
+    ) -> SteadyLosses | None:
+        """Losses in which each family is averaged by itself, over the common factor too.
+
+        For availability and full strength, `common` may give that factor's value instead.
+        """
         servers = _staffing(problem, reference)
-        textbook, fitting = self._networks(problem, servers)
-        flows, figure = textbook.flows, FIGURES.get(measure)
+        textbook = self._networks(problem, servers)[0]
+        flows, figure, ones = textbook.flows, FIGURES.get(measure), np.ones(problem.shape)
         if figure is None or overloaded(problem, flows, servers):
             return None
         if figure == MISSING:
-            return SteadyLosses(textbook, textbook, figure, Link.TOTAL, np.ones(problem.shape))
+            return SteadyLosses(textbook, textbook, figure, Link.TOTAL, ones)
         if figure == STOCKOUT:
             shares = ratio(flows.own, flows.own.sum(axis=0))
             return SteadyLosses(textbook, textbook, figure, Link.COMPLEMENT, shares)
         if not _items_interact(problem):
-            return SteadyLosses(fitting, textbook, figure, Link.PRODUCT, np.ones(problem.shape))
-        activity = self._activity(problem, reference) if reference else np.ones(problem.shape)
-        fitting = fitting_network(problem, self.method, servers, activity)
+            fitting = self._fitting(problem, servers, common)
+            return SteadyLosses(fitting, textbook, figure, Link.PRODUCT, ones)
+        activity = self._activity(problem, reference, common) if reference else ones
+        fitting = self._fitting(problem, servers, common, activity)
         if figure == SYSTEM_DOWN:
             return SteadyLosses(fitting, textbook, figure, Link.ODDS, 1 / activity, exact=False)
-        return SteadyLosses(
-            fitting, textbook, figure, Link.PRODUCT, np.ones(problem.shape), exact=False
-        )
+        return SteadyLosses(fitting, textbook, figure, Link.PRODUCT, ones, exact=False)
+
+    def terms(self, problem: Problem, around: Allocation) -> Terms | None:
+        """None where `losses` serve as terms, which is unless a common factor is in the way."""
+        if problem.sla is None or not _needs_outer_mixture(problem, measure := problem.sla.measure):
+            return None
+        factors, weights = self._common_nodes(problem, around.repair_servers)
+        parts, offsets = [], np.zeros((len(problem.operating), len(factors)))
+        for node, factor in enumerate(factors):
+            if (part := self.family_losses(problem, measure, around, factor)) is None:
+                return None
+            parts.append(part)
+            if not part.exact:
+                downs = part.network.figures(around.stock, SYSTEM_DOWN, 2, around.order_sizes)
+                true = chances_up(problem, downs)[part.figure - SYSTEM_DOWN, problem.operating]
+                summed = part.of(Options.of(problem, around)).sum(axis=0)
+                offsets[:, node] = part.link.loss(np.maximum(true, LEAST_CHANCE)) - summed
+        return CommonFactorTerms(parts, weights, offsets, parts[0].link, parts[0].exact)
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)
@@ -130,18 +159,61 @@ class SteadyModel(Model):
         return last[2:]
 
     def _built(self, problem: Problem, servers: Servers) -> tuple[Network, Network]:
-        textbook = fitting = textbook_network(problem, self.method, servers)
+        textbook = fitting = _averaged(textbook_network(problem, self.method, servers), servers)
         if problem.column("replace_time").any():
-            fitting = fitting_network(problem, self.method, servers)
+            fitting = _averaged(fitting_network(problem, self.method, servers), servers, textbook)
         return textbook, fitting
+
+    def _fitting(
+        self,
+        problem: Problem,
+        servers: Servers,
+        common: float | None,
+        activity: Floats | None = None,
+    ) -> Network:
+        """The network behind availability, given the common factor and the activity if at all."""
+        textbook, fitting = self._networks(problem, servers)
+        if activity is not None:
+            fitting = fitting_network(problem, self.method, servers, activity)
+            fitting = _averaged(fitting, servers, textbook)
+        if common is not None and isinstance(fitting, UncertainNetwork):
+            return fitting.given_common(common)
+        return fitting
+
+    def _common_nodes(
+        self, problem: Problem, servers: Servers
+    ) -> tuple[Sequence[float | None], Floats]:
+        textbook = self._networks(problem, servers)[0]
+        if not (problem.common_cv and isinstance(textbook, UncertainNetwork)):
+            return [None], np.ones(1)
+        factors, weights = textbook.rates.common_nodes
+        return factors.tolist(), weights
+
+    def _figures(self, problem: Problem, allocation: Allocation) -> tuple[Floats, Floats]:
+        """The weights of the common factor's nodes, and the figures [node, item, site, figure].
+
+        They are in the order of `records.BACKORDERS` and the rest. Only the chances of a system
+        down differ by node: the others are linear, and already averaged.
+        """
+        servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
+        textbook = self._networks(problem, servers)[0]
+        factors, weights = self._common_nodes(problem, servers)
+        figures = textbook.figures(stock, BACKORDERS, ORDER_RATE + 1, lots)[None]
+        figures = figures.repeat(len(factors), axis=0)
+        for node, factor in enumerate(factors):
+            interact = _items_interact(problem)
+            activity = self._activity(problem, allocation, factor) if interact else None
+            if (fitting := self._fitting(problem, servers, factor, activity)) is not textbook:
+                figures[node, ..., DOWN] = fitting.figures(stock, SYSTEM_DOWN, 2, lots)
+        return weights, figures
 
     def _item_notes(self, network: Network, allocation: Allocation) -> tuple[str, ...]:
         """What is approximated for some items only."""
         return ()
 
-    def _activity(self, problem: Problem, allocation: Allocation) -> Floats:
+    def _activity(self, problem: Problem, allocation: Allocation, common: float | None) -> Floats:
         def down_at(activity: Floats) -> Floats:
-            network = fitting_network(problem, self.method, allocation.repair_servers, activity)
+            network = self._fitting(problem, allocation.repair_servers, common, activity)
             return network.figures(allocation.stock, SYSTEM_DOWN, 1, allocation.order_sizes)[..., 0]
 
         return settled_activity(down_at, problem.shape)
@@ -173,6 +245,21 @@ class UnitDemand(SteadyModel):
     name = "exact"
     exact = True
     method = WHOLE_DISTRIBUTION
+
+
+def _averaged(network: Network, servers: Servers, like: Network | None = None) -> Network:
+    """The network averaged over any uncertain rates, at the same nodes as `like`."""
+    problem = network.problem
+    if isinstance(like, UncertainNetwork):
+        return UncertainNetwork.of(network, like.rates, servers)
+    if problem.common_cv or problem.column("rate_cv").any():
+        return UncertainNetwork.of(network, UncertainRates(network), servers)
+    return network
+
+
+def _needs_outer_mixture(problem: Problem, measure: str) -> bool:
+    """Whether the measure is a product over items that share an uncertain factor."""
+    return problem.common_cv > 0 and measure in ("availability", "full_strength")
 
 
 def _items_interact(problem: Problem) -> bool:

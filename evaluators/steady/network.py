@@ -96,7 +96,7 @@ class Network:
         self, stock: Ints, figure: int, count: int = 1, order_sizes: Ints | None = None
     ) -> Floats:
         """Figures [item, site, count] of one plan."""
-        families, starts, items = self._whole
+        families, starts, items = self.whole
         lots = np.ones_like(items) if order_sizes is None else order_sizes[items]
         figures = np.empty((*stock.shape, count))
         options = Options(families, starts, items, stock[items], lots)
@@ -126,10 +126,19 @@ class Network:
         np.add.at(means, parents, waits * cells["repaired"][parents] * shares[:, None])
         return means
 
+    def spreads(self) -> Floats:
+        """See `Losses.spreads`."""
+        return 1 + ratio(self.arrivals.excess.sum(axis=1), self.cells["mean"].sum(axis=1))
+
     @cached_property
     def lumpy(self) -> Bools:
         """Whether each item's demand is other than unit Poisson."""
         return np.broadcast_to(self.arrivals.lumpy, len(self.cells))
+
+    @property
+    def uncertain(self) -> Bools:
+        """Whether each item's rate is uncertain."""
+        return np.zeros(len(self.cells), bool)
 
     @cached_property
     def mixes_lead_times(self) -> bool:
@@ -142,7 +151,7 @@ class Network:
         return np.arange(len(self.problem.sites)), self.problem.parents.copy()
 
     @cached_property
-    def _whole(self) -> tuple[Ints, Ints, Ints]:
+    def whole(self) -> tuple[Ints, Ints, Ints]:
         """The families, starts and items of the options that make up a plan."""
         families = self.problem.families
         starts = np.cumsum([0, *map(len, families)])
@@ -164,12 +173,17 @@ def fitting_network(
     fitting = failure_rates(problem) / batch_means(problem) * problem.column("replace_time")
     if problem.while_down == "all":
         return _network(problem, method, servers, flows_of(problem), -np.expm1(-fitting))
-    stopped = np.ones(problem.shape)  # the units that one replacement keeps from failing
-    if problem.while_down == "none":
-        stopped = np.where(problem.column("redundant"), 1, problem.column("quantity").clip(1))
+    stopped = stopped_by_fitting(problem)
     running = 1 / (1 + stopped * fitting * activity)
     flows = flows_of(problem, activity * running)
     return _network(problem, method, servers, flows, 1 - running ** (1 / stopped))
+
+
+def stopped_by_fitting(problem: Problem) -> Floats:
+    """The units that one replacement keeps from failing, unless all fail regardless."""
+    if problem.while_down == "none":
+        return np.where(problem.column("redundant"), 1, problem.column("quantity").clip(1))
+    return np.ones(problem.shape)
 
 
 def _network(

@@ -14,10 +14,14 @@ def assemble(
     model: str,
     flows: Flows,
     figures: Floats,
+    chances: Floats,
     notes: tuple[str, ...] = (),
 ) -> Evaluation:
-    """`figures` is [item, site, figure], in the order of `records.BACKORDERS` and the rest."""
-    backorders, stockout, down, some_down, missing, on_hand, orders = figures.transpose(2, 0, 1)
+    """`figures` is [item, site, figure], in the order of `records.BACKORDERS` and the rest.
+
+    `chances` are those of `chances_up`, averaged over the common factor if there is one.
+    """
+    backorders, stockout, down, _, missing, on_hand, orders = figures.transpose(2, 0, 1)
     items = {
         "backorders": backorders,
         "missing": missing,
@@ -28,11 +32,7 @@ def assemble(
         "order_rate": orders,
     }
 
-    availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)
-    if problem.while_down == "none":  # down times do not overlap, so they add
-        apart = np.maximum(1 - down.sum(axis=0), 0)
-        full_strength *= ratio(apart, availability).clip(max=1) ** problem.systems
-        availability = apart
+    availability, full_strength = chances
     totals = np.array(
         [
             problem.systems,
@@ -48,6 +48,17 @@ def assemble(
     }
     fleet = _service(totals.sum(axis=1), None)
     return Evaluation(problem, allocation, model, sites, items, fleet, notes)
+
+
+def chances_up(problem: Problem, downs: Floats) -> Floats:
+    """Each site's availability and full strength, from [item, site, (one down, some down)]."""
+    down, some_down = downs.transpose(2, 0, 1)
+    availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)
+    if problem.while_down == "none":  # down times do not overlap, so they add
+        apart = np.maximum(1 - down.sum(axis=0), 0)
+        full_strength *= ratio(apart, availability).clip(max=1) ** problem.systems
+        availability = apart
+    return np.array([availability, full_strength])
 
 
 def _service(totals: Floats, all_up: float | None) -> Service:

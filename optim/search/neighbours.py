@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from optim.search.options import OptionTable
-from optim.search.space import SearchSpace, spans
-from problems.arrays import Floats, Ints
+from optim.search.space import SearchSpace
+from problems.arrays import Floats, Ints, spans
 
 TRADES = (1, 2, 3, 4, 6, 9, 14, 21, 32)  # units at a parent, against one at each of its children
 

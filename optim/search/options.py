@@ -9,8 +9,8 @@ import numpy as np
 from evaluators.protocols import Options, Terms
 from evaluators.stopping import in_threads, raise_if_cut_short
 from optim.interface import Search
-from optim.search.space import SearchSpace, spans
-from problems.arrays import Bools, Floats, Ints
+from optim.search.space import SearchSpace
+from problems.arrays import Bools, Floats, Ints, spans
 
 SAMPLED_BATCH = 4  # options that a thread samples in a row, while the family's trace is at hand
 CELLS_PER_BATCH = 20_000  # of options that are not sampled

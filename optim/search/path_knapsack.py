@@ -9,8 +9,7 @@ from optim.knapsack.choosing import choose
 from optim.knapsack.problem import Knapsack
 from optim.search.path_kernels import best_response, near_best
 from optim.search.path_tables import Paths
-from optim.search.space import spans
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats, Ints, spans
 
 CLOSE_ENOUGH = 5e-4  # a gap, as a share of the cost, that is not worth more exchanges
 NEGLIGIBLE = 1e-4  # a saving, likewise, that a knapsack need not pursue

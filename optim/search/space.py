@@ -8,7 +8,7 @@ import numpy as np
 from evaluators.protocols import Options
 from optim.search.order_sizes import deepest_backlog, order_size_ranges
 from problems import Allocation, Problem
-from problems.arrays import Bools, Floats, Ints
+from problems.arrays import Bools, Floats, Ints, spans
 
 UNBOUNDED = 2**30
 NOMINAL_PRICE = 1e-4  # of the lowest real price; a free item is stocked as if it cost this
@@ -148,9 +148,3 @@ class SearchSpace:
         """[line, site limit]."""
         used = [limit.sizes[items] * levels[:, limit.position] for limit in self.limits]
         return np.reshape(used, (len(used), len(items))).T
-
-
-def spans(firsts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
-    """Where each range first, ..., first + size - 1 starts in their concatenation, and that."""
-    starts = np.append(0, sizes.cumsum())
-    return starts, np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], sizes)

@@ -12,7 +12,8 @@ CVS = (0.001, 0.1, 0.5, 1.0, 2.0, 5.0)
 @pytest.mark.parametrize("count", [2, 3, 5, 11, 41])
 def test_mean_and_variance_are_exact(count):
     factors, weights = gamma_nodes(np.array(CVS), count)
-    assert (weights > 0).all() and (np.diff(factors) > 0).all()
+    assert (weights > 0).all()
+    assert (np.diff(factors) > 0).all()
     assert weights.sum(axis=1) == pytest.approx(1, abs=1e-12)
     assert (weights * factors).sum(axis=1) == pytest.approx(1, abs=1e-12)
     assert (weights * (factors - 1) ** 2).sum(axis=1) == pytest.approx(np.square(CVS), rel=1e-6)
@@ -21,7 +22,8 @@ def test_mean_and_variance_are_exact(count):
 def test_a_certain_factor_has_one_node():
     assert [list(part) for part in gamma_nodes(0)] == [[1], [1]]
     factors, _ = gamma_nodes(np.array([0, 0.5]))
-    assert (factors[0] == 1).all() and factors[1] == pytest.approx(gamma_nodes(0.5)[0])
+    assert (factors[0] == 1).all()
+    assert factors[1] == pytest.approx(gamma_nodes(0.5)[0])
 
 
 @pytest.mark.parametrize("cv", [0.1, 0.5, 1.0, 2.0])

@@ -1,0 +1,182 @@
+"""The rates at which each item of a network is evaluated, if they are uncertain."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from evaluators.network.flows import ratio
+from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes, with_cvs
+from evaluators.steady.network import Network
+from evaluators.steady.records import SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
+from problems.arrays import Bools, Floats, Ints
+
+# The rate's spread of a pipeline, in standard deviations of the pipeline at a known rate, tells how
+# like a step a figure is. These counts keep the nodes under two such deviations apart.
+FEWEST_NODES, NODES_PER_DEVIATION, MOST_NODES = 7, 5, 81
+MOST_COMMON_NODES = 25  # each costs a whole evaluation
+NODES_BESIDE_CLOSED_FORM = 5  # for the narrower of two factors, which the wider one smooths
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """Each item's nodes, end to end. The members of a family have the same `weights`."""
+
+    starts: Ints  # item i has the nodes starts[i]:starts[i + 1]
+    factors: Floats  # on the rate
+    residuals: Floats  # the squared cv of a gamma factor that the pipeline's distribution carries
+    weights: Floats
+    demand_weights: Floats  # each node's share of the item's demand
+
+    def as_demand_finds_it(self) -> "Quadrature":
+        """Weighting a gamma distribution by its value adds 1 to its shape, and keeps its scale."""
+        higher = 1 + self.residuals
+        return replace(self, factors=self.factors * higher, residuals=self.residuals / higher)
+
+
+@dataclass(frozen=True, eq=False)
+class UncertainRates:
+    """How the figures of one problem are averaged over its rates.
+
+    At a single site, a Poisson number of whole batches with a gamma rate is negative binomial
+    (Greenwood and Yule 1920), which the recursion fits exactly. Elsewhere the recursion runs at
+    each node of a quadrature.
+    """
+
+    textbook: Network
+    _made: dict[tuple[int, bool], Quadrature] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def cvs(self) -> Floats:
+        """Of each item's demand, apart from the common factor."""
+        cvs = self.textbook.problem.column("rate_cv")[:, 0].copy()
+        for item, shares in self._sources.items():
+            cvs[item] = math.hypot(*(share * self._own_cv(k) for k, share in shares.items()))
+        return cvs
+
+    @cached_property
+    def total_cvs(self) -> Floats:
+        return combined_cv(self.cvs, self.textbook.problem.common_cv)
+
+    @cached_property
+    def shares_subassemblies(self) -> bool:
+        """Whether some item's demand follows several rates, of which one is uncertain."""
+        return any(len(shares) > 1 and self.cvs[item] for item, shares in self._sources.items())
+
+    @cached_property
+    def too_sharp(self) -> Bools:
+        """The items whose fill rate is more like a step than the most nodes can follow."""
+        wanted = _nodes_for(self.total_cvs, self._lengths, math.inf)
+        return (wanted > 2 * MOST_NODES) & ~self._closed
+
+    @cached_property
+    def common_nodes(self) -> tuple[Floats, Floats]:
+        """The factors and weights of the outer mixture. An item's own factor smooths its part."""
+        common_cv, lengths = self.textbook.problem.common_cv, self._lengths
+        smoothed = (lengths / (1 + self.cvs**2 * lengths)).max()
+        # Many short pipelines together make availability as steep as a pipeline of a few units.
+        count = _nodes_for(np.array(common_cv), smoothed + 4, MOST_COMMON_NODES)
+        return gamma_nodes(common_cv, int(count))
+
+    def quadrature(self, figure: int, with_common: bool) -> Quadrature:
+        """One object for all the figures that can be computed together."""
+        if figure == STOCKOUT and self._closed.any():
+            kind = STOCKOUT
+        elif figure in (SYSTEM_DOWN, SOME_SYSTEM_DOWN) and self._closed_down is not self._closed:
+            kind = SYSTEM_DOWN
+        else:
+            kind = -1
+        if (kind, with_common) not in self._made:
+            closed = self._closed_down if kind == SYSTEM_DOWN else self._closed
+            made = self._nodes(closed, self.textbook.problem.common_cv * with_common)
+            self._made[kind, with_common] = made.as_demand_finds_it() if kind == STOCKOUT else made
+        return self._made[kind, with_common]
+
+    def _nodes(self, closed: Bools, common_cv: float) -> Quadrature:
+        """The members of a family take powers of one factor, each with its own variance.
+
+        The product of two gamma factors with the variances u and v is taken as a gamma factor to
+        the power (u + v)^2 / (u^2 + v^2), which gives its logarithm the same skewness.
+        """
+        cvs = combined_cv(self.cvs, common_cv)
+        own, common = self._largest_in_family(self.cvs) ** 2, common_cv**2
+        bases = ratio(own**2 + common**2, (own + common) ** 1.5)
+        counts = self._largest_in_family(_nodes_for(cvs, self._lengths, MOST_NODES))
+        residuals = closed * np.maximum(self.cvs, common_cv) ** 2
+        bases[closed] = cvs[closed] = np.minimum(self.cvs, common_cv)[closed]
+        counts[closed] = NODES_BESIDE_CLOSED_FORM
+        counts[bases < LEAST_CV] = 1
+
+        starts = np.r_[0, np.cumsum(counts)]
+        factors, weights = np.ones((2, starts[-1]))
+        for count in np.unique(counts[counts > 1]).tolist():
+            items = np.flatnonzero(counts == count)
+            nodes = starts[items, None] + np.arange(count)
+            base, weights[nodes] = gamma_nodes(bases[items], count)
+            factors[nodes] = with_cvs(base, weights[nodes], cvs[items])
+        return Quadrature(starts, factors, np.repeat(residuals, counts), weights, weights * factors)
+
+    @cached_property
+    def _closed(self) -> Bools:
+        """The items whose pipeline is a negative binomial number of whole batches."""
+        network, problem = self.textbook, self.textbook.problem
+        if len(problem.sites) > 1:
+            return np.zeros(len(problem.items), bool)
+        cells, patterns = network.cells[:, 0], network.arrivals.cells[:, 0]
+        of_whole_batches = cells["mean"] * (1 + patterns["others"])
+        closed = np.isclose(cells["variance"], of_whole_batches, rtol=1e-9, atol=0)
+        closed &= (patterns["regularity"] == 0) & (self._sizes_of_family == 1)
+        return closed & (network.flows.work[:, 0] == 0) if problem.shops else closed
+
+    @cached_property
+    def _closed_down(self) -> Bools:
+        """Of those, the items whose chance of a system down is linear in that distribution."""
+        problem = self.textbook.problem
+        linear = (problem.while_down == "all") & (problem.column("replace_time")[:, 0] == 0)
+        return self._closed if linear[self._closed].all() else self._closed & linear
+
+    @cached_property
+    def _lengths(self) -> Floats:
+        """The mean of the Poisson count that is as steady as all of an item's pipelines."""
+        cells = self.textbook.cells
+        return ratio(cells["mean"].sum(axis=1) ** 2, cells["variance"].sum(axis=1))
+
+    @cached_property
+    def _sources(self) -> dict[int, dict[int, float]]:
+        """For each item of a larger family, the share of its failures that follows each rate."""
+        flows, (starts, children, chances) = self.textbook.flows, self.textbook.needs
+        rates: dict[int, dict[int, float]] = defaultdict(lambda: defaultdict(float))
+        shares = {}
+        for family in self.textbook.problem.families:
+            for item in family if len(family) > 1 else ():
+                rates[item][item] += flows.own[item].sum()
+                total = sum(rates[item].values())
+                shares[item] = {k: rate / total for k, rate in rates[item].items() if rate}
+                for link in range(starts[item], starts[item + 1]):
+                    found = chances[link] * flows.repaired[item].sum()
+                    for source, share in shares[item].items():
+                        rates[int(children[link])][source] += found * share
+        return shares
+
+    def _own_cv(self, item: int) -> float:
+        return self.textbook.problem.items[item].rate_cv
+
+    @cached_property
+    def _sizes_of_family(self) -> Ints:
+        _, starts, items = self.textbook.whole
+        sizes = np.empty_like(items)
+        sizes[items] = np.repeat(np.diff(starts), np.diff(starts))
+        return sizes
+
+    def _largest_in_family(self, values: np.ndarray) -> np.ndarray:
+        _, starts, items = self.textbook.whole
+        largest = np.empty_like(values)
+        largest[items] = np.repeat(np.maximum.reduceat(values[items], starts[:-1]), np.diff(starts))
+        return largest
+
+
+def _nodes_for(cvs: Floats, lengths: Floats, most: float) -> Ints:
+    wanted = FEWEST_NODES + NODES_PER_DEVIATION * cvs * np.sqrt(lengths)
+    return np.minimum(wanted, most).astype(np.int64)
