@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from scipy.linalg import eigh_tridiagonal
 from scipy.special import gammaincc, gammainccinv, ndtr
 
 from problems.arrays import Floats, read_only
@@ -51,6 +52,25 @@ def _strata(cvs: Floats, count: int) -> tuple[Floats, Floats]:
     weights = -np.diff(chance_above, prepend=1.0, append=0.0)
     means = -np.diff(demand_above, prepend=1.0, append=0.0) / weights
     return with_cvs(means, weights, cvs), weights
+
+
+@lru_cache(maxsize=8192)
+def gauss_nodes(cv: float, order: int, least: float) -> tuple[Floats, Floats]:
+    """Like `gamma_nodes`, for a smooth integrand, on which it is far more accurate.
+
+    This is the Gauss-Laguerre rule, exact for polynomials of a degree under twice its order. Its
+    nodes are the eigenvalues of the Jacobi matrix (Golub and Welsch 1969). Those with less than
+    `least` of the probability and of the demand are left out, so their number grows only as the
+    square root of the order.
+    """
+    if cv < LEAST_CV:
+        return gamma_nodes(0.0)
+    k, scale = np.arange(order), cv**2
+    beside = np.sqrt(k[1:] * scale * (1 + (k[1:] - 1) * scale))
+    factors, vectors = eigh_tridiagonal(1 + 2 * k * scale, beside, check_finite=False)
+    kept = vectors[0] ** 2 * np.maximum(factors, 1) > least
+    factors, weights = factors[kept], vectors[0, kept] ** 2 / (vectors[0, kept] ** 2).sum()
+    return read_only(factors / (weights @ factors)), read_only(weights)
 
 
 def with_cvs(factors: Floats, weights: Floats, cvs: Floats) -> Floats:

@@ -62,7 +62,10 @@ class SteadyLosses:
         return np.add.reduceat(np.sum(costs, axis=1), options.starts[:-1])
 
     def pipelines(self, stock: Ints) -> Floats:
-        return self.network.pipelines(self.network.figures(stock, BACKORDERS)[..., 0])
+        network = self.network
+        if len(network.problem.sites) == 1 and not network.problem.subassemblies:
+            return network.pipelines(np.zeros(stock.shape))  # no pipeline waits for any stock
+        return network.pipelines(network.figures(stock, BACKORDERS)[..., 0])
 
     def spreads(self) -> Floats:
         return self.network.spreads()

@@ -8,16 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from evaluators.network.flows import ratio
-from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes, with_cvs
+from evaluators.network.rates import combined_cv, gauss_nodes, with_cvs
 from evaluators.steady.network import Network
 from evaluators.steady.records import SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
 from problems.arrays import Bools, Floats, Ints
 
-# The rate's spread of a pipeline, in standard deviations of the pipeline at a known rate, tells how
-# like a step a figure is. These counts keep the nodes under two such deviations apart.
-FEWEST_NODES, NODES_PER_DEVIATION, MOST_NODES = 7, 5, 81
-MOST_COMMON_NODES = 25  # each costs a whole evaluation
-NODES_BESIDE_CLOSED_FORM = 5  # for the narrower of two factors, which the wider one smooths
+HIGHEST_ORDER, LEAST_WEIGHT = 400, 1e-7  # of an item's own quadrature: up to about 70 nodes
+HIGHEST_COMMON_ORDER, LEAST_COMMON_WEIGHT = 60, 1e-5  # each node costs a whole evaluation
+ORDER_BESIDE_CLOSED_FORM = 6  # for the narrower of two factors, which the wider one smooths
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +66,7 @@ class UncertainRates:
     @cached_property
     def too_sharp(self) -> Bools:
         """The items whose fill rate is more like a step than the most nodes can follow."""
-        wanted = _nodes_for(self.total_cvs, self._lengths, math.inf)
-        return (wanted > 2 * MOST_NODES) & ~self._closed
+        return (_order_for(self.total_cvs, self._lengths) > 2 * HIGHEST_ORDER) & ~self._closed
 
     @cached_property
     def common_nodes(self) -> tuple[Floats, Floats]:
@@ -77,8 +74,8 @@ class UncertainRates:
         common_cv, lengths = self.textbook.problem.common_cv, self._lengths
         smoothed = (lengths / (1 + self.cvs**2 * lengths)).max()
         # Many short pipelines together make availability as steep as a pipeline of a few units.
-        count = _nodes_for(np.array(common_cv), smoothed + 4, MOST_COMMON_NODES)
-        return gamma_nodes(common_cv, int(count))
+        order = int(_order_for(np.array(common_cv), smoothed + 4))
+        return gauss_nodes(common_cv, min(order, HIGHEST_COMMON_ORDER), LEAST_COMMON_WEIGHT)
 
     def quadrature(self, figure: int, with_common: bool) -> Quadrature:
         """One object for all the figures that can be computed together."""
@@ -103,19 +100,20 @@ class UncertainRates:
         cvs = combined_cv(self.cvs, common_cv)
         own, common = self._largest_in_family(self.cvs) ** 2, common_cv**2
         bases = ratio(own**2 + common**2, (own + common) ** 1.5)
-        counts = self._largest_in_family(_nodes_for(cvs, self._lengths, MOST_NODES))
+        orders = self._largest_in_family(_order_for(cvs, self._lengths)).clip(max=HIGHEST_ORDER)
         residuals = closed * np.maximum(self.cvs, common_cv) ** 2
         bases[closed] = cvs[closed] = np.minimum(self.cvs, common_cv)[closed]
-        counts[closed] = NODES_BESIDE_CLOSED_FORM
-        counts[bases < LEAST_CV] = 1
+        orders[closed] = ORDER_BESIDE_CLOSED_FORM
 
+        pairs = zip(bases.tolist(), orders.tolist(), strict=True)
+        rules = [gauss_nodes(cv, order, LEAST_WEIGHT) for cv, order in pairs]
+        counts = np.array([len(factors) for factors, _ in rules])
         starts = np.r_[0, np.cumsum(counts)]
-        factors, weights = np.ones((2, starts[-1]))
+        factors, weights = map(np.concatenate, zip(*rules, strict=True))
         for count in np.unique(counts[counts > 1]).tolist():
             items = np.flatnonzero(counts == count)
             nodes = starts[items, None] + np.arange(count)
-            base, weights[nodes] = gamma_nodes(bases[items], count)
-            factors[nodes] = with_cvs(base, weights[nodes], cvs[items])
+            factors[nodes] = with_cvs(factors[nodes], weights[nodes], cvs[items])
         return Quadrature(starts, factors, np.repeat(residuals, counts), weights, weights * factors)
 
     @cached_property
@@ -177,6 +175,11 @@ class UncertainRates:
         return largest
 
 
-def _nodes_for(cvs: Floats, lengths: Floats, most: float) -> Ints:
-    wanted = FEWEST_NODES + NODES_PER_DEVIATION * cvs * np.sqrt(lengths)
-    return np.minimum(wanted, most).astype(np.int64)
+def _order_for(cvs: Floats, lengths: Floats) -> Ints:
+    """The order that gives a fill rate to within 1e-4.
+
+    With t = cv^2 x length, the rate's spread of a pipeline is sqrt(t) standard deviations of the
+    pipeline at a known rate. Nodes of the order n are pi sqrt(t / n) such deviations apart.
+    """
+    sharpness = cvs**2 * lengths
+    return (6 + 3 * np.sqrt(sharpness) + 3 * sharpness).astype(np.int64)

@@ -12,7 +12,7 @@ from evaluators.network.rates import gamma_nodes
 from evaluators.network.shops import overloaded, waits_under
 from evaluators.protocols import PathTable, StockRanges, joined
 from evaluators.steady.network import Network, stopped_by_fitting
-from evaluators.steady.quadrature import FEWEST_NODES, Quadrature, UncertainRates
+from evaluators.steady.quadrature import Quadrature, UncertainRates
 from evaluators.steady.records import STOCKOUT, TWO_MOMENTS, WHOLE_DISTRIBUTION, Given
 from problems.arrays import Bools, Floats, Ints, spans
 
@@ -22,6 +22,7 @@ LONGEST_WHOLE = 100
 LEFT_OUT = 1e-3  # of a table's tolerance: what each node may lose by ending at its own top level
 STEPS_AT_ONCE = 2_000, 100_000  # of all nodes, for ranges and for single levels; bounds the memory
 MOST_KEPT = 100_000  # cells of all nodes; a larger network makes those of each batch anew
+LOAD_NODES = 7  # for the load that the other items put on a shop
 _LINEAR = "mean", "variance", "growth", "demand", "repaired", "scrapped", "local_mean"
 
 
@@ -197,7 +198,7 @@ class UncertainNetwork(Network):
                 continue
             rest, variances = np.maximum(work.sum() - work, 0), (work * cvs) ** 2
             spread = ratio(variances.sum() - variances, rest**2) + common * (1 - slopes)
-            doubts, weights = (a[origins] for a in gamma_nodes(spread.clip(0) ** 0.5, FEWEST_NODES))
+            doubts, weights = (a[origins] for a in gamma_nodes(spread.clip(0) ** 0.5, LOAD_NODES))
             rest = rest[origins] * (self.common or 1 + slopes[origins] * (factors - 1))
             loads = (work[origins] * factors)[:, None] + rest[:, None] * doubts
             waits = (waits_under(problem, flows, site, count, others, loads) * weights).sum(axis=-1)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from evaluators.network.rates import gamma_nodes
+from evaluators.network.rates import gamma_nodes, gauss_nodes
 
 CVS = (0.001, 0.1, 0.5, 1.0, 2.0, 5.0)
 
@@ -32,3 +32,13 @@ def test_a_mixed_poisson_is_near_the_negative_binomial(cv):
     levels = np.arange(40)
     mixed = stats.poisson.sf(levels[:, None], factors) @ weights
     assert mixed == pytest.approx(stats.nbinom.sf(levels, cv**-2, 1 / (1 + cv**2)), abs=0.005)
+
+
+@pytest.mark.parametrize("cv", [0.1, 1.0, 5.0])
+def test_gauss_nodes_give_the_negative_binomial_of_a_long_pipeline(cv):
+    factors, weights = gauss_nodes(cv, 112, 1e-7)
+    mean = 30 / cv**2
+    levels = np.arange(mean + 300)
+    mixed = stats.poisson.sf(levels[:, None], mean * factors) @ weights
+    assert len(factors) < 40
+    assert mixed == pytest.approx(stats.nbinom.sf(levels, cv**-2, 1 / 31), abs=1e-4)
