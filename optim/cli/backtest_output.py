@@ -1,5 +1,6 @@
 """A back-test on the terminal and in files."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -67,11 +68,12 @@ def _show_matches(tested: Backtest) -> None:
             f" {figure(measure, best.achieved)} and costs {cost(problem, best.achieved_cost)}."
         )
     for match in tested.matches[:1]:
+        difference = f"{abs(match.saving):.1%} {'less' if match.saving > 0 else 'more'}"
         say(
             f"To achieve {figure(measure, match.achieved)}, the pooled fit needs"
             f" {cost(problem, match.pooled_cost)} and the plain fit"
-            f" {cost(problem, match.plain_cost)}: pooling costs {abs(match.saving):.1%}"
-            f" {'less' if match.saving >= 0 else 'more'}."
+            f" {cost(problem, match.plain_cost)}: pooling costs"
+            f" {difference if round(match.saving, 3) else 'the same'}."
         )
 
 
@@ -110,7 +112,7 @@ def _show_misses(tested: Backtest) -> None:
     )
 
 
-def save(tested: Backtest, folder: Path) -> None:
+def save(tested: Backtest, folder: Path, warnings: Sequence[str]) -> None:
     from optim.reporting import charts
 
     rows, worst = tested.records(), [asdict(item) for item in tested.misses.worst_items]
@@ -118,7 +120,6 @@ def save(tested: Backtest, folder: Path) -> None:
         for name, records in ((ROWS, rows), (MISSES, worst)):
             header = list(records[0]) if records else []
             write_csv(stage / name, header, [list(record.values()) for record in records])
-        document = tested.to_dict() | {"warnings": tested.problem.warnings}
-        write_text(stage / DOCUMENT, json_text(document))
+        write_text(stage / DOCUMENT, json_text(tested.to_dict() | {"warnings": warnings}))
         save_stock(tested.own.allocation, stage / STOCK)
         charts.backtest(tested).savefig(stage / CHART, dpi=150)

@@ -172,11 +172,12 @@ def backtest(
     from optim.backtesting import running
     from optim.cli import backtest_output, saving, terminal
 
+    problem = terminal.load_problem(problem_file)
     if out:
         saving.check_unused(out, backtest_output.FILES)
     with terminal.working() as progress:
         tested = running.backtest(
-            problem_file,
+            problem,
             holdout,
             targets=None if targets is None else [_target(text) for text in targets.split(",")],
             model=model,
@@ -185,13 +186,12 @@ def backtest(
             time_limit=time_limit,
             progress=progress,
         )
-    terminal.warn(tested.problem.warnings)
     if json:
-        terminal.write_json(tested.to_dict(), tested.problem.warnings)
+        terminal.write_json(tested.to_dict(), problem.warnings)
     else:
         backtest_output.show_backtest(tested)
     if out:
-        backtest_output.save(tested, out)
+        backtest_output.save(tested, out, problem.warnings)
         terminal.say(f"Saved in {out}; the chart is {backtest_output.CHART}.", stderr=json)
 
 

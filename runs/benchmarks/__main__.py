@@ -33,7 +33,7 @@ def main(chosen: list[str]) -> int:
         return max(subprocess.run([*command, name]).returncode for name in chosen or topics())
     print(f"\n{chosen[0]}", flush=True)
     for row in import_module(f"runs.benchmarks.{chosen[0]}").measure():
-        print(f"| {row.work} | {row.measured} | {row.target} | {'met' if row.met else 'MISSED'} |")
+        print(row)
     return 0
 
 

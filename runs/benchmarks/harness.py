@@ -15,6 +15,11 @@ class Row:
     target: str
     met: bool
 
+    def __str__(self) -> str:
+        return (
+            f"| {self.work} | {self.measured} | {self.target} | {'met' if self.met else 'MISSED'} |"
+        )
+
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
     """The shortest of `repeats` runs in seconds, and what the last returned."""
