@@ -4,7 +4,8 @@ A history gives only each period's total, so the rest is drawn. No draw depends 
 so all plans meet the same events. Time is counted in periods from the start of the history.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,9 @@ from problems import Problem
 from problems.arrays import Floats, Ints
 from problems.batches import size_moments
 from problems.holdout import Holdout
+from problems.schema.fitting import served_by
+from problems.schema.sites import site_members
+from problems.schema.uncertainty import site_weights
 
 # A long list averages over its items and needs few draws. A short one gets as many as take the
 # same fraction of a second.
@@ -77,7 +81,7 @@ def trace_of(history: Holdout, seed: int) -> Trace:
     counts, items = whole_units(history.counts), len(problem.items)
     size = max(int(np.minimum(counts, MOST_PIECES).sum()), items * len(problem.sites))
     draws = int(np.clip(LOTS_IN_ALL // size, FEWEST_DRAWS, MOST_DRAWS))
-    own = _orders_by_site(history, counts, draws, rng)
+    own = _orders_by_site(history, draws, rng)
     column, hub_repair = problem.column, hub_shares(problem)
     by_unit = problem.inspection == "unit" and problem.streams == "dependent"
 
@@ -116,22 +120,46 @@ def trace_of(history: Holdout, seed: int) -> Trace:
     return Trace(sites[::-1], scrapped, phases, draws, end - history.holdout, end, history.period)
 
 
-def _orders_by_site(history: Holdout, counts: Ints, draws: int, rng: Generator) -> list[Lots]:
+def _records(history: Holdout) -> tuple[Ints, Floats, Floats]:
+    """The item of each row of the record, its demand [row, period] and its shares [row, site].
+
+    A log that names sites has a row for each, so demand that moved is replayed where it arose.
+    """
+    problem = history.problem
+    demands = problem.history.demands if problem.history else {}
+    if not any(any(demand.movements) for demand in demands.values()):
+        return np.arange(len(problem.items)), history.counts, history.site_shares
+    members, exposure = (
+        site_members(problem.sites),
+        problem.column("quantity") * site_weights(problem),
+    )
+    served = cache(lambda place: served_by(problem, members[place] if place else []))
+    items, counts, shares = [], [], []
+    for name, demand in demands.items():
+        for place, movements in demand.movements.items():
+            items.append(problem.item_index[name])
+            counts.append(replace(demand, movements={place: movements}).settled()[0])
+            shares.append(exposure[items[-1]] * served(place))
+    return np.array(items), np.array(counts), np.array(shares)
+
+
+def _orders_by_site(history: Holdout, draws: int, rng: Generator) -> list[Lots]:
     """A site's demand in a period is one order, at a uniform time in that period.
 
-    The fleet's demand is dealt to the sites by their shares, in batches of the item's mean size.
+    Demand with no one site is dealt out by the shares, in batches of the item's mean size.
     """
-    item, period = np.nonzero(counts)
-    stream = (np.arange(draws)[:, None] * len(counts) + item).ravel()
-    item, period = np.tile(item, draws), np.tile(period, draws)
-    units = counts[item, period]
+    items, recorded, shares = _records(history)
+    counts = whole_units(recorded)
+    row, period = np.nonzero(counts)
+    stream = (np.arange(draws)[:, None] * len(history.counts) + items[row]).ravel()
+    row, period = np.tile(row, draws), np.tile(period, draws)
+    units = counts[row, period]
     sizes = np.array([size_moments(each.batch_sizes)[0] for each in history.problem.items])
-    batches = np.maximum(np.rint(units / sizes[item]), 1).astype(np.int64)
-    shares = history.site_shares
+    batches = np.maximum(np.rint(units / sizes[items[row]]), 1).astype(np.int64)
     of_the_rest = ratio(shares, np.cumsum(shares[:, ::-1], axis=1)[:, ::-1]).clip(0, 1)
     orders = []
     for chance in of_the_rest.T:  # a multinomial draw, one site at a time
-        dealt = rng.binomial(batches, chance[item])
+        dealt = rng.binomial(batches, chance[row])
         here = units * dealt // np.maximum(batches, 1)
         units, batches, placed = units - here, batches - dealt, np.flatnonzero(here)
         orders.append(Lots(stream[placed], period[placed] + rng.random(len(placed)), here[placed]))

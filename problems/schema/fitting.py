@@ -122,7 +122,7 @@ def _with_site_rates(
     if not located:
         return problem
     members = site_members(problem.sites)
-    served = cache(lambda name: _served_by(problem, members[name] if name else []))
+    served = cache(lambda name: served_by(problem, members[name] if name else []))
     cells = {(each.item, each.site): dict(each.values) for each in problem.overrides}
     for name, by_site in located.items():
         index = problem.item_index[name]
@@ -146,7 +146,7 @@ def _with_site_rates(
     return replace(problem, overrides=tuple(Override(*c, FrozenMap(cells[c])) for c in order))
 
 
-def _served_by(problem: Problem, sites: list[int]) -> Bools:
+def served_by(problem: Problem, sites: list[int]) -> Bools:
     """The sites, and those below any that operates no systems. No sites stand for the fleet."""
     served = np.full(len(problem.sites), not sites)
     served[sites] = True

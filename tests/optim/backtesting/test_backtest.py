@@ -74,6 +74,20 @@ def test_items_without_a_record_count_as_promised_in_a_mean_over_time(store):
     assert "6 items" in " ".join(unknown.notes)
 
 
+def test_a_log_is_replayed_at_the_sites_that_it_names(store, tmp_path):
+    rows = [f"2024-{month:02}-10,V1,{'north' if month < 10 else 'south'}" for month in range(1, 13)]
+    (tmp_path / "log.csv").write_text("\n".join(["date,part,where", *rows]))
+    log = {"file": str(tmp_path / "log.csv"), "item": "part", "date": "date", "site": "where"}
+    base = {"parent": "depot", "systems": 1, "ship_time": 1}
+    sites = [{"name": "depot"}, base | {"name": "north"}, base | {"name": "south"}]
+    history = {"log": log, "fit": "plain"}
+    problem = store("name,price,lead_time\nV1,9,2\n", history=history, sites=sites)
+    tested = backtest(problem, 3, targets=[], jobs=1)
+    assert tested.own.allocation["V1", "south"] == 0
+    assert tested.achieved == 0
+    assert math.isnan(tested.to_dict()["sites"]["north"]["achieved"])
+
+
 def test_a_budget_has_no_target_and_does_not_bind_the_other_plans(store):
     tested = backtest(store(objective={"budget": 1000}), 6, targets=[0.99], jobs=1)
     assert tested.own.target is None
