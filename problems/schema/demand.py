@@ -52,6 +52,13 @@ class Demand:
                 counts[period] = math.nan
         return counts, by_site if any(by_site) else {}
 
+    def placed_orders(self, before: int | None = None) -> float:
+        """How many equal orders would tell as much of the sites as the log's do (Kish's size)."""
+        end = self.periods if before is None else before
+        placed = (each for site, movements in self.movements.items() if site for each in movements)
+        sizes = [units for period, units in placed if units > 0 and 0 <= period < end]
+        return sum(sizes) ** 2 / (sum(units**2 for units in sizes) or 1.0)
+
 
 @dataclass(frozen=True)
 class History:

@@ -10,11 +10,17 @@ import numpy as np
 from problems.arrays import Bools, Floats, FrozenMap
 from problems.batches import geometric_batches
 from problems.errors import Findings
-from problems.fleet import Override
+from problems.fleet import Item, Override
 from problems.limits import MOST_BATCH_MEAN
 from problems.problem import Problem
 from problems.schema.demand import History
-from problems.schema.forecasts import plain_forecast, pooled_forecast
+from problems.schema.forecasts import (
+    can_pool,
+    own_forecast,
+    plain_forecast,
+    pooled_forecast,
+    pooled_site_rates,
+)
 from problems.schema.reading import Entry
 from problems.schema.sites import site_members
 from problems.schema.uncertainty import SPREAD, site_weights
@@ -60,11 +66,14 @@ def fitted(
     settled = [demand.settled(before) for demand in history.demands.values()]
     counts = np.array([own for own, _ in settled])
     has_demand = (counts > 0).any(axis=1).tolist()
-    if history.fit == "plain":
-        forecast = plain_forecast(counts)
+    is_pooled = history.fit == "pooled" and can_pool(counts)
+    if is_pooled:
+        listed = [problem.items[index] for index in indices]
+        prices = np.array([item.price for item in listed])
+        resupply = np.array([_resupply_time(item) for item in listed]) / recording.period
+        forecast = pooled_forecast(counts, prices, exposures[indices], resupply)
     else:
-        prices = np.array([problem.items[index].price for index in indices])
-        forecast = pooled_forecast(counts, prices, exposures[indices])
+        forecast = plain_forecast(counts) if history.fit == "plain" else own_forecast(counts)
 
     items, idle, lumpy, stated = list(problem.items), [], [], []
     for name, index, is_used, (mean, batch_mean, cv) in zip(
@@ -99,49 +108,57 @@ def fitted(
 
     problem = replace(problem, items=tuple(items))
     if any(any(demand.movements) for demand in history.demands.values()):
-        located = {
-            n: sites for n, (_, sites) in zip(history.demands, settled, strict=True) if sites
-        }
-        problem = replace(problem, overrides=history.overrides)
-        problem = _with_site_rates(problem, located, weights, findings, blame)
+        exposure = problem.column("quantity")[indices] * weights
+        by_site = {name: own for name, (_, own) in zip(history.demands, settled, strict=True)}
+        relative = _logged_site_rates(problem, by_site, exposure, findings, blame)
+        if is_pooled and any(by_site.values()):
+            orders = np.array([demand.placed_orders(before) for demand in history.demands.values()])
+            relative = pooled_site_rates(relative, exposure, orders)
+        relative[exposure == 0] = 1
+        problem = _with_site_rates(replace(problem, overrides=history.overrides), indices, relative)
     warnings = tuple(map(str, findings.warnings[warned:]))
     return replace(problem, history=replace(history, warnings=warnings))
 
 
-def _with_site_rates(
+def _resupply_time(item: Item) -> float:
+    return item.lead_time if item.condemn == 1 else item.repair_time or item.lead_time
+
+
+def _logged_site_rates(
     problem: Problem,
-    located: Mapping[str, Mapping[str, float]],
-    weights: Floats,
+    by_site: Mapping[str, Mapping[str, float]],
+    exposures: Floats,
     findings: Findings,
     blame: Blame,
-) -> Problem:
-    """Move each item's demand to the sites where the log saw it. The fleet's total stays.
-
-    `weights` are the sites' shares of the operating time. A rate under [[overrides]] is kept.
-    """
-    if not located:
-        return problem
+) -> Floats:
+    """Each site's rate over the fleet's, [item, site], from where the log saw the units."""
     members = site_members(problem.sites)
     served = cache(lambda name: served_by(problem, members[name] if name else []))
-    cells = {(each.item, each.site): dict(each.values) for each in problem.overrides}
-    for name, by_site in located.items():
-        index = problem.item_index[name]
-        exposure = problem.column("quantity")[index] * weights
-        relative, total = np.zeros(len(exposure)), math.fsum(by_site.values())
-        for place, units in by_site.items():
+    relative = np.zeros(exposures.shape)
+    for (name, own), exposure, rates in zip(by_site.items(), exposures, relative, strict=True):
+        total = math.fsum(own.values())
+        rates += not own
+        for place, units in own.items():
             if there := exposure[served(place)].sum():
-                relative[served(place)] += units / total * exposure.sum() / there
+                rates[served(place)] += units / total * exposure.sum() / there
             elif place:
                 cause = f"{name!r} has past demand at {place!r}, but no system there holds it"
                 blame(name, "", cause, "Correct the log, or the site's systems")
-        for site in np.flatnonzero((exposure > 0) & (relative != 1)):
-            rate = problem.items[index].failure_rate * float(relative[site])
-            cells.setdefault((name, problem.sites[site].name), {}).setdefault("failure_rate", rate)
-    places = {place for by_site in located.values() for place in by_site}
-    seen = np.any([served(place) for place in places], axis=0)
-    silent = (problem.sites[site].name for site in problem.operating if not seen[site])
-    cure = "Nothing is taken to fail there. Without the log's site, all sites share one rate"
-    findings.warn_of(silent, "the log shows no demand at", cure)
+    if places := {place for own in by_site.values() for place in own}:
+        seen = np.any([served(place) for place in places], axis=0)
+        silent = (problem.sites[site].name for site in problem.operating if not seen[site])
+        cure = "Nothing is taken to fail there. Without the log's site, all sites share one rate"
+        findings.warn_of(silent, "the log shows no demand at", cure)
+    return relative
+
+
+def _with_site_rates(problem: Problem, indices: list[int], relative: Floats) -> Problem:
+    """Scale these items' rates at each site. A rate under [[overrides]] is kept."""
+    cells = {(each.item, each.site): dict(each.values) for each in problem.overrides}
+    for row, site in np.argwhere(relative != 1).tolist():
+        item = problem.items[indices[row]]
+        rate = item.failure_rate * float(relative[row, site])
+        cells.setdefault((item.name, problem.sites[site].name), {}).setdefault("failure_rate", rate)
     order = sorted(cells, key=lambda c: (problem.item_index[c[0]], problem.site_index[c[1]]))
     return replace(problem, overrides=tuple(Override(*c, FrozenMap(cells[c])) for c in order))
 

@@ -5,8 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from problems.arrays import Floats
+from problems.limits import MOST_BATCH_MEAN
 from problems.schema.demand import estimate_demand
 from problems.schema.uncertainty import JEFFREYS_SHAPE
+
+# With fewer, the dozen figures that a list shares would rest on a handful of items each.
+FEWEST_POOLED = 50
+FEWEST_IN_USE = 20  # items with demand in the last third of the history, and also before it
 
 
 class Forecast(NamedTuple):
@@ -34,5 +39,48 @@ def own_forecast(counts: Floats) -> Forecast:
     return Forecast(np.where(means > 0, means, JEFFREYS_SHAPE / periods), batch_means, shapes**-0.5)
 
 
-def pooled_forecast(counts: Floats, prices: Floats, exposures: Floats) -> Forecast:
-    return own_forecast(counts)
+def can_pool(counts: Floats) -> bool:
+    parts = np.split(counts > 0, [counts.shape[1] - counts.shape[1] // 3], axis=1)
+    in_use = min(int(part.any(axis=1).sum()) for part in parts)
+    return len(counts) >= FEWEST_POOLED and in_use >= FEWEST_IN_USE
+
+
+def pooled_forecast(
+    counts: Floats, prices: Floats, exposures: Floats, resupply: Floats
+) -> Forecast:
+    """What the whole list says of each item.
+
+    `exposures` are the operating times of each item's installed units in a period, and `resupply`
+    the periods that it takes to be repaired or bought.
+    """
+    from problems.schema.pooling import pool
+
+    means, batch_means, cvs = pool(counts, np.transpose([prices, exposures]), resupply)
+    # Only batches that the record itself shows can be too large.
+    most = np.maximum(np.nan_to_num(counts).max(axis=1) / 2, MOST_BATCH_MEAN)
+    return Forecast(means, np.minimum(batch_means, most), cvs)
+
+
+def pooled_site_rates(relative: Floats, exposure: Floats, orders: Floats) -> Floats:
+    """Each site's rate over the fleet's, [item, site], drawn towards that of the whole list.
+
+    An item's shares of the sites are Dirichlet around the list's, with the correlation r between
+    its n orders. Pearson's statistic over k sites then has the mean (k - 1)(1 + (n - 1) r), which
+    gives r, and the item's own shares get the weight n r / (1 + (n - 1) r).
+    """
+    even = _shares(exposure)
+    own, usual = even * relative, orders[:, None] * even
+    expected = usual.sum(axis=0)
+    listed = _shares(even * (usual * relative).sum(axis=0) / np.where(expected > 0, expected, 1))
+    freedom = np.maximum((listed > 0).sum(axis=1) - 1, 0) * (orders > 0)
+    pearson = orders @ ((own - listed) ** 2 / np.where(listed > 0, listed, np.inf)).sum(axis=1)
+    correlation = np.clip((pearson - freedom.sum()) / max(freedom @ (orders - 1), 1), 0, 1)
+    weight = orders * correlation / (1 + np.maximum(orders - 1, 0) * correlation)
+    shares = listed + weight[:, None] * (own - listed)
+    is_placed = (even > 0) & listed.any(axis=1, keepdims=True)
+    return np.where(is_placed, shares / np.where(even > 0, even, 1), 1.0)
+
+
+def _shares(values: Floats) -> Floats:
+    totals = values.sum(axis=1, keepdims=True)
+    return values / np.where(totals > 0, totals, 1.0)

@@ -84,16 +84,32 @@ def test_an_sla_is_called_impossible_only_with_a_proof():
     assert solve(capped, Optimist()).obstacle.startswith("No plan was found")
 
 
-def test_recorded_demand_goes_on_while_a_system_is_down(tmp_path):
+def six_months(tmp_path, rows):
     months = ",".join(f"2024-0{month}" for month in range(1, 7))
-    (tmp_path / "parts.csv").write_text(
-        f"name,price,repair_time,{months}\nfilter,10,3,10,11,9,10,12,8"
-    )
+    (tmp_path / "parts.csv").write_text(f"name,price,repair_time,{months}\n{rows}")
     keys = {"time_unit": "months", "sites": [{"name": "store", "systems": 1}]}
-    keys |= {"items": tmp_path / "parts.csv", "sla": {"measure": "fill_rate", "target": 0.95}}
+    return keys | {"items": tmp_path / "parts.csv", "sla": {"measure": "fill_rate", "target": 0.95}}
+
+
+def test_recorded_demand_goes_on_while_a_system_is_down(tmp_path):
+    keys = six_months(tmp_path, "filter,10,3,10,11,9,10,12,8")
     result = solve(build(**keys, history={"fit": "plain"}))
     assert (result.allocation.stock.sum(), result.simulation.verdict) == (40, "confirmed")
     assert build(**keys, failures={"while_down": "others"}).while_down == "others"
+
+
+def test_six_empty_months_do_not_prove_a_rate_of_zero(tmp_path):
+    keys = six_months(tmp_path, "filter,10,3,10,11,9,10,12,8\nshaft,40,6,0,0,0,0,0,0")
+    problem = build(**keys | {"sla": {"measure": "fill_rate", "target": 0.995}})
+    assert problem.items[1].failure_rate == pytest.approx(0.5 / 6)
+    assert solve(problem, verify=False).allocation["shaft", "store"] > 0
+
+
+def test_a_returned_order_is_not_stocked_for(tmp_path):
+    returned = solve(build(**six_months(tmp_path, "valve,900,3,0,40,-40,0,1,0")), verify=False)
+    never_made = solve(build(**six_months(tmp_path, "valve,900,3,0,0,0,0,1,0")), verify=False)
+    assert returned.problem.items[0].failure_rate == pytest.approx(1 / 6)
+    assert returned.allocation == never_made.allocation
 
 
 def test_a_miss_that_no_stock_mends_is_not_feasible():

@@ -21,6 +21,9 @@ def changed(problem, changes):
     [
         ({"sla.target": 0.99}, {"sla": MEAN | {"target": 0.99}}),
         ({"sla.target": "99%"}, {"sla": MEAN | {"target": 0.99}}),
+        ({"failures.common_cv": 0.3}, {"failures": {"common_cv": 0.3}}),
+        ({"items.rate_cv": 0.25, "scale.rate_cv": 2}, {"defaults": {"rate_cv": 0.5}}),
+        ({"items.error_factor": 3}, {"defaults": {"error_factor": 3}}),
         ({"times.ship": "uniform"}, {"times": {"ship": "uniform"}}),
         ({"failures.while_down": "none"}, {"failures": {"while_down": "none"}}),
         (
