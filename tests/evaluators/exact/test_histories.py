@@ -34,7 +34,9 @@ def test_orders_of_hundreds_get_a_plan_from_the_exact_model(tmp_path):
     result = solve(problem, verify=False)
     assert result.evaluation.model == "exact"
     assert 0.95 <= result.evaluation.value < 0.951
-    assert 2000 < result.allocation["rivet", "store"] < 4000
+    plain = solve(load(tmp_path / "fleet.toml", history={"fit": "plain"}), verify=False)
+    assert 2000 < plain.allocation["rivet", "store"] < 4000
+    assert result.allocation["rivet", "store"] > plain.allocation["rivet", "store"]
 
 
 def test_an_item_with_no_lead_time_needs_no_stock_and_keeps_the_exact_model(tmp_path):
