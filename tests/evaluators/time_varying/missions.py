@@ -67,6 +67,25 @@ def with_redundancy(problem: Problem, seed: int) -> Problem:
     return replace(problem, items=tuple(items))
 
 
+def uncertain_mission(seed: int) -> tuple[Problem, Allocation]:
+    """Heavy wear, and stock that about covers the stated rates, so that their errors tell.
+
+    The cvs are mixed. One mission in four has a common factor, and one in three keeps its attacks.
+    """
+    problem = random_mission(seed)[0]
+    cvs = np.random.default_rng(seed).choice([0, 0.5, 1, 1], len(problem.items)).tolist()
+    items = tuple(
+        replace(item, failure_rate=5 * item.failure_rate, replace_time=0.0, rate_cv=cv)
+        for item, cv in zip(problem.items, cvs, strict=True)
+    )
+    damage = problem.damage if seed // 2 % 3 == 0 else ()
+    problem = replace(problem, items=items, damage=damage, common_cv=0.3 * (seed % 4 == 3))
+    rates = problem.column("failure_rate") * problem.column("quantity") * problem.systems
+    pipelines = rates * problem.column("repair_time") / 3
+    stock = np.ceil(pipelines + np.sqrt(pipelines))
+    return problem, Allocation.from_array(problem, stock)
+
+
 def _item(random: np.random.Generator, name: str, count: int, echelons: int) -> dict[str, Any]:
     quantity = int(random.choice([1, 1, 1, 2, 4]))
     return {
