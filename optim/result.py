@@ -32,6 +32,18 @@ class MeanPlan:
     survival: float  # its chance of meeting the contract in a period, at the worst site
 
 
+@dataclass(frozen=True)
+class WhatIf:
+    """The plan's service if the rates, which its problem takes as exact, had this cv."""
+
+    rate_cv: float
+    model: str | None = None
+    value: float | None = None  # the SLA's measure, for the fleet or at the worst site
+    stated_value: float | None = None  # the same at the stated rates, by the same model
+    cost: float | None = None  # differs from the plan's where it has penalties or running costs
+    skipped: str | None = None  # why there are no figures
+
+
 @dataclass(frozen=True, eq=False)
 class Result:
     """A recommended plan, its service under the model, and the simulation's verdict on it."""
@@ -44,6 +56,7 @@ class Result:
     obstacle: str | None = None  # what keeps the SLA out of reach, if anything does
     notes: tuple[str, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)  # `solve`'s arguments, to repeat it
+    what_if: WhatIf | None = None
 
     def __post_init__(self) -> None:
         freeze(self, "contenders", "notes", "settings")
@@ -88,6 +101,7 @@ class Result:
             "solvers": [asdict(report) for report in self.contenders],
             "simulation": self.simulation.to_dict() if self.simulation else None,
             "mean_plan": asdict(self.mean_plan) if self.mean_plan else None,
+            "what_if": asdict(self.what_if) if self.what_if else None,
             "obstacle": self.obstacle,
             "notes": [*plain["notes"], *self.notes],
         }

@@ -18,6 +18,7 @@ from optim.result import Result
 from optim.searching import searching
 from optim.solvers.portfolio import CUT_SHORT, Entry, lanes_for, run_lanes, winner
 from optim.verifying import Verified, verified
+from optim.what_if import what_if_uncertain
 from problems import Allocation, InputError, Problem
 from problems.errors import Fault
 from problems.settings import checked_problem
@@ -35,12 +36,14 @@ def solve(
     verify: bool = True,
     journal: str | PathLike[str] | None = None,
     progress: Progress = silent,
+    what_if: bool = True,
 ) -> Result:
     """The cheapest plan that meets the SLA or, under a budget, the one that serves best.
 
     `jobs` defaults to all cores and does not change the answer. At `time_limit` seconds, or on
     Ctrl-C, the best plan so far is returned. An SLA out of reach raises nothing: the result is not
     `feasible`, and its `obstacle` says why. `journal` is a file from which Optuna resumes.
+    Where the rates are taken as exact, `what_if` adds what the plan would deliver if they were not.
     """
     check_aim(checked_problem(problem))
     with searching(seed, jobs, time_limit, progress, journal) as search:
@@ -69,18 +72,20 @@ def solve(
         if feasible and not search.cut_short():
             with suppress(CutShort), search.stoppable():
                 mean_plan = plan_for_the_mean(best.evaluation, evaluator, search)
-        report = best.report(feasible)
+        result = Result(
+            best.evaluation,
+            best.report(feasible),
+            tuple(entry.report() for entry in entries),
+            outcome.simulation,
+            mean_plan,
+            notes=(*best.solution.notes, *outcome.notes),
+            settings=settings,
+        )
+        if what_if:
+            with search.stoppable():
+                result = replace(result, what_if=what_if_uncertain(result, search.jobs))
         if search.interrupt.is_set():
-            report = replace(report, stop_reason="interrupted")
-    result = Result(
-        best.evaluation,
-        report,
-        tuple(entry.report() for entry in entries),
-        outcome.simulation,
-        mean_plan,
-        notes=(*best.solution.notes, *outcome.notes),
-        settings=settings,
-    )
+            result = replace(result, solver=replace(result.solver, stop_reason="interrupted"))
     return (
         result
         if result.feasible

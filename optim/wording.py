@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from evaluators.evaluation import ROUNDING, Evaluation
+import numpy as np
+
+from evaluators.evaluation import ROUNDING, Evaluation, scoped_goals
 from evaluators.measures import MEASURES, sla_measure
 from evaluators.verdict import Check, Verification
-from optim.result import Result
+from optim.result import Result, WhatIf
 from problems import Problem
 from problems.errors import listed
 
@@ -115,11 +117,20 @@ def _promised(share: float | None) -> str:
 
 def shortfall(result: Result) -> str:
     """For a plan that misses the contract: the best that was reached, and what limits it."""
-    evaluation, measure = result.evaluation, measure_of(result.problem)
-    if evaluation.feasible or evaluation.value is None:
-        return result.obstacle or ""
-    best = f"{figure(measure, evaluation.value)} ({MEASURES[measure].title.lower()})"
-    return f"{result.obstacle or ''} The best plan found reaches {best}.".lstrip()
+    evaluation, measure = result.evaluation, sla_measure(result.problem)
+    simulation, obstacle = result.simulation, result.obstacle or ""
+    if evaluation.value is None or evaluation.breaches or (evaluation.feasible and not simulation):
+        return obstacle
+    # The site that misses by most, which has the worst figure only if all have one goal.
+    goals, reached, source = scoped_goals(result.problem), evaluation.achieved, "by the model"
+    if simulation and evaluation.feasible:
+        reached, source = np.array([each.estimate for each in simulation.binding]), "in simulation"
+    row = int(np.nan_to_num(measure.sign * (reached - goals), nan=np.inf).argmin())
+    best = f"{figure(measure.name, reached[row])} ({measure.title.lower()}) {source}"
+    if len(set(goals.tolist())) > 1:
+        site = result.problem.sites[result.problem.operating[row]].name
+        best += f" at {site}, whose goal is {figure(measure.name, goals[row])}"
+    return f"{obstacle} The best plan found reaches {best}.".lstrip()
 
 
 def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
@@ -166,15 +177,24 @@ def more_periods(simulation: Verification) -> str:
 
 
 def first_round(result: Result) -> str:
-    """Why the solvers' costs are not the plan's, if the problem was solved again."""
-    first = min((report.cost for report in result.contenders if report.feasible), default=None)
-    on_budget = result.problem.objective.budget is not None  # its goal is never moved
-    if on_budget or first is None or math.isclose(first, result.solver.cost):
+    """Why the solvers' table does not show the plan as it stands, if simulation changed that."""
+    reports = result.contenders
+    if result.problem.objective.budget is not None or not reports:  # its goal is never moved
         return ""
-    return (
+    first = min((report.cost for report in reports if report.feasible), default=None)
+    costs = [report.cost for report in reports] if first is None else [first]
+    if any(math.isclose(each, result.solver.cost) for each in costs):
+        passed = first is None and result.feasible
+        return "The table shows the model's verdict, which simulation overruled." if passed else ""
+    text = (
         "The table shows the first round. Simulation then moved the goal, and the final plan"
         f" costs {cost(result.problem, result.cost)}."
     )
+    if any(report.bound is not None and report.bound > result.cost for report in reports):
+        text += (
+            " That is below the bound, which holds only for the goal that the model was first set."
+        )
+    return text
 
 
 def payments(evaluation: Evaluation) -> str:
@@ -211,4 +231,50 @@ def mean_plan(result: Result) -> str:
         f"A plan for the mean alone would cost {cost(result.problem, mean.cost)}. Its mean"
         f" availability would be {percent(mean.availability)}, and its chance of meeting the SLA in"
         f" a period {percent(mean.survival)}."
+    )
+
+
+def uncertainty(problem: Problem) -> str:
+    """What the problem says of the errors in its failure rates."""
+    cvs, parts = [item.rate_cv for item in problem.items if item.rate_cv], []
+    if cvs:
+        span = " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
+        which = f"{len(cvs):,} of {counted(len(problem.items), 'item')}"
+        parts.append(f"the rate is uncertain for {which}, with a cv of {span}")
+    if problem.common_cv:
+        parts.append(f"all rates share an uncertain factor with a cv of {problem.common_cv:.2g}")
+    if not parts:
+        return "The problem states no uncertainty, so its failure rates are taken as exact."
+    return f"{sentence(', and '.join(parts))} The plan's figures are averaged over the rates."
+
+
+def what_if(result: Result, found: WhatIf) -> str:
+    """For a problem that takes its rates as exact."""
+    problem, measure = result.problem, sla_measure(result.problem)
+    exact, error = uncertainty(problem), f"a cv of {found.rate_cv:g}"
+    if found.skipped:
+        return f"{exact} The plan was not scored at {error}, since {found.skipped}."
+    changes = []
+    if found.value is not None:
+        worst = problem.sla and problem.sla.scope == "each" and len(problem.operating) > 1
+        then, now = (figure(measure.name, value) for value in (found.value, found.stated_value))
+        where = " at the worst site" if worst else ""
+        changes.append(f"{measure.title.lower()}{where} would be {then} in place of {now}")
+    if found.cost is not None and not math.isclose(found.cost, result.cost):
+        changes.append(f"cost would be {cost(problem, found.cost)}")
+    outcome = " and its ".join(changes) or "cost would be the same"
+    return (
+        f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), the plan's {outcome},"
+        f" by the model {found.model}. Set rate_cv to plan for that."
+    )
+
+
+def overruled(result: Result) -> str:
+    """Why a plan meets the SLA although the model's figure is short of the goal, if it is."""
+    evaluation, on_budget = result.evaluation, result.problem.objective.budget is not None
+    if on_budget or not result.feasible or evaluation.feasible:
+        return ""
+    return (
+        f"The model {evaluation.model} underrates this plan, and puts it short of the goal."
+        " The simulated figure is the one to rely on."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from problems.arrays import Floats
+from problems.arrays import Floats, FrozenMap
 from problems.contract import SLA, Objective
 from problems.problem import Problem
 
@@ -36,6 +36,32 @@ def with_goals(problem: Problem, goals: Floats | None) -> Problem:
     if problem.sla.promise.on_interval:
         return replace(problem, sites=sites, sla=replace(problem.sla, probability=common))
     return replace(problem, sites=sites, sla=replace(problem.sla, target=common))
+
+
+def has_uncertain_rates(problem: Problem) -> bool:
+    return problem.common_cv > 0 or any(item.rate_cv for item in problem.items)
+
+
+def with_rate_cv(problem: Problem, cv: float) -> Problem:
+    """The problem with this cv for each item; a sub-assembly only follows its parents."""
+    inner = {link.item for link in problem.subassemblies}
+    items = (item if item.name in inner else replace(item, rate_cv=cv) for item in problem.items)
+    return replace(problem, items=tuple(items))
+
+
+def with_known_rates(problem: Problem, factors: Floats) -> Problem:
+    """The problem with no uncertainty, and each item's rates times its factor."""
+    factor = dict(zip(problem.item_index, factors.tolist(), strict=True))
+    items = tuple(
+        replace(item, failure_rate=item.failure_rate * factor[item.name], rate_cv=0.0)
+        for item in problem.items
+    )
+    overrides = []
+    for override in problem.overrides:
+        if "failure_rate" in (values := dict(override.values)):
+            values["failure_rate"] *= factor[override.item]
+        overrides.append(replace(override, values=FrozenMap(values)))
+    return replace(problem, items=items, overrides=tuple(overrides), common_cv=0.0)
 
 
 def at_peak(problem: Problem) -> Problem:

@@ -32,7 +32,9 @@ def show_result(result: Result) -> None:
     if cause:
         say(f"Cut short by {cause}: this is the best plan found so far.", "bold yellow")
     show_service(result.evaluation, simulation)
-    _show_purchases(problem, result.allocation)
+    say()
+    say(wording.what_if(result, result.what_if) if result.what_if else wording.uncertainty(problem))
+    _show_purchases(problem, result.allocation, result.feasible)
     if result.mean_plan:
         say()
         say(wording.mean_plan(result))
@@ -50,6 +52,8 @@ def _show_checks(result: Result) -> None:
         say("The plan was not checked by simulation.", "yellow")
     elif result.simulation.verdict != "missed":  # the advice has said so
         show_verdict(result.simulation)
+    if remark := wording.overruled(result):
+        say(remark)
 
 
 def show_verdict(simulation: Verification, periods: int | None = None) -> None:
@@ -86,11 +90,11 @@ def show_goal(evaluation: Evaluation) -> None:
         say("By this model, the plan meets the SLA.", "bold green")
 
 
-def _show_purchases(problem: Problem, allocation: Allocation) -> None:
+def _show_purchases(problem: Problem, allocation: Allocation, feasible: bool) -> None:
     units, spend = units_bought(problem, allocation).sum(axis=1), item_spend(problem, allocation)
     largest = [item for item in np.argsort(-spend, kind="stable") if units[item]]
     if not largest:
-        heading("There is nothing to buy")
+        heading("There is nothing to buy" if feasible else "The closest plan buys nothing")
         return
     rows = []
     for item in largest[:MOST_PURCHASES]:
@@ -107,7 +111,8 @@ def _show_purchases(problem: Problem, allocation: Allocation) -> None:
                 _by_site(problem, stock),
             ]
         )
-    heading(f"Largest purchases, of {counted(len(largest), 'item')} to buy")
+    whose = "" if feasible else " in the closest plan"
+    heading(f"Largest purchases{whose}, of {counted(len(largest), 'item')} to buy")
     header = ["Item", "Description", "Buy", "Spend", "Share", "Reorder at", "Stock"]
     table(header, rows, left=(0, 1, -1))
 

@@ -5,6 +5,7 @@ from optim.reporting.plan_tables import site_depths
 from optim.result import Result
 from optim.wording import amount, counted, percent
 from problems import Problem
+from problems.variants import has_uncertain_rates
 
 Facts = list[tuple[str, str]]
 
@@ -27,6 +28,7 @@ def problem_facts(problem: Problem) -> Facts:
         ("Cost", _cost(problem)),
         ("Bands", _bands(problem)),
         ("Failures", _failures(problem)),
+        ("Uncertainty", _uncertainty(problem)),
         ("Supply", _supply(problem)),
         ("Combat", _combat(problem)),
     ]
@@ -43,6 +45,8 @@ def method_facts(result: Result) -> Facts:
             f"{counted(simulation.periods, 'period')}. It checks the model's mathematics, not the"
             " data: it uses the same failure rates and times."
         )
+        if has_uncertain_rates(result.problem):
+            text += " It draws the true rates many times, with the stated uncertainty."
         if simulation.verdict != "no goal":
             room = wording.tolerance(simulation)
             text += f" A goal is confirmed if no part of the interval misses it by over {room}."
@@ -78,7 +82,8 @@ def _bands(problem: Problem) -> str:
 def _failures(problem: Problem) -> str:
     regular = (problem.column("arrival_shape") > 1).any()
     sentences = [
-        "Items fail independently, at the stated rates"
+        "Items fail independently, at "
+        + ("their true rates" if has_uncertain_rates(problem) else "the stated rates")
         + (", some at Erlang intervals." if regular else " and at random."),
         WHILE_DOWN[problem.while_down],
     ]
@@ -87,6 +92,16 @@ def _failures(problem: Problem) -> str:
     if problem.column("redundant").any():
         sentences.append("Some items are redundant.")
     return " ".join(sentences)
+
+
+def _uncertainty(problem: Problem) -> str:
+    text = wording.uncertainty(problem)
+    if has_uncertain_rates(problem):
+        text += (
+            " A true rate is the stated one times a gamma factor of mean 1, which holds for all"
+            " sites and all time. The items' own factors are independent."
+        )
+    return text
 
 
 def _supply(problem: Problem) -> str:

@@ -13,6 +13,7 @@ from optim.reporting.charts.costs import draw_frontier
 from optim.reporting.charts.style import drawn
 from optim.reporting.drivers import cost_driver, service_driver
 from optim.reporting.pages import Page, Section
+from optim.reporting.rate_sections import rate_sections
 from optim.reporting.service import binds_fleet, service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.tradeoff import Tradeoff, trace
@@ -31,6 +32,7 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
             notes.append(f"The cost-service frontier is left out: {error.faults[0].cause}.")
     sections = [
         _service(result),
+        *rate_sections(result),
         _frontier(result, curve),
         _survival(result),
         _drivers(result),
@@ -50,13 +52,13 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
         key_figures(result),
         [section for section in sections if section],
         origin,
-        signed=True,
+        signed=result.feasible,
     )
 
 
 def _service(result: Result) -> Section:
     meaning = sla_measure(result.problem).meaning
-    text = [meaning] if meaning else []
+    text = list(filter(None, [meaning, wording.overruled(result)]))
     table = service_table(result.evaluation, result.simulation)
     return Section("Service at each site", text, tables=[table])
 
@@ -66,6 +68,8 @@ def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
     if curve is None:
         return Section("Planning for the mean", text) if text else None
     text = [*_next_step(result, curve), *text]
+    if wording.overruled(result):
+        text.append("The curve is the model's. Simulation puts the plan at the goal or beyond it.")
     if not curve.complete:
         text.append("Tracing the curve was cut short, so it is partial or coarser than usual.")
     chart = drawn("Service against cost, with the chosen plan", draw_frontier, result, curve)
@@ -95,7 +99,8 @@ def _survival(result: Result) -> Section | None:
     text = "Availability varies from one period to the next. The curve gives the chance of each"
     text += " level or better"
     if np.isfinite(result.problem.goals).any():
-        text += "; the SLA is met where it passes through or above the marked point"
+        curve = "the simulated curve" if wording.overruled(result) else "it"
+        text += f"; the SLA is met where {curve} passes through or above the marked point"
     return Section("How sure the availability is", [f"{text}."], chart) if chart else None
 
 

@@ -51,9 +51,8 @@ def _verdict(result: Result) -> Standing:
         return Standing("doubt", "This plan was not checked by simulation.", detail)
     run = f"It was simulated for {counted(simulation.periods, 'period')} on fresh random numbers."
     if simulation.verdict == "confirmed":
-        return Standing(
-            "good", VERDICTS["confirmed"], f"{run} {wording.narrowly(simulation)}".strip()
-        )
+        remark = wording.narrowly(simulation) or wording.overruled(result)
+        return Standing("good", VERDICTS["confirmed"], f"{run} {remark}".strip())
     if simulation.verdict == "inconclusive":
         detail = f"{run} The simulated interval reaches both sides of the goal."
         return Standing(
@@ -100,12 +99,17 @@ def key_figures(result: Result) -> list[KeyFigure]:
     if (goal := goal_at(problem, site)) is not None:
         bound = "at least" if sla_measure(problem).sign > 0 else "at most"
         figures.append(KeyFigure("Goal", figure(measure, goal), f"{bound}, {_place(result, site)}"))
+    check, overruled = check_at(result.simulation, site), bool(wording.overruled(result))
+    if check and overruled:  # the figure that the verdict rests on comes first
+        remark = f"in simulation, 95% interval {wording.interval(measure, check)}"
+        figures.append(KeyFigure(measure_title(problem), figure(measure, check.estimate), remark))
+        return [*figures, KeyFigure("By the model", figure(measure, value), "which underrates it")]
     if value is not None:
         remark = f"by the model, {_place(result, site)}"
         if result.simulation and figure(measure, value) != figure(measure, evaluation.value):
             remark = f"by the model, at {site}, the site with least to spare in simulation"
         figures.append(KeyFigure(measure_title(problem), figure(measure, value), remark))
-    if check := check_at(result.simulation, site):
+    if check:
         interval = f"95% interval {wording.interval(measure, check)}"
         figures.append(KeyFigure("In simulation", figure(measure, check.estimate), interval))
     return figures
@@ -127,6 +131,8 @@ def _cost_remark(result: Result) -> str:
         return f"with an expected {wording.payments(result.evaluation)}"
     if objective.cost == "rate":
         return "holding, backorders and ordering"
+    if not result.feasible:
+        return "of the closest plan"
     if result.solver.stop_reason == "optimal":
         return "the least, proven under the model"
     if result.solver.gap is not None and result.solver.gap <= NARROW_GAP:

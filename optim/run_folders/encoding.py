@@ -12,7 +12,7 @@ import numpy as np
 
 from evaluators import Evaluation, Service
 from evaluators.verdict import Check, Verification
-from optim.result import MeanPlan, Result, SolverReport
+from optim.result import MeanPlan, Result, SolverReport, WhatIf
 from problems import Allocation, Problem
 from problems.arrays import FrozenMap, read_only
 
@@ -26,6 +26,7 @@ RECORDS: dict[str, Any] = {
     "Service": Service,
     "SolverReport": SolverReport,
     "Verification": Verification,
+    "WhatIf": WhatIf,
 }
 
 

@@ -40,6 +40,8 @@ class Entry:
             gap = abs(reached - bound) / max(abs(reached), 1e-12)
         closed = gap is not None and gap <= 1e-6
         feasible |= evaluation.feasible
+        if feasible and reason == "infeasible":  # by the model, which simulation has overruled
+            reason = "converged"
         if not feasible and reason not in CUT_SHORT:
             reason = "infeasible"
         elif (reason == "optimal" and not closed) or (reason == "gap" and gap is None):

@@ -96,7 +96,7 @@ def _staffed_within_range(plan: Allocation, problem: Problem) -> Allocation:
 def _solved(problem: Problem, settings: Mapping[str, Any]) -> Outcome:
     from optim.solving import solve
 
-    result = solve(problem, jobs=1, **settings)
+    result = solve(problem, jobs=1, what_if=False, **settings)
     if result.solver.stop_reason == "interrupted":
         raise KeyboardInterrupt
     return Outcome(result_record(result), result)

@@ -9,10 +9,12 @@ from runs.benchmarks.harness import Row
 from tests.evaluators.time_varying.missions import (
     errors,
     random_mission,
+    uncertain_mission,
     with_redundancy,
 )
 
 MISSIONS = 100
+UNCERTAIN_MISSIONS = 20
 TOLERANCE = 0.02
 PAPERS_ERROR = 0.15  # that Lau and Song report under multiple damage
 
@@ -41,7 +43,13 @@ def measure() -> list[Row]:
         measured = f"worst {relative.max():.1%}, median {np.median(relative):.1%}"
         met = relative.max() < PAPERS_ERROR
         rows.append(Row(f"{work}: mean relative error", measured, f"{PAPERS_ERROR:.0%}", met))
-    return [*rows, _redundancy_row()]
+    return [*rows, _redundancy_row(), uncertain_rates_row()]
+
+
+def uncertain_rates_row() -> Row:
+    lowest = [errors(*uncertain_mission(seed)).lowest for seed in range(UNCERTAIN_MISSIONS)]
+    work = "time-varying, uncertain rates: error of the lowest availability"
+    return replace(_tolerance_row(work, np.array(lowest)), target="none", met=True)
 
 
 def _redundancy_row() -> Row:

@@ -7,12 +7,14 @@ from optim.reporting.charts.bars import drivers
 from optim.reporting.charts.costs import frontier
 from optim.reporting.charts.curves import survival, timeline
 from optim.reporting.charts.promises import backtest
+from optim.reporting.charts.rates import spread
 from optim.reporting.charts.sweeps import sweep_heat_map, sweep_lines
 
 __all__ = [
     "backtest",
     "drivers",
     "frontier",
+    "spread",
     "survival",
     "sweep_heat_map",
     "sweep_lines",

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from optim import wording
 from optim.reporting.charts import style
-from optim.reporting.charts.style import AMBER, NAVY, RED, TEAL, guide
+from optim.reporting.charts.style import AMBER, GREY, NAVY, RED, TEAL, guide
 from optim.reporting.standing import measure_title, plan_title
 from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
@@ -45,8 +45,14 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
         )
 
     color = TEAL if result.feasible else RED
-    mark(plan_title(result), result.cost, value, color=color, marker="o", markersize=11)
-    marked = [value]
+    marked, look = [value], {"color": color, "marker": "o", "markersize": 11}
+    if result.simulation and result.feasible != result.evaluation.feasible:
+        # The model's figure alone would lie on the wrong side of the goal.
+        marked.append(sla.sign * min(sla.sign * c.estimate for c in result.simulation.binding))
+        mark(f"{plan_title(result)}, in simulation", result.cost, marked[-1], **look)
+        mark("By the model", result.cost, value, color=GREY, marker="o", markersize=8)
+    else:
+        mark(plan_title(result), result.cost, value, **look)
     if mean := result.mean_plan:
         title = "Plan for the mean alone"
         mark(title, mean.cost, mean.survival, color=AMBER, marker="D", markersize=9)

@@ -7,7 +7,9 @@ import pytest
 from scipy.stats import gamma
 
 from evaluators import evaluate
+from evaluators.simulation import Simulator
 from problems import Allocation, build
+from tests.evaluators.closed_loop.loops import base, closed_loop
 
 MODELS = ["closed-loop", "closed-loop-exact"]
 
@@ -42,3 +44,15 @@ def test_one_repairman_gives_the_mixture_of_birth_and_death_chains(model, rate_c
     assert plant.full_strength == pytest.approx(chances[:, : spares + 1].sum(), abs=5e-4)
     assert plant.fill_rate == pytest.approx(demand[:, :spares].sum() / demand.sum(), abs=1e-3)
     assert plant.waiting_time == pytest.approx(backorders / demand.sum(), rel=5e-3)
+
+
+@pytest.mark.slow
+def test_a_depot_with_two_bases_is_near_the_simulator():
+    problem, plan = closed_loop([base(J=2, gamma=np.inf), base(J=3, S=0, p=0)], 2, 6)
+    problem = uncertain(problem, 0.7, 0.3)
+    simulated = Simulator().evaluate(problem, plan).sites
+    for name, service in evaluate(problem, plan, "closed-loop-exact").sites.items():
+        for measure in ("availability", "full_strength", "fill_rate", "waiting_time"):
+            low, high = simulated[name].intervals[measure]
+            slack = (high - low) / 4  # eight comparisons at once
+            assert low - slack <= getattr(service, measure) <= high + slack, measure

@@ -9,7 +9,7 @@ from evaluators import evaluate
 from evaluators.time_varying import TimeVarying
 from problems import Allocation, InputError, build
 from tests.evaluators.closed_loop.test_uncertain_loops import quantiles, uncertain
-from tests.evaluators.time_varying.missions import random_mission
+from tests.evaluators.time_varying.missions import errors, random_mission, uncertain_mission
 from tests.evaluators.time_varying.test_terms import (
     MEASURES,
     evaluated,
@@ -74,6 +74,12 @@ def test_terms_under_passivation_and_damage_give_the_evaluation_of_their_own_pla
     problem = uncertain(under(problem, measure), 0.6, 0.3 * (measure == "mission"))
     terms = TimeVarying().terms(problem, plan)
     assert predicted(terms, problem, plan) == pytest.approx(evaluated(problem, plan))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(5))
+def test_the_timeline_is_near_the_simulator(seed):
+    assert errors(*uncertain_mission(seed), runs=4_000).lowest < 0.02
 
 
 @pytest.mark.parametrize("cvs", [(0.5, 0), (0, 0.5)])

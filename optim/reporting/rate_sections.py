@@ -1,0 +1,90 @@
+"""The report's sections on failure rates that may be wrong."""
+
+import numpy as np
+
+from optim import wording
+from optim.reporting.charts.rates import draw_spread
+from optim.reporting.charts.style import drawn
+from optim.reporting.pages import Section
+from optim.reporting.spread import PERCENTILES, RateStudy, Spread, factor_at
+from optim.reporting.standing import measure_title
+from optim.reporting.tables import Column, Table, described, item_spend
+from optim.result import Result
+from optim.what_if import what_if_uncertain
+from optim.wording import amount, figure
+from problems import InputError
+
+MOST_RANKED = 15
+LEAST_SHARE = 0.0005  # that shows as more than 0.0%
+COMMON = "The factor that all items share"
+LIKELY = np.array([0.05, 0.95])
+
+
+def rate_sections(result: Result) -> list[Section]:
+    # A sweep's cases and the runs of earlier releases were saved without it.
+    if what_if := result.what_if or what_if_uncertain(result):
+        return [Section("If the failure rates are wrong", [wording.what_if(result, what_if)])]
+    study = RateStudy(result)
+    return [section for section in (_spread(study), _ranking(study)) if section]
+
+
+def _spread(study: RateStudy) -> Section:
+    title, name = "How the service depends on the true rates", study.measure.name
+    text = [wording.uncertainty(study.problem)]
+    try:
+        spread = study.spread()
+    except InputError as error:
+        return Section(title, [*text, f"The plan's spread is left out: {error.faults[0].cause}."])
+    cells = [figure(name, value) for value in spread.at(PERCENTILES).tolist()]
+    where = "for the fleet" if study.place is None else f"at {study.place}"
+    text.append(
+        "The fleet will live with one set of true rates. With a chance of 90%, they put the"
+        f" {study.measure.title.lower()} {where} between {cells[0]} and {cells[-1]}, by the model"
+        f" {spread.model}."
+    )
+    if study.goal is not None:
+        chance = _chance_of_goal(spread, study.goal, study.measure.sign)
+        text.append(f"The chance that they let the plan reach its goal is {chance}.")
+    columns = [Column(f"{100 * chance:.0f}th", "figure") for chance in PERCENTILES]
+    table = Table(title, [Column("Percentile"), *columns], [[measure_title(study.problem), *cells]])
+    chart = drawn("Service over the possible failure rates", draw_spread, study, spread)
+    return Section(title, text, chart, [table])
+
+
+def _chance_of_goal(spread: Spread, goal: float, sign: float) -> str:
+    """To the nearest 5%, which is all that so few draws can tell."""
+    below = float(np.interp(goal, spread.values, spread.chances, left=0, right=1))
+    twentieths = round(20 * (1 - below if sign > 0 else below))
+    return {0: "under 5%", 20: "over 95%"}.get(twentieths, f"about {5 * twentieths}%")
+
+
+def _ranking(study: RateStudy) -> Section | None:
+    problem, shares = study.problem, study.shares()
+    spend = item_spend(problem, study.result.allocation)
+    largest = np.argsort(-shares.items, kind="stable")[:MOST_RANKED].tolist()
+    factors = [(problem.items[n].name, shares.items[n], study.cvs[n], spend[n]) for n in largest]
+    factors.append((COMMON, shares.common, problem.common_cv, None))
+    rows = [
+        [name, amount(cv), " to ".join(f"{x:.2f}" for x in factor_at(cv, LIKELY)), cost, share]
+        for name, share, cv, cost in sorted(factors, key=lambda factor: -factor[1])
+        if share >= LEAST_SHARE
+    ]
+    if not rows:
+        return None
+    columns = [
+        Column("Item"),
+        Column("cv", "figure"),
+        Column("True rate over stated, 90% range", "figure"),
+        Column("Spend", "money"),
+        Column("Share of variance", "share", summed=len(rows) > 1),
+    ]
+    measure = study.measure
+    loss = "down time" if measure.on_up_time else "fill rate" if measure.is_share else "backorders"
+    ample = " with ample repair" if problem.shops else ""
+    text = (
+        f"The last column is each rate's share in the variance of the plan's {loss} over the"
+        " possible rates. It is the part of the doubt that finding that rate out is expected to"
+        f" remove. A steady-state model{ample} gives these shares."
+    )
+    title = "The rates most worth finding out"
+    return Section(title, [text], tables=[described(problem, Table(title, columns, rows))])
