@@ -14,7 +14,7 @@ from scipy.special import gammaincinv
 
 from evaluators.measures import sla_measure
 from evaluators.network.flows import flows_of, ratio
-from evaluators.network.rates import LEAST_CV, gamma_nodes
+from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes
 from evaluators.steady import VariMetric
 from evaluators.surrogate import Surrogate
 from optim.reporting.service import Place, binds_fleet, by_margin, goal_at, value_at
@@ -130,7 +130,7 @@ class RateStudy:
     @cached_property
     def _table(self) -> tuple[Floats, Floats]:
         """Cube roots of the factors and of the losses, [grid point, item]."""
-        both = np.sqrt((1 + self.cvs**2) * (1 + self.problem.common_cv**2) - 1)
+        both = combined_cv(self.cvs, self.problem.common_cv)
         low, high = np.cbrt(factor_at(both, np.array(GRID_ENDS)[:, None]))
         roots = np.linspace(low, high, GRID)
         return roots, np.cbrt([self._item_losses(row**3) for row in roots])

@@ -48,7 +48,7 @@ def test_one_repairman_gives_the_mixture_of_birth_and_death_chains(model, rate_c
 
 @pytest.mark.slow
 def test_a_depot_with_two_bases_is_near_the_simulator():
-    problem, plan = closed_loop([base(J=2, gamma=np.inf), base(J=3, S=0, p=0)], 2, 6)
+    problem, plan = closed_loop([base(J=2), base(J=3, S=0, p=0)], 2, 6)
     problem = uncertain(problem, 0.7, 0.3)
     simulated = Simulator().evaluate(problem, plan).sites
     for name, service in evaluate(problem, plan, "closed-loop-exact").sites.items():
