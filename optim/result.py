@@ -41,6 +41,7 @@ class WhatIf:
     value: float | None = None  # the SLA's measure, for the fleet or at the worst site
     stated_value: float | None = None  # the same at the stated rates, by the same model
     cost: float | None = None  # differs from the plan's where it has penalties or running costs
+    sample: int | None = None  # how many item families were scored, if not all
     skipped: str | None = None  # why there are no figures
 
 

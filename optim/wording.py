@@ -262,10 +262,11 @@ def what_if(result: Result, found: WhatIf) -> str:
         changes.append(f"{measure.title.lower()}{where} would be {then} in place of {now}")
     if found.cost is not None and not math.isclose(found.cost, result.cost):
         changes.append(f"cost would be {cost(problem, found.cost)}")
+    sample = f" on a sample of about {found.sample:,} items" if found.sample else ""
     outcome = " and its ".join(changes) or "cost would be the same"
     return (
         f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), the plan's {outcome},"
-        f" by the model {found.model}. Set rate_cv to plan for that."
+        f" by the model {found.model}{sample}. Set rate_cv to plan for that."
     )
 
 

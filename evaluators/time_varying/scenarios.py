@@ -26,7 +26,7 @@ from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
 BATCH = 200_000  # options x nodes x sites x times in one pass, to keep them in the CPU's cache
-# The work of a solve grows with the product of these, and a mission's losses are smooth in the rate.
+# The work of a solve grows with the product of these.
 OWN_NODES, COMMON_NODES = 7, 5
 SETTLING_ROUNDS = 2  # damped Newton steps from the mission at the stated rates, which is near
 

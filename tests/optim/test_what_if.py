@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 from scipy import stats
 
+from evaluators import evaluate
 from evaluators.stopping import stopping_when
 from optim import load_run, save_run, solve, sweep
 from optim.cli.plan_summary import show_result
@@ -13,6 +14,7 @@ from optim.what_if import what_if_uncertain
 from problems import build
 from tests.optim.small_fleet import ITEMS, fleet
 from tests.optim.test_solving import Optimist
+from tests.synthetic import frigate_sites, synthetic_items, with_uncertainty
 
 QUICK = {"solver": "greedy", "verify": False, "jobs": 1}
 
@@ -45,6 +47,16 @@ def test_the_figure_is_the_negative_binomial_fill_rate_and_is_saved(tmp_path, ca
     folder = save_run(result, tmp_path / "run")
     assert load_run(folder).what_if == result.what_if
     assert json.loads((folder / "result.json").read_text())["what_if"]["rate_cv"] == 0.5
+
+
+@pytest.mark.parametrize("measure", ["availability", "fill_rate"])
+def test_a_long_list_is_sampled(measure):
+    sla = {"measure": measure, "target": 0.9}
+    problem = build(items=synthetic_items(1_500), sites=frigate_sites(14), sla=sla)
+    result = solve(problem, "metric", **QUICK)
+    whole = evaluate(with_uncertainty(problem, 0.5), result.allocation, "metric").value
+    assert result.what_if.sample < len(problem.items)
+    assert result.what_if.value - 0.9 == pytest.approx(whole - 0.9, rel=0.1)
 
 
 def test_a_problem_with_its_own_uncertainty_needs_none(capsys):

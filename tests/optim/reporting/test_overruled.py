@@ -43,7 +43,11 @@ def test_the_solvers_table_is_squared_with_the_final_plan(relaxed):
 def test_a_miss_names_the_site_that_misses_and_is_not_offered_for_approval(tmp_path):
     depot, ships = SITES
     ship = {key: value for key, value in ships.items() if key != "count"}
-    sites = [depot, ship | {"name": "flagship", "sla": {"target": 0.9999}}, ship | {"ship_time": 400}]
+    sites = [
+        depot,
+        ship | {"name": "flagship", "sla": {"target": 0.9999}},
+        ship | {"ship_time": 400},
+    ]
     items = [item | {"max_stock": 1} for item in ITEMS]
     result = solve(fleet(items=items, sites=sites, sla=MEAN | {"target": 0.5}), **QUICK)
     reached = result.evaluation.sites["flagship"].availability
