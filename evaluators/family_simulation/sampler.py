@@ -2,16 +2,20 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
 from evaluators.family_simulation.subproblems import Subproblems
+from evaluators.interval.common_factor import CommonFactor
+from evaluators.interval.rate_nodes import Nodes, nodes_of
 from evaluators.interval.scale import Scale
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import period_work
-from evaluators.simulation.network import Network, network_of
+from evaluators.simulation.network import Network, at_factors, network_of
 from evaluators.simulation.records import TOTALS
+from evaluators.simulation.start import delays_to_settle
 from evaluators.traffic import traffic_of
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
@@ -21,19 +25,33 @@ from problems.arrays import Floats, Ints
 EVENTS, LEAST_EVENTS, MOST_EVENTS = 4e6, 2e4, 1e5
 # A fast mover may take several times its share, to be seen in enough independent stretches.
 FEWEST_STRETCHES, OVERRUN, FEWEST_PERIODS = 400, 10, 10
+UNCERTAIN_EFFORT = 2  # since a period's work then counts a warm-up that few periods here need
 TIMELINE_STEPS = 50  # each time is a constraint for the solver
 CLASSES_PER_CELL = 4  # of the histogram of down time; rounding to a class is then negligible
 
 
 @dataclass(frozen=True)
 class Sample:
-    """One option's means. Sites with like stock are averaged; the last `row` is the fleet."""
+    """One option's means. Sites with like stock are averaged; the last `row` is the fleet.
+
+    They are mixed over the family's rates. `common` counts the nodes of the common factor.
+    """
 
     cells: np.ndarray  # [member, site] records of TOTALS, per unit of time
-    down: Floats  # [row]: share of systems down
-    short: Floats  # [row]: share of time that any is down
-    timeline: Floats  # [row, time]: share of systems down
-    beyond: Floats  # [row, edge]: share of periods whose down time is beyond the edge
+    down: Floats  # [common, row]: share of systems down
+    short: Floats  # [common, row]: share of time that any is down
+    timeline: Floats  # [common, row, time]: share of systems down
+    beyond: Floats  # [common, row, edge]: share of periods whose down time is beyond the edge
+
+
+class Prepared(NamedTuple):
+    """What all the options of a family share."""
+
+    stated: Network
+    seed: int
+    nodes: Nodes
+    networks: list[Network]  # at each node
+    periods: Ints  # [node]
 
 
 class Sampler:
@@ -61,7 +79,9 @@ class Sampler:
             even = np.linspace(0, grid.values[-1], CLASSES_PER_CELL * (grid.cells - 1) + 1)
             self.edges = np.union1d(even, self.scale.value(self.mean_lost))
         self._levels = self.scale.availability(self.edges[::-1])
-        self._prepared: dict[int, tuple[Network, int, int]] = {}
+        self.failures = self._failures()
+        self.common = CommonFactor(problem, self.failures)
+        self._prepared: dict[int, Prepared] = {}
 
     def _times(self) -> Floats:
         """Even steps, and the moments at which availability may turn."""
@@ -84,37 +104,62 @@ class Sampler:
         """Of values [row, time] that each hold until the next time."""
         return steps[:, :-1] @ np.diff(self.times) / self.traffic.period
 
-    def _prepare(self, family: int) -> tuple[Network, int, int]:
-        """The family's network, seed and number of periods, which all its options share."""
-        alone = self.subproblems.of(family)
-        network = replace(network_of(alone), levels=self._levels, times=self.times)
-        traffic, affordable = network.traffic, self.events / period_work(network)
-        stretch = 1.0 if traffic.transient else traffic.memory / traffic.period + self.edges.any()
-        periods = min(max(affordable, FEWEST_STRETCHES * stretch), OVERRUN * affordable)
-        # Keyed by name, so that neither the order of the list nor the other items matter.
-        seed = self.seed << 32 | crc32(min(alone.item_index).encode(errors="replace"))
-        return network, seed, max(round(periods), FEWEST_PERIODS)
+    def _failures(self) -> Floats:
+        """Each item's failures in the time that decides service."""
+        traffic = self.traffic
+        span = traffic.delays + traffic.period * self.edges.any()
+        span = np.minimum(span, traffic.period) if traffic.transient else span
+        return traffic.ticks.sum(axis=1) * np.maximum(span, 1e-9 * traffic.period)
 
-    def sample(self, family: int, stock: Ints, order_sizes: Ints) -> Sample:
+    def prepared(self, family: int) -> Prepared:
         if family not in self._prepared:
             self._prepared[family] = self._prepare(family)
-        network, seed, periods = self._prepared[family]
-        alone, time = network.problem, periods * network.traffic.period
-        plan = Allocation.from_array(alone, stock, stock[:, 0] - order_sizes, self.servers)
-        block = Runner(network, plan, seed).block(0, periods)
+        return self._prepared[family]
 
+    def _prepare(self, family: int) -> Prepared:
+        alone, members = self.subproblems.of(family), list(self.problem.families[family])
+        network = replace(network_of(alone), levels=self._levels, times=self.times)
+        traffic = network.traffic
+        affordable = self.events * (UNCERTAIN_EFFORT if traffic.uncertain else 1)
+        affordable /= period_work(network)
+        stretch = 1.0 if traffic.transient else traffic.memory / traffic.period + self.edges.any()
+        periods = min(max(affordable, FEWEST_STRETCHES * stretch), OVERRUN * affordable)
+        periods = max(round(periods), FEWEST_PERIODS)
+        warm_up = 0 if traffic.transient else delays_to_settle(network) * traffic.memory
+        warm_ups = periods / (1 + warm_up / traffic.period) / 2
+        cvs = alone.column("rate_cv")[:, 0]
+        nodes = nodes_of(cvs, self.failures[members], self.common, warm_ups)
+        networks = [at_factors(network, each) for each in nodes.factors if traffic.uncertain]
+        # Keyed by name, so that neither the order of the list nor the other items matter.
+        seed = self.seed << 32 | crc32(min(alone.item_index).encode(errors="replace"))
+        return Prepared(network, seed, nodes, networks or [network], nodes.share_out(periods))
+
+    def sample(self, family: int, stock: Ints, order_sizes: Ints) -> Sample:
+        stated, seed, nodes, networks, periods = self.prepared(family)
+        alone, times = stated.problem, periods * stated.traffic.period
+        plan = Allocation.from_array(alone, stock, stock[:, 0] - order_sizes, self.servers)
+        runner = Runner(stated, plan, seed)
+        blocks = [
+            runner.on(network).block(node, int(periods[node]))
+            for node, network in enumerate(networks)
+        ]
         twins = np.append(plan.twin_sites(alone), len(alone.sites))
-        cells = _averaged(block.cells.swapaxes(0, 1), twins[:-1]).swapaxes(0, 1) / time
-        tallies, timeline, missed = (
-            _averaged(values[self.rows], twins[self.rows])
-            for values in (block.sites, block.down, block.missed)
-        )
+
+        def by_node(name: str, rows: Ints) -> Floats:
+            """[node, row, ...]"""
+            values = np.array([getattr(block, name) for block in blocks])
+            values = values.swapaxes(1, 2) if name == "cells" else values
+            return _averaged(values.swapaxes(0, 1)[rows], twins[rows]).swapaxes(0, 1)
+
+        cells = by_node("cells", np.arange(len(alone.sites))) / times[:, None, None, None]
+        tallies, timeline, missed = (by_node(key, self.rows) for key in ("sites", "down", "missed"))
+        counts = periods[:, None, None]
         return Sample(
-            np.ascontiguousarray(cells).view(TOTALS)[..., 0],
-            tallies[:, 0] / periods,
-            tallies[:, 1] / time,
-            timeline / (periods * self.systems[:, None]),
-            missed[:, ::-1] / periods,
+            np.ascontiguousarray(nodes.mean(cells).swapaxes(0, 1)).view(TOTALS)[..., 0],
+            nodes.mixed(tallies[..., 0] / periods[:, None]),
+            nodes.mixed(tallies[..., 1] / times[:, None]),
+            nodes.mixed(timeline / (counts * self.systems[:, None])),
+            nodes.mixed(missed[..., ::-1] / counts),
         )
 
 

@@ -11,8 +11,10 @@ from evaluators.protocols import Options
 from evaluators.simulation.records import TOTALS
 from problems import Allocation, Problem
 from problems.arrays import Floats
+from problems.errors import listed
 
 CURVE_POINTS = 50
+MOST_NAMED = 5  # items in a note
 
 
 def summarise(
@@ -20,10 +22,14 @@ def summarise(
 ) -> Evaluation:
     sampler, options = terms.sampler, Options.of(problem, allocation)
     outcomes = terms.outcomes(options)
-    values = {
-        measure: terms.links[measure].value(sum(each.losses[measure] for each in outcomes) + fixed)
-        for measure, fixed in terms.constants.items()
-    }
+    values = {}
+    for measure, fixed in terms.constants.items():
+        link, losses = terms.links[measure], sum(each.losses[measure] for each in outcomes) + fixed
+        values[measure] = link.value(terms.common.mean_loss(link, losses))
+    families = enumerate(problem.families)
+    if coarse := [members[0] for k, members in families if sampler.prepared(k).nodes.rough]:
+        named = listed([problem.items[item].name for item in coarse], MOST_NAMED)
+        notes += (f"{name} samples too few of the possible rates of {named}, so it is rough.",)
     timelines = values.pop("mission")
     figures: dict[str, np.ndarray | list] = {key: value[:, 0] for key, value in values.items()}
     figures["fill_rate"] = values["fill_rate"][:, 0].clip(min=0)
@@ -32,7 +38,7 @@ def summarise(
     if sampler.traffic.transient:
         figures["mission"] = timelines.min(axis=1)
         figures["timeline"] = [np.column_stack([sampler.times, each]) for each in timelines]
-    if not terms.linear:
+    if terms.of_survival:
         figures["survival"], figures["curve"] = _survival(terms, outcomes)
     *services, fleet = (
         Service(**{key: _plain(each[row]) for key, each in figures.items()})
@@ -63,9 +69,10 @@ def _survival(terms: Terms, outcomes: list[Outcome]) -> tuple[Floats, list[Float
     totals = np.sum([terms.transforms([outcome], rows)[0] for outcome in outcomes], axis=0)
     named = terms.survival(totals, rows)
     limits = np.linspace(0, scale.limits.max(), CURVE_POINTS + 1)[1:]
-    masses = scale.fine.masses(totals[:, : -overlap.WIDTH] + terms.attrition)
+    masses = scale.fine.masses(totals[..., : -overlap.WIDTH] + terms.attrition)
     curves = []
-    for row, reached in enumerate((masses @ scale.fine.at_most(limits).T).clip(0, 1)):
+    by_node = (masses @ scale.fine.at_most(limits).T).clip(0, 1)
+    for row, reached in enumerate(terms.common.mean_chance(by_node)):
         known = dict(zip(scale.levels[row], named[row], strict=True))
         points = dict(zip(scale.availability(limits), reached, strict=True)) | known
         levels, chances = np.array(sorted(points.items())).T

@@ -26,8 +26,8 @@ class Outcome:
     """What one option adds to the fleet's figures."""
 
     cells: np.ndarray  # as in `Sample`
-    losses: dict[str, Floats]  # [row, k], for each measure but survival
-    masses: Floats  # [row, cell]: the distribution of a period's down time, under survival
+    losses: dict[str, Floats]  # [common node, row, k], for each measure but survival
+    masses: Floats  # [common node, row, cell]: a period's down time, under survival
     running_cost: float
 
 
@@ -40,6 +40,7 @@ class Terms:
     Under survival the terms are log transforms of the distributions, as in the model `interval`.
 
     The loss from destroyed systems is taken off each family and added once, as `constants`.
+    Where the link is curved, the terms have a block for each node of the common factor.
     """
 
     exact = sampled = True
@@ -48,11 +49,13 @@ class Terms:
         self.sampler, self.cache, self.jobs = sampler, cache, jobs
         problem, scale = sampler.problem, sampler.scale
         self.problem, self.scale = problem, scale
+        self.common = sampler.common
         self.measure = problem.sla.measure if problem.sla else "backorders"
         self.links = {name: measure.link for name, measure in MEASURES.items()}
         if scale.passivation:
             self.links |= {"availability": Link.ODDS, "mission": Link.ODDS}
-        self.link, self.linear = self.links[self.measure], self.measure != "survival"
+        self.link, self.of_survival = self.links[self.measure], self.measure == "survival"
+        self.linear = not self.of_survival and not (self.link.curved and len(self.common) > 1)
         none = np.zeros((len(sampler.rows), 1))
         self.constants = {
             "availability": scale.value(sampler.mean_lost)[:, None],
@@ -102,14 +105,16 @@ class Terms:
         members, cells = list(self.problem.families[family]), sample.cells
         late = cells["own_late"] / np.maximum(cells["own_demands"], 1e-300)
         whole = {
-            "availability": self.scale.value(sample.down)[:, None],
+            "availability": self.scale.value(sample.down)[..., None],
             "mission": self.scale.value(sample.timeline),
-            "full_strength": _log_loss(sample.short)[:, None],
-            "backorders": self.by_row(cells["missing"])[:, None],
-            "fill_rate": (self.by_row(late * self.demand[members]) / self.row_demand)[:, None],
+            "full_strength": _log_loss(sample.short)[..., None],
+            "backorders": self.by_row(cells["missing"])[None, :, None],
+            "fill_rate": (self.by_row(late * self.demand[members]) / self.row_demand)[
+                None, :, None
+            ],
         }
         losses = {name: np.maximum(whole[name] - self.constants[name], 0) for name in whole}
-        masses = np.empty(0) if self.linear else self._masses(sample.beyond)
+        masses = np.array([self._masses(each) for each in sample.beyond if self.of_survival])
         charges = (cells[name] * self.problem.column(CHARGES[name])[members] for name in CHARGES)
         return Outcome(cells, losses, masses, float(sum(charge.sum() for charge in charges)))
 
@@ -134,16 +139,18 @@ class Terms:
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
         outcomes, rows = self.outcomes(options), self._rows(rows)
-        if not self.linear:
-            return self.transforms(outcomes, rows)
-        shape = len(options), len(rows), self.constants[self.measure].shape[1]
-        return np.reshape([outcome.losses[self.measure][rows] for outcome in outcomes], shape)
+        if self.of_survival:
+            return self.common.joined(self.transforms(outcomes, rows))
+        blocks = 1 if self.linear else len(self.common)
+        shape = len(options), blocks, len(rows), self.constants[self.measure].shape[1]
+        losses = [outcome.losses[self.measure][:, rows] for outcome in outcomes]
+        return self.common.joined(np.reshape(losses, shape))
 
     def transforms(self, outcomes: list[Outcome], rows: Ints) -> np.ndarray:
-        """The terms of survival: a log transform, then the statistics of overlapping outages."""
-        grid, shape = self.scale.fine, (len(outcomes), len(rows))
-        masses = np.reshape([outcome.masses[rows] for outcome in outcomes], (*shape, grid.cells))
-        losses = np.reshape([outcome.losses["availability"][rows] for outcome in outcomes], shape)
+        """[outcome, common node, row, :]: a log transform, then the statistics of overlaps."""
+        grid, shape = self.scale.fine, (len(outcomes), len(self.common), len(rows))
+        masses = np.reshape([each.masses[:, rows] for each in outcomes], (*shape, grid.cells))
+        losses = np.reshape([each.losses["availability"][:, rows] for each in outcomes], shape)
         statistics = overlap.statistics(-np.expm1(-losses), np.ones(shape))
         return np.concatenate([grid.terms(masses), statistics], axis=-1)
 
@@ -151,14 +158,20 @@ class Terms:
         rows = self._rows(rows)
         if self.linear:
             return totals + self.constants[self.measure][rows]
-        return -np.log(self.survival(totals, rows))
+        blocks = self.common.split(totals)
+        if self.of_survival:
+            return -np.log(self.survival(blocks, rows))
+        return self.common.mean_loss(self.link, blocks + self.constants[self.measure][rows])
 
     def survival(self, totals: np.ndarray, rows: Ints) -> Floats:
-        """P(A >= level), [..., row, level], at the promised level and those of the bands."""
+        """P(A >= level), [..., row, level], at the promised level and those of the bands.
+
+        The totals are [common node, ..., row, width].
+        """
         transforms = np.exp(totals[..., : -overlap.WIDTH])
         read = np.einsum("...rw,rliw->...rli", transforms, self._readers[rows]).real
         shares = overlap.mixture(totals[..., None, -overlap.WIDTH :].real)
-        return np.clip((read * shares).sum(axis=-1), LEAST_SURVIVAL, 1.0)
+        return np.clip(self.common.mean_chance((read * shares).sum(axis=-1)), LEAST_SURVIVAL, 1.0)
 
     @cached_property
     def attrition(self) -> np.ndarray:

@@ -2,13 +2,14 @@
 
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import ceil
 
 import numpy as np
 
 from evaluators.interval import records
+from evaluators.interval.rate_nodes import DEEPEST, Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import InputError, Problem
@@ -34,6 +35,7 @@ class FamilyNetwork:
     positions: np.ndarray
     shops: np.ndarray
     other_times: Floats  # [site, quantile]
+    rates: Floats  # [member, site]: of failures
     plain: bool  # whether an event trace can stand in for the general kernel, with lots of one
 
 
@@ -77,21 +79,31 @@ class FamilyNetworks:
             raise InputError(Fault(cause, cure, file=self.problem.source))
         links = self._links(family, points)
         batch_reach, rates = self._batches(family, points)
-        sources = np.zeros(np.count_nonzero(rates), records.SOURCE)
-        sources["point"] = np.flatnonzero(rates)
-        sources["reach"] = np.cumsum(rates[rates > 0]) / rates.sum()
-        sources["reach"][-1:] = 1.0
         plain = len(family) == 1 and not (points["batches"].any() or points["replace_time"].any())
         return FamilyNetwork(
             self._settings(family, rates.sum(), size),
             points,
-            sources,
+            _sources(rates),
             links,
             batch_reach,
             _positions(points),
             *self._shops(family),
+            rates.reshape(len(family), -1),
             plain and self.plain,
         )
+
+    def at_node(
+        self,
+        stated: FamilyNetwork,
+        family: tuple[int, ...],
+        size: SampleSize,
+        nodes: Nodes,
+        node: int,
+    ) -> FamilyNetwork:
+        """The network at the rates of one node, with random numbers of its own."""
+        rates = stated.rates * nodes.factors[node, :, None]
+        settings = self._settings(family, rates.sum(), size, nodes.paces[node], node + 1)
+        return replace(stated, settings=settings, sources=_sources(rates.ravel()), rates=rates)
 
     def _points(self, family: tuple[int, ...]) -> np.ndarray:
         problem, members = self.problem, list(family)
@@ -152,14 +164,24 @@ class FamilyNetworks:
                 tables.extend(np.cumsum(sizes))
         return np.array(tables, dtype=float), rates
 
-    def _settings(self, family: tuple[int, ...], rate: float, size: SampleSize) -> np.ndarray:
+    def _settings(
+        self,
+        family: tuple[int, ...],
+        rate: float,
+        size: SampleSize,
+        pace: float = 1.0,
+        node: int = 0,
+    ) -> np.ndarray:
+        """`node` counts from 1; it is 0 if the rates are known."""
         problem, stretch = self.problem, self.period / size.split
-        affordable = LONGEST_WARM_UP / max(self.unit_rates[list(family)].sum(), 1e-12)
-        warm_up = min(WARM_UP * self.resupply_time(family), affordable)
+        affordable = LONGEST_WARM_UP / max(pace * self.unit_rates[list(family)].sum(), 1e-12)
+        share = min(DEEPEST / len(family), 1) if node else 1
+        warm_up = min(WARM_UP * self.resupply_time(family) * share, affordable)
         # Keyed by name, so that the order of the parts list does not change an answer.
         name = zlib.crc32(problem.items[family[0]].name.encode(errors="replace"))
+        seeds = np.random.SeedSequence([self.seed, name, node] if node else [self.seed, name])
         values = {
-            "key": np.random.SeedSequence([self.seed, name]).generate_state(1, np.uint64)[0] >> 1,
+            "key": seeds.generate_state(1, np.uint64)[0] >> 1,
             "rate": rate,
             "period": stretch,
             "periods": size.stretches,
@@ -200,6 +222,14 @@ class FamilyNetworks:
     @cached_property
     def _flows(self) -> Flows:
         return flows_of(self.problem)
+
+
+def _sources(rates: Floats) -> np.ndarray:
+    sources = np.zeros(np.count_nonzero(rates), records.SOURCE)
+    sources["point"] = np.flatnonzero(rates)
+    sources["reach"] = np.cumsum(rates[rates > 0]) / rates.sum()
+    sources["reach"][-1:] = 1.0
+    return sources
 
 
 def _positions(points: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from evaluators.interval.cache import Cache
 from evaluators.interval.event_trace import record, replay
 from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
 from evaluators.interval.kernel import follow
+from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
 from evaluators.stopping import SLICE, CutShort, cut_short
@@ -23,6 +24,7 @@ POOLS = [256 * 8**power for power in range(6)]  # events, and waiting demands
 RINGS = [128 * 16**power for power in range(4)]  # units on their way to one site
 MOST_IN_RINGS = 5e6  # over all sites
 LONGEST_TRACE = 6e6  # failures, at 36 bytes each
+NODE_BYTES = 2000  # of Python's objects
 RESAMPLED = 400  # periods that are put together from stretches
 
 
@@ -69,14 +71,23 @@ class Sampler:
         self._accounts["longest"] = self.outages * (3 if problem.ship_law == "exponential" else 1)
 
     def run(
-        self, family: tuple[int, ...], stock: Ints, lots: Ints, exposure: Floats, size: SampleSize
+        self,
+        family: tuple[int, ...],
+        stock: Ints,
+        lots: Ints,
+        exposure: Floats,
+        size: SampleSize,
+        nodes: Nodes | None = None,
+        node: int = 0,
     ) -> Sample:
         """`lots` is each member's order size; `exposure` thins each site's failures.
 
+        The rates are those of one of the `nodes`, or else the stated ones.
         Raises `CutShort` if the work is cut short, even for a caller that must have an answer.
         """
         _check()
-        network, trace = self.cache.get((self._owner, family), lambda: self._prepare(family, size))
+        prepare = partial(self._prepare, family, size, nodes, node)
+        network, trace = self.cache.get((self._owner, family, node), prepare)
         start = partial(self._start, network, stock, lots, exposure)
         run = _replayed(start, trace) if trace is not None and lots[0] == 1 else None
         run = run or _followed(start, network)
@@ -107,14 +118,24 @@ class Sampler:
         missing, none = np.zeros((len(family), sites)), np.zeros(sites)
         return Sample(1, accounts, np.empty(0), np.ones(sites + 1), missing, none, none)
 
-    def _prepare(self, family: tuple[int, ...], size: SampleSize) -> tuple[tuple, int]:
-        network, trace = self.networks.of(family, size), None
-        run = network.settings[0]
+    def _prepare(
+        self, family: tuple[int, ...], size: SampleSize, nodes: Nodes | None, node: int
+    ) -> tuple[tuple, int]:
+        def stated() -> tuple[FamilyNetwork, int]:
+            made = self.networks.of(family, size)
+            return made, made.points.nbytes + made.positions.nbytes + made.other_times.nbytes
+
+        if nodes is None or nodes.known:
+            network, taken = stated()
+        else:  # the nodes share the large arrays
+            shared = self.cache.get((self._owner, family), stated)
+            network = self.networks.at_node(shared, family, size, nodes, node)
+            taken = NODE_BYTES + shared.positions.nbytes // len(nodes)
+        run, trace = network.settings[0], None
         failures = (run["warm_up"] + run["periods"]) * run["period"] * run["rate"]
         if network.plain and 0 < failures <= LONGEST_TRACE:
             trace = record(network.settings, network.points, network.sources, network.positions)
-        arrays = network.points, network.positions, network.other_times, *(trace or ())
-        return (network, trace), sum(array.nbytes for array in arrays)
+        return (network, trace), taken + sum(array.nbytes for array in trace or ())
 
     def _start(self, network: FamilyNetwork, stock: Ints, lots: Ints, exposure: Floats) -> Run:
         points = _copied(network.points).reshape(stock.shape)

@@ -2,7 +2,8 @@
 
 Families are independent, as in Al Hanbali and van der Heijden (2013). With D a family's down share
 in a period, E[A] is the product of 1 - E[D], E[A^2] that of 1 - 2 E[D] + E[D^2], and P(A = 1) that
-of P(D = 0). The curve is read from the convolution of the families' -log(1 - D).
+of P(D = 0). The curve is read from the convolution of the families' -log(1 - D). All this
+holds given the common factor, over whose nodes the results are then averaged.
 """
 
 import numpy as np
@@ -25,23 +26,22 @@ def summarise(
 ) -> Evaluation:
     operating = problem.operating
     each = terms.distributions_of(allocation)
-    scale = terms.scale
-    fine = np.zeros((len(scale.levels), scale.fine.cells // 2 + 1), complex)
-    wide = np.zeros((len(scale.levels), scale.wide.cells // 2 + 1), complex)
+    scale, common = terms.scale, terms.common
+    fine = np.zeros((len(common), len(scale.levels), scale.fine.cells // 2 + 1), complex)
+    wide = np.zeros((len(common), len(scale.levels), scale.wide.cells // 2 + 1), complex)
     missing = np.zeros(problem.shape)
     for family, distribution in zip(problem.families, each, strict=True):
-        fine += scale.fine.terms(distribution.fine)[distribution.labels]
-        wide += scale.wide.terms(distribution.wide)[distribution.labels]
+        fine += scale.fine.terms(distribution.fine)[:, distribution.labels]
+        wide += scale.wide.terms(distribution.wide)[:, distribution.labels]
         missing[list(family)] = distribution.missing
     overlap = np.sum([distribution.overlap for distribution in each], axis=0)
-    survival = terms.survival_at(np.hstack([fine, overlap]), np.arange(len(fine)))
+    survival = terms.survival_at(np.dstack([fine, overlap]), np.arange(len(scale.levels)))
     masses, shares = scale.wide.masses(wide), mixture(overlap)
-    ever_down, down, square = np.array([distribution.moments for distribution in each]).transpose(
-        2, 0, 1
-    )
-    mean = scale.availability(terms.mean_values(down).sum(axis=0))
-    variance = np.maximum(np.prod(1 - 2 * down + square, axis=0) - mean**2, 0)
-    always_up = np.prod(np.clip(1 - ever_down, 0, 1), axis=0)
+    moments = np.array([distribution.moments for distribution in each])
+    ever_down, down, square = moments.transpose(3, 1, 0, 2)  # each is [common node, family, row]
+    mean = common.mean(scale.availability(terms.mean_values(down).sum(axis=1))).clip(max=1)
+    variance = np.maximum(common.mean(np.prod(1 - 2 * down + square, axis=1)) - mean**2, 0)
+    always_up = common.mean_chance(np.prod(np.clip(1 - ever_down, 0, 1), axis=1))
 
     sites = [[site] for site in operating] + [list(operating)] * scale.pooled
     demanded, unfilled = (
@@ -54,6 +54,7 @@ def summarise(
     for row, members in enumerate(sites):
         backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
         short = np.sum(np.asarray(unfilled)[members])
+        reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
         services.append(
             Service(
                 availability=float(mean[row]),
@@ -63,10 +64,13 @@ def summarise(
                 variance=None if scale.passivation else float(variance[row]),
                 always_up=float(always_up[row]),
                 systems_up=float(mean[row] * problem.systems[members].sum()),
-                curve=_curve(scale, row, masses[row], shares[row], survival[row], always_up[row]),
+                curve=_curve(scale, row, reached, survival[row], always_up[row]),
             )
         )
-    items = {"missing": missing, "unavailability": _unavailability(problem, each)}
+    items = {
+        "missing": missing,
+        "unavailability": _unavailability(problem, each, common.mean(down)),
+    }
     if problem.objective.cost == "rate":
         steady = terms.distributions.surrogate.items(allocation)
         items |= {name: steady[name] for name in CHARGES}
@@ -81,17 +85,18 @@ def summarise(
     )
 
 
-def _curve(
-    scale: Scale, row: int, masses: Floats, shares: Floats, survival: Floats, always_up: float
-) -> Floats:
-    """From the wide grid, held to the fine grid's values at the levels that the contract names."""
-    reached = np.sum(
-        [
-            shares[each] * (scale.curve_weights(row, each) @ masses)
-            for each in np.flatnonzero(shares).tolist()
-        ],
-        axis=0,
-    )
+def _reached(scale: Scale, row: int, masses: Floats, shares: Floats) -> Floats:
+    """P(A >= level) at the curve's points, [common node, point], from the wide grid."""
+    reached = np.zeros((len(masses), len(scale.curve_limits)))
+    for node, intensity in np.argwhere(shares).tolist():
+        reached[node] += shares[node, intensity] * (
+            scale.curve_weights(row, intensity) @ masses[node]
+        )
+    return reached
+
+
+def _curve(scale: Scale, row: int, reached: Floats, survival: Floats, always_up: float) -> Floats:
+    """The points, held to the fine grid's values at the levels that the contract names."""
     points = dict(zip(scale.availability(scale.curve_limits), reached, strict=True))
     named = {1.0: always_up} | dict(zip(scale.levels[row], survival, strict=True))
     levels, values = np.array(sorted((points | named).items())).T
@@ -100,13 +105,13 @@ def _curve(
     return np.column_stack([levels, np.minimum.accumulate(np.clip(values, 0, 1))])
 
 
-def _unavailability(problem: Problem, each: list[Distribution]) -> Floats:
+def _unavailability(problem: Problem, each: list[Distribution], down: Floats) -> Floats:
     """A family's down time, shared among its members as their backorders are."""
     table = np.zeros(problem.shape)
-    for family, distribution in zip(problem.families, each, strict=True):
+    for family, distribution, share in zip(problem.families, each, down, strict=True):
         missing = distribution.missing[:, problem.operating].copy()
         missing[0, ~missing.any(axis=0)] = 1
         table[np.ix_(np.array(family), problem.operating)] = (
-            distribution.moments[:-1, 1] * missing / missing.sum(axis=0)
+            share[:-1] * missing / missing.sum(axis=0)
         )
     return table

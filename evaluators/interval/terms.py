@@ -16,13 +16,16 @@ EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their sampl
 
 
 class SurvivalTerms:
-    """Implements `Terms`; a family's terms are its log transform, then its overlap statistics."""
+    """Implements `Terms`; a family's terms are its log transform, then its overlap statistics.
+
+    They have such a block for each node of the common factor.
+    """
 
     link, linear, sampled = Link.PRODUCT, False, True
 
     def __init__(self, distributions: Distributions, around: Allocation, jobs: int) -> None:
         self.distributions, self.scale, self.jobs = distributions, distributions.scale, jobs
-        self.problem = distributions.problem
+        self.problem, self.common = distributions.problem, distributions.common
         self.exact = not self.scale.passivation or len(self.problem.families) == 1
         self.exposure = np.broadcast_to(1.0, (len(self.problem.families), len(around.sites)))
         if not self.exact:
@@ -37,7 +40,7 @@ class SurvivalTerms:
         return [*in_threads(lambda each: self.distribution(*each), options, self.jobs, batch)]
 
     def mean_values(self, down: Floats) -> Floats:
-        """[family, row] on the adding scale, from mean down shares."""
+        """[..., family, row] on the adding scale, from mean down shares."""
         exposure = self.exposure[:, self.problem.operating]
         return self.scale.value(down) / np.column_stack([exposure, exposure.mean(axis=1)])
 
@@ -45,7 +48,8 @@ class SurvivalTerms:
         """A family can fail only for the share of time that the others keep its system up."""
         losses = self.distributions.surrogate.losses().of(Options.of(self.problem, around))
         self._expose(np.expm1(np.minimum(losses, 30)))
-        down = np.array([each.moments[:, 1] for each in self.distributions_of(around)])
+        found = self.distributions_of(around)
+        down = np.array([self.common.mean(each.moments[..., 1]) for each in found])
         self._expose(self.mean_values(down)[:, :-1])
 
     def _expose(self, odds: Floats) -> None:
@@ -59,21 +63,27 @@ class SurvivalTerms:
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
         rows, found = self._rows(rows), [self.distribution(*option) for option in options]
-        transforms = [self.scale.fine.terms(each.fine[each.labels[rows]]) for each in found]
-        return np.concatenate([transforms, [each.overlap[rows] for each in found]], axis=-1)
+        transforms = [self.scale.fine.terms(each.fine[:, each.labels[rows]]) for each in found]
+        overlaps = [each.overlap[:, rows] for each in found]
+        return self.common.joined(np.concatenate([transforms, overlaps], axis=-1))
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
-        return -np.log(np.maximum(self.survival_at(totals, self._rows(rows)), LEAST_CHANCE))
+        survival = self.survival_at(self.common.split(totals), self._rows(rows))
+        return -np.log(np.maximum(survival, LEAST_CHANCE))
 
     def running_costs(self, options: Options) -> Floats:
         return self.distributions.surrogate.losses().running_costs(options)
 
     def survival_at(self, totals: np.ndarray, rows: Ints) -> Floats:
-        """P(A >= level) as [..., row, level]. Any site's row can be read, in any scope."""
+        """P(A >= level) as [..., row, level], from totals [common node, ..., row, width].
+
+        Any site's row can be read, in any scope.
+        """
         readers = self._readers[rows]
         flat = _read(totals, readers.reshape(len(rows), -1, readers.shape[-1]))
         by_intensity = flat.reshape(*flat.shape[:-1], *readers.shape[1:3])
-        return (by_intensity * mixture(totals[..., None, -WIDTH:].real)).sum(axis=-1)
+        by_node = (by_intensity * mixture(totals[..., None, -WIDTH:].real)).sum(axis=-1)
+        return self.common.mean_chance(by_node)
 
     @cached_property
     def _readers(self) -> np.ndarray:
@@ -83,19 +93,18 @@ class SurvivalTerms:
 class MeanTerms(SurvivalTerms):
     """For an SLA on the long-run availability: the terms are the losses themselves."""
 
-    linear = True
-
     def __init__(self, distributions: Distributions, around: Allocation, jobs: int) -> None:
         super().__init__(distributions, around, jobs)
         self.link = Link.ODDS if self.scale.passivation else Link.PRODUCT
+        self.linear = len(self.common) == 1
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
-        down = np.array([self.distribution(*option).moments[rows, 1] for option in options])
+        down = np.array([self.distribution(*option).moments[:, rows, 1] for option in options])
         exposure = self.exposure[np.ix_(options.families, self.problem.operating[rows])]
-        return (self.scale.value(down) / exposure)[..., None]
+        return self.common.joined((self.scale.value(down) / exposure[:, None])[..., None])
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
-        return np.maximum(totals, 0)
+        return self.common.mean_loss(self.link, self.common.split(np.maximum(totals, 0)))
 
 
 def _read(totals: np.ndarray, readers: np.ndarray) -> Floats:

@@ -5,6 +5,7 @@ Blocks are independent, and each is fixed by the seed and its number, whichever 
 """
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -91,6 +92,12 @@ class Runner:
             )
         self._buckets = min(1 << int(32 * pending + 64).bit_length(), MOST_BUCKETS)
         self._tickets = self._more_tickets(int(pending) + int(network.rules["headroom"]))
+
+    def on(self, network: Network) -> "Runner":
+        """The same plan and warm-up, on a network that `at_factors` made of this one."""
+        other = copy(self)
+        other.network = network
+        return other
 
     @property
     def block_bytes(self) -> int:

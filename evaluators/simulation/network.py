@@ -1,7 +1,7 @@
 """A problem as the kernel's tables. Nothing here depends on the allocation."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 
 import numpy as np
@@ -107,6 +107,15 @@ def network_of(problem: Problem) -> Network:
         _timeline(traffic, incidents),
         _positions(problem),
     )
+
+
+def at_factors(network: Network, factors: Floats) -> Network:
+    """The network once each item's rate is known to be so many times the stated one."""
+    rates, rules = network.traffic.ticks * factors[:, None], network.rules.copy()
+    rules["buckets_per_time"] *= max(rates.sum() / (rules["failure_rate"] or 1), 1)
+    rules["failure_rate"] = rates.sum()
+    known = replace(network.traffic, uncertain=False)
+    return replace(network, traffic=known, rules=rules, sources=alias_table(rates.ravel()))
 
 
 def _rules(problem: Problem, traffic: Traffic, incidents: Records) -> Record:

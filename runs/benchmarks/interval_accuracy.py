@@ -1,17 +1,22 @@
 """How far `interval` and `interval-beta` are from simulation, on seeded synthetic fleets."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from evaluators import evaluate, simulate
+from evaluators.traffic import traffic_of
 from optim import solve
 from problems import Allocation, InputError, Problem, build
 from problems.variants import on_the_mean
 from runs.benchmarks.harness import Row
-from tests.synthetic import synthetic_items
+from tests.synthetic import synthetic_items, with_uncertainty
 
 FLEETS, NETWORKS = 36, 15
+UNCERTAIN_FLEETS, UNCERTAIN_NETWORKS = 20, 3
+RATE_CVS, COMMON_CVS = (0, 0.3, 0.5, 0.8, 1, 1.5), (0.1, 0.2, 0.3, 0.5)
 ITEMS, BASES = (2, 5, 10, 25, 50, 100, 200), (1, 2, 3, 6, 10)
 SYSTEMS, LEVELS = (1, 1, 2, 1, 4, 8, 1, 24), (0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
 LAWS = ("fixed", "exponential", "uniform")
@@ -86,6 +91,15 @@ def network(number: int) -> Problem:
     )
 
 
+def uncertain(make: Callable[[int], Problem], common: bool, number: int) -> Problem:
+    """Each item gets a cv at random. With a `common` factor, every seventh problem has no other."""
+    problem = make(number)
+    cvs = np.random.default_rng([3, number]).choice(RATE_CVS, len(problem.items))
+    if not common:
+        return with_uncertainty(problem, cvs)
+    return with_uncertainty(problem, cvs * (number % 7 != 4), COMMON_CVS[number // 2 % 4])
+
+
 def _sla(level: float) -> dict[str, Any]:
     return {"measure": "survival", "availability": level, "period": 8760, "probability": 0.9}
 
@@ -102,7 +116,9 @@ def errors(problem: Problem, allocation: Allocation) -> tuple[float, float, floa
     """The worst site's error for `interval` and `interval-beta`, and simulation's half-width."""
     use = np.array([site.utilisation[0][1] for site in problem.sites]) * problem.systems
     failures = (problem.column("failure_rate") * problem.column("quantity") * use).sum() * 8760
-    periods = int(np.clip(FAILURES / failures, 20_000, PERIODS))
+    # Each draw of the rates has a warm-up of its own, so half the periods take the same time.
+    share = 0.5 if traffic_of(problem).uncertain else 1
+    periods = int(max(share * min(FAILURES / failures, PERIODS), 20_000))
     real = simulate(problem, allocation, periods=periods, seed=7, jobs=2)
     width = max(np.ptp(site.intervals["survival"]) for site in real.sites.values()) / 2
 
@@ -138,6 +154,15 @@ def measure() -> list[Row]:
     for name, make, count, tolerance in (
         ("fleets", fleet, FLEETS, 0.01),
         ("networks", network, NETWORKS, 0.015),
+        ("fleets with mixed cvs", partial(uncertain, fleet, False), UNCERTAIN_FLEETS, 0.01),
+        ("fleets with a common factor", partial(uncertain, fleet, True), UNCERTAIN_FLEETS, 0.01),
+        ("networks with mixed cvs", partial(uncertain, network, False), UNCERTAIN_NETWORKS, 0.015),
+        (
+            "networks with a common factor",
+            partial(uncertain, network, True),
+            UNCERTAIN_NETWORKS,
+            0.015,
+        ),
     ):
         problems = [make(number) for number in range(count)]
         found = [errors(p, plan(p, optimised=n % 3 == n // 3 % 3)) for n, p in enumerate(problems)]

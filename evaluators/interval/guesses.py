@@ -1,0 +1,142 @@
+"""The steady-state model's mean down time, and how far a sample should lean on it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from evaluators.interval.cache import Cache
+from evaluators.interval.rate_nodes import Nodes
+from evaluators.interval.scale import Scale
+from evaluators.protocols import Options
+from evaluators.surrogate import Surrogate
+from problems import Problem
+from problems.arrays import Floats, FrozenMap, Ints
+
+CORRELATION = 2.0  # variance of a sampled mean, over what independent periods would give
+MOST_DOUBT = 0.15
+NODES_THAT_MATTER = 4  # about how many nodes share a family's down time, and its guess's error
+LONGEST_PIPELINE = 1000  # at a node; a longer one takes more time to compute than to sample
+SURROGATE_BYTES, CELL_BYTES = 50_000, 1000
+
+
+class Guesses:
+    """For one problem with given repair servers. `pipelines` bounds each family's."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        servers: Mapping[str, int],
+        scale: Scale,
+        pipelines: Floats,
+        cache: Cache,
+    ) -> None:
+        self.problem, self.servers, self.scale = problem, servers, scale
+        self.surrogate = Surrogate(problem, servers)
+        self._pipelines, self._cache = pipelines, cache
+
+    def overall(self, family: int, stock: Ints, lots: Ints) -> Floats:
+        """The mean down share over all rates, [1, row]."""
+        members = np.array(self.problem.families[family])
+        option = Options(np.array([family]), np.array([0, len(members)]), members, stock, lots)
+        return self._down(self.surrogate, option)
+
+    def by_node(self, family: int, stock: Ints, lots: Ints, nodes: Nodes) -> Floats | None:
+        """The mean down share [node, row]; None where it would be too poor to be worth its time."""
+        if nodes.known and not self.problem.common_cv:
+            return self.overall(family, stock, lots)
+        members, count = list(self.problem.families[family]), len(nodes)
+        long = self._pipelines[family] * nodes.paces.max() > LONGEST_PIPELINE
+        if long or self.servers or len(members) > 1 or self._lumpy(members):
+            return None
+
+        def make() -> tuple[Surrogate, int]:
+            copies = _copies(self.problem, members[0], nodes.factors[:, 0])
+            return Surrogate(copies, {}), SURROGATE_BYTES + CELL_BYTES * count * stock.size
+
+        each = np.arange(count)
+        stocks = np.repeat(stock, count, axis=0), np.repeat(lots, count)
+        options = Options(each, np.arange(count + 1), each, *stocks)
+        return self._down(self._cache.get(family, make), options)
+
+    def _down(self, surrogate: Surrogate, options: Options) -> Floats:
+        down = -np.expm1(-surrogate.losses().of(options))
+        systems = self.problem.systems[self.problem.operating]
+        fleet = [row @ systems / systems.sum() if self.scale.pooled else 0.0 for row in down]
+        return np.column_stack([down, fleet])
+
+    def doubt(self, family: int, lots: Ints, down: Floats, short: bool) -> Floats | float:
+        """The relative error to expect of the guess at each node, whose largest is `down`."""
+        problem, members = self.problem, list(self.problem.families[family])
+        if self.scale.passivation or self.servers or (lots > 1).any():
+            return 1.0
+        if self._lumpy(members):
+            return 1.0
+        if len(members) > 1 or problem.column("replace_time")[members].any():
+            return 0.5
+        if len(problem.sites) == 1:
+            return 0.0
+        if short:  # in a long pipeline, what follows is no small error
+            return 1.0
+        # It ignores that a down unit sends nothing to the depot, and that shipments overtake.
+        doubt = np.full(len(down), 0.01 * (problem.ship_law != "fixed"))
+        if problem.while_down == "others":
+            doubt += 5 * down + 0.5 / problem.systems.sum()
+        # The guess errs alike in all families and nodes, so it does not average out as noise does.
+        doubt = np.minimum(doubt * np.sqrt(len(problem.families)), np.maximum(MOST_DOUBT, doubt))
+        return doubt * np.sqrt(min(len(down), NODES_THAT_MATTER))
+
+    def _lumpy(self, members: list[int]) -> bool:
+        sizes = self.problem.batch_sizes
+        return any(
+            len(sizes(item, site)) > 1 for item in members for site in self.problem.operating
+        )
+
+
+def blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: Floats) -> Floats:
+    """The mean down share: sample and guess, each weighted by the other's variance.
+
+    The guess g has the weight v / (v + doubt^2), where v is the sample's variance over g^2
+    (inverse-variance weighting).
+    """
+    sampled = sums[:, 1] / sizes
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        # Judged at the guessed mean, or else a lucky sample would also seem a precise one.
+        spread = sums[:, 2] / sums[:, 1] - sampled
+        noise = CORRELATION * np.maximum(spread, 0) / (sizes * guessed)
+        trust = 1 / (1 + doubt**2 / noise)
+    trust = np.where((doubt >= 0.5) & (sums[:, 0] >= 10), 0.0, trust)
+    trust = np.where(sums[:, 0] == 0, 1.0, np.nan_to_num(trust))
+    return trust * guessed + (1 - trust) * sampled
+
+
+def _copies(problem: Problem, index: int, factors: Floats) -> Problem:
+    """A problem whose items are one item at each of these multiples of its rate, all known."""
+    item, names = problem.items[index], list(map(str, range(len(factors))))
+    own = [override for override in problem.overrides if override.item == item.name]
+
+    def scaled(values: Mapping[str, float], factor: float) -> FrozenMap[float]:
+        return FrozenMap((k, v * factor if k == "failure_rate" else v) for k, v in values.items())
+
+    copies = list(zip(names, factors.tolist(), strict=True))
+    return replace(
+        problem,
+        items=tuple(
+            replace(item, name=name, failure_rate=item.failure_rate * factor, rate_cv=0.0)
+            for name, factor in copies
+        ),
+        overrides=tuple(
+            replace(override, item=name, values=scaled(override.values, factor))
+            for name, factor in copies
+            for override in own
+        ),
+        system_types=tuple(
+            replace(
+                kind, quantities=FrozenMap((n, kind.quantities.get(item.name, 0)) for n in names)
+            )
+            for kind in problem.system_types
+        ),
+        subassemblies=(),
+        damage_types=(),
+        common_cv=0.0,
+    )
