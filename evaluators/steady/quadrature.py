@@ -13,7 +13,10 @@ from evaluators.steady.network import Network
 from evaluators.steady.records import SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
 from problems.arrays import Bools, Floats, Ints
 
-HIGHEST_ORDER, LEAST_WEIGHT = 400, 1e-7  # of an item's own quadrature: up to about 70 nodes
+HIGHEST_ORDER = 400  # of an item's own quadrature: up to about 60 nodes
+# The far nodes cost most. A long list needs them, as each item may seldom be short.
+LEAST_WEIGHT, LEAST_WEIGHT_OF_ALL = 1e-6, 3e-4
+COARSEST = 1e-2  # the least weight, at a value of the common factor that hardly counts
 HIGHEST_COMMON_ORDER, LEAST_COMMON_WEIGHT = 60, 1e-5  # each node costs a whole evaluation
 ORDER_BESIDE_CLOSED_FORM = 6  # for the narrower of two factors, which the wider one smooths
 
@@ -44,7 +47,7 @@ class UncertainRates:
     """
 
     textbook: Network
-    _made: dict[tuple[int, bool], Quadrature] = field(default_factory=dict, repr=False)
+    _made: dict[tuple[int, float | None], Quadrature] = field(default_factory=dict, repr=False)
 
     @cached_property
     def cvs(self) -> Floats:
@@ -77,21 +80,34 @@ class UncertainRates:
         order = int(_order_for(np.array(common_cv), smoothed + 4))
         return gauss_nodes(common_cv, min(order, HIGHEST_COMMON_ORDER), LEAST_COMMON_WEIGHT)
 
-    def quadrature(self, figure: int, with_common: bool) -> Quadrature:
-        """One object for all the figures that can be computed together."""
+    def weight_of(self, common: float | None) -> float:
+        """How much a value of the common factor counts: all, unless it is one of `common_nodes`."""
+        if common is None:
+            return 1.0
+        factors, weights = self.common_nodes
+        return float(weights[factors == common].sum()) or 1.0
+
+    def quadrature(self, figure: int, common: float | None) -> Quadrature:
+        """One object for all the figures that can be computed together.
+
+        It covers the common factor too, unless `common` gives that factor's value.
+        """
         if figure == STOCKOUT and self._closed.any():
             kind = STOCKOUT
         elif figure in (SYSTEM_DOWN, SOME_SYSTEM_DOWN) and self._closed_down is not self._closed:
             kind = SYSTEM_DOWN
         else:
             kind = -1
-        if (kind, with_common) not in self._made:
+        if (kind, common) not in self._made:
+            problem = self.textbook.problem
             closed = self._closed_down if kind == SYSTEM_DOWN else self._closed
-            made = self._nodes(closed, self.textbook.problem.common_cv * with_common)
-            self._made[kind, with_common] = made.as_demand_finds_it() if kind == STOCKOUT else made
-        return self._made[kind, with_common]
+            least = min(LEAST_WEIGHT, LEAST_WEIGHT_OF_ALL / len(problem.items))
+            least = min(least / self.weight_of(common), COARSEST)
+            made = self._nodes(closed, problem.common_cv if common is None else 0.0, least)
+            self._made[kind, common] = made.as_demand_finds_it() if kind == STOCKOUT else made
+        return self._made[kind, common]
 
-    def _nodes(self, closed: Bools, common_cv: float) -> Quadrature:
+    def _nodes(self, closed: Bools, common_cv: float, least: float) -> Quadrature:
         """The members of a family take powers of one factor, each with its own variance.
 
         The product of two gamma factors with the variances u and v is taken as a gamma factor to
@@ -106,7 +122,7 @@ class UncertainRates:
         orders[closed] = ORDER_BESIDE_CLOSED_FORM
 
         pairs = zip(bases.tolist(), orders.tolist(), strict=True)
-        rules = [gauss_nodes(cv, order, LEAST_WEIGHT) for cv, order in pairs]
+        rules = [gauss_nodes(cv, order, least) for cv, order in pairs]
         counts = np.array([len(factors) for factors, _ in rules])
         starts = np.r_[0, np.cumsum(counts)]
         factors, weights = map(np.concatenate, zip(*rules, strict=True))

@@ -14,13 +14,15 @@ from evaluators.protocols import PathTable, StockRanges, joined
 from evaluators.steady.network import Network, stopped_by_fitting
 from evaluators.steady.quadrature import Quadrature, UncertainRates
 from evaluators.steady.records import STOCKOUT, TWO_MOMENTS, WHOLE_DISTRIBUTION, Given
+from evaluators.stopping import raise_if_cut_short
 from problems.arrays import Bools, Floats, Ints, spans
 
 # Splitting a whole distribution takes the square of its length, at every node. Beyond this mean,
 # what two moments miss is small beside the spread of the rates.
 LONGEST_WHOLE = 100
-LEFT_OUT = 1e-3  # of a table's tolerance: what each node may lose by ending at its own top level
-STEPS_AT_ONCE = 2_000, 100_000  # of all nodes, for ranges and for single levels; bounds the memory
+LEAST_WHOLE = 3e-3  # a lighter node gets two moments too, which miss a hundredth of its part
+LEFT_OUT = 1e-2  # of a table's tolerance: what each node may lose by ending at its own top level
+STEPS_AT_ONCE = 500, 100_000  # of all nodes, for ranges and for single levels; bounds the memory
 MOST_KEPT = 100_000  # cells of all nodes; a larger network makes those of each batch anew
 LOAD_NODES = 7  # for the load that the other items put on a shop
 _LINEAR = "mean", "variance", "growth", "demand", "repaired", "scrapped", "local_mean"
@@ -59,7 +61,7 @@ class UncertainNetwork(Network):
         """Several figures at once need a layout of single levels."""
         lots = np.ones_like(layout.items) if order_sizes is None else order_sizes
         wanted, tables = range(figure, figure + count), []
-        for nodes, run in groupby(wanted, lambda f: self.rates.quadrature(f, self.common is None)):
+        for nodes, run in groupby(wanted, lambda f: self.rates.quadrature(f, self.common)):
             figures = list(run)
             parts = self._parts(layout, lots, nodes)
             tables.append(joined([self._averaged(*part, nodes, figures) for part in parts]))
@@ -100,6 +102,8 @@ class UncertainNetwork(Network):
         batches = np.cumsum(members) * len(layout.sites) // STEPS_AT_ONCE[single]
         edges = [0, *(np.flatnonzero(np.diff(batches)) + 1).tolist(), len(batches)]
         for first, last in pairwise(edges):
+            if first and not single:
+                raise_if_cut_short()
             yield layout.part(first, last), lots[layout.starts[first] : layout.starts[last]], single
 
     def _averaged(
@@ -149,8 +153,9 @@ class UncertainNetwork(Network):
         self._add_congestion(cells, origins, factors[:, 0])
         residuals, methods = nodes.residuals[chosen], cells["method"]
         cells["variance"] += residuals[:, None] * cells["mean"] ** 2
-        long = (cells["mean"].sum(axis=1) > LONGEST_WHOLE) & self.uncertain[origins]
-        methods[(residuals > 0) | long & (methods[:, 0] == WHOLE_DISTRIBUTION)] = TWO_MOMENTS
+        fitted = (cells["mean"].sum(axis=1) > LONGEST_WHOLE) & self.uncertain[origins]
+        fitted |= nodes.weights[chosen] * self.rates.weight_of(self.common) < LEAST_WHOLE
+        methods[(residuals > 0) | fitted & (methods[:, 0] == WHOLE_DISTRIBUTION)] = TWO_MOMENTS
         if self.lumpy.any():
             arrivals = replace(arrivals, cells=arrivals.cells[origins])
             arrivals.cells["exponential"] *= factors

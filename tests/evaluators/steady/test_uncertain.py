@@ -186,7 +186,7 @@ def test_any_walk_through_a_table_scores_its_plan(measure, tolerance):
         for item, own in enumerate(np.reshape(picks, low.shape)):
             scored = losses.of(options_of(problem, item, table.levels[own][None, None].astype(int)))
             tabulated = table.losses[own][problem.operating]
-            assert tabulated == pytest.approx(scored[0], abs=1e-12 + tolerance / 100)
+            assert tabulated == pytest.approx(scored[0], abs=1e-12 + tolerance / 10)
 
 
 def test_a_large_network_in_batches_gives_the_same_figures(monkeypatch):
