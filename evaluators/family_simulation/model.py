@@ -7,6 +7,7 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
 from evaluators.interval.cache import Cache
+from evaluators.interval.model import uncertain_queues
 from evaluators.simulation.network import size_obstacles
 from problems import Allocation, Problem
 from problems.variants import with_goals
@@ -57,15 +58,12 @@ class FamilySimulation(Model):
         return summarise(problem, allocation, self.terms(problem, allocation), self.name, notes)
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
-        features = features_of(problem)
-        notes: tuple[str, ...] = ()
-        if problem.shops and {Feature.UNCERTAIN_RATES, Feature.COMMON_FACTOR} & set(features):
-            notes = (f"{self.name} may miss the queues that high rates cause in a limited shop.",)
+        notes = uncertain_queues(self.name, problem)
         if len(problem.families) == 1:  # which is simulated as it is
             return notes
         notes += super().caveats(problem, allocation)
         averaged = problem.sla is not None and problem.sla.measure in PRODUCTS_OF_MEANS
-        if averaged and Feature.SCHEDULE in features:
+        if averaged and Feature.SCHEDULE in features_of(problem):
             notes += (
                 f"{self.name} leaves out that items run short at the same point of a schedule.",
             )

@@ -103,7 +103,9 @@ class FamilyNetworks:
         """The network at the rates of one node, with random numbers of its own."""
         rates = stated.rates * nodes.factors[node, :, None]
         settings = self._settings(family, rates.sum(), size, nodes.paces[node], node + 1)
-        return replace(stated, settings=settings, sources=_sources(rates.ravel()), rates=rates)
+        sources, shops = _sources(rates.ravel()), stated.shops.copy()
+        shops["other_rate"] *= nodes.commons[node]
+        return replace(stated, settings=settings, sources=sources, shops=shops, rates=rates)
 
     def _points(self, family: tuple[int, ...]) -> np.ndarray:
         problem, members = self.problem, list(family)

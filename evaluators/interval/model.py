@@ -19,6 +19,13 @@ REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE})
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 
+def uncertain_queues(model: str, problem: Problem) -> tuple[str, ...]:
+    """The note of a model that samples each family beside the others' mean load."""
+    if problem.shops and (problem.common_cv or problem.column("rate_cv").any()):
+        return (f"{model} is rough on the queues that high rates cause in a limited shop.",)
+    return ()
+
+
 class Interval(Model):
     """P(A(T) >= y) with A(T) taken as the product of each item family's own availability.
 
@@ -47,6 +54,9 @@ class Interval(Model):
         notes = (sampled, *self.caveats(problem, allocation))
         terms = self.terms(problem, allocation)
         return summarise(problem, allocation, terms, self.name, notes)
+
+    def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
+        return super().caveats(problem, allocation) + uncertain_queues(self.name, problem)
 
     def terms(self, problem: Problem, around: Allocation) -> "SurvivalTerms":
         from evaluators.interval.terms import MeanTerms, SurvivalTerms

@@ -33,6 +33,7 @@ class Nodes:
     weights: Floats  # [node of the common factor, node]; each row adds up to 1
     overall: Floats  # [node]: the weights, averaged over the common factor
     paces: Floats  # [node]: the factor on the family's whole demand
+    commons: Floats  # [node]: the mean of the common factor, given the node
     rough: bool = False  # whether they are too few for the family
 
     def __len__(self) -> int:
@@ -88,7 +89,9 @@ def nodes_of(cvs: Floats, failures: Floats, common: CommonFactor, affordable: fl
         factors[:, uncertain] *= own.reshape(len(factors), -1)
         weights = np.repeat(weights, count, axis=1) * chances.ravel()
     paces = factors @ failures / failures.sum() if failing.any() else np.ones(len(factors))
-    return Nodes(factors, weights, common.mean(weights), paces, bool(rough) or common.rough)
+    overall = common.mean(weights)
+    commons = common.mean(weights * common.factors[:, None]) / overall
+    return Nodes(factors, weights, overall, paces, commons, bool(rough) or common.rough)
 
 
 def _given(common: CommonFactor, cv: float, grid: Floats) -> tuple[Floats, Floats]:

@@ -152,3 +152,15 @@ def test_a_family_with_many_rates_is_called_rough():
     problem = with_uncertainty(one_site(*parts, subassemblies=links, sla=survival(0.9, 1)), 0.5)
     notes = Interval(effort=0.01).evaluate(problem, plan(problem, 3)).notes
     assert "Too few of the possible rates" in notes[-1]
+
+
+def test_the_others_work_in_a_shop_rises_with_the_common_factor():
+    """In M/M/1 a family with the load a, of u in all, has k units with ratio a / (1 - u + a)."""
+    parts = item(failure_rate=0.02), item("valve", failure_rate=0.2)
+    keys = {"site": {"repair_servers": 1}, "while_down": "all", "sla": survival(0.9, 50)}
+    problem = with_uncertainty(one_site(*parts, **keys), 0, 0.5)
+    found = Interval(effort=0.3).evaluate(problem, plan(problem))
+    common = quantiles(0.5)
+    down = np.mean(0.02 * common / (1 - 0.2 * common))
+    assert found.items["unavailability"][0, 0] == pytest.approx(down, rel=0.025)
+    assert "rough on the queues" in " ".join(found.notes)
