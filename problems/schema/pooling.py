@@ -24,7 +24,7 @@ _LOG_SHAPE = (np.log(0.1), np.log(100.0))  # a prior weighs as this many orders
 _LOG_MEAN = (-30.0, 30.0)
 _SLOPE = (-3.0, 3.0)  # in the log of a prior's mean, for one standard deviation of a trait
 _DECAY = (0.0, 20.0)  # the oldest period weighs exp(-decay) times the newest
-_BIAS = (0.5, 2.0)
+_BIAS = (0.5, 2.0)  # the factor by which all forecasts are off
 _DRIFT = (0.0, 1.0)  # the squared cv by which a rate moves on from its past
 
 
@@ -127,6 +127,23 @@ def _is_lumpy(units: Floats, known: Floats) -> bool:
     return bool(not pairs or statistic > chdtri(pairs, SIGNIFICANCE))
 
 
+def _dispersions(units: Floats, known: Floats) -> Floats:
+    """Each item's variance over its mean.
+
+    A moving rate would pass for large orders, unless the variance is taken from the differences
+    of successive periods (von Neumann). Those are noisy where most periods are empty, so they
+    count by the share of periods with demand.
+    """
+    periods = known.sum(axis=1)
+    means = _ratio(units.sum(axis=1), periods)
+    overall = _ratio((known * (units - means[:, None]) ** 2).sum(axis=1), means * (periods - 1))
+    paired = known[:, 1:] * known[:, :-1]
+    totals = (paired * (units[:, 1:] + units[:, :-1])).sum(axis=1)
+    successive = _ratio((paired * np.diff(units) ** 2).sum(axis=1), totals)
+    weights = _ratio((units > 0).sum(axis=1), periods) * (totals > 0)
+    return overall + weights * (successive - overall)
+
+
 def _orders(units: Floats, known: Floats) -> Floats:
     """The expected number of orders behind each period's units.
 
@@ -134,10 +151,8 @@ def _orders(units: Floats, known: Floats) -> Floats:
     N then satisfy E[N (N - 1)] = z E[x - N], with z = mean / (m (m - 1)). Taking Var N = E[N] - 1,
     which is exact for rare orders, leaves n^2 - 1 = z (x - n). One unit or less is its own order.
     """
-    periods = known.sum(axis=1, keepdims=True)
-    means = _ratio(units.sum(axis=1, keepdims=True), periods)
-    squares = (known * (units - means) ** 2).sum(axis=1, keepdims=True)
-    sizes = (_ratio(squares, means * (periods - 1)) + 1) / 2
+    means = _ratio(units.sum(axis=1), known.sum(axis=1))[:, None]
+    sizes = (_dispersions(units, known)[:, None] + 1) / 2
     z = _ratio(means, sizes * (sizes - 1))
     constant = 1 + z * units
     orders = 2 * constant / (z + np.sqrt(z**2 + 4 * constant))
