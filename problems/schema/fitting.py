@@ -101,8 +101,9 @@ def fitted(
     if history.fit == "plain":
         cure = "They are taken never to fail: give an mtbf if they may"
     findings.warn_of(idle, "the history shows no demand for", cure)
-    cure = "They fail in batches, unless [history] has batches = false"
-    findings.warn_of(lumpy, "demand is lumpy for", cure)
+    if not is_pooled:  # a pooled list has batches for all its items or for none
+        cure = "They fail in batches, unless [history] has batches = false"
+        findings.warn_of(lumpy, "demand is lumpy for", cure)
     cause = "the history leaves the rate less sure than the stated rate_cv says for"
     findings.warn_of(stated, cause, "The stated value is used: leave it out to use the fitted one")
 
