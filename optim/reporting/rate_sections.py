@@ -11,7 +11,7 @@ from optim.reporting.standing import measure_title
 from optim.reporting.tables import Column, Table, described, item_spend
 from optim.result import Result
 from optim.what_if import what_if_uncertain
-from optim.wording import amount, figure
+from optim.wording import figure
 from problems import InputError
 
 MOST_RANKED = 15
@@ -65,7 +65,7 @@ def _ranking(study: RateStudy) -> Section | None:
     factors = [(problem.items[n].name, shares.items[n], study.cvs[n], spend[n]) for n in largest]
     factors.append((COMMON, shares.common, problem.common_cv, None))
     rows = [
-        [name, amount(cv), " to ".join(f"{x:.2f}" for x in factor_at(cv, LIKELY)), cost, share]
+        [name, f"{cv:.2f}", " to ".join(f"{x:.2f}" for x in factor_at(cv, LIKELY)), cost, share]
         for name, share, cv, cost in sorted(factors, key=lambda factor: -factor[1])
         if share >= LEAST_SHARE
     ]

@@ -28,12 +28,14 @@ def draw_spread(study: RateStudy, found: Spread) -> Figure:
     measure, finite = study.measure, np.isfinite(found.values)
     figure, (axes,) = style.canvas(3.4)
     entries: dict[str, Any] = {}
-    (entries["If the true rates turn out so"],) = axes.plot(
+    (entries["By the true rates"],) = axes.plot(
         found.chances[finite], found.values[finite], color=NAVY, marker="o", markersize=3.5
     )
     if (mean := value_at(study.result.evaluation, study.place, measure.name)) is not None:
         title = f"Averaged over the rates: {wording.figure(measure.name, mean)}"
-        entries[title] = axes.axhline(mean, **guide(color=TEAL, linestyle="-"))
+        entries[title] = axes.axhline(
+            mean, **guide(color=TEAL, linestyle="-", linewidth=4, alpha=0.3)
+        )
     if study.goal is not None:
         title = f"Goal: {wording.figure(measure.name, study.goal)}"
         entries[title] = axes.axhline(study.goal, **guide())

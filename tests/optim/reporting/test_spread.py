@@ -64,7 +64,7 @@ def test_the_report_shows_the_spread_the_ranking_and_the_assumption(tmp_path):
     page = report(solve(fleet(items=items), "metric", **QUICK), tmp_path, time_limit=0)
     text = words(page)
     assert "Percentile 5th 25th 50th 75th 95th" in text
-    assert f"Share of variance {HOSTILE[1]} 1 0.05 to 3.00" in text  # an exponential's quantiles
+    assert f"Share of variance {HOSTILE[1]} 1.00 0.05 to 3.00" in text  # of an exponential
     assert "Uncertainty The rate is uncertain for 2 of 3 items, with a cv of 0.1 to 1" in text
     assert HOSTILE[1] not in page.read_text("utf-8")
 
