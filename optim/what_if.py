@@ -17,7 +17,7 @@ from problems.errors import Fault
 from problems.variants import has_uncertain_rates, with_rate_cv
 
 USUAL_CV = 0.5  # nine true rates in ten then lie between a third of the stated one and twice it
-EFFORT = 0.25  # of a sampling model: twice its usual noise is enough for a warning
+EFFORT = 0.1  # of a sampling model: three times its usual noise will do for a warning
 SAMPLED_FAMILIES = 400  # of a long list; this puts its loss within a few per cent
 MOST_CELLS = 20_000  # items x sites that are all scored, which takes some tenths of a second
 STAND_INS = {"simulation": "family-simulation"}  # quicker, and it covers as much

@@ -3,13 +3,16 @@
 import numpy as np
 
 from optim import wording
+from optim.interface import CutShort
 from optim.reporting.charts.rates import draw_spread
 from optim.reporting.charts.style import drawn
 from optim.reporting.pages import Section
 from optim.reporting.spread import PERCENTILES, RateStudy, Spread, factor_at
 from optim.reporting.standing import measure_title
 from optim.reporting.tables import Column, Table, described, item_spend
+from optim.reporting.tradeoff import TIME_LIMIT
 from optim.result import Result
+from optim.searching import searching
 from optim.what_if import what_if_uncertain
 from optim.wording import figure
 from problems import InputError
@@ -20,12 +23,20 @@ COMMON = "The factor that all items share"
 LIKELY = np.array([0.05, 0.95])
 
 
-def rate_sections(result: Result) -> list[Section]:
-    # A sweep's cases and the runs of earlier releases were saved without it.
-    if what_if := result.what_if or what_if_uncertain(result):
-        return [Section("If the failure rates are wrong", [wording.what_if(result, what_if)])]
-    study = RateStudy(result)
-    return [section for section in (_spread(study), _ranking(study)) if section]
+def rate_sections(result: Result, time_limit: float = TIME_LIMIT) -> list[Section]:
+    """Whatever a model cannot score within `time_limit` seconds is left out, with a sentence."""
+    with searching(time_limit=time_limit) as search, search.stoppable():
+        # A sweep's cases and the runs of earlier releases were saved without it.
+        if what_if := result.what_if or what_if_uncertain(result):
+            sections = [
+                Section("If the failure rates are wrong", [wording.what_if(result, what_if)])
+            ]
+        else:
+            study = RateStudy(result)
+            sections = [_spread(study), *_ranking(study)]
+    if search.interrupt.is_set():
+        raise KeyboardInterrupt
+    return sections
 
 
 def _spread(study: RateStudy) -> Section:
@@ -35,6 +46,9 @@ def _spread(study: RateStudy) -> Section:
         spread = study.spread()
     except InputError as error:
         return Section(title, [*text, f"The plan's spread is left out: {error.faults[0].cause}."])
+    except CutShort:
+        cure = "The time ran out for the plan's spread. Give the report a longer --time-limit."
+        return Section(title, [*text, cure])
     cells = [figure(name, value) for value in spread.at(PERCENTILES).tolist()]
     where = "for the fleet" if study.place is None else f"at {study.place}"
     text.append(
@@ -58,7 +72,7 @@ def _chance_of_goal(spread: Spread, goal: float, sign: float) -> str:
     return {0: "under 5%", 20: "over 95%"}.get(twentieths, f"about {5 * twentieths}%")
 
 
-def _ranking(study: RateStudy) -> Section | None:
+def _ranking(study: RateStudy) -> list[Section]:
     problem, shares = study.problem, study.shares()
     spend = item_spend(problem, study.result.allocation)
     largest = np.argsort(-shares.items, kind="stable")[:MOST_RANKED].tolist()
@@ -70,7 +84,7 @@ def _ranking(study: RateStudy) -> Section | None:
         if share >= LEAST_SHARE
     ]
     if not rows:
-        return None
+        return []
     columns = [
         Column("Item"),
         Column("cv", "figure"),
@@ -87,4 +101,4 @@ def _ranking(study: RateStudy) -> Section | None:
         f" remove. A steady-state model{ample} gives these shares."
     )
     title = "The rates most worth finding out"
-    return Section(title, [text], tables=[described(problem, Table(title, columns, rows))])
+    return [Section(title, [text], tables=[described(problem, Table(title, columns, rows))])]

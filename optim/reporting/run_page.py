@@ -16,7 +16,7 @@ from optim.reporting.pages import Page, Section
 from optim.reporting.rate_sections import rate_sections
 from optim.reporting.service import binds_fleet, service_table
 from optim.reporting.standing import key_figures, recommendation, standing
-from optim.reporting.tradeoff import Tradeoff, trace
+from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
 from optim.wording import amount, figure
 from problems import InputError
@@ -32,7 +32,7 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
             notes.append(f"The cost-service frontier is left out: {error.faults[0].cause}.")
     sections = [
         _service(result),
-        *rate_sections(result),
+        *rate_sections(result, max(time_limit, TIME_LIMIT)),
         _frontier(result, curve),
         _survival(result),
         _drivers(result),

@@ -16,6 +16,7 @@ from evaluators.measures import sla_measure
 from evaluators.network.flows import flows_of, ratio
 from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes
 from evaluators.steady import VariMetric
+from evaluators.stopping import raise_if_cut_short
 from evaluators.surrogate import Surrogate
 from optim.reporting.service import Place, binds_fleet, by_margin, goal_at, value_at
 from optim.result import Result
@@ -25,7 +26,8 @@ from problems.variants import with_known_rates
 
 PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 STRATA = 30  # draws that are scored; their midpoints include the outer percentiles
-MOST_CELLS = 3_000  # items x sites, beyond which only the draws at PERCENTILES are scored
+# Items x sites beyond which only the draws at PERCENTILES are scored: without and with sampling.
+MOST_CELLS = 3_000, 500
 DRAWS = 400, 3_000  # the fewest and the most
 DRAWN_RATES = 2_000_000  # draws x items, within those bounds
 LEAST_FACTOR = 1e-9  # a wide gamma gives draws whose squares underflow
@@ -72,18 +74,18 @@ class RateStudy:
         """Raises InputError if no built-in model can score the plan."""
         problem, result, name = self.problem, self.result, self.measure.name
         model = quick_model(result, with_known_rates(problem, np.ones(len(self.cvs))))
-        few = np.prod(problem.shape) > MOST_CELLS
+        few = np.prod(problem.shape) > MOST_CELLS[hasattr(model, "effort")]
         chances = PERCENTILES if few else (np.arange(STRATA) + 0.5) / STRATA
         factors = self._draws()
         losses = self._losses(factors).sum(axis=1)
         if self._demand.any():
             losses = ratio(losses, factors @ self._demand)
         chosen = np.argsort(losses, kind="stable")[(chances * len(factors)).astype(int)]
-        variants = (with_known_rates(problem, factors[draw]) for draw in chosen)
-        values = [
-            value_at(model.evaluate(variant, result.allocation), self.place, name)
-            for variant in variants
-        ]
+        values = []
+        for draw in chosen:
+            raise_if_cut_short()
+            scored = model.evaluate(with_known_rates(problem, factors[draw]), result.allocation)
+            values.append(value_at(scored, self.place, name))
         return Spread(model.name, chances, np.sort(np.array(values, dtype=float)))
 
     def shares(self) -> Shares:

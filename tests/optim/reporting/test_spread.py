@@ -8,6 +8,7 @@ from scipy import stats
 
 from optim import report, solve
 from optim.reporting import charts
+from optim.reporting.rate_sections import rate_sections
 from optim.reporting.spread import PERCENTILES, RateStudy
 from problems import InputError
 from tests.optim.reporting.test_report import words
@@ -67,6 +68,13 @@ def test_the_report_shows_the_spread_the_ranking_and_the_assumption(tmp_path):
     assert f"Share of variance {HOSTILE[1]} 1.00 0.05 to 3.00" in text  # of an exponential
     assert "Uncertainty The rate is uncertain for 2 of 3 items, with a cv of 0.1 to 1" in text
     assert HOSTILE[1] not in page.read_text("utf-8")
+
+
+def test_the_ranking_stays_when_there_is_no_time_for_the_spread():
+    result = solve(store({"failure_rate": 3, "rate_cv": 0.5}), **QUICK)
+    spread, ranking = rate_sections(result, time_limit=1e-9)
+    assert "The time ran out" in spread.text[-1]
+    assert ranking.tables[0].rows[0][0] == "item-0"
 
 
 def test_the_report_adds_the_warning_to_a_result_that_was_saved_without_it(tmp_path):
