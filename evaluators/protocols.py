@@ -54,6 +54,8 @@ class Terms(Protocol):
     For the plan `around` that it was made for, `link.value` of the summed terms' `losses` is what
     `evaluate` gives. A row is an operating site, by its place in `problem.operating`; under pooled
     scope the one row 0 is the fleet. Safe to call from several threads.
+
+    Terms that are not sampled, but take many times as long as the surrogate's, may set `dear`.
     """
 
     link: Link

@@ -98,6 +98,7 @@ class CommonFactorTerms:
     exact: bool
     linear: bool = False
     sampled: bool = False
+    dear: bool = True
 
     def of(self, options: Options, rows: Ints) -> Floats:
         return np.stack([part.of(options)[:, rows] for part in self.parts], axis=-1)

@@ -20,6 +20,9 @@ BESIDE_WINDOWS = 0.02  # share of TABLE_WORK left then, since each round goes th
 STEPS_PER_TASK = 10_000
 ECHELONS_AT_ONCE = 3
 LEAST_TOLERANCE = 1e-14
+# An uncertain rate has a longer tail at each echelon than its variance tells, and a network's table
+# is the sum of those at several rates.
+LONGER_TAIL, SUMMED_TABLES = 1.5, 3
 
 
 @dataclass(frozen=True)
@@ -128,9 +131,13 @@ def table_work(space: SearchSpace, losses: Losses, tolerances: Floats) -> Floats
     means = losses.pipelines(space.lowest[:, space.positions])[:, space.sites] / spreads + 1e-100
     digits = np.maximum(-np.log(tolerances), 1)[:, None]
     useful = spreads * (means + np.sqrt(digits * means) + digits / np.log(math.e + digits / means))
+    problem = space.problem
+    uncertain = (problem.column("rate_cv")[:, :1] + problem.common_cv > 0) & (len(space.sites) > 1)
+    useful *= LONGER_TAIL**uncertain
     levels = np.clip(useful, space.lowest, space.highest) - space.lowest + 1
     paths = np.add.reduceat(np.log(levels[space.members]), space.starts[:-1])
     for position in range(1, len(space.sites)):
         paths[:, position] += paths[:, space.parents[position]]
     lengths = np.maximum.reduceat(means[space.members], space.starts[:-1])
-    return (np.exp(np.minimum(paths, 100)) * (1 + lengths / 30)).sum(axis=1)
+    tables = SUMMED_TABLES ** np.logical_or.reduceat(uncertain[space.members], space.starts[:-1])
+    return (tables * np.exp(np.minimum(paths, 100)) * (1 + lengths / 30)).sum(axis=1)

@@ -63,6 +63,8 @@ class Scout:
         """Whether terms are so dear, or so large, that only promising options are scored."""
         if self.table.terms.sampled or self.table.estimator is None:
             return self.table.terms.sampled
+        if getattr(self.table.terms, "dear", False) and len(self.space) > FEW_FAMILIES:
+            return True
         return self.neighbourhood.cells() // len(self.space.positions) > self.table.room
 
     def widen(self, linearisation: Linearisation, most: int = MOST_WIDENINGS) -> Chosen:

@@ -15,8 +15,9 @@ from tests.evaluators.steady.fleets import (
     random_fleet,
     with_busy_depot,
 )
+from tests.synthetic import with_uncertainty
 
-FLEETS, FEW_FLEETS = 20, 8
+FLEETS, FEW_FLEETS, UNCERTAIN_FLEETS = 20, 8, 4
 EVENTS = 3e6
 
 
@@ -42,6 +43,23 @@ def _row(
     return Row(work, measured, f"{limit or 'none'}", limit is None or abs(worst) <= limit)
 
 
+def _uncertain_row(model: str, kind: str, fleet: Callable[[int], Keys], common_cv: float) -> Row:
+    """Each item's cv is drawn from 0 to 1. Every draw of the rates needs a run of its own."""
+    found, noise = [], []
+    for seed in range(UNCERTAIN_FLEETS):
+        problem = build(**fleet(seed))
+        cvs = np.random.default_rng(seed).uniform(0, 1, len(problem.items))
+        problem, evaluator = with_uncertainty(problem, cvs, common_cv), named_model(model)
+        plan = Greedy().solve(problem, evaluator, Search()).allocation
+        simulated = Simulator(events=EVENTS).evaluate(problem, plan)
+        modelled = evaluator.evaluate(problem, plan).measure("availability")
+        found += [*(modelled - simulated.measure("availability"))]
+        noise += [np.ptp(site.intervals["availability"]) / 2 for site in simulated.sites.values()]
+    measured = f"worst {max(found, key=abs):+.4f}, mean absolute {np.abs(found).mean():.4f}"
+    work = f"{model} availability, {UNCERTAIN_FLEETS} fleets, uncertain rates, {kind}"
+    return Row(work, f"{measured}, mean 95% interval ±{np.mean(noise):.4f}", "none", True)
+
+
 def measure() -> list[Row]:
     def under(rule: str) -> Callable[[int], Keys]:
         return lambda seed: random_fleet(seed) | {"failures": {"while_down": rule}}
@@ -56,4 +74,9 @@ def measure() -> list[Row]:
         _row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, FEW_FLEETS, None),
         _row("exact", "one indenture", flat, FEW_FLEETS, None),
         _row("metric", "one indenture", flat, FEW_FLEETS, None),
+        _uncertain_row("exact", "one indenture", flat, 0),
+        _uncertain_row("exact", "common_cv = 0.3", flat, 0.3),
+        _uncertain_row("vari-metric", "shared sub-assemblies", random_fleet, 0),
+        _uncertain_row("vari-metric", 'while_down = "none"', under("none"), 0),
+        _uncertain_row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, 0),
     ]

@@ -12,12 +12,15 @@ from evaluators.protocols import Options, StockRanges, losses_of
 from evaluators.separable import terms_of
 from evaluators.steady import Metric, VariMetric, uncertain
 from evaluators.surrogate import Surrogate
+from optim import solve
 from problems import Allocation, InputError, build
 from problems.contract import SLA
-from tests.brute_force import options_of, summed_losses
+from tests.brute_force import cheapest_by_enumeration, options_of, summed_losses
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
+from tests.synthetic import with_uncertainty
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
+SLOW = pytest.param(0.3, "none", marks=pytest.mark.slow)
 
 
 def store(mean, cv, common_cv=0.0, systems=1, while_down="others", **item):
@@ -29,9 +32,7 @@ def store(mean, cv, common_cv=0.0, systems=1, while_down="others", **item):
 
 
 def with_cvs(problem, cvs, common_cv=0.0):
-    pairs = zip(problem.items, np.resize(cvs, len(problem.items)).tolist(), strict=True)
-    items = tuple(replace(item, rate_cv=cv * bool(item.quantity)) for item, cv in pairs)
-    return replace(problem, items=items, common_cv=common_cv)
+    return with_uncertainty(problem, np.resize(cvs, len(problem.items)), common_cv)
 
 
 def scaled(problem, factors):
@@ -134,7 +135,7 @@ def test_each_item_of_a_network_is_the_average_over_known_rates(model):
         assert values == pytest.approx(expected, rel=1e-3, abs=2e-4), name
 
 
-@pytest.mark.parametrize("while_down", ["others", "none"])
+@pytest.mark.parametrize("while_down", ["others", pytest.param("none", marks=pytest.mark.slow)])
 def test_a_common_factor_is_the_average_over_whole_fleets(while_down):
     problem, stock = fleet(2, True, [0], 0.5, while_down=while_down)
     factors, weights = laguerre(0.5, 12)
@@ -156,7 +157,7 @@ def test_a_vanishing_cv_changes_nothing():
 
 
 @pytest.mark.parametrize("measure", MEASURES)
-@pytest.mark.parametrize(("common_cv", "while_down"), [(0, "others"), (0.3, "all"), (0.3, "none")])
+@pytest.mark.parametrize(("common_cv", "while_down"), [(0, "none"), (0.3, "all"), SLOW])
 def test_terms_add_up_to_the_evaluation(measure, common_cv, while_down):
     problem, stock = fleet(2, True, common_cv=common_cv, while_down=while_down, sla=SLA(measure))
     plan, model = Allocation.from_array(problem, stock), VariMetric()
@@ -223,3 +224,20 @@ def test_the_surrogate_can_leave_the_common_factor_out():
     own = summed_losses(alone.losses(), problem, stock)
     assert summed_losses(surrogate.losses(common=1.0), problem, stock) == pytest.approx(own)
     assert summed_losses(surrogate.losses(), problem, stock).sum() > own.sum()
+
+
+@pytest.mark.parametrize("solver", ["greedy", pytest.param("milp", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    ("measure", "common_cv"), [("fill_rate", 0.4), ("availability", 0), ("availability", 0.4)]
+)
+def test_solvers_find_the_cheapest_plan(solver, measure, common_cv):
+    items = [
+        {"name": name, "price": price, "mtbf": mtbf, "repair_time": 10, "max_stock": 5}
+        for name, price, mtbf in (("a", 70, 40), ("b", 30, 25), ("c", 110, 90))
+    ]
+    sla = {"measure": measure, "target": 0.88}
+    problem = build(items=items, sites=[{"name": "store", "systems": 2}], sla=sla)
+    problem = with_cvs(problem, [0.5, 1, 0], common_cv)
+    result = solve(problem, "exact", solver, verify=False)
+    assert result.cost == cheapest_by_enumeration(problem, Exact()).cost
+    assert result.solver.bound is None or result.solver.bound <= result.cost
