@@ -10,6 +10,7 @@ from problems import Problem
 from problems.arrays import Floats
 
 HIGHEST_UTILISATION = 0.999  # a busier shop counts as overloaded
+SPARES = 3  # for each unit in repair: about what a plan for uncertain rates holds
 Load = TypeVar("Load", float, Floats)
 
 
@@ -72,14 +73,17 @@ def waits_under(
     For each unit of an item's rate of repairs: its mean in the queue, its mean number of ordered
     pairs there, and the first one's derivative by the logarithm of all demand.
 
-    A fleet is finite, so its queue is too. A load counts only up to where the queue would hold a
-    unit for every system and every unit in repair, or twice as many as at the mean load.
+    A fleet is finite, so its queue is too. An overloaded shop gathers the spares, and then
+    installed units until the rest fail no faster than it can work. A load counts only up to where
+    the queue would be that long, or twice as long as at the mean load.
     """
-    usual = flows.work[:, site].sum()
-    longest = problem.systems.sum() + flows.work.sum()
-    loads = np.clip(
-        loads, 1e-9 * usual, max(servers * longest / (1 + longest), (servers + usual) / 2)
+    usual, installed = (
+        flows.work[:, site].sum(),
+        (problem.column("quantity") * problem.systems).sum(),
     )
+    longest = SPARES * flows.work.sum() + installed * (1 - servers / np.maximum(loads, servers))
+    highest = np.maximum(servers * longest / (1 + longest), (servers + usual) / 2)
+    loads = np.clip(loads, 1e-9 * usual, highest)
     stretch, pooled, peakedness = _burstiness(problem, flows, site, others)
     waits, idle = _erlang_delay(servers / peakedness, loads / peakedness), servers - loads
     if_waiting = (stretch + pooled / 2) * usual / (idle * flows.repaired[:, site].sum())

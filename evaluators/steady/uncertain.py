@@ -13,7 +13,7 @@ from evaluators.network.shops import overloaded, waits_under
 from evaluators.protocols import PathTable, StockRanges, joined
 from evaluators.steady.network import Network, stopped_by_fitting
 from evaluators.steady.quadrature import Quadrature, UncertainRates
-from evaluators.steady.records import STOCKOUT, TWO_MOMENTS, WHOLE_DISTRIBUTION, Given
+from evaluators.steady.records import BACKORDERS, STOCKOUT, TWO_MOMENTS, WHOLE_DISTRIBUTION, Given
 from evaluators.stopping import raise_if_cut_short
 from problems.arrays import Bools, Floats, Ints, spans
 
@@ -70,7 +70,14 @@ class UncertainNetwork(Network):
         return replace(tables[0], losses=np.hstack([table.losses for table in tables]))
 
     def spreads(self) -> Floats:
-        return super().spreads() + self.rates.total_cvs**2 * self.cells["mean"].max(axis=1)
+        spreads = super().spreads() + self.rates.total_cvs**2 * self.cells["mean"].max(axis=1)
+        if not self.servers:
+            return spreads
+        # The rates at which a shop is swamped give the longest tail, however rare they are.
+        nodes = self.rates.quadrature(BACKORDERS, self.common)
+        cells = self._copies(nodes, np.arange(len(spreads)))[0].cells
+        widest = ratio(cells["variance"], cells["mean"]).max(axis=1)
+        return spreads + np.maximum.reduceat(widest, nodes.starts[:-1]).clip(min=1) - 1
 
     @cached_property
     def uncertain(self) -> Bools:

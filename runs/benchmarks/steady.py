@@ -51,7 +51,7 @@ def _uncertain_row(model: str, kind: str, fleet: Callable[[int], Keys], common_c
         cvs = np.random.default_rng(seed).uniform(0, 1, len(problem.items))
         problem, evaluator = with_uncertainty(problem, cvs, common_cv), named_model(model)
         plan = Greedy().solve(problem, evaluator, Search()).allocation
-        simulated = Simulator(events=EVENTS).evaluate(problem, plan)
+        simulated = Simulator(events=2 * EVENTS).evaluate(problem, plan)
         modelled = evaluator.evaluate(problem, plan).measure("availability")
         found += [*(modelled - simulated.measure("availability"))]
         noise += [np.ptp(site.intervals["availability"]) / 2 for site in simulated.sites.values()]
@@ -78,5 +78,4 @@ def measure() -> list[Row]:
         _uncertain_row("exact", "common_cv = 0.3", flat, 0.3),
         _uncertain_row("vari-metric", "shared sub-assemblies", random_fleet, 0),
         _uncertain_row("vari-metric", 'while_down = "none"', under("none"), 0),
-        _uncertain_row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, 0),
     ]

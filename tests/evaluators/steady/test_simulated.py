@@ -8,13 +8,14 @@ from evaluators.simulation import Simulator
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Allocation, build
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
+from tests.synthetic import with_uncertainty
 
 EVENTS = 1e6
 
 
-def both(keys, model, safety=0.7):
+def both(keys, model, safety=0.7, **uncertainty):
     """Model and simulation, with each pipeline covered by `safety` standard deviations."""
-    problem = build(**keys)
+    problem = with_uncertainty(build(**keys), **uncertainty)
     losses, stock = losses_of(problem, model, "backorders"), np.zeros(problem.shape, int)
     for _ in range(6):
         means = losses.pipelines(stock)
@@ -39,11 +40,33 @@ def test_availability_under_the_other_failure_rules(seed, rule):
     assert errors(both(keys, VariMetric()), "availability").max() < 0.01
 
 
+@pytest.mark.parametrize(("seed", "common_cv"), [(2, 0), (3, 0.3)])
+def test_availability_under_uncertain_rates(seed, common_cv):
+    evaluations = both(random_fleet(seed), VariMetric(), 1.5, rate_cv=0.6, common_cv=common_cv)
+    assert errors(evaluations, "availability").max() < 0.01
+    assert any("share a sub-assembly" in note for note in evaluations[0].notes)
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_availability_with_a_shared_shop(seed):
     evaluations = both(with_busy_depot(seed), VariMetric(), safety=1.5)
     assert errors(evaluations, "availability").max() < 0.015
     assert any("limited repair" in note for note in evaluations[0].notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 9))
+def test_availability_with_a_shop_that_uncertain_rates_may_overload(seed):
+    known, model = build(**with_busy_depot(seed)), VariMetric()
+    losses, stock = losses_of(known, model, "backorders"), np.zeros(known.shape, int)
+    for _ in range(4):
+        means = losses.pipelines(stock)
+        stock = np.round(means + (1 + seed % 2) * np.sqrt(means + 0.3 * means**2))
+    problem = with_uncertainty(known, np.random.default_rng(seed).uniform(0, 1, len(known.items)))
+    plan = Allocation.from_array(problem, stock)
+    found, simulated = (m.evaluate(problem, plan) for m in (model, Simulator(events=8e6)))
+    error = (found.measure("availability") - simulated.measure("availability")).mean()
+    assert -0.03 < error < 0.06
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])

@@ -117,6 +117,20 @@ def test_a_single_site_is_the_average_over_known_rates(problem):
         assert found.measure(measure)[0] == pytest.approx(expected, rel=2e-3)
 
 
+@pytest.mark.parametrize(("mean", "cv"), [(6, 1.5), (40, 0.5)])
+def test_batches_that_are_repaired_unit_by_unit(mean, cv):
+    """At a known rate such a pipeline is a Poisson number of logarithmic counts."""
+    stock, clusters = 2 * mean, mean / 2 * np.log(3)
+    sizes = stats.logser.pmf(np.arange(1, stock), 2 / 3)
+    usual, found = (compound(cv**-2 + k, clusters * cv**2, sizes, stock) for k in (0, 1))
+    problem = store(mean, cv, batch_mean=3, repair_time=1)
+    service = evaluated(Exact, problem, stock).sites["store"]
+    filled = found @ (1 - (2 / 3) ** (stock - np.arange(stock)))
+    short = mean - stock + (stock - np.arange(stock)) @ usual
+    assert service.fill_rate == pytest.approx(filled, abs=1e-4)
+    assert service.backorders == pytest.approx(short, rel=1e-3)
+
+
 def test_two_factors_at_a_single_site():
     factors, weights = laguerre(0.4)
     found = stats.nbinom.cdf(24, 1 + 0.6**-2, 1 / (1 + 8 * factors * 0.6**2))
