@@ -135,6 +135,7 @@ def _items(random, has):
         "renewal": {"arrival_shape": 3},
         "replace_time": {"replace_time": random.uniform(0.3, 1)},
         "free_items": {"price": 0},
+        "uncertain_rates": {"rate_cv": 0.5},
     }
     for feature, values in columns.items():
         if feature in has:
@@ -177,7 +178,7 @@ def _assumptions(random, has, base):
     rule = "none" if "passivation" in has else "all" if "all_fail" in has else "others"
     keys = {
         "times": {"ship": ship, "repair": "fixed" if "fixed_repair" in has else "exponential"},
-        "failures": {"while_down": rule},
+        "failures": {"while_down": rule} | ({"common_cv": 0.3} if "common_factor" in has else {}),
     }
     if "damage" in has:
         breaks = {"pump": 0.5} | ({} if "one_item" in has else {"valve": 0.3})

@@ -142,7 +142,15 @@ def test_a_time_limit_returns_a_scored_plan_labelled_as_such(solver, sla):
     assert result.feasible or "cut short" in result.obstacle
 
 
-def test_ctrl_c_returns_the_best_plan_so_far():
+@pytest.fixture
+def terminal():
+    """Ctrl-C as at a terminal: a shell's background jobs start with the signal ignored."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_ctrl_c_returns_the_best_plan_so_far(terminal):
     sent = []
 
     def interrupt_once(stage, done):
@@ -264,7 +272,7 @@ def test_a_problem_too_large_for_the_memory_opens_but_is_refused_before_any_work
 
 @pytest.mark.parametrize("call", [solve, frontier])
 @pytest.mark.parametrize("while_down", ["others", "none"])
-def test_a_stop_at_any_stage_gives_a_scored_plan(call, while_down):
+def test_a_stop_at_any_stage_gives_a_scored_plan(call, while_down, terminal):
     problem, stages = fleet(sla=SURVIVAL, failures={"while_down": while_down}), []
     call(problem, Interval(effort=0.01), jobs=1, progress=lambda stage, _: stages.append(stage))
     for last in [*dict.fromkeys(stages)][:5]:
