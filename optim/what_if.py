@@ -71,7 +71,8 @@ def _from_a_sample(model: Model, stated: Evaluation, problem: Problem) -> Evalua
     families = np.unique(order[places])
 
     members = [problem.families[family] for family in families]
-    starts, items = np.cumsum([0, *map(len, members)]), np.concatenate(members)
+    starts = np.cumsum([0, *map(len, members)])
+    items = np.array([item for family in members for item in family])
     sample = Options(
         families, starts, items, allocation.stock[items], allocation.order_sizes[items]
     )

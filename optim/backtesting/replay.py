@@ -6,6 +6,7 @@ depend on any stock, so the sites can be settled from the top down, with no even
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -148,7 +149,7 @@ def _purchases(problem: Problem, plan: Allocation, trace: Trace) -> tuple[Lots, 
 
 def _up_time(
     problem: Problem, site: int, trace: Trace, events: SiteTrace, order: Ints, issued: Floats
-) -> dict[str, float]:
+) -> dict[str, Any]:
     """An order keeps its system down until all its units have come and have been fitted."""
     if problem.sla is None or problem.sla.measure not in ON_SYSTEMS:
         return {}

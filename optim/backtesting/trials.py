@@ -61,13 +61,13 @@ def trial_of(fit: str, promise: Evaluation, replayed: Replay, unrecorded: Floats
     weights = measure.weights(problem)
     promised = promise.value if sla else weights @ promise.measure(measure.name)
     if sla and sla.scope == "each":
-        achieved = measure.sign * np.nanmin(measure.sign * sites)
+        achieved = measure.sign * float(np.nanmin(measure.sign * sites))
     elif measure.name == "fill_rate":
-        achieved = np.average(np.nan_to_num(sites), weights=replayed.demand)
+        achieved = float(np.average(np.nan_to_num(sites), weights=replayed.demand))
     else:
-        achieved = weights @ sites
+        achieved = float(weights @ sites)
     target = sla.goal if sla and problem.objective.budget is None else None
-    return Trial(fit, target, float(promised or 0), float(achieved), cost, promise, sites)
+    return Trial(fit, target, float(promised or 0), achieved, cost, promise, sites)
 
 
 def _completed(sites: Floats, promise: Evaluation, unrecorded: Floats) -> Floats:

@@ -65,7 +65,7 @@ def fitted(
     indices = [problem.item_index[name] for name in history.demands]
     settled = [demand.settled(before) for demand in history.demands.values()]
     counts = np.array([own for own, _ in settled])
-    has_demand = (counts > 0).any(axis=1).tolist()
+    has_demand = [bool((own > 0).any()) for own in counts]
     is_pooled = history.fit == "pooled" and can_pool(counts)
     if is_pooled:
         listed = [problem.items[index] for index in indices]
@@ -109,13 +109,13 @@ def fitted(
 
     problem = replace(problem, items=tuple(items))
     if any(any(demand.movements) for demand in history.demands.values()):
-        exposure = problem.column("quantity")[indices] * weights
+        at_risk = problem.column("quantity")[indices] * weights
         by_site = {name: own for name, (_, own) in zip(history.demands, settled, strict=True)}
-        relative = _logged_site_rates(problem, by_site, exposure, findings, blame)
+        relative = _logged_site_rates(problem, by_site, at_risk, findings, blame)
         if is_pooled and any(by_site.values()):
             orders = np.array([demand.placed_orders(before) for demand in history.demands.values()])
-            relative = pooled_site_rates(relative, exposure, orders)
-        relative[exposure == 0] = 1
+            relative = pooled_site_rates(relative, at_risk, orders)
+        relative[at_risk == 0] = 1
         problem = _with_site_rates(replace(problem, overrides=history.overrides), indices, relative)
     warnings = tuple(map(str, findings.warnings[warned:]))
     return replace(problem, history=replace(history, warnings=warnings))

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
+
 from problems.arrays import Floats, FrozenMap
 from problems.batches import size_moments
 from problems.problem import Problem
@@ -24,8 +26,8 @@ def site_weights(problem: Problem) -> Floats:
     """Each site's share of the operating time, or of the systems if the utilisation changes."""
     running = problem.systems * problem.utilisations
     is_steady = all(len(site.utilisation) == 1 for site in problem.sites)
-    weights: Floats = running if is_steady and running.any() else problem.systems * 1.0
-    return weights / weights.sum()
+    weights = running if is_steady and running.any() else problem.systems
+    return np.asarray(weights / weights.sum())
 
 
 def prefer_evidence(entries: Mapping[str, Entry]) -> None:
