@@ -1,6 +1,7 @@
 """The loop over draws of the failure rates."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -68,7 +69,7 @@ def run_draws(
     The warm-ups run in `untallied`, which is the same world but for its totals and histogram.
     """
     progress, clock = draws.progress, world.clock
-    once = np.int64(1)  # for a literal, numba would compile `run` all over again
+    once: Any = np.int64(1)  # for a literal, numba would compile `run` all over again
     while progress.draw < len(draws.periods):
         if steps <= 0:
             return PAUSED
