@@ -12,7 +12,7 @@ demo: $(VENV)/.product
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"
 
-# The tests that start processes or a cluster.
+# The tests that start processes or run long.
 test-slow: $(VENV)/.dev
 	$(PYTEST) -m slow
 

@@ -9,6 +9,8 @@ import pytest
 
 from optim.sweeps import load_sweep
 
+pytestmark = pytest.mark.slow
+
 SCRIPTS = sorted(file for file in (Path(__file__).parents[1] / "runs").glob("[!_]*.py"))
 
 

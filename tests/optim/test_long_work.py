@@ -11,6 +11,8 @@ from optim.interface import Search
 from tests.evaluators.interval.test_limits import FAST_MOVER, LONG_PIPELINE
 from tests.evaluators.simulation.test_limits import long_simulation
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stop_at(monkeypatch):
@@ -51,7 +53,6 @@ def test_a_stop_before_the_first_sample_still_gives_a_scored_plan(stop_at):
     assert "before it could sample 'bolt'" in result.evaluation.notes[-1]
 
 
-@pytest.mark.slow
 def test_a_fast_mover_gets_a_plan_in_bounded_memory(stop_at):
     stop_at(Sampler, "run", 12)
     tracemalloc.start()

@@ -14,6 +14,8 @@ from tests.optim.small_fleet import ITEMS, MEAN, SITES, fleet
 from tests.optim.test_solving import Pessimist
 from tests.optim.test_what_if import QUICK, summary
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def relaxed():

@@ -9,6 +9,8 @@ from optim import report, save_run, solve, sweep
 from problems import InputError, build_stock
 from tests.optim.small_fleet import HOSTILE, ITEMS, MEAN, SITES, STOCK, SURVIVAL, fleet
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"solver": "greedy", "verify": False, "jobs": 1}
 DEPOT, SHIPS = SITES
 SCRAPPED = {"condemn": 0.8, "lead_time": 500, "order_cost": 900}

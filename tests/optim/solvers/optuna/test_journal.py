@@ -11,6 +11,8 @@ from optim.solvers.optuna import OptunaSearch
 from problems import InputError
 from tests.optim.solvers.optuna.cases import Watched, shared_shop, stoppable
 
+pytestmark = pytest.mark.slow
+
 PROBLEM = shared_shop(server_cost=5)
 
 

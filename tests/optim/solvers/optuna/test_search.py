@@ -22,6 +22,8 @@ from tests.optim.policy_problems import capacity_problem, cheapest_policy, polic
 from tests.optim.solvers.optuna.cases import Watched, shared_shop, stoppable
 from tests.optim.solvers.optuna.excesses import FAMILIES, SAME, excesses
 
+pytestmark = pytest.mark.slow
+
 BOUGHT = {"condemn": 0.5, "lead_time": 20, "order_cost": 80, "holding_cost": 1, "backorder_cost": 9}
 
 
