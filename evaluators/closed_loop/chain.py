@@ -42,6 +42,7 @@ def solve_chain(loop: Loop, in_order: bool) -> SteadyState:
         depot_fill_rate=float(requests[on_hand > 0].sum() / requests.sum())
         if requests.any()
         else 1,
+        only_depot_stocked=(chances * (on_hand > 0)) @ (away == loop.spares),
     )
 
 

@@ -40,11 +40,19 @@ def product_form(loop: Loop) -> SteadyState:
     away = np.zeros(cell.shape)
     throughput = _units_away(loop, cell, local, route, owed, before, depot, away)
     filled = waiting[0] * (1 - empty) * requests / throughput if throughput > 0 else 1.0
+
+    # While the depot owes nothing, the bases are independent of it and of each other.
+    just_empty = np.zeros(len(sizes))
+    for base in np.flatnonzero(loop.ship_time == 0):
+        alone = cell[base, : sizes[base]] + local[base, : sizes[base]]
+        _to_chances(alone)
+        just_empty[base] = alone[loop.spares[base]]
     return SteadyState(
         away,
         depot_backorders=float(waiting @ np.arange(len(waiting))),
         depot_on_hand=waiting[0] * (shelf @ np.arange(loop.depot_spares, -1, -1)),
         depot_fill_rate=min(filled, 1.0),
+        only_depot_stocked=waiting[0] * (1 - empty) * just_empty,
     )
 
 

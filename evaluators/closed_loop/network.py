@@ -41,7 +41,10 @@ class SteadyState:
     away: Floats  # [base, n]: P(n of its units are in its shop, on the way or owed by the depot)
     depot_backorders: float
     depot_on_hand: float
-    depot_fill_rate: float
+    depot_fill_rate: float  # from its shelf
+    # [base]: P(its shelf is empty, all its machines work, and the depot has a spare). It is read
+    # only for the bases at no distance.
+    only_depot_stocked: Floats
 
 
 def top_repairs(problem: Problem) -> list[tuple[float, float]]:
@@ -77,6 +80,16 @@ def _fleet(problem: Problem) -> tuple[Ints, Floats, Floats, Floats, Floats, floa
     return machines, rate * use * quantity / per_system, share, base_time, ship_time, repair_time
 
 
+@lru_cache(maxsize=8)
+def _instant_shares(problem: Problem) -> tuple[Floats, Floats]:
+    """The shares of each base's failures that it repairs in no time, and orders at no distance."""
+    _, _, share, base_time, ship_time, _ = _fleet(problem)
+    repaired = share * (base_time == 0)
+    if len(problem.sites) == 1:  # its `base_time` is the mean of two kinds of repair
+        repaired[0] = sum(part for part, time in top_repairs(problem) if time == 0)
+    return repaired, (1 - share) * (ship_time == 0)
+
+
 def loop_of(problem: Problem, allocation: Allocation) -> Loop:
     bases, stock = problem.operating, allocation.stock[0]
     servers = np.array([allocation.repair_servers.get(s, np.inf) for s in allocation.sites], float)
@@ -103,14 +116,14 @@ def evaluation_of(
 
     Fill rates and waiting times are ratios of means, so each rate counts by its demand.
     """
-    bases, per_system = problem.operating, _machines_per_system(problem)
+    bases = problem.operating
     at_bases, at_depot = np.zeros((6, len(bases))), np.zeros(4)
     factors, weights = rate_nodes(problem)
     for node, (factor, weight) in enumerate(zip(factors, weights, strict=True)):
         if node:
             raise_if_cut_short()
         certain = loop._replace(failure_rate=loop.failure_rate * factor)
-        of_bases, of_depot = _means(certain, method(certain), per_system)
+        of_bases, of_depot = _means(problem, certain, method(certain))
         at_bases += weight * of_bases
         at_depot += weight * of_depot
     missing, on_hand, up, full, demand, served = at_bases
@@ -143,18 +156,26 @@ def evaluation_of(
     return Evaluation(problem, allocation, model, sites, items, notes=notes)
 
 
-def _means(loop: Loop, state: SteadyState, per_system: Ints) -> tuple[Floats, Floats]:
-    """What follows from the number of each base's units that are away: [mean, base], and [mean]."""
+def _means(problem: Problem, loop: Loop, state: SteadyState) -> tuple[Floats, Floats]:
+    """What follows from the number of each base's units that are away: [mean, base], and [mean].
+
+    A demand that finds the shelf empty, and nobody waiting, is still filled if its own replacement
+    takes no time.
+    """
     short = np.arange(state.away.shape[1]) - loop.spares[:, None]
     empty = np.maximum(short, 0)
     working = np.maximum(loop.machines[:, None] - empty, 0)
-    whole = _whole_share(working, loop.machines, per_system)
+    whole = _whole_share(working, loop.machines, _machines_per_system(problem))
     by_state = np.array([empty, empty - short, whole, short <= 0, working, short < 0])
     at_bases = (by_state * state.away).sum(axis=2)
-    at_bases[-1] *= loop.machines  # with a spare on the shelf, all of them work
-    at_bases[-2:] *= loop.failure_rate  # all demand, and what the shelf meets
+    repaired_at_once, shipped_at_once = _instant_shares(problem)
+    just_empty = state.away[short == 0]
+    depot_supplies = state.only_depot_stocked if loop.repair_time else just_empty
+    at_bases[-1] += repaired_at_once * just_empty + shipped_at_once * depot_supplies
+    at_bases[-1] *= loop.machines  # in these states all of them work
+    at_bases[-2:] *= loop.failure_rate  # all demand, and what is filled
     requests = at_bases[-2] @ (1 - loop.base_repair)
-    filled = requests * state.depot_fill_rate
+    filled = requests * state.depot_fill_rate if loop.repair_time else requests
     return at_bases, np.array([state.depot_backorders, state.depot_on_hand, requests, filled])
 
 

@@ -202,6 +202,29 @@ def test_a_single_location_mixes_its_two_repair_times(model):
 
 
 @BOTH
+def test_a_stockless_base_at_no_distance_is_filled_from_the_depots_shelf(model):
+    apart = model.evaluate(*closed_loop([base(S=0, p=0, gamma=inf)], 2, 4))
+    merged = model.evaluate(*single_location(3, 2, 1.0, 1 / 4, servers=1))
+    assert apart.sites["base-1"].fill_rate == pytest.approx(merged.sites["plant"].fill_rate)
+
+
+AT_ONCE = {
+    "shipping": closed_loop([base(gamma=inf), base(J=2, S=0, p=0.2, gamma=inf)], 2, 5),
+    "base repair": closed_loop([base(mu=inf), base(J=2, S=0, mu=inf)], 1, 4),
+    "depot repair": closed_loop([base(gamma=inf), base(J=2, S=0)], 0, inf),
+    "one of two repairs": single_location(3, 1, 0.5, 2.0, base_repair=0.4, base_repair_time=0.0),
+}
+
+
+@pytest.mark.parametrize("name", AT_ONCE)
+def test_a_replacement_that_takes_no_time_fills_its_demand(name):
+    simulated = Simulator(events=1e6, seed=1).evaluate(*AT_ONCE[name]).items["fill_rate"]
+    for model, tolerance in ((ClosedLoopExact(), 0.005), (ClosedLoop(), 0.02)):
+        found = model.evaluate(*AT_ONCE[name]).items["fill_rate"]
+        assert found == pytest.approx(simulated, abs=tolerance), model.name
+
+
+@BOTH
 def test_fixed_shipping_is_served_with_a_note(model):
     case = closed_loop([base()], 1, 3, ship_law="fixed")
     assert not model.obstacles(*case)
