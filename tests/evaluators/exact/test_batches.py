@@ -14,6 +14,7 @@ from evaluators.steady import VariMetric
 from problems import Allocation, build
 from tests.brute_force import summed_losses
 from tests.evaluators.exact.cases import ITEM, LONE, NETWORK, fleet, plan, unlike_bases
+from tests.evaluators.steady.walks import walk_through
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
 DEEP = [*NETWORK, {"name": "far", "parent": "north", "systems": 2, "ship_time": 2}]
@@ -87,14 +88,13 @@ def test_any_walk_through_a_table_scores_its_plan(case, measure):
         *tree, np.arange(count + 1), np.arange(count), low, low + 30, strides, np.zeros(count)
     )
     table = losses.tabulate(layout)
+
+    def a_low_level(first, end):
+        assert (np.diff(table.losses[first:end]) > -1e-9).all()  # less stock never helps
+        return random.integers(max(first, end - 4), end)
+
     for _ in range(3):
-        picks = []
-        for step, before in enumerate(layout.steps[2]):
-            slot = table.slots[step]
-            slot += picks[before] - table.starts[table.slots[before]] if before >= 0 else 0
-            first, end = table.starts[slot : slot + 2]
-            assert (np.diff(table.losses[first:end]) > -1e-9).all()  # less stock never helps
-            picks.append(random.integers(max(first, end - 4), end))
+        picks = walk_through(table, layout, a_low_level)
         found = table.losses[picks].reshape(problem.shape).sum(axis=0)[problem.operating]
         stock = table.levels[picks].reshape(problem.shape)
         assert found == pytest.approx(summed_losses(losses, problem, stock), abs=1e-12)

@@ -8,6 +8,7 @@ from evaluators.steady.models import Metric, UnitDemand, VariMetric
 from problems import Allocation, build
 from tests.brute_force import options_of, summed_losses
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
+from tests.evaluators.steady.walks import walk_through
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
 MODELS = [Metric, VariMetric, UnitDemand]
@@ -39,11 +40,7 @@ def test_any_walk_through_a_table_scores_its_plan(model, measure):
     layout = StockRanges(*tree, np.arange(2), np.array([0]), low, low + 4, low + 1, np.zeros(1))
     table = losses.tabulate(layout)
     for _ in range(5):
-        picks = []
-        for step, before in enumerate(layout.steps[2]):
-            slot = table.slots[step]
-            slot += picks[before] - table.starts[table.slots[before]] if before >= 0 else 0
-            picks.append(random.integers(table.starts[slot], table.starts[slot + 1]))
+        picks = walk_through(table, layout, random.integers)
         scored = losses.of(options_of(problem, 0, table.levels[picks][None, None].astype(int)))[0]
         assert table.losses[picks][problem.operating] == pytest.approx(scored, abs=1e-12)
 

@@ -17,6 +17,7 @@ from problems import Allocation, InputError, build
 from problems.contract import SLA
 from tests.brute_force import cheapest_by_enumeration, options_of, summed_losses
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
+from tests.evaluators.steady.walks import walk_through
 from tests.synthetic import with_uncertainty
 
 MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
@@ -193,11 +194,7 @@ def test_any_walk_through_a_table_scores_its_plan(measure, tolerance):
     layout = StockRanges(*tree, *groups, low, low + 9, low + 1, np.full(3, tolerance, float))
     table = losses.tabulate(layout)
     for _ in range(5):
-        picks = []
-        for step, before in enumerate(layout.steps[2]):
-            slot = table.slots[step]
-            slot += picks[before] - table.starts[table.slots[before]] if before >= 0 else 0
-            picks.append(random.integers(table.starts[slot], table.starts[slot + 1]))
+        picks = walk_through(table, layout, random.integers)
         for item, own in enumerate(np.reshape(picks, low.shape)):
             scored = losses.of(options_of(problem, item, table.levels[own][None, None].astype(int)))
             tabulated = table.losses[own][problem.operating]
