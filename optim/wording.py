@@ -69,6 +69,12 @@ def measure_of(problem: Problem) -> str:
     return sla_measure(problem).name
 
 
+def at_worst_site(problem: Problem) -> str:
+    """What follows the measure's title, if its value is the worst of several sites."""
+    each = problem.sla and problem.sla.scope == "each" and len(problem.operating) > 1
+    return " at the worst site" if each else ""
+
+
 def cost_title(problem: Problem) -> str:
     rate = f"Cost per {problem.time_unit.removesuffix('s')}"
     return {"investment": "Cost", "rate": rate, "contract": "Yearly cost"}[problem.objective.cost]
@@ -165,8 +171,13 @@ def cannot_judge(evaluation: Evaluation) -> str:
     return f"the model {evaluation.model} cannot judge the SLA"
 
 
+def capitalised(phrase: str) -> str:
+    """Unlike `str.capitalize`, it leaves names and abbreviations in the rest as they are."""
+    return phrase[:1].upper() + phrase[1:]
+
+
 def sentence(phrase: str) -> str:
-    return f"{phrase[:1].upper()}{phrase[1:]}."
+    return f"{capitalised(phrase)}."
 
 
 def more_periods(simulation: Verification) -> str:
@@ -234,13 +245,17 @@ def mean_plan(result: Result) -> str:
     )
 
 
+def cv_range(cvs: Sequence[float]) -> str:
+    """As in `0.2 to 1.3`, or `0.5` if both ends read the same."""
+    return " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
+
+
 def uncertainty(problem: Problem) -> str:
     """What the problem says of the errors in its failure rates."""
     cvs, parts = [item.rate_cv for item in problem.items if item.rate_cv], []
     if cvs:
-        span = " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
         which = f"{len(cvs):,} of {counted(len(problem.items), 'item')}"
-        parts.append(f"the rate is uncertain for {which}, with a cv of {span}")
+        parts.append(f"the rate is uncertain for {which}, with a cv of {cv_range(cvs)}")
     if problem.common_cv:
         parts.append(f"all rates share an uncertain factor with a cv of {problem.common_cv:.2g}")
     if not parts:
@@ -256,9 +271,8 @@ def what_if(result: Result, found: WhatIf) -> str:
         return f"{exact} The plan was not scored at {error}, since {found.skipped}."
     changes = []
     if found.value is not None:
-        worst = problem.sla and problem.sla.scope == "each" and len(problem.operating) > 1
         then, now = (figure(measure.name, value) for value in (found.value, found.stated_value))
-        where = " at the worst site" if worst else ""
+        where = at_worst_site(problem)
         changes.append(f"{measure.title.lower()}{where} would be {then} in place of {now}")
     if found.cost is not None and not math.isclose(found.cost, result.cost):
         changes.append(f"cost would be {cost(problem, found.cost)}")

@@ -10,7 +10,16 @@ from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.run_folders.documents import json_text
 from optim.run_folders.staging import staged
-from optim.wording import CUT_SHORT, TITLES, amount, cost, cost_title, counted, figure
+from optim.wording import (
+    CUT_SHORT,
+    TITLES,
+    amount,
+    at_worst_site,
+    cost,
+    cost_title,
+    counted,
+    figure,
+)
 from problems import save_stock
 from problems.writing import write_csv, write_text
 
@@ -39,8 +48,7 @@ def show_backtest(tested: Backtest) -> None:
 
 def _show_trials(tested: Backtest) -> None:
     problem, measure = tested.problem, tested.measure
-    each = problem.sla is not None and problem.sla.scope == "each" and len(problem.operating) > 1
-    where = " at the worst site" if each else ""
+    where = at_worst_site(problem)
     heading(f"{TITLES[measure]}{where}, by the model {tested.own.evaluation.model} and the replay")
     rows = [
         [

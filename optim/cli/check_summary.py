@@ -6,7 +6,7 @@ from typing import Any
 from evaluators.catalog import covering_models
 from optim.cli.service_tables import show_problem
 from optim.cli.terminal import heading, say, table
-from optim.wording import amount, counted
+from optim.wording import amount, counted, cv_range
 from problems import Problem, to_dict
 from problems.inspection import Inspection
 
@@ -86,7 +86,7 @@ def _show_uncertainty(problem: Problem) -> None:
         fitted, periods = counted(len(history.demands), "item"), counted(history.periods, "period")
         say(f"  The {history.fit} fit of {periods} gives the rates of {fitted}.")
     if cvs := [item.rate_cv for item in problem.items if item.rate_cv]:
-        spread = " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
+        spread = cv_range(cvs)
         say(f"  The rate is uncertain for {counted(len(cvs), 'item')}, with a rate_cv of {spread}.")
     if problem.common_cv:
         say(f"  All rates share an uncertain factor, with a common_cv of {problem.common_cv:g}.")

@@ -22,6 +22,7 @@ from optim.interface import Progress
 from optim.reporting.tables import Table
 from optim.run_folders.documents import json_text
 from optim.run_folders.staging import recover
+from optim.wording import capitalised
 from problems import Problem, load
 
 LOG_SECONDS = 10  # between lines of progress, when standard error is a file or a pipe
@@ -110,12 +111,8 @@ def working() -> Iterator[Progress]:
             task = bar.add_task("Starting", total=None)
             # rich stops the clock at 100%, which here only ends a stage.
             yield lambda stage, done: bar.update(
-                task, description=_sentence(stage), total=1, completed=min(done, 0.999)
+                task, description=capitalised(stage), total=1, completed=min(done, 0.999)
             )
-
-
-def _sentence(stage: str) -> str:
-    return stage[:1].upper() + stage[1:]
 
 
 def _logged_progress() -> Progress:
@@ -125,7 +122,7 @@ def _logged_progress() -> Progress:
         nonlocal last
         if time.monotonic() - last >= LOG_SECONDS:
             last = time.monotonic()
-            tell(f"{_sentence(stage)}: {done:.0%}")
+            tell(f"{capitalised(stage)}: {done:.0%}")
 
     return log
 

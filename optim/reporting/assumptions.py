@@ -66,7 +66,7 @@ def _cost(problem: Problem) -> str:
         "contract": f"{amount(100 * objective.annual_rate)}% a year of {investment}{servers};"
         " plus expected penalties, less expected bonuses",
     }[objective.cost]
-    return f"{text[0].upper()}{text[1:]}. Amounts are in the currency of the parts list."
+    return f"{wording.sentence(text)} Amounts are in the currency of the parts list."
 
 
 def _bands(problem: Problem) -> str:

@@ -136,11 +136,10 @@ def solver_table(result: Result) -> Table:
 
 def _ending(result: Result, report: SolverReport) -> str:
     text = report.stop_reason.replace("_", " ")
+    on_budget = result.problem.objective.budget is not None
     if report.stop_reason == "infeasible":  # the word would claim a proof
-        on_budget = result.problem.objective.budget is not None
         text = "found no plan that fits" if on_budget else "found no plan that meets the SLA"
     elif not report.feasible:
-        on_budget = result.problem.objective.budget is not None
         text += ", does not fit" if on_budget else ", misses the SLA"
     if len(result.contenders) > 1 and report.name == result.solver.name:
         text += ", chosen"
