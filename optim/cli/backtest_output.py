@@ -6,6 +6,7 @@ from pathlib import Path
 
 from optim.backtesting.misses import CAUSES
 from optim.backtesting.outcome import Backtest
+from optim.cli.saving import write_records
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.run_folders.documents import json_text
@@ -21,7 +22,7 @@ from optim.wording import (
     figure,
 )
 from problems import save_stock
-from problems.writing import write_csv, write_text
+from problems.writing import write_text
 
 FILES = ("backtest.csv", "misses.csv", "backtest.json", "backtest.png", "backtest-stock.csv")
 ROWS, MISSES, DOCUMENT, CHART, STOCK = FILES
@@ -123,11 +124,9 @@ def _show_misses(tested: Backtest) -> None:
 def save(tested: Backtest, folder: Path, warnings: Sequence[str]) -> None:
     from optim.reporting import charts
 
-    rows, worst = tested.records(), [asdict(item) for item in tested.misses.worst_items]
     with staged(folder) as stage:
-        for name, records in ((ROWS, rows), (MISSES, worst)):
-            header = list(records[0]) if records else []
-            write_csv(stage / name, header, [list(record.values()) for record in records])
+        write_records(stage / ROWS, tested.records())
+        write_records(stage / MISSES, [asdict(item) for item in tested.misses.worst_items])
         write_text(stage / DOCUMENT, json_text(tested.to_dict() | {"warnings": warnings}))
         save_stock(tested.own.allocation, stage / STOCK)
         charts.backtest(tested).savefig(stage / CHART, dpi=150)

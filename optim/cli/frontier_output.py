@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from optim.cli.saving import write_records
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.frontiers import Frontier
 from optim.run_folders.staging import staged
 from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure
 from problems import save_stock
-from problems.writing import write_csv
 
 POINTS, PURCHASES, PLANS = FILES = ("frontier.csv", "ranked-purchases.csv", "plans")
 
@@ -39,15 +39,10 @@ def show_frontier(frontier: Frontier) -> None:
 
 
 def save(frontier: Frontier, folder: Path) -> None:
-    with staged(folder) as stage:
-        _write(frontier, stage)
-
-
-def _write(frontier: Frontier, folder: Path) -> None:
     points = frontier.records()
-    for record, point in zip(points, frontier.points, strict=True):
-        record["stock_file"] = f"{PLANS}/stock-{point.rank}.csv"
-        save_stock(point.allocation, folder / record["stock_file"])
-    for name, records in ((PURCHASES, frontier.purchases()), (POINTS, points)):
-        header = list(records[0]) if records else []
-        write_csv(folder / name, header, [list(record.values()) for record in records])
+    with staged(folder) as stage:
+        for record, point in zip(points, frontier.points, strict=True):
+            record["stock_file"] = f"{PLANS}/stock-{point.rank}.csv"
+            save_stock(point.allocation, stage / record["stock_file"])
+        write_records(stage / PURCHASES, frontier.purchases())
+        write_records(stage / POINTS, points)

@@ -1,8 +1,9 @@
 """Where commands save: the run folder of a solve, with its tables for spreadsheets."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from optim.cli.terminal import command_line
 from optim.reporting.exports import TABLE_FILES, save_tables
@@ -12,6 +13,7 @@ from optim.run_folders.placement import DEFAULT_PARENT, MARKER, check_free, chec
 from optim.run_folders.staging import EARLIER, recover
 from optim.run_folders.storage import FILES, STOCK
 from problems.errors import Fault, InputError
+from problems.writing import write_csv
 
 
 def check_destination(out: Path | None) -> None:
@@ -28,6 +30,12 @@ def check_unused(folder: Path, names: Iterable[str]) -> None:
     for path in (folder / name for name in names):
         if os.path.lexists(path):
             raise InputError(Fault("it already exists", "Choose another folder", file=str(path)))
+
+
+def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
+    """A CSV file with a column for each key; all records have the same keys in the same order."""
+    header = list(records[0]) if records else []
+    write_csv(path, header, [list(record.values()) for record in records])
 
 
 def save(result: Result, out: Path | None) -> tuple[Path, list[str]]:
