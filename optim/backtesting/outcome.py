@@ -5,7 +5,8 @@ from typing import Any
 
 from optim.backtesting.matching import Match
 from optim.backtesting.misses import Misses
-from optim.backtesting.trials import Trial, measure_of
+from optim.backtesting.replay import replayed_measure
+from optim.backtesting.trials import Trial
 from problems import Problem
 
 
@@ -34,7 +35,7 @@ class Backtest:
 
     @property
     def measure(self) -> str:
-        return measure_of(self.problem).name
+        return replayed_measure(self.problem).name
 
     @property
     def promised(self) -> float:

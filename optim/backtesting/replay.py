@@ -12,6 +12,7 @@ import numpy as np
 
 from evaluators import Evaluation, Service
 from evaluators.features import Feature, features_of
+from evaluators.measures import MEASURES, Measure
 from optim.backtesting.traces import Lots, SiteTrace, Trace, joined
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
@@ -41,9 +42,14 @@ class Replay:
     waiting: Floats  # the mean backorders that it caused
 
 
+def replayed_measure(problem: Problem) -> Measure:
+    """A problem without an SLA has no promise on systems, so its shelves are judged."""
+    return MEASURES[problem.sla.measure if problem.sla else "fill_rate"]
+
+
 def obstacles(problem: Problem) -> list[str]:
     """What the replay cannot represent."""
-    measure = problem.sla.measure if problem.sla else ON_SHELVES[0]
+    measure = replayed_measure(problem).name
     allowed = REPRESENTS | ({Feature.REDUNDANCY} if measure in ON_SHELVES else set())
     found = [feature.value for feature in features_of(problem) if feature not in allowed]
     return found if measure in ON_SHELVES + ON_SYSTEMS else [f"the measure {measure}", *found]
@@ -151,7 +157,7 @@ def _up_time(
     problem: Problem, site: int, trace: Trace, events: SiteTrace, order: Ints, issued: Floats
 ) -> dict[str, Any]:
     """An order keeps its system down until all its units have come and have been fitted."""
-    if problem.sla is None or problem.sla.measure not in ON_SYSTEMS:
+    if replayed_measure(problem).name not in ON_SYSTEMS:
         return {}
     last = np.diff(order, append=-1) != 0
     order, systems = order[last], int(problem.systems[site])

@@ -15,9 +15,9 @@ from optim.backtesting.caveats import caveats
 from optim.backtesting.matching import Match, match_at, next_target
 from optim.backtesting.misses import misses_of
 from optim.backtesting.outcome import Backtest
-from optim.backtesting.replay import Replay, obstacles, replay
+from optim.backtesting.replay import Replay, obstacles, replay, replayed_measure
 from optim.backtesting.traces import trace_of, whole_units
-from optim.backtesting.trials import Trial, measure_of, trial_of
+from optim.backtesting.trials import Trial, trial_of
 from optim.interface import Progress, Search, silent
 from optim.searching import searching
 from optim.solvers.portfolio import lanes_for, run_lanes, winner
@@ -54,7 +54,7 @@ def backtest(
     own_fit, histories = _fitted(problem, holdout)
     history = histories[own_fit]
     _check(history)
-    measure = measure_of(history.problem)
+    measure = replayed_measure(history.problem)
     wanted = None if targets is None else _checked_targets(targets, measure)
     with searching(seed, jobs, time_limit, progress) as search:
         study = _Study(histories, model, search)
@@ -101,7 +101,9 @@ class _Study:
         history, search = self.histories[fit], self.search
         problem = history.problem if target is None else _aimed_at(history.problem, target)
         if fit not in self._solving:
-            chosen = choose_model(problem, self._model, None, search.seed, search.jobs, True)
+            chosen = choose_model(
+                problem, self._model, seed=search.seed, jobs=search.jobs, to_optimise=True
+            )
             self._solving[fit] = chosen, replace(search, memory={})
         evaluator, search = self._solving[fit]
         stage = f"the {fit} fit" + ("" if target is None else f" for {target:.6g}")

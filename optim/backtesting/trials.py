@@ -6,16 +6,10 @@ from typing import Any
 import numpy as np
 
 from evaluators import Evaluation
-from evaluators.measures import MEASURES, Measure
-from optim.backtesting.replay import Replay
-from problems import Allocation, InputError, Problem
+from optim.backtesting.replay import Replay, replayed_measure
+from problems import Allocation, InputError
 from problems.arrays import Floats
 from problems.errors import Fault
-
-
-def measure_of(problem: Problem) -> Measure:
-    """A problem without an SLA has no promise on systems, so its shelves are judged."""
-    return MEASURES[problem.sla.measure if problem.sla else "fill_rate"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +45,7 @@ def trial_of(fit: str, promise: Evaluation, replayed: Replay, unrecorded: Floats
     A fill rate covers the recorded demand alone. A mean over time cannot leave those periods out
     without flattering the plan, so there the item counts as the model promised.
     """
-    problem, measure = promise.problem, measure_of(promise.problem)
+    problem, measure = promise.problem, replayed_measure(promise.problem)
     sla, cost = problem.sla, replayed.evaluation.cost
     sites = replayed.evaluation.measure(measure.name)
     if unrecorded.any() and measure.name != "fill_rate":
@@ -71,7 +65,7 @@ def trial_of(fit: str, promise: Evaluation, replayed: Replay, unrecorded: Floats
 
 
 def _completed(sites: Floats, promise: Evaluation, unrecorded: Floats) -> Floats:
-    problem, measure = promise.problem, measure_of(promise.problem).name
+    problem, measure = promise.problem, replayed_measure(promise.problem).name
     figure = "missing" if measure == "backorders" else "unavailability"
     if figure not in promise.items:
         cause = f"the model {promise.model} gives no {figure} for the items that have no record"
