@@ -21,7 +21,7 @@ EFFORT = 0.1  # of a sampling model: three times its usual noise will do for a w
 SAMPLED_FAMILIES = 400  # of a long list; this puts its loss within a few per cent
 MOST_CELLS = 20_000  # items x sites that are all scored, which takes some tenths of a second
 STAND_INS = {"simulation": "family-simulation"}  # quicker, and it covers as much
-UNCERTAIN_STAND_INS = {"interval-beta": "interval"}  # which takes no uncertain rates itself
+UNCERTAIN_STAND_INS = {"interval-beta": "interval"}  # the first cannot take uncertain rates
 
 
 def what_if_uncertain(result: Result, jobs: int = 1) -> WhatIf | None:

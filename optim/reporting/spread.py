@@ -26,9 +26,9 @@ from problems.variants import with_known_rates
 
 PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 STRATA = 30  # draws that are scored; their midpoints include the outer percentiles
-# Items x sites beyond which only the draws at PERCENTILES are scored: without and with sampling.
-MOST_CELLS = 3_000, 500
-DRAWS = 400, 3_000  # the fewest and the most
+MOST_CELLS = 3_000  # items x sites; beyond that, only the draws at PERCENTILES are scored
+MOST_SAMPLED_CELLS = 500  # the same for a model that samples, and so is slower
+FEWEST_DRAWS, MOST_DRAWS = 400, 3_000
 DRAWN_RATES = 2_000_000  # draws x items, within those bounds
 LEAST_FACTOR = 1e-9  # a wide gamma gives draws whose squares underflow
 GRID = 8  # rates in an item's table
@@ -74,7 +74,8 @@ class RateStudy:
         """Raises InputError if no built-in model can score the plan."""
         problem, result, name = self.problem, self.result, self.measure.name
         model = quick_model(result, with_known_rates(problem, np.ones(len(self.cvs))))
-        few = np.prod(problem.shape) > MOST_CELLS[hasattr(model, "effort")]
+        samples = hasattr(model, "effort")
+        few = np.prod(problem.shape) > (MOST_SAMPLED_CELLS if samples else MOST_CELLS)
         chances = PERCENTILES if few else (np.arange(STRATA) + 0.5) / STRATA
         factors = self._draws()
         losses = self._losses(factors).sum(axis=1)
@@ -111,7 +112,7 @@ class RateStudy:
     def _draws(self) -> Floats:
         """Factors on the stated rates, [draw, item]."""
         random = np.random.default_rng([self.result.settings.get("seed", 0), 2])
-        count = int(np.clip(DRAWN_RATES // len(self.cvs), *DRAWS))
+        count = int(np.clip(DRAWN_RATES // len(self.cvs), FEWEST_DRAWS, MOST_DRAWS))
         shapes = np.maximum(self.cvs, LEAST_CV) ** -2.0
         own = np.maximum(random.gamma(shapes, 1 / shapes, (count, len(shapes))), LEAST_FACTOR)
         common = factor_at(self.problem.common_cv, (np.arange(count) + 0.5) / count)
