@@ -12,11 +12,8 @@ HELPERS = {"__main__", "harness"}
 
 
 def topics() -> list[str]:
-    folder = Path(__file__).parent
-    names = (module.name for module in pkgutil.iter_modules([str(folder)]))
-    return [
-        n for n in names if n not in HELPERS and "def measure(" in (folder / f"{n}.py").read_text()
-    ]
+    modules = pkgutil.iter_modules([str(Path(__file__).parent)])
+    return [module.name for module in modules if module.name not in HELPERS]
 
 
 def main(chosen: list[str]) -> int:

@@ -43,10 +43,10 @@ def measure() -> list[Row]:
         measured = f"worst {relative.max():.1%}, median {np.median(relative):.1%}"
         met = relative.max() < PAPERS_ERROR
         rows.append(Row(f"{work}: mean relative error", measured, f"{PAPERS_ERROR:.0%}", met))
-    return [*rows, _redundancy_row(), uncertain_rates_row()]
+    return [*rows, _redundancy_row(), _uncertain_rates_row()]
 
 
-def uncertain_rates_row() -> Row:
+def _uncertain_rates_row() -> Row:
     lowest = [errors(*uncertain_mission(seed)).lowest for seed in range(UNCERTAIN_MISSIONS)]
     work = "time-varying, uncertain rates: error of the lowest availability"
     return replace(_tolerance_row(work, np.array(lowest)), target="none", met=True)
