@@ -61,7 +61,9 @@ def backtest(
         own, replayed = study.solve(own_fit, None)
         if wanted is None:
             wanted = _usual_targets(own, measure)
-        goals = [None, *(target for target in wanted if target != own.target)]
+        # "99.9%" and 0.999 are one target, although their floats differ.
+        others = [t for t in wanted if own.target is None or not math.isclose(t, own.target)]
+        goals = [None, *others]
         for fit, goal in [(fit, goal) for goal in goals for fit in FITS]:
             if (fit, goal) != (own_fit, None) and not search.cut_short():
                 study.solve(fit, goal)

@@ -45,6 +45,12 @@ def test_each_fit_is_solved_for_each_target_and_the_own_plan_is_that_of_solve(st
     assert backtest(store(), 6, targets=[0.8], jobs=2).to_dict() == tested.to_dict()
 
 
+def test_the_own_target_as_a_percentage_is_not_solved_twice(store):
+    assert 99.9 / 100 != 0.999
+    tested = backtest(store(sla=FILL | {"target": 0.999}), 6, targets=[99.9 / 100], jobs=1)
+    assert [(t.fit, t.target) for t in tested.trials] == [("pooled", 0.999), ("plain", 0.999)]
+
+
 def test_held_out_demand_changes_what_is_achieved_but_not_the_plan(store):
     calm, surge = (backtest(store(t), 6, targets=[], jobs=1) for t in (TABLE, with_last(6, "90")))
     assert [t.allocation for t in calm.trials] == [t.allocation for t in surge.trials]
