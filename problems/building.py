@@ -178,11 +178,11 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         source=findings.file,
         **settings,
     )
-    if "while_down" not in settings and any("history" in row.values for row in entries.values()):
-        # Recorded demand is what arose while systems were down too: it must not be thinned again.
-        problem = replace(problem, while_down="all")
     problem = with_evidence(problem, {n: e for n, e in entries.items() if n not in inside})
     problem = with_history(problem, entries, history.values.get("fit", "pooled"))
+    if problem.history and "while_down" not in settings:
+        # Recorded demand is what arose while systems were down too: it must not be thinned again.
+        problem = replace(problem, while_down="all")
     problem = with_bought_items(problem, entries)
     check_coherence(problem, entries, findings)
     findings.raise_faults()

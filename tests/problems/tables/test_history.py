@@ -52,6 +52,13 @@ def test_empty_periods_mean_what_the_user_says(read, blank, mean):
     assert problem.items[0].failure_rate == pytest.approx(mean / (730 * 4))
 
 
+def test_demand_goes_on_while_down_only_if_a_rate_comes_from_the_history(read):
+    text = "name,price,tat,mtbf,2023,2024\nradar,9,5,{},1,1\ncard,1,5,,0,1\n"
+    links = [{"item": "card", "parent": "radar", "share": 0.5}]
+    assert read(text.format(""), subassemblies=links).while_down == "all"
+    assert read(text.format(500), subassemblies=links).while_down == "others"
+
+
 def test_a_return_cancels_the_demand_before_it(read):
     months = ",".join(f"2024-0{month}" for month in range(1, 7))
     text = f"name,price,repair_time,{months}\nvalve,900,3,0,40,-40,0,1,0\n"
