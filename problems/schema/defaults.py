@@ -36,10 +36,13 @@ class Defaults:
     def fill_links(self, items: Mapping[str, Entry]) -> None:
         """These come first, because they decide which items are sub-assemblies."""
         for item in items.values():
-            self._fill(item, _LINKS)
+            self._fill(item, ("parent",))
+            if item.has("parent"):
+                self._fill(item, ("share",))
 
     def fill(self, items: Mapping[str, Entry], subassemblies: set[str]) -> None:
         keys = {key for table in (self.common, *self.classes.values()) for key in table.given}
+        keys.difference_update(_LINKS)
         inner = keys.difference(_INSTALLED_ONLY, UNCERTAINTY_COLUMNS)
         for name, item in items.items():
             self._fill(item, inner if name in subassemblies else keys)

@@ -36,6 +36,12 @@ def test_a_subassembly_takes_no_default_rate_or_quantity():
     assert (radar.quantity, card.quantity, card.failure_rate, card.repair_time) == (2, 0, 0, 5)
 
 
+def test_a_default_share_goes_only_to_items_with_a_parent():
+    card = {"name": "card", "price": 1, "repair_time": 5, "parent": "pump"}
+    problem = small(items=[PUMP, card], defaults={"share": 0.5})
+    assert problem == small(items=[PUMP, card | {"share": 0.5}])
+
+
 def test_defaults_and_classes_fill_a_table(tmp_path):
     (tmp_path / "parts.csv").write_text("Part,Class,Price,2023,2024\nA,x,,4,4\nB,y,7,,\n")
     problem = small(
