@@ -3,19 +3,16 @@
 from dataclasses import dataclass, replace
 from numbers import Integral
 from os import PathLike
-from typing import Any
 
 import numpy as np
 
 from problems.arrays import Floats
-from problems.building import build
 from problems.errors import Findings, shown, suggestion
 from problems.loading import load
 from problems.problem import Problem
 from problems.schema.demand import FITS, History
 from problems.schema.fitting import fitted
 from problems.schema.uncertainty import site_weights
-from problems.serialising import to_dict
 
 FEWEST_FITTED = 3  # periods: two to forecast from, and one to choose the priors by
 
@@ -30,15 +27,15 @@ class Holdout:
 
 
 def load_with_holdout(
-    source: str | PathLike[str] | Problem, holdout: int, *, fit: str | None = None, **changes: Any
+    source: str | PathLike[str] | Problem, holdout: int, *, fit: str | None = None
 ) -> Holdout:
     """Fit a problem on all but the last `holdout` periods of its history.
 
     `source` is a problem file, or a problem that was loaded or built from a history. `fit` takes
-    the place of its `[history] fit`, and `changes` replace top-level keys, as in `load`. The fit
-    sees nothing of the held-out periods, not even their returns; `counts` has all returns settled.
+    the place of its `[history] fit`. The fit sees nothing of the held-out periods, not even their
+    returns; `counts` has all returns settled.
     """
-    problem = _changed(source, changes) if isinstance(source, Problem) else load(source, **changes)
+    problem = source if isinstance(source, Problem) else load(source)
     findings = Findings(problem.source)
     history = _checked_history(problem, holdout, findings)
     if fit is not None and fit not in FITS:
@@ -59,15 +56,6 @@ def load_with_holdout(
     for name, demand in history.demands.items():
         counts[problem.item_index[name]] = demand.settled()[0]
     return Holdout(early, counts, history.recording.period, int(holdout), _site_shares(early))
-
-
-def _changed(problem: Problem, changes: dict[str, Any]) -> Problem:
-    if not changes:
-        return problem
-    changed = build(**to_dict(problem) | changes)
-    return replace(
-        changed, source=problem.source, warnings=problem.warnings, history=problem.history
-    )
 
 
 def _checked_history(problem: Problem, holdout: int, findings: Findings) -> History:

@@ -80,7 +80,7 @@ class History:
         return next(iter(self.demands.values())).recording
 
 
-def without_returns(counts: Sequence[float | None], policy: str) -> list[float | None]:
+def without_returns(counts: Sequence[float], policy: str) -> list[float]:
     """Demand in order of time, with its negative entries settled.
 
     Under "net", a return cancels the nearest earlier demand, and what is left of it then cancels
@@ -89,10 +89,8 @@ def without_returns(counts: Sequence[float | None], policy: str) -> list[float |
     settled = list(counts)
     returned = 0.0
     for index in reversed(range(len(settled))):
-        count = settled[index]
-        if count is not None:
-            settled[index] = max(count - returned, 0.0)
-            returned = max(returned - count, 0.0) if policy == "net" else 0.0
+        settled[index] = max(counts[index] - returned, 0.0)
+        returned = max(returned - counts[index], 0.0) if policy == "net" else 0.0
     return settled
 
 

@@ -42,11 +42,10 @@ def test_a_log_with_sites_from_a_file(tmp_path):
         'sites = [{ name = "d" }, { name = "ship", parent = "d", count = 2, systems = 1 }]\n'
         'history = { log = { file = "log.csv", site = "Site" }, fit = "plain" }\n'
     )
-    split = load_with_holdout(tmp_path / "fleet.toml", 1, name="Ships")
+    split = load_with_holdout(tmp_path / "fleet.toml", 1)
     assert split.counts.tolist() == [[1, 0, 1, 7]]
     assert split.site_shares[0] == pytest.approx([0, 0.75, 0.25])
     assert split.problem.column("failure_rate")[0, 1:] == pytest.approx([1, 1 / 3])
-    assert split.problem.name == "Ships"
 
 
 def test_a_hold_out_needs_a_history_and_enough_of_it(listed):

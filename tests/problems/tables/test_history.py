@@ -71,7 +71,7 @@ def test_a_return_cancels_the_demand_before_it(read):
 
 
 def test_a_return_reaches_back_as_far_as_it_must_and_never_forward():
-    assert without_returns([-2, 5, 1, None, 2, -4, 7], "net") == [0, 4, 0, None, 0, 0, 7]
+    assert without_returns([-2, 5, 1, 0, 2, -4, 7], "net") == [0, 4, 0, 0, 0, 0, 7]
     assert without_returns([1, -4, 7], "net") == [0, 0, 7]
 
 
