@@ -19,6 +19,16 @@ def read_only(array: Array) -> Array:
     return array
 
 
+def ratio(top: Floats, bottom: Floats) -> Floats:
+    """top / bottom, and 0 where the bottom is 0."""
+    return top / np.where(bottom > 0, bottom, np.inf)
+
+
+def row_shares(values: Floats) -> Floats:
+    """Each row over its sum. A row of zeros stays as it is."""
+    return ratio(values, values.sum(axis=1, keepdims=True))
+
+
 def spans(firsts: Ints, sizes: Ints) -> tuple[Ints, Ints]:
     """Where each range first, ..., first + size - 1 starts in their concatenation, and that."""
     starts = np.append(0, sizes.cumsum())

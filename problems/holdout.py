@@ -6,7 +6,7 @@ from os import PathLike
 
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Floats, row_shares
 from problems.errors import Findings, shown, suggestion
 from problems.loading import load
 from problems.problem import Problem
@@ -88,6 +88,4 @@ def _site_shares(problem: Problem) -> Floats:
     """An item that is taken never to fail is shared by its installed units."""
     exposure = problem.column("quantity") * site_weights(problem)
     demand = exposure * problem.column("failure_rate")
-    shares = np.where(demand.any(axis=1, keepdims=True), demand, exposure)
-    totals = shares.sum(axis=1, keepdims=True)
-    return shares / np.where(totals > 0, totals, 1.0)
+    return row_shares(np.where(demand.any(axis=1, keepdims=True), demand, exposure))

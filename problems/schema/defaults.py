@@ -7,7 +7,7 @@ from typing import Any
 from problems.errors import shown, suggestion
 from problems.schema.items import COLUMNS, UNCERTAINTY_COLUMNS
 from problems.schema.reading import Entry, Reading
-from problems.schema.values import AMOUNT, SHARE, Reader, as_given, by_name
+from problems.schema.values import AMOUNT, SHARE, Reader, as_given, by_name, complement
 
 # Ways to state one fact. An item that uses one of them takes no default for the others.
 _RIVALS = (
@@ -81,7 +81,7 @@ def read_defaults(reading: Reading, keys: Mapping[str, Any], extras: list[str]) 
         for first, second, *_ in _RIVALS:
             table.refuse_both(first, second)
         if "nrts" in table.values:
-            table.values["base_repair"] = round(1 - table.values.pop("nrts"), 14)
+            table.values["base_repair"] = complement(table.values.pop("nrts"))
         stated = {"base_repair" if key == "nrts" else key: v for key, v in table.given.items()}
         table.given = {key: value for key, value in stated.items() if key in readers}
         return table

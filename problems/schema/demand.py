@@ -80,6 +80,11 @@ class History:
         return next(iter(self.demands.values())).recording
 
 
+def last_third(periods: int) -> int:
+    """The first of the periods on which the pooled fit tests its forecasts."""
+    return periods - periods // 3
+
+
 def without_returns(counts: Sequence[float], policy: str) -> list[float]:
     """Demand in order of time, with its negative entries settled.
 

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio, row_shares
 from problems.limits import MOST_BATCH_MEAN
-from problems.schema.demand import estimate_demand
+from problems.schema.demand import estimate_demand, last_third
 from problems.schema.uncertainty import JEFFREYS_SHAPE
 
 # With fewer, the dozen figures that a list shares would rest on a handful of items each.
@@ -40,7 +40,7 @@ def own_forecast(counts: Floats) -> Forecast:
 
 
 def can_pool(counts: Floats) -> bool:
-    parts = np.split(counts > 0, [counts.shape[1] - counts.shape[1] // 3], axis=1)
+    parts = np.split(counts > 0, [last_third(counts.shape[1])], axis=1)
     in_use = min(int(part.any(axis=1).sum()) for part in parts)
     return len(counts) >= FEWEST_POOLED and in_use >= FEWEST_IN_USE
 
@@ -68,19 +68,13 @@ def pooled_site_rates(relative: Floats, exposure: Floats, orders: Floats) -> Flo
     its n orders. Pearson's statistic over k sites then has the mean (k - 1)(1 + (n - 1) r), which
     gives r, and the item's own shares get the weight n r / (1 + (n - 1) r).
     """
-    even = _shares(exposure)
+    even = row_shares(exposure)
     own, usual = even * relative, orders[:, None] * even
-    expected = usual.sum(axis=0)
-    listed = _shares(even * (usual * relative).sum(axis=0) / np.where(expected > 0, expected, 1))
+    listed = row_shares(ratio(even * (usual * relative).sum(axis=0), usual.sum(axis=0)))
     freedom = np.maximum((listed > 0).sum(axis=1) - 1, 0) * (orders > 0)
-    pearson = orders @ ((own - listed) ** 2 / np.where(listed > 0, listed, np.inf)).sum(axis=1)
+    pearson = orders @ ratio((own - listed) ** 2, listed).sum(axis=1)
     correlation = np.clip((pearson - freedom.sum()) / max(freedom @ (orders - 1), 1), 0, 1)
     weight = orders * correlation / (1 + np.maximum(orders - 1, 0) * correlation)
     shares = listed + weight[:, None] * (own - listed)
     is_placed = (even > 0) & listed.any(axis=1, keepdims=True)
-    return np.where(is_placed, shares / np.where(even > 0, even, 1), 1.0)
-
-
-def _shares(values: Floats) -> Floats:
-    totals = values.sum(axis=1, keepdims=True)
-    return values / np.where(totals > 0, totals, 1.0)
+    return np.where(is_placed, ratio(shares, even), 1.0)

@@ -14,9 +14,9 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import betaln, chdtri, gammaln, xlogy
 
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio
 from problems.limits import MOST_CV
-from problems.schema.demand import SIGNIFICANCE
+from problems.schema.demand import SIGNIFICANCE, last_third
 from problems.schema.uncertainty import JEFFREYS_SHAPE
 
 # Bounds of the search. They keep it finite where the data say little.
@@ -43,8 +43,7 @@ class _Record:
 
     @property
     def split(self) -> int:
-        """Where the last third starts."""
-        return self.periods - self.periods // 3
+        return last_third(self.periods)
 
     def discounted(self, values: Floats, decay: float, end: int) -> Floats:
         weights = np.exp(-decay * np.arange(end)[::-1] / self.periods)
@@ -63,9 +62,9 @@ class _Record:
         Each item counts in orders of its mean size, so that no bulk item sets the level.
         """
         orders = self.orders.sum(axis=1)
-        scaled = np.einsum("it,i->t", self.units, _ratio(orders, self.units.sum(axis=1)))
-        usual = np.einsum("it,i->t", self.known, _ratio(orders, self.known.sum(axis=1)))
-        return _ratio(scaled, usual) * usual[self.split :].sum() / scaled[self.split :].sum()
+        scaled = np.einsum("it,i->t", self.units, ratio(orders, self.units.sum(axis=1)))
+        usual = np.einsum("it,i->t", self.known, ratio(orders, self.known.sum(axis=1)))
+        return ratio(scaled, usual) * usual[self.split :].sum() / scaled[self.split :].sum()
 
     @cached_property
     def exposure(self) -> Floats:
@@ -98,10 +97,6 @@ def pool(counts: Floats, traits: Floats, resupply: Floats) -> tuple[Floats, Floa
     return means, batch_means, np.minimum(cvs, MOST_CV)
 
 
-def _ratio(top: Floats, bottom: Floats) -> Floats:
-    return top / np.where(bottom > 0, bottom, np.inf)
-
-
 def _standardised(traits: Floats) -> Floats:
     """Logarithms with mean 0 and variance 1. A figure of 0 is unknown, and counts as average."""
     columns = []
@@ -123,7 +118,7 @@ def _is_lumpy(units: Floats, known: Floats) -> bool:
     first, second = np.s_[:, :-1:2], np.s_[:, 1::2]
     totals = (units[first] + units[second]) * known[first] * known[second]
     pairs = np.count_nonzero(totals)
-    statistic = _ratio((units[first] - units[second]) ** 2, totals).sum()
+    statistic = ratio((units[first] - units[second]) ** 2, totals).sum()
     return bool(not pairs or statistic > chdtri(pairs, SIGNIFICANCE))
 
 
@@ -135,12 +130,12 @@ def _dispersions(units: Floats, known: Floats) -> Floats:
     count by the share of periods with demand.
     """
     periods = known.sum(axis=1)
-    means = _ratio(units.sum(axis=1), periods)
-    overall = _ratio((known * (units - means[:, None]) ** 2).sum(axis=1), means * (periods - 1))
+    means = ratio(units.sum(axis=1), periods)
+    overall = ratio((known * (units - means[:, None]) ** 2).sum(axis=1), means * (periods - 1))
     paired = known[:, 1:] * known[:, :-1]
     totals = (paired * (units[:, 1:] + units[:, :-1])).sum(axis=1)
-    successive = _ratio((paired * np.diff(units) ** 2).sum(axis=1), totals)
-    weights = _ratio((units > 0).sum(axis=1), periods) * (totals > 0)
+    successive = ratio((paired * np.diff(units) ** 2).sum(axis=1), totals)
+    weights = ratio((units > 0).sum(axis=1), periods) * (totals > 0)
     return overall + weights * (successive - overall)
 
 
@@ -151,9 +146,9 @@ def _orders(units: Floats, known: Floats) -> Floats:
     N then satisfy E[N (N - 1)] = z E[x - N], with z = mean / (m (m - 1)). Taking Var N = E[N] - 1,
     which is exact for rare orders, leaves n^2 - 1 = z (x - n). One unit or less is its own order.
     """
-    means = _ratio(units.sum(axis=1), known.sum(axis=1))[:, None]
+    means = ratio(units.sum(axis=1), known.sum(axis=1))[:, None]
     sizes = (_dispersions(units, known)[:, None] + 1) / 2
-    z = _ratio(means, sizes * (sizes - 1))
+    z = ratio(means, sizes * (sizes - 1))
     constant = 1 + z * units
     orders = 2 * constant / (z + np.sqrt(z**2 + 4 * constant))
     return np.where(sizes > 1, np.minimum(orders, units), units)
@@ -268,7 +263,7 @@ def _bunching(record: _Record, means: Floats, batch_means: Floats, resupply: Flo
     2 (L d + m) to that variance. This applies to the share of orders that follow another in their
     period, and fades for L below one period, of which the history can tell nothing.
     """
-    following = _ratio(np.maximum(record.orders - 1, 0).sum(axis=1), record.orders.sum(axis=1))
+    following = ratio(np.maximum(record.orders - 1, 0).sum(axis=1), record.orders.sum(axis=1))
     whole = means**2 / (6 * (np.maximum(resupply, 1) * means + batch_means))
     return whole * following * np.minimum(resupply, 1)
 

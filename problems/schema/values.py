@@ -107,6 +107,11 @@ def scaled(number: float, scale: float) -> float:
     return number * scale
 
 
+def complement(share: float) -> float:
+    """Rounded, so that an NRTS of 0.7 equals a base repair of 0.3."""
+    return round(1 - share, 14)
+
+
 AMOUNT = Number()
 SHARE = Number("share", most=1.0)
 LEVEL = Number("share", most=1.0, positive=True)

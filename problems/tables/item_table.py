@@ -12,7 +12,17 @@ from problems.limits import MOST_ITEMS
 from problems.schema.defaults import Defaults
 from problems.schema.items import COLUMNS, MTBF
 from problems.schema.reading import Entry, Reading
-from problems.schema.values import AMOUNT, LARGEST, SHARE, Number, Reader, label, several, text
+from problems.schema.values import (
+    AMOUNT,
+    LARGEST,
+    SHARE,
+    Number,
+    Reader,
+    complement,
+    label,
+    several,
+    text,
+)
 from problems.tables import doubts, history, naming
 from problems.tables.grid import frame_grid, is_blank, is_frame
 from problems.tables.headers import (
@@ -120,7 +130,7 @@ def read_item_table(
         raise layout.findings.fatal("", "the table has no items", "List them under the header")
     for row in rows:
         if "nrts" in row.values:
-            row.values["base_repair"] = round(1 - row.values.pop("nrts"), 14)
+            row.values["base_repair"] = complement(row.values.pop("nrts"))
     if any(column.key == "history" for column in layout.columns):
         history.settle_history(layout, settings, rows)
     _check_currency_column(layout, rows)
