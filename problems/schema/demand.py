@@ -79,6 +79,11 @@ class History:
     def recording(self) -> Recording:
         return next(iter(self.demands.values())).recording
 
+    @property
+    def names_sites(self) -> bool:
+        """Whether a log tells where some of the demand arose."""
+        return any(site for demand in self.demands.values() for site in demand.movements)
+
 
 def last_third(periods: int) -> int:
     """The first of the periods on which the pooled fit tests its forecasts."""

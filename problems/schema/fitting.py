@@ -13,7 +13,7 @@ from problems.errors import Findings
 from problems.fleet import Item, Override
 from problems.limits import MOST_BATCH_MEAN
 from problems.problem import Problem
-from problems.schema.demand import History
+from problems.schema.demand import History, Recording
 from problems.schema.forecasts import (
     can_pool,
     own_forecast,
@@ -55,13 +55,7 @@ def fitted(
     With `before`, the forecast sees only the periods before that one.
     """
     recording, warned = history.recording, len(findings.warnings)
-    if not (recording.operating_time or all(len(s.utilisation) == 1 for s in problem.sites)):
-        cause = "the utilisation changes, so the operating time behind the history is unknown"
-        raise findings.fatal("", cause, "Give operating_time under [history]")
-    running = problem.systems * problem.utilisations
-    operated = recording.operating_time or recording.period * running.sum()
-    weights = site_weights(problem)
-    exposures = operated * np.einsum("is,s->i", problem.column("quantity"), weights)
+    exposures = _exposures(problem, recording, findings)
     indices = [problem.item_index[name] for name in history.demands]
     settled = [demand.settled(before) for demand in history.demands.values()]
     counts = np.array([own for own, _ in settled])
@@ -75,7 +69,7 @@ def fitted(
     else:
         forecast = plain_forecast(counts) if history.fit == "plain" else own_forecast(counts)
 
-    items, idle, lumpy, stated = list(problem.items), [], [], []
+    items, idle, lumpy, narrow = list(problem.items), [], [], []
     for name, index, is_used, (mean, batch_mean, cv) in zip(
         history.demands, indices, has_demand, np.transpose(forecast).tolist(), strict=True
     ):
@@ -90,13 +84,16 @@ def fitted(
                 blame(name, "name", cause, "Count it in larger packs, and give the price of a pack")
             else:
                 sizes = geometric_batches(batch_mean)
-                lumpy += [name] * (batch_mean > 1)
+                if batch_mean > 1:
+                    lumpy.append(name)
         if name in history.stated_cvs:
-            stated += [name] * (cv > item.rate_cv)
+            if cv > item.rate_cv:
+                narrow.append(name)
             cv = item.rate_cv
         rate = mean / exposure if exposure else 0.0
         items[index] = replace(item, failure_rate=rate, batch_sizes=sizes, rate_cv=cv)
-        idle += [name] * (not is_used and (history.fit == "plain" or rate > 0))
+        if not is_used and (history.fit == "plain" or rate > 0):
+            idle.append(name)
     cure = "They get a low and uncertain rate: give an mtbf of inf to those that cannot fail"
     if history.fit == "plain":
         cure = "They are taken never to fail: give an mtbf if they may"
@@ -105,12 +102,12 @@ def fitted(
         cure = "They fail in batches, unless [history] has batches = false"
         findings.warn_of(lumpy, "demand is lumpy for", cure)
     cause = "the history leaves the rate less sure than the stated rate_cv says for"
-    findings.warn_of(stated, cause, "The stated value is used: leave it out to use the fitted one")
+    findings.warn_of(narrow, cause, "The stated value is used: leave it out to use the fitted one")
 
     problem = replace(problem, items=tuple(items))
-    if any(any(demand.movements) for demand in history.demands.values()):
-        at_risk = problem.column("quantity")[indices] * weights
+    if history.names_sites:
         by_site = {name: own for name, (_, own) in zip(history.demands, settled, strict=True)}
+        at_risk = problem.column("quantity")[indices] * site_weights(problem)
         relative = _logged_site_rates(problem, by_site, at_risk, findings, blame)
         if is_pooled and any(by_site.values()):
             orders = np.array([demand.placed_orders(before) for demand in history.demands.values()])
@@ -119,6 +116,17 @@ def fitted(
         problem = _with_site_rates(replace(problem, overrides=history.overrides), indices, relative)
     warnings = tuple(map(str, findings.warnings[warned:]))
     return replace(problem, history=replace(history, warnings=warnings))
+
+
+def _exposures(problem: Problem, recording: Recording, findings: Findings) -> Floats:
+    """The operating time of each item's installed units, in one period of the history."""
+    if not (recording.operating_time or all(len(s.utilisation) == 1 for s in problem.sites)):
+        cause = "the utilisation changes, so the operating time behind the history is unknown"
+        raise findings.fatal("", cause, "Give operating_time under [history]")
+    running = problem.systems * problem.utilisations
+    operated = recording.operating_time or recording.period * running.sum()
+    installed: Floats = np.einsum("is,s->i", problem.column("quantity"), site_weights(problem))
+    return float(operated) * installed
 
 
 def _resupply_time(item: Item) -> float:
@@ -138,7 +146,8 @@ def _logged_site_rates(
     relative = np.zeros(exposures.shape)
     for (name, own), exposure, rates in zip(by_site.items(), exposures, relative, strict=True):
         total = math.fsum(own.values())
-        rates += not own
+        if not own:
+            rates[:] = 1
         for place, units in own.items():
             if there := exposure[served(place)].sum():
                 rates[served(place)] += units / total * exposure.sum() / there

@@ -72,7 +72,8 @@ def with_evidence(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
         elif not has_mean:
             shape = JEFFREYS_SHAPE + failures
             items[index] = replace(item, failure_rate=shape / time, rate_cv=shape**-0.5)
-            meanless += [name] * has_spread
+            if has_spread:
+                meanless.append(name)
         elif not mean:
             if failures and entry.is_sound:
                 cause = f"{name!r} is said never to fail, but failures were observed"
@@ -84,7 +85,8 @@ def with_evidence(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
             factors[name] = (1 + variance * failures) / (1 + variance * mean * time)
             cv = math.sqrt(variance / (1 + variance * failures))
             items[index] = replace(item, failure_rate=item.failure_rate * factors[name], rate_cv=cv)
-            vague += [name] * (not has_spread)
+            if not has_spread:
+                vague.append(name)
     warn = next(iter(observed.values())).findings.warn_of
     cause = "there is no rate_cv, so the stated rate weighs as half a failure against the evidence"
     warn(vague, f"{cause} for", "Give a rate_cv or an error_factor to say how sure it is")
