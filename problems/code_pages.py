@@ -1,8 +1,8 @@
 """Guesses the Windows code page of text that is not UTF-8.
 
-charset-normalizer ranks the pages. It is made for prose, and on a few part names it often takes
-French for Czech or Hebrew for Russian. So it chooses only among the pages that spell the most
-words with the letters of one language.
+The pages are ranked by the share of words that they spell with the letters of one language.
+charset-normalizer is made for prose, and on a few part names it often takes French for Czech or
+Hebrew for Russian. So it only breaks ties, and not those that a Latin or Hebrew page leads.
 """
 
 import io
