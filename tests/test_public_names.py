@@ -16,6 +16,7 @@ RELEASED = {
     "problems.examples": "copy describe names path",
     "evaluators": "Evaluation Evaluator Service evaluate simulate",
     "evaluators.exact": "distributions",
+    "evaluators.interface": "Model",
     "evaluators.interval": "Interval",
     "evaluators.markov": "Chain aggregate aggregation_error beta_survival compose erlang_loss"
     " moments second_moment survival",
