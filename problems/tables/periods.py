@@ -18,6 +18,7 @@ _MONTH_NUMBER = r"(?:0?[1-9]|1[0-2])"
 _DEMAND = re.compile(
     r"(?<![a-z])(?:demands?|usage|consumption|issues|removals|failures|qty)(?![a-z])"
 )
+_AGO = re.compile(r"(?:month|quarter|week|[mqwt]) ?- ?[0-9]{1,3}")
 
 
 def _with_year(period: str) -> str:
@@ -69,6 +70,8 @@ def period_of_year(period: str, year: str) -> str:
 
 def is_newest_first(headers: Sequence[str]) -> bool:
     """Whether the periods run backwards in time, in every way that they can be read."""
+    if all(_AGO.fullmatch(_DEMAND.sub("", header.lower()).strip()) for header in headers):
+        return False  # M-3, M-2, M-1 count down to the present
     ends = [_bare(headers[0]), _bare(headers[-1])]
     first, last = map(date_readings, ends)
     if period_kind(headers[0]) in ("dates", "months") and first and last:

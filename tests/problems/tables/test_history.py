@@ -82,6 +82,11 @@ def test_periods_may_run_from_the_newest_back(read, headers):
     assert read(table(headers, "1,-2,3")) == read(table(headers, "1,0,1"))
 
 
+@pytest.mark.parametrize("headers", ["M-3,M-2,M-1", "Usage W-3,Usage W-2,Usage W-1"])
+def test_periods_that_count_down_to_the_present_run_from_the_oldest(read, headers):
+    assert read(table(headers, "3,-2,1")) == read(table(headers, "1,0,1"))
+
+
 def test_lumpy_demand_comes_in_batches_at_the_same_rate(read):
     text = table(counts="0,12,0")
     lumpy, smooth = read(text).items[0], read(text, history={"batches": False}).items[0]
