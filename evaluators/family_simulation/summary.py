@@ -7,6 +7,7 @@ import numpy as np
 from evaluators.evaluation import Evaluation, Service
 from evaluators.family_simulation.terms import Outcome, Terms
 from evaluators.interval import overlap
+from evaluators.interval.survival import curve_through
 from evaluators.protocols import Options
 from evaluators.simulation.records import TOTALS
 from problems import Allocation, Problem
@@ -74,9 +75,5 @@ def _survival(terms: Terms, outcomes: list[Outcome]) -> tuple[Floats, list[Float
     by_node = (masses @ scale.fine.at_most(limits).T).clip(0, 1)
     for row, reached in enumerate(terms.common.mean_chance(by_node)):
         known = dict(zip(scale.levels[row], named[row], strict=True))
-        points = dict(zip(scale.availability(limits), reached, strict=True)) | known
-        levels, chances = np.array(sorted(points.items())).T
-        for level, chance in known.items():
-            chances = np.where(levels < level, chances.clip(min=chance), chances.clip(max=chance))
-        curves.append(np.column_stack([levels, np.minimum.accumulate(chances)]))
+        curves.append(curve_through(known, scale.availability(limits), reached))
     return named[:, 0], curves

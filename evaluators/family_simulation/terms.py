@@ -11,6 +11,7 @@ from evaluators.family_simulation.subproblems import wear
 from evaluators.interval import overlap
 from evaluators.interval.binning import ALWAYS_DOWN
 from evaluators.interval.cache import Cache
+from evaluators.interval.survival import read_survival
 from evaluators.measures import MEASURES, Link
 from evaluators.protocols import Options
 from evaluators.simulation.tally import CHARGES
@@ -134,11 +135,8 @@ class Terms:
         np.add.at(masses, (rows, cell + 1), chance * (place - cell))
         return masses[:, : grid.cells]
 
-    def _rows(self, rows: Ints) -> Ints:
-        return np.full_like(rows, -1) if self.scale.pooled else rows
-
     def of(self, options: Options, rows: Ints) -> np.ndarray:
-        outcomes, rows = self.outcomes(options), self._rows(rows)
+        outcomes, rows = self.outcomes(options), self.scale.rows_in_scope(rows)
         if self.of_survival:
             return self.common.joined(self.transforms(outcomes, rows))
         blocks = 1 if self.linear else len(self.common)
@@ -155,7 +153,7 @@ class Terms:
         return np.concatenate([grid.terms(masses), statistics], axis=-1)
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
-        rows = self._rows(rows)
+        rows = self.scale.rows_in_scope(rows)
         if self.linear:
             return totals + self.constants[self.measure][rows]
         blocks = self.common.split(totals)
@@ -168,10 +166,7 @@ class Terms:
 
         The totals are [common node, ..., row, width].
         """
-        transforms = np.exp(totals[..., : -overlap.WIDTH])
-        read = np.einsum("...rw,rliw->...rli", transforms, self._readers[rows]).real
-        shares = overlap.mixture(totals[..., None, -overlap.WIDTH :].real)
-        return np.clip(self.common.mean_chance((read * shares).sum(axis=-1)), LEAST_SURVIVAL, 1.0)
+        return np.clip(read_survival(totals, self._readers[rows], self.common), LEAST_SURVIVAL, 1.0)
 
     @cached_property
     def attrition(self) -> np.ndarray:

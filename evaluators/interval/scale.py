@@ -8,7 +8,7 @@ from evaluators.interval.binning import ALWAYS_DOWN
 from evaluators.interval.grid import Grid
 from evaluators.interval.overlap import INTENSITIES, Overlap
 from problems import Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
 FEWEST_CELLS, MOST_CELLS = 256, 2048
 CELLS_PER_OUTAGE = 6  # rounding adds step^2 / 6 of variance for each family that is down at all
@@ -59,6 +59,10 @@ class Scale:
             self._clear_of_whole_outages(self.outage_shares[:, None], top)
         self.wide = Grid.reaching(CURVE_REACH * max(limits.max(), 0.02), cells)
         self._curves: dict[tuple[Overlap, int], Floats] = {}
+
+    def rows_in_scope(self, rows: Ints) -> Ints:
+        """The rows that a solver's rows stand for: under pooled scope, the fleet's."""
+        return np.full_like(rows, -1) if self.pooled else rows
 
     def value(self, down: Floats) -> Floats:
         down = np.minimum(down, ALWAYS_DOWN)

@@ -12,6 +12,7 @@ from evaluators.evaluation import CHARGES, Evaluation, Service
 from evaluators.interval.distributions import Distribution
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
+from evaluators.interval.survival import curve_through
 from evaluators.interval.terms import SurvivalTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats
@@ -55,6 +56,7 @@ def summarise(
         backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
         short = np.sum(np.asarray(unfilled)[members])
         reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
+        known = {1.0: always_up[row]} | dict(zip(scale.levels[row], survival[row], strict=True))
         services.append(
             Service(
                 availability=float(mean[row]),
@@ -64,7 +66,7 @@ def summarise(
                 variance=None if scale.passivation else float(variance[row]),
                 always_up=float(always_up[row]),
                 systems_up=float(mean[row] * problem.systems[members].sum()),
-                curve=_curve(scale, row, reached, survival[row], always_up[row]),
+                curve=curve_through(known, scale.availability(scale.curve_limits), reached),
             )
         )
     items = {
@@ -93,16 +95,6 @@ def _reached(scale: Scale, row: int, masses: Floats, shares: Floats) -> Floats:
             scale.curve_weights(row, intensity) @ masses[node]
         )
     return reached
-
-
-def _curve(scale: Scale, row: int, reached: Floats, survival: Floats, always_up: float) -> Floats:
-    """The points, held to the fine grid's values at the levels that the contract names."""
-    points = dict(zip(scale.availability(scale.curve_limits), reached, strict=True))
-    named = {1.0: always_up} | dict(zip(scale.levels[row], survival, strict=True))
-    levels, values = np.array(sorted((points | named).items())).T
-    for level, value in named.items():
-        values = np.where(levels < level, np.maximum(values, value), np.minimum(values, value))
-    return np.column_stack([levels, np.minimum.accumulate(np.clip(values, 0, 1))])
 
 
 def _unavailability(problem: Problem, each: list[Distribution], down: Floats) -> Floats:

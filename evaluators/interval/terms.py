@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from evaluators.interval.distributions import Distribution, Distributions
-from evaluators.interval.overlap import WIDTH, mixture
+from evaluators.interval.survival import read_survival
 from evaluators.measures import LEAST_CHANCE, Link
 from evaluators.protocols import Options
 from evaluators.stopping import in_threads
@@ -58,17 +58,17 @@ class SurvivalTerms:
         steps = np.maximum(np.round(shares / EXPOSURE_STEP), 1)
         self.exposure[:, self.problem.operating] = steps * EXPOSURE_STEP
 
-    def _rows(self, rows: Ints) -> Ints:
-        return np.full_like(rows, -1) if self.scale.pooled else rows
-
     def of(self, options: Options, rows: Ints) -> np.ndarray:
-        rows, found = self._rows(rows), [self.distribution(*option) for option in options]
+        rows, found = (
+            self.scale.rows_in_scope(rows),
+            [self.distribution(*option) for option in options],
+        )
         transforms = [self.scale.fine.terms(each.fine[:, each.labels[rows]]) for each in found]
         overlaps = [each.overlap[:, rows] for each in found]
         return self.common.joined(np.concatenate([transforms, overlaps], axis=-1))
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
-        survival = self.survival_at(self.common.split(totals), self._rows(rows))
+        survival = self.survival_at(self.common.split(totals), self.scale.rows_in_scope(rows))
         return -np.log(np.maximum(survival, LEAST_CHANCE))
 
     def running_costs(self, options: Options) -> Floats:
@@ -79,11 +79,7 @@ class SurvivalTerms:
 
         Any site's row can be read, in any scope.
         """
-        readers = self._readers[rows]
-        flat = _read(totals, readers.reshape(len(rows), -1, readers.shape[-1]))
-        by_intensity = flat.reshape(*flat.shape[:-1], *readers.shape[1:3])
-        by_node = (by_intensity * mixture(totals[..., None, -WIDTH:].real)).sum(axis=-1)
-        return self.common.mean_chance(by_node)
+        return read_survival(totals, self._readers[rows], self.common)
 
     @cached_property
     def _readers(self) -> np.ndarray:
@@ -105,10 +101,3 @@ class MeanTerms(SurvivalTerms):
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
         return self.common.mean_loss(self.link, self.common.split(np.maximum(totals, 0)))
-
-
-def _read(totals: np.ndarray, readers: np.ndarray) -> Floats:
-    """Probabilities [..., row, k] from totals [..., row, width] and readers [row, k, width]."""
-    transforms = np.exp(totals[..., :-WIDTH]).reshape(-1, *readers.shape[::2])
-    read = (transforms.swapaxes(0, 1) @ readers.swapaxes(1, 2)).real.swapaxes(0, 1)
-    return np.clip(read, 0.0, 1.0).reshape(*totals.shape[:-1], -1)
