@@ -55,10 +55,13 @@ def cut_short() -> Reason | None:
     return _condition.get().reason()
 
 
-def raise_if_cut_short() -> None:
-    """Raise `CutShort` if the work must end, unless the caller needs an answer all the same."""
+def raise_if_cut_short(always: bool = False) -> None:
+    """Raise `CutShort` if the work must end, unless the caller needs an answer all the same.
+
+    A model that catches it, to answer from what it has, asks for it to be raised `always`.
+    """
     condition = _condition.get()
-    if not condition.must_answer and (reason := condition.reason()):
+    if (always or not condition.must_answer) and (reason := condition.reason()):
         raise CutShort(reason)
 
 

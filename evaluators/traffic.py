@@ -12,6 +12,7 @@ import numpy as np
 from problems import Problem
 from problems.arrays import Floats, Ints
 from problems.batches import size_moments
+from problems.variants import has_uncertain_rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +113,7 @@ def traffic_of(problem: Problem) -> Traffic:
     changes += [event.time for event in problem.damage]
     return Traffic(
         transient=bool(changes) or bool(problem.sla and problem.sla.promise.from_full_start),
-        uncertain=bool(problem.common_cv or column("rate_cv").any()),
+        uncertain=has_uncertain_rates(problem),
         period=stated or _default_period(problem, changes, delays.max(), demand.sum()),
         echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
         peak_use=peak_use,

@@ -1,16 +1,14 @@
 """The model `family-simulation`."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
 from evaluators.interval.cache import Cache
-from evaluators.interval.model import uncertain_queues
+from evaluators.interval.model import sample_note, uncertain_queues, without_goals
 from evaluators.simulation.network import size_obstacles
 from problems import Allocation, Problem
-from problems.variants import with_goals
 
 if TYPE_CHECKING:
     from evaluators.family_simulation.terms import Terms
@@ -53,8 +51,7 @@ class FamilySimulation(Model):
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.family_simulation.summary import summarise
 
-        sampled = f"{self.name}'s figures rest on a random sample of failures (seed {self.seed})."
-        notes = (sampled, *self.caveats(problem, allocation))
+        notes = (sample_note(self), *self.caveats(problem, allocation))
         return summarise(problem, allocation, self.terms(problem, allocation), self.name, notes)
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
@@ -74,15 +71,11 @@ class FamilySimulation(Model):
         from evaluators.family_simulation.sampler import Sampler
         from evaluators.family_simulation.terms import Terms
 
-        # Goals and budgets do not change a sample, so a problem with other goals reuses them all.
-        aimless = replace(
-            with_goals(problem, None), objective=replace(problem.objective, budget=None)
-        )
-        servers = around.repair_servers
+        variant, servers = without_goals(problem), around.repair_servers
 
         def make() -> tuple[Terms, int]:
-            sampler = Sampler(aimless, servers, self.seed, self.effort)
+            sampler = Sampler(variant, servers, self.seed, self.effort)
             return Terms(sampler, self._cache, self.jobs), BYTES_PER_FAMILY * len(problem.families)
 
-        terms: Terms = self._cache.get((aimless, servers), make)
+        terms: Terms = self._cache.get((variant, servers), make)
         return terms

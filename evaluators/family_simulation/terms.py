@@ -14,7 +14,7 @@ from evaluators.interval.cache import Cache
 from evaluators.interval.survival import read_survival
 from evaluators.measures import MEASURES, Link
 from evaluators.protocols import Options
-from evaluators.simulation.tally import CHARGES
+from evaluators.simulation.tally import FIELD_CHARGES
 from evaluators.stopping import in_threads
 from problems.arrays import Floats, Ints
 
@@ -116,7 +116,10 @@ class Terms:
         }
         losses = {name: np.maximum(whole[name] - self.constants[name], 0) for name in whole}
         masses = np.array([self._masses(each) for each in sample.beyond if self.of_survival])
-        charges = (cells[name] * self.problem.column(CHARGES[name])[members] for name in CHARGES)
+        charges = (
+            cells[name] * self.problem.column(price)[members]
+            for name, price in FIELD_CHARGES.items()
+        )
         return Outcome(cells, losses, masses, float(sum(charge.sum() for charge in charges)))
 
     def _masses(self, beyond: Floats) -> Floats:

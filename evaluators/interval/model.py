@@ -8,7 +8,7 @@ from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.interval.cache import Cache
 from problems import Allocation, Problem
-from problems.variants import with_goals, with_servers
+from problems.variants import has_uncertain_rates, with_goals, with_servers
 
 if TYPE_CHECKING:
     from evaluators.interval.distributions import Distributions
@@ -19,9 +19,18 @@ REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE})
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 
+def without_goals(problem: Problem) -> Problem:
+    """Goals and budgets do not change a sample, so problems that differ in them share this key."""
+    return replace(with_goals(problem, None), objective=replace(problem.objective, budget=None))
+
+
+def sample_note(model: Model) -> str:
+    return f"{model.name}'s figures rest on a random sample of failures (seed {model.seed})."
+
+
 def uncertain_queues(model: str, problem: Problem) -> tuple[str, ...]:
     """The note of a model that samples each family beside the others' mean load."""
-    if problem.shops and (problem.common_cv or problem.column("rate_cv").any()):
+    if problem.shops and has_uncertain_rates(problem):
         return (f"{model} is rough on the queues that high rates cause in a limited shop.",)
     return ()
 
@@ -50,8 +59,7 @@ class Interval(Model):
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
 
-        sampled = f"interval's figures rest on a random sample of failures (seed {self.seed})."
-        notes = (sampled, *self.caveats(problem, allocation))
+        notes = (sample_note(self), *self.caveats(problem, allocation))
         terms = self.terms(problem, allocation)
         return summarise(problem, allocation, terms, self.name, notes)
 
@@ -69,14 +77,8 @@ class Interval(Model):
     def _distributions(self, problem: Problem, allocation: Allocation) -> "Distributions":
         from evaluators.interval.distributions import Distributions
 
-        # Goals and budgets do not change a distribution, so a tightened problem reuses the samples.
-        key = (
-            replace(
-                with_servers(with_goals(problem, None), allocation.repair_servers),
-                objective=replace(problem.objective, budget=None),
-            ),
-            problem.site_classes.tobytes(),
-        )
+        variant = with_servers(without_goals(problem), allocation.repair_servers)
+        key = variant, problem.site_classes.tobytes()
         for known, distributions in self._remembered:
             if known == key:
                 return distributions

@@ -14,7 +14,7 @@ from evaluators.interval.kernel import follow
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
-from evaluators.stopping import SLICE, CutShort, cut_short
+from evaluators.stopping import SLICE, raise_if_cut_short
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
@@ -85,7 +85,7 @@ class Sampler:
         The rates are those of one of the `nodes`, or else the stated ones.
         Raises `CutShort` if the work is cut short, even for a caller that must have an answer.
         """
-        _check()
+        raise_if_cut_short(always=True)
         prepare = partial(self._prepare, family, size, nodes, node)
         network, trace = self.cache.get((self._owner, family, node), prepare)
         start = partial(self._start, network, stock, lots, exposure)
@@ -155,16 +155,11 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-def _check() -> None:
-    if reason := cut_short():
-        raise CutShort(reason)
-
-
 def _replayed(start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray]) -> Run | None:
     """The finished run, unless the rings cannot hold it. A trace is short enough not to pause."""
     notes = np.empty(len(trace[0]), np.bool_), np.empty(len(trace[0]), np.int32)
     for ring in RINGS:
-        _check()
+        raise_if_cut_short(always=True)
         run = start()
         shape = len(run.points), ring
         if shape[0] * ring > MOST_IN_RINGS:
@@ -185,7 +180,7 @@ def _followed(start: Callable[[], Run], network: FamilyNetwork) -> Run | None:
         run, queues = start(), _queues(network, pool)
         arrays = run.points, network.sources, network.links, network.batch_reach
         while not follow(run.settings, arrays, queues, run.fleet, run.ledger, steps):
-            _check()
+            raise_if_cut_short(always=True)
         if not run.overflow:
             return run
     return None

@@ -13,7 +13,7 @@ from evaluators.simulation.draws import periods_per_draw, setup_work
 from evaluators.simulation.network import Network
 from evaluators.simulation.start import delays_to_settle
 from evaluators.simulation.tally import Tally
-from evaluators.stopping import CutShort, cut_short, in_threads
+from evaluators.stopping import CutShort, in_threads, raise_if_cut_short
 from problems import InputError
 from problems.errors import Fault
 
@@ -94,8 +94,7 @@ def extend(
         number, size = task
 
         def check(events: int) -> None:
-            if reason := cut_short():
-                raise CutShort(reason)
+            raise_if_cut_short(always=True)
             spared = number < FEWEST_BLOCKS and events < LEAST_BLOCK
             if should_stop is not None and not spared and should_stop():
                 raise CutShort("interrupted")

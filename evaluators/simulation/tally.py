@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from evaluators.evaluation import CHARGES
 from evaluators.simulation.blocks import Block, Runner
 from evaluators.simulation.intervals import (
     Estimate,
@@ -26,7 +27,7 @@ ITEM_MEANS = {  # the first fields of TOTALS
     "unavailability": "blocking",
     "order_rate": "orders",
 }
-CHARGES = {"on_hand": "holding_cost", "missing": "backorder_cost", "orders": "order_cost"}
+FIELD_CHARGES = {ITEM_MEANS[name]: price for name, price in CHARGES.items()}
 
 
 class Tally:
@@ -44,7 +45,7 @@ class Tally:
         self.systems = np.append(problem.systems[self._first], problem.systems.sum())
         self._charges = {
             FIELD[name]: problem.column(price)[:, self._first] * self._sizes
-            for name, price in CHARGES.items()
+            for name, price in FIELD_CHARGES.items()
             if problem.column(price).any()
         }
         self.events = self.draws = 0
