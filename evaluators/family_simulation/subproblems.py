@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -84,8 +85,11 @@ class Subproblems:
     def _horizon(self, site: int) -> float:
         """For how long the shop has had its peak load when the average repair arrives."""
         traffic = self.traffic
-        if not traffic.transient:
-            return STEADY_STATE * traffic.job_time[site]
+        return self._mission_horizon if traffic.transient else STEADY_STATE * traffic.job_time[site]
+
+    @cached_property
+    def _mission_horizon(self) -> float:
+        traffic = self.traffic
         at_peak = traffic.demand.sum() * traffic.period
         return float(traffic.period / 2 * wear(self.problem, traffic).sum() / at_peak)
 

@@ -63,11 +63,11 @@ class Distributions:
         plain = self.sampler.networks.plain and not problem.subassemblies
         resupply = np.array(list(map(self.sampler.networks.resupply_time, problem.families)))
         sites = len(problem.operating)
-        self.sizes = sample_sizes(rates, resupply / self.scale.period, plain, sites, effort)
+        self._resupply = resupply / self.scale.period
+        self.sizes = sample_sizes(rates, self._resupply, plain, sites, effort)
         self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
         self._labellings: dict[bytes, Ints] = {}
         self._known = Cache(KEPT_BYTES)
-        self._resupply = resupply / self.scale.period
         self.guesses = Guesses(problem, servers, self.scale, rates * self._resupply, self._known)
         self.surrogate = self.guesses.surrogate
         # Failures in the time that decides service: a resupply and, for survival, the period.
