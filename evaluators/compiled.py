@@ -43,11 +43,6 @@ def compiled(function: Function, **options: Any) -> Function:
     return cast(Function, kernel)
 
 
-def inlined(function: Function) -> Function:
-    """Compile into each caller, which spares a call and its array reference counts."""
-    return compiled(function, inline="always")
-
-
 def borrowing(function: Function) -> Function:
     """Compile without reference counts, for a kernel that works on its caller's arrays only."""
     return compiled(function, _nrt=False, no_rewrites=True)
@@ -56,7 +51,7 @@ def borrowing(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile as part of a hot loop, without reference counts or a wrapper for Python.
 
-    It must not allocate. LLVM does the inlining: `inlined` would type each copy anew.
+    It must not allocate. LLVM does the inlining, since numba's own would type each copy anew.
     """
     options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
     register(function, options)

@@ -71,7 +71,7 @@ class Traffic:
     event_rate: float
 
     @property
-    def memory(self) -> float:
+    def longest_delay(self) -> float:
         return float(self.delays.max())
 
 
@@ -174,11 +174,11 @@ def _longest_path(problem: Problem, lengths: Floats) -> float:
     return float(sums.max())
 
 
-def _default_period(problem: Problem, changes: list[float], memory: float, rate: float) -> float:
+def _default_period(problem: Problem, changes: list[float], delay: float, rate: float) -> float:
     """Past the last change; in steady state a year, unless that is very many pipelines long."""
     if changes:
-        return max(changes) + max(memory, max(changes) / 4) or problem.year
-    return min(problem.year, max(10 * memory, 100 / rate)) if rate > 0 else problem.year
+        return max(changes) + max(delay, max(changes) / 4) or problem.year
+    return min(problem.year, max(10 * delay, 100 / rate)) if rate > 0 else problem.year
 
 
 def _repairs(problem: Problem) -> Repairs:

@@ -122,10 +122,12 @@ class Sampler:
         traffic = network.traffic
         affordable = self.events * (UNCERTAIN_EFFORT if traffic.uncertain else 1)
         affordable /= period_work(network)
-        stretch = 1.0 if traffic.transient else traffic.memory / traffic.period + self.edges.any()
+        stretch = (
+            1.0 if traffic.transient else traffic.longest_delay / traffic.period + self.edges.any()
+        )
         periods = min(max(affordable, FEWEST_STRETCHES * stretch), OVERRUN * affordable)
         periods = max(round(periods), FEWEST_PERIODS)
-        warm_up = 0 if traffic.transient else delays_to_settle(network) * traffic.memory
+        warm_up = 0 if traffic.transient else delays_to_settle(network) * traffic.longest_delay
         warm_ups = periods / (1 + warm_up / traffic.period) / 2
         cvs = alone.column("rate_cv")[:, 0]
         nodes = nodes_of(cvs, self.failures[members], self.common, warm_ups)

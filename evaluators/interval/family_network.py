@@ -9,7 +9,7 @@ from math import ceil
 import numpy as np
 
 from evaluators.interval import records
-from evaluators.interval.rate_nodes import DEEPEST, Nodes
+from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import InputError, Problem
@@ -19,6 +19,7 @@ from problems.errors import Fault
 
 WARM_UP = 8  # in the family's longest mean resupply time
 LONGEST_WARM_UP = 2e7  # units demanded; one item within the limit on pipelines needs fewer
+MOST_INDENTURES = 3  # that the warm-up of a node of uncertain rates allows for
 MOST_INSTALLED = 20_000_000  # units of one family, at 56 bytes each
 OTHER_JOBS = 64  # quantiles of the other families' mean repair times that a shop draws from
 
@@ -177,7 +178,7 @@ class FamilyNetworks:
         """`node` counts from 1; it is 0 if the rates are known."""
         problem, stretch = self.problem, self.period / size.split
         affordable = LONGEST_WARM_UP / max(pace * self.unit_rates[list(family)].sum(), 1e-12)
-        share = min(DEEPEST / len(family), 1) if node else 1
+        share = min(MOST_INDENTURES / len(family), 1) if node else 1
         warm_up = min(WARM_UP * self.resupply_time(family) * share, affordable)
         # Keyed by name, so that the order of the parts list does not change an answer.
         name = zlib.crc32(problem.items[family[0]].name.encode(errors="replace"))

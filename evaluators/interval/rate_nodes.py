@@ -21,7 +21,6 @@ ALWAYS_AFFORDED = 11
 POINTS, POINTS_PER_COMMON_NODE = 128, 32
 MOST_RATES = 3  # that so many points follow well
 FEWEST_PERIODS = 4  # at a node
-DEEPEST = 3  # indentures that a node's warm-up allows for
 _FITTING_STEPS = 10
 
 

@@ -22,7 +22,7 @@ SMALLEST_BLOCK = 50_000  # events; below this the setting up shows
 WORK_PER_WARM_UP = 4
 DRAWS_PER_BLOCK = 200  # the strata of fewer leave much of the rates' variance
 MOST_WORK = 2e10  # events, unless the periods are given: over half an hour on one core
-LEAST_BLOCK = 1e6  # events that each of the first blocks may take in spite of `should_stop`
+SPARED_EVENTS = 1e6  # that each of the first blocks may take in spite of `should_stop`
 MEMORY = 2**29  # for the blocks that run or wait to be tallied
 
 
@@ -42,7 +42,11 @@ def period_work(network: Network) -> float:
 
 def _warm_up_periods(network: Network) -> float:
     traffic = network.traffic
-    return 0.0 if traffic.transient else delays_to_settle(network) * traffic.memory / traffic.period
+    return (
+        0.0
+        if traffic.transient
+        else delays_to_settle(network) * traffic.longest_delay / traffic.period
+    )
 
 
 def periods_for(network: Network, events: float) -> int:
@@ -95,7 +99,7 @@ def extend(
 
         def check(events: int) -> None:
             raise_if_cut_short(always=True)
-            spared = number < FEWEST_BLOCKS and events < LEAST_BLOCK
+            spared = number < FEWEST_BLOCKS and events < SPARED_EVENTS
             if should_stop is not None and not spared and should_stop():
                 raise CutShort("interrupted")
 

@@ -41,7 +41,7 @@ def relaxation_time(network: Network, shops: Mapping[str, int], spares: int) -> 
         gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
         filling = min(room / (load - 1), room**2) / RELAXATIONS if load > 1 else 0.0
         slowest = max(slowest, traffic.job_time[site] * burst / servers * (1 / gap + filling))
-    return traffic.memory + slowest
+    return traffic.longest_delay + slowest
 
 
 def _unstable(network: Network, site: str, servers: int) -> InputError:

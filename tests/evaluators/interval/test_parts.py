@@ -1,4 +1,4 @@
-"""The trace beside the general kernel, the grid beside direct convolution, and the ceilings."""
+"""The trace beside the general kernel, the grid beside direct convolution, and the cache."""
 
 import numpy as np
 import pytest

@@ -63,7 +63,7 @@ def test_a_long_period_stops_in_its_middle(call, jobs):
 
 
 def test_should_stop_does_not_wait_for_long_blocks(monkeypatch):
-    monkeypatch.setattr(effort, "LEAST_BLOCK", 10)
+    monkeypatch.setattr(effort, "SPARED_EVENTS", 10)
     monkeypatch.setattr(blocks, "SLICE", 1000)
     problem = long_simulation()
     with pytest.raises(CutShort):
