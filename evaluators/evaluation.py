@@ -10,11 +10,25 @@ import numpy as np
 from evaluators.measures import Service as Service
 from evaluators.measures import sla_measure
 from problems import Allocation, InputError, Problem
-from problems.arrays import Floats, freeze, frozen
+from problems.arrays import Floats, FrozenMap, freeze, frozen
 from problems.errors import Fault
 
 ROUNDING = 1e-9  # a goal met to within floating-point error is met
 CHARGES = {"on_hand": "holding_cost", "missing": "backorder_cost", "order_rate": "order_cost"}
+
+
+def shipment_charges(problem: Problem) -> dict[str, str]:
+    """The figure and the price column of each kind of shipment that is offered."""
+    return {f"{kind}_rate": f"{kind}_cost" for kind in problem.shipments}
+
+
+def charges_of(problem: Problem) -> dict[str, str]:
+    """What the objective pays for as time passes: figures of `Evaluation.items`, and columns."""
+    by_objective = {
+        "rate": CHARGES | shipment_charges(problem),
+        "contract": shipment_charges(problem),
+    }
+    return by_objective.get(problem.objective.cost, {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +38,7 @@ class Evaluation:
     `items` holds [item, site] arrays, as far as the model computes them: `backorders` (all that
     the site owes), `missing` (the part owed to its own systems), `unavailability` (share of time
     that this item keeps a system down), `fill_rate`, `waiting_time`, `on_hand`, `order_rate`.
+    Shipments to the site, per unit of time, are `lateral_rate`, `express_rate`, `emergency_rate`.
     """
 
     problem: Problem
@@ -95,23 +110,39 @@ class Evaluation:
 
     @cached_property
     def cost(self) -> float:
-        """The objective: the investment, the cost per unit of time, or the yearly cost."""
+        """The objective: the investment, a cost per time or per year, or a column's total."""
         problem = self.problem
+        if column := problem.objective.minimise:
+            return float((problem.column(column) * self.allocation.stock).sum())
         if problem.objective.cost == "rate":
             return float(self.running_costs.sum()) + self.allocation.server_cost(problem)
         investment = self.allocation.investment(problem)
         if problem.objective.cost == "contract":
-            return problem.objective.annual_rate * investment + self.yearly_payments
+            shipped = sum(cost for _, cost in self.yearly_shipments.values())
+            return problem.objective.annual_rate * investment + self.yearly_payments + shipped
         return investment
 
     @cached_property
     def running_costs(self) -> Floats:
-        """Each item's holding, backorder and ordering cost per unit of time."""
-        if not CHARGES.keys() <= self.items.keys():
-            cause = f"the model {self.model} does not compute the cost rate"
-            raise InputError(Fault(cause, "Use the model exact", file=self.problem.source))
-        costs = [self.items[name] * self.problem.column(rate) for name, rate in CHARGES.items()]
+        """Each item's holding, backorder, ordering and shipment cost per unit of time."""
+        charges = CHARGES | shipment_charges(self.problem)
+        costs = [self._figure(name) * self.problem.column(rate) for name, rate in charges.items()]
         return frozen(np.sum(costs, axis=(0, 2)))
+
+    @cached_property
+    def yearly_shipments(self) -> Mapping[str, tuple[float, float]]:
+        """The number and the cost of the shipments in a year, for each kind that is offered."""
+        problem, totals = self.problem, {}
+        for kind in problem.shipments:
+            count = self._figure(f"{kind}_rate") * problem.year
+            totals[kind] = float(count.sum()), float((count * problem.column(f"{kind}_cost")).sum())
+        return FrozenMap(totals)
+
+    def _figure(self, name: str) -> Floats:
+        if name not in self.items:
+            cause = f"the model {self.model} does not compute the items' {name}"
+            raise InputError(Fault(cause, "Choose another model", file=self.problem.source))
+        return self.items[name]
 
     @cached_property
     def yearly_payments(self) -> float:

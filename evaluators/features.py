@@ -38,13 +38,22 @@ class Feature(Enum):
     POOLED = 'scope = "pooled"'
     UNCERTAIN_RATES = "uncertain failure rates"
     COMMON_FACTOR = "an uncertain factor common to all rates"
+    LATERAL = "lateral supply"
+    EXPRESS = "express shipments"
+    EMERGENCY = "an emergency supplier"
+    ITEM_SHIPPING = "shipping times by item"
+    CANNIBALISATION = "cannibalisation"
+    NO_FAULT_FOUND = "no-fault-found removals"
+    ESSENTIALITY = "essentiality below 1"
+    FLOORS = "min_fill_rate"
 
 
 def features_of(problem: Problem, allocation: Allocation | None = None) -> list[Feature]:
     """The features that the problem uses, with those of the allocation if one is given."""
     column, parents, operating = problem.column, problem.parents, problem.operating
     suppliers = np.unique(parents[1:])
-    ships = any(site.ship_time > 0 for site in problem.sites[1:])
+    ship_times = column("ship_time")
+    ships = ship_times.any() or bool(problem.shipments)
     used = {
         Feature.SEVERAL_ITEMS: len(problem.items) > 1,
         Feature.SEVERAL_SYSTEMS: (problem.systems > 1).any(),
@@ -76,5 +85,13 @@ def features_of(problem: Problem, allocation: Allocation | None = None) -> list[
         Feature.UNCERTAIN_RATES: column("rate_cv").any(),
         Feature.COMMON_FACTOR: problem.common_cv > 0,
         Feature.POOLED: problem.sla is not None and problem.sla.scope == "pooled",
+        Feature.LATERAL: "lateral" in problem.shipments,
+        Feature.EXPRESS: "express" in problem.shipments,
+        Feature.EMERGENCY: "emergency" in problem.shipments,
+        Feature.ITEM_SHIPPING: (ship_times != [site.ship_time for site in problem.sites]).any(),
+        Feature.CANNIBALISATION: column("cannibalise")[:, problem.systems > 1].any(),
+        Feature.NO_FAULT_FOUND: column("no_fault_found")[:, operating].any(),
+        Feature.ESSENTIALITY: (column("essentiality")[:, operating] < 1).any(),
+        Feature.FLOORS: problem.has_floors,
     }
     return [feature for feature, present in used.items() if present]

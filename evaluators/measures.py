@@ -34,6 +34,11 @@ class Service:
     curve: Floats | None = None  # rows of (level, P(A(T) >= level)), rising, with each band's level
     # From simulation: 95% (low, high) by field name; arrays for the timeline and the curve.
     intervals: Mapping[str, Any] = field(default_factory=dict)
+    sufficiency: float | None = None  # P(the stock lasts the period, with no resupply)
+    # Shares of the units demanded, where such shipments are offered.
+    lateral_share: float | None = None
+    express_share: float | None = None
+    emergency_share: float | None = None
 
     def __post_init__(self) -> None:
         freeze(self, "timeline", "curve", "intervals")
@@ -188,6 +193,24 @@ MEASURES = {
         Measure("fill_rate", "Fill rate", Link.COMPLEMENT, by_demand, on_up_time=False),
         Measure("full_strength", "Full strength", Link.PRODUCT),
         Measure("mission", "Lowest availability", Link.PRODUCT),
+        Measure(
+            "sufficiency",
+            "Sufficiency",
+            Link.PRODUCT,
+            on_up_time=False,
+            shortfall="risk of running out",
+            long_title="Chance that the stock lasts",
+            meaning="Sufficiency is the chance that the stock lasts the period without resupply.",
+        ),
+        Measure(
+            "waiting_time",
+            "Waiting time",
+            Link.TOTAL,
+            by_demand,
+            on_up_time=False,
+            shortfall="waiting time",
+            long_title="Mean wait for a unit",
+        ),
     )
 }
 

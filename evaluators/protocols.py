@@ -74,7 +74,10 @@ class Terms(Protocol):
         """
 
     def running_costs(self, options: Options) -> Floats:
-        """Holding, backorder and ordering cost per unit of time, [option], for `cost = "rate"`."""
+        """What `charges_of` the problem come to per unit of time, [option]."""
+
+    def fill_rates(self, options: Options) -> Floats:
+        """[member, operating site], and 1 without demand. Asked only where items have floors."""
 
 
 @dataclass(frozen=True)
@@ -128,6 +131,9 @@ class PathTable:
     starts: Ints  # slot k has the options starts[k]:starts[k + 1], highest level first
     levels: NDArray[np.int32]  # [option]: the stock of the step's item at the step's site
     losses: Floats  # [option]: that item's loss at that site
+    # [option]: that item's fill rate there, or 1 without demand. Only where items have floors;
+    # the levels then do not end below the floor.
+    fill_rates: Floats | None = None
 
 
 class Losses(Protocol):
@@ -142,7 +148,10 @@ class Losses(Protocol):
         """The losses [option, operating site]."""
 
     def running_costs(self, options: Options) -> Floats:
-        """Holding, backorder and ordering cost per unit of time, [option]."""
+        """As in `Terms`."""
+
+    def fill_rates(self, options: Options) -> Floats:
+        """As in `Terms`."""
 
     def pipelines(self, stock: Ints) -> Floats:
         """The mean number of units in resupply, [item, site]."""
@@ -191,11 +200,13 @@ def joined(tables: list[PathTable]) -> PathTable:
     """The table of several layouts' groups, one after another."""
     if len(tables) == 1:
         return tables[0]
+    fill_rates = [table.fill_rates for table in tables if table.fill_rates is not None]
     return PathTable(
         chained([table.slots for table in tables]),
         chained([table.starts for table in tables]),
         np.concatenate([table.levels for table in tables]),
         np.concatenate([table.losses for table in tables]),
+        np.concatenate(fill_rates) if fill_rates else None,
     )
 
 

@@ -30,6 +30,9 @@ class TabulatedTerms:
     def running_costs(self, options: Options) -> Floats:
         return self.tables.running_costs(options)
 
+    def fill_rates(self, options: Options) -> Floats:
+        return self.tables.fill_rates(options)
+
 
 def separates(evaluator: object) -> bool:
     """Whether the evaluator offers terms, or losses that can serve as terms."""

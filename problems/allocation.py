@@ -135,13 +135,14 @@ class Allocation:
             yield row
 
     def investment(self, problem: Problem) -> float:
-        """The price of the stock that is not yet owned, plus servers that are bought.
+        """The price of the stock that is not yet owned, plus moves and servers that are bought.
 
         Under cost = "rate" a server is paid for by the time, so it is no investment.
         """
-        bought = np.maximum(self.stock - problem.column("owned"), 0)
+        bought, moved = acquisitions(problem, self.stock)
         servers = 0.0 if problem.objective.cost == "rate" else self.server_cost(problem)
-        return float((problem.column("price") * bought).sum()) + servers
+        moves = problem.objective.move_cost * int(moved.sum())
+        return float((problem.column("price") * bought).sum()) + moves + servers
 
     def server_cost(self, problem: Problem) -> float:
         return sum(s.server_cost * self.repair_servers.get(s.name, 0) for s in problem.sites)
@@ -154,3 +155,22 @@ class Allocation:
                 for index, label in enumerate(problem.site_classes.tolist())
             ]
         )
+
+
+def acquisitions(
+    problem: Problem, stock: Ints, items: Ints | slice = slice(None)
+) -> tuple[Ints, Ints]:
+    """The units that each site buys, and those that are moved to it, for `stock` [item, site].
+
+    Under `redistribute`, owned units that their own site does not need go where they save most,
+    as long as moving one costs no more than buying it.
+    """
+    lacking = stock - problem.column("owned")[items].astype(np.int64)
+    needed, moved = np.maximum(lacking, 0), np.zeros_like(lacking)
+    if problem.objective.redistribute:
+        prices = problem.column("price")[items]
+        order = np.argsort(-prices, axis=1, kind="stable")
+        wanted = np.take_along_axis(needed * (prices >= problem.objective.move_cost), order, 1)
+        left = (needed - lacking).sum(axis=1, keepdims=True) - wanted.cumsum(axis=1) + wanted
+        np.put_along_axis(moved, order, np.clip(left, 0, wanted), 1)
+    return needed - moved, moved

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 from typing import Literal
 
-Measure = Literal["survival", "availability", "backorders", "fill_rate", "full_strength", "mission"]
+Measure = Literal[
+    "survival",
+    "availability",
+    "backorders",
+    "fill_rate",
+    "full_strength",
+    "mission",
+    "sufficiency",
+    "waiting_time",
+]
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,6 +49,8 @@ PROMISES: dict[str, Promise] = {
     "fill_rate": Promise(),
     "full_strength": Promise(),
     "mission": Promise(needs_period=True, from_full_start=True),
+    "sufficiency": Promise(needs_period=True, from_full_start=True),
+    "waiting_time": Promise("time"),
 }
 
 
@@ -48,8 +59,9 @@ class SLA:
     """The service level agreement.
 
     Scope `each` binds every operating site. `fleet` binds the measure's mean over systems (its
-    total for backorders, its mean over demands for the fill rate). `pooled`, for survival alone,
-    binds the chance that the whole fleet's availability in a period reaches `availability`.
+    total for backorders, its mean over demands for the fill rate and the waiting time). For
+    sufficiency it makes all stock one pool. `pooled`, for survival alone, binds the chance that
+    the whole fleet's availability in a period reaches `availability`.
     """
 
     measure: Measure
@@ -92,12 +104,21 @@ class Band:
 
 @dataclass(frozen=True, slots=True)
 class Objective:
-    """`contract` cost is yearly: `annual_rate` times the investment, plus expected payments."""
+    """What is minimised.
+
+    `contract` cost is yearly: `annual_rate` times the investment, plus the expected payments and
+    shipments. A `budget` turns the problem round, to the best service for that money. Beside
+    `minimise` the file's budget is only a limit, and is kept as `most_investment`.
+    """
 
     cost: Literal["investment", "rate", "contract"] = "investment"
     budget: float | None = None
     annual_rate: float = 0.0
     bands: tuple[Band, ...] = ()
+    redistribute: bool = False  # whether owned units may move between sites
+    move_cost: float = 0.0  # of moving one unit
+    minimise: str | None = None  # an item column, whose total over the stock replaces the money
+    most_investment: float | None = None
 
     def payment(self, availability: float) -> float:
         """Penalty less bonus for one site and period."""

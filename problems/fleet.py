@@ -9,6 +9,12 @@ from typing import Any
 
 from problems.arrays import FrozenMap
 
+SHIPMENTS = ("lateral", "express", "emergency")  # each has a `_time` and a `_cost`
+SHIPPING_COLUMNS = (
+    "ship_time",
+    *(f"{kind}_{key}" for kind in SHIPMENTS for key in ("time", "cost")),
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Item:
@@ -48,6 +54,22 @@ class Item:
     # The true rate is `failure_rate` times a gamma factor of mean 1 and this coefficient of
     # variation. One draw holds for all sites and all time.
     rate_cv: float = 0.0
+    # These take the place of the sites' values; `Problem.column` says where each holds.
+    ship_time: float | None = None
+    lateral_time: float | None = None
+    lateral_cost: float | None = None
+    express_time: float | None = None
+    express_cost: float | None = None
+    emergency_time: float | None = None
+    emergency_cost: float | None = None
+    cannibalise: bool = False  # whether holes are gathered on as few systems of a site as possible
+    # The share of removals with nothing wrong. Such a unit is back on the site's shelf after
+    # `test_time`, and needs no order, server or sub-assembly.
+    no_fault_found: float = 0.0
+    test_time: float = 0.0
+    counts_removals: bool = False  # whether `failure_rate` includes those removals already
+    essentiality: float = 1.0  # the chance that a missing unit counts against its system
+    min_fill_rate: float = 0.0  # at each operating site
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +124,15 @@ class Site:
     limits: FrozenMap[float] = FrozenMap()  # most that the stock may total, by item column
     sla_availability: float | None = None  # in place of the contract's, at this site
     sla_goal: float | None = None  # in place of the contract's probability or target
+    # What a demand of this site's systems tries, in this order, when the shelf is empty. A time
+    # of None is not offered, and a cost is for one shipment.
+    pool: str | None = None  # its member with most on the shelf lends, and orders the replacement
+    lateral_time: float | None = None
+    lateral_cost: float = 0.0
+    express_time: float | None = None  # of a unit that leaves the parent for a waiting system
+    express_cost: float = 0.0
+    emergency_time: float | None = None  # of an outside supplier's exchange
+    emergency_cost: float = 0.0
 
     @property
     def peak_utilisation(self) -> float:

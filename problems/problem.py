@@ -8,16 +8,27 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from problems.arrays import Floats, FrozenMap, Ints, read_only
+from problems.arrays import Bools, Floats, FrozenMap, Ints, read_only
 from problems.contract import SLA, Objective
 from problems.errors import Fault, InputError, suggestion
-from problems.fleet import Damage, DamageType, Item, Override, Site, Subassembly, SystemType
+from problems.fleet import (
+    SHIPMENTS,
+    SHIPPING_COLUMNS,
+    Damage,
+    DamageType,
+    Item,
+    Override,
+    Site,
+    Subassembly,
+    SystemType,
+)
 
 if TYPE_CHECKING:
     from problems.schema.demand import History
 
 UNIFORM_SPREAD = 0.1  # default half-width of uniform shipping, as in Al Hanbali's section 5.2
-_NUMERIC = [entry.name for entry in fields(Item) if entry.type in (int, float)]
+_NUMERIC = [entry.name for entry in fields(Item) if entry.type in (bool, int, float)]
+_NUMERIC += SHIPPING_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -87,6 +98,34 @@ class Problem:
         return read_only(np.flatnonzero(self.systems))
 
     @cached_property
+    def stores(self) -> Ints:
+        """For each site, the one whose shelf its systems draw on: its host, or else itself."""
+        hosted = [
+            site.parent is not None
+            and self.sites[parent].host
+            and site.name == f"{site.parent}/{site.system_type}"
+            for site, parent in zip(self.sites, self.parents.tolist(), strict=True)
+        ]
+        return read_only(np.where(hosted, self.parents, np.arange(len(self.sites))))
+
+    @cached_property
+    def pools(self) -> tuple[tuple[int, ...], ...]:
+        """The sites of each pool that has more than one."""
+        members: dict[str | None, list[int]] = {}
+        for index, site in enumerate(self.sites):
+            members.setdefault(site.pool, []).append(index)
+        return tuple(tuple(each) for name, each in members.items() if name and len(each) > 1)
+
+    @cached_property
+    def shipments(self) -> tuple[str, ...]:
+        """Those of `SHIPMENTS` that are offered for some item at some site."""
+        return tuple(kind for kind in SHIPMENTS if np.isfinite(self.column(f"{kind}_time")).any())
+
+    @cached_property
+    def has_floors(self) -> bool:
+        return bool(self.column("min_fill_rate")[:, self.operating].any())
+
+    @cached_property
     def utilisations(self) -> Floats:
         """Each site's utilisation in the long run: the last step, if it has a schedule."""
         return read_only(np.array([site.utilisation[-1][1] for site in self.sites], dtype=float))
@@ -122,6 +161,7 @@ class Problem:
     @cached_property
     def _extra_columns(self) -> list[str]:
         limited = {name for site in self.sites for name in site.limits}
+        limited.update(filter(None, [self.objective.minimise]))
         return sorted(limited.union(*(item.extra for item in self.items)).difference(_NUMERIC))
 
     @cached_property
@@ -138,6 +178,9 @@ class Problem:
 
         Overrides, system types, hosts and stockless sites are resolved. The array is read-only,
         and a broadcast view where all sites agree. Any other name raises `InputError`.
+
+        `failure_rate` counts all removals, those with no fault found too. The time of a lateral,
+        express or emergency shipment is infinite where there is none.
         """
         if name not in self._columns:
             if name not in _NUMERIC and name not in self._extra_columns:
@@ -148,7 +191,11 @@ class Problem:
         return self._columns[name]
 
     def _resolve(self, name: str) -> Floats:
+        if name in SHIPPING_COLUMNS:
+            return self._shipping(name)
         values = self._with_overrides(name)
+        if name == "failure_rate" and (sound := self.column("no_fault_found")).any():
+            return values / (1 - sound * (1 - self.column("counts_removals")))
         if name == "max_stock" or name == "min_stock":
             stockless = [not site.holds_stock for site in self.sites]
             return np.where(stockless, 0.0, values) if any(stockless) else values
@@ -158,6 +205,39 @@ class Problem:
         if hosts.any() and name == "base_repair":
             return np.where((self.parents >= 0) & hosts[self.parents], 0.0, values)
         return values
+
+    def _shipping(self, name: str) -> Floats:
+        """An override wins over the item, and the item over the site.
+
+        An item's express or emergency time holds at the sites that offer such shipments or, if
+        none does, wherever they could go. A pool lends at once if no time is given.
+        """
+        kind, _, key = name.partition("_")
+        able = self._may_get(kind)
+        absent = np.inf if key == "time" and kind != "ship" else 0.0
+        of_sites = np.array([getattr(site, name) for site in self.sites], dtype=float)
+        of_items = np.array([getattr(item, name) for item in self.items], dtype=float)[:, None]
+        offering = ~np.isnan(of_sites) & able
+        reached = offering if offering.any() and kind != "lateral" else able
+        usual = np.where(offering, of_sites, np.where(able & (kind == "lateral"), 0.0, absent))
+        values = np.broadcast_to(usual, self.shape)
+        if not np.isnan(of_items).all():
+            values = np.where(reached & ~np.isnan(of_items), of_items, values)
+        if name in self._overridden:
+            values = values.copy()
+            for (item, site), value in self._overridden[name].items():
+                values[item, site] = value if able[site] else absent
+        return values
+
+    def _may_get(self, kind: str) -> Bools:
+        """The sites that such a shipment could go to. A host stands for the fleets in it."""
+        places = np.arange(len(self.sites))
+        if kind == "ship":
+            return (self.parents >= 0) & (self.stores == places)
+        able = np.isin(places, self.stores[self.operating])
+        if kind == "lateral":
+            return able & np.isin(places, [site for pool in self.pools for site in pool])
+        return able & (self.parents >= 0) if kind == "express" else able
 
     def _with_overrides(self, name: str) -> Floats:
         if name in Item.__slots__:
@@ -186,10 +266,9 @@ class Problem:
 
     @cached_property
     def lowest_stock(self) -> Ints:
-        """The least a solver may hold: `min_stock`, or what is already owned."""
-        return read_only(
-            np.maximum(self.column("min_stock"), self.column("owned")).astype(np.int64)
-        )
+        """The least a solver may hold: `min_stock`, or what is owned and may not move."""
+        kept = 0 if self.objective.redistribute else self.column("owned")
+        return read_only(np.maximum(self.column("min_stock"), kept).astype(np.int64))
 
     @cached_property
     def families(self) -> tuple[tuple[int, ...], ...]:

@@ -15,7 +15,21 @@ if TYPE_CHECKING:
     from evaluators.interval.terms import SurvivalTerms
 
 APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.COST_RATE})
-REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE})
+REFUSED = frozenset(
+    {
+        Feature.RENEWAL,
+        Feature.SCHEDULE,
+        Feature.DAMAGE,
+        Feature.LATERAL,
+        Feature.EXPRESS,
+        Feature.EMERGENCY,
+        Feature.ITEM_SHIPPING,
+        Feature.CANNIBALISATION,
+        Feature.NO_FAULT_FOUND,
+        Feature.ESSENTIALITY,
+        Feature.FLOORS,
+    }
+)
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 

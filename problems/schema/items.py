@@ -8,7 +8,7 @@ from typing import Any
 from problems.arrays import FrozenMap
 from problems.batches import geometric_batches
 from problems.errors import BadValue
-from problems.fleet import Item
+from problems.fleet import SHIPMENTS, Item
 from problems.limits import MOST_BATCH, MOST_BATCH_MEAN, MOST_ERROR_FACTOR
 from problems.schema.reading import Entry
 from problems.schema.uncertainty import EVIDENCE, error_factor_cv
@@ -23,6 +23,7 @@ from problems.schema.values import (
     TIME,
     Number,
     Reader,
+    flag,
     label,
     several,
     text,
@@ -58,6 +59,11 @@ def _description(value: Any, unit_hours: float) -> str:
 
 
 MTBF = Number("time", positive=True, endless=True)
+# Keys of a site that an item may have too. A time of inf withdraws the offer.
+SHIPMENT_KEYS: dict[str, Reader] = {
+    **{f"{kind}_time": Number("time", endless=True) for kind in SHIPMENTS},
+    **{f"{kind}_cost": AMOUNT for kind in SHIPMENTS},
+}
 # What may differ by site.
 SITE_COLUMNS: dict[str, Reader] = {
     "price": AMOUNT,
@@ -83,6 +89,13 @@ SITE_COLUMNS: dict[str, Reader] = {
     "batch_mean": Number(least=1, most=MOST_BATCH_MEAN),
     "batch_sizes": _batch_sizes,
     "arrival_shape": Number(whole=True, least=1, most=1000),
+    "ship_time": TIME,
+    **SHIPMENT_KEYS,
+    "cannibalise": flag,
+    "no_fault_found": SHARE,
+    "test_time": TIME,
+    "essentiality": SHARE,
+    "min_fill_rate": SHARE,
 }
 # What is known of the rate. It holds for all sites.
 UNCERTAINTY_COLUMNS: dict[str, Reader] = {

@@ -11,7 +11,7 @@ from problems.contract import Objective
 from problems.errors import BadValue, listed, shown
 from problems.fleet import Site
 from problems.limits import MOST_SITES
-from problems.schema.items import named_entries
+from problems.schema.items import SHIPMENT_KEYS, named_entries
 from problems.schema.reading import Entry, Reading
 from problems.schema.terms import settle_cost
 from problems.schema.values import (
@@ -85,6 +85,8 @@ _PLAIN_KEYS: dict[str, Reader] = {
     "repair_servers": _servers,
     "server_cost": as_given,
     "holds_stock": flag,
+    "pool": label,
+    **SHIPMENT_KEYS,
 }
 KEYS: dict[str, Reader] = {
     "name": label,

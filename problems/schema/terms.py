@@ -16,6 +16,7 @@ from problems.schema.values import (
     Reader,
     as_given,
     choice,
+    flag,
     has_unit,
 )
 from problems.units import HOURS
@@ -33,6 +34,8 @@ OBJECTIVE_KEYS: dict[str, Reader] = {
     "budget": as_given,
     "annual_rate": Number("share", most=1.0, positive=True),
     "bands": as_given,
+    "redistribute": flag,
+    "move_cost": AMOUNT,
 }
 BAND_KEYS: dict[str, Reader] = {"below": LEVEL, "penalty": AMOUNT, "above": LEVEL, "bonus": AMOUNT}
 
@@ -53,7 +56,7 @@ def read_objective(reading: Reading, given: Any) -> Objective:
         cause = f"bands and annual_rate do not count under cost = {cost!r}"
         entry.fault("cost", cause, 'Write cost = "contract", or remove them')
     settle_cost(reading, entry, "budget", cost)
-    return Objective(cost, entry.values.get("budget"), entry.values.get("annual_rate", 0.0), bands)
+    return Objective(**entry.values | {"cost": cost, "bands": bands})
 
 
 def settle_cost(reading: Reading, entry: Entry, key: str, cost: str) -> None:
