@@ -92,6 +92,7 @@ def _every_option(optimiser: Optimiser, spend: float, most: int) -> list[Ints] |
     for family, members in enumerate(map(list, space.problem.families)):
         steps = np.array(list(product(*(range(int(count)) for count in counts[members].flat))))
         levels = low[members] + steps.reshape(len(steps), len(members), -1)
-        families = np.full(len(steps), family)
+        levels = levels[space.allows(np.array(members), levels).all(axis=-1)]
+        families = np.full(len(levels), family)
         groups.append(optimiser.table.add(families, levels.reshape(-1, low.shape[1])))
     return groups

@@ -121,6 +121,13 @@ def test_free_backorders_do_not_put_orders_off_for_ever():
     assert solved(priced([PUMP | {"backorder_cost": 0}])).allocation.reorder_points[0] == -1
 
 
+def test_plans_that_are_listed_whole_keep_to_the_least_reorder_point():
+    free = PUMP | {"failure_rate": 0.01, "holding_cost": 0, "backorder_cost": 0, "max_stock": 2}
+    sla = {"measure": "availability", "target": 0.5}
+    problem = priced([free, free | {"name": "valve"}], while_down="none", sla=sla)
+    assert solved(problem, "metric").allocation.reorder_points.tolist() == [-1, -1]
+
+
 def test_says_when_nothing_limits_the_order_size():
     result = solved(priced([PUMP | {"holding_cost": 0}]))
     assert result.allocation.order_sizes[0] <= round(0.09 * 0.6 * 365)
