@@ -137,6 +137,9 @@ def frontier(
         evaluator = choose_model(
             problem, model, seed=search.seed, jobs=search.jobs, to_optimise=True
         )
+        if obstacles := Greedy().obstacles(problem, evaluator):
+            cause = f"a frontier cannot be traced for {', '.join(obstacles)}"
+            raise InputError(Fault(cause, "Use the model auto", file=problem.source))
         with search.stoppable():
             path = Greedy().path(problem, evaluator, search)
         stop_reason = search.cut_short() or "converged"

@@ -268,6 +268,13 @@ def test_a_users_own_evaluator_has_a_frontier_and_milp_refuses_it():
         solve(problem, evaluator, "milp")
 
 
+@pytest.mark.parametrize("call", [solve, frontier])
+def test_too_many_stock_levels_are_refused(call, monkeypatch):
+    monkeypatch.setattr("optim.solvers.local_search.solver.MOST_LEVELS", 3)
+    with pytest.raises(InputError, match="more than 3 stock levels"):
+        call(*one_shelf(1))
+
+
 @pytest.mark.parametrize(
     ("sites", "message"),
     [
