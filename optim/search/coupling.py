@@ -16,7 +16,7 @@ from optim.search.exchanges import rank_of
 from optim.search.objectives import Finding, best_plan
 from optim.search.optimiser import SMALL_GAIN, Optimiser
 from optim.search.options import Plan
-from optim.search.order_sizes import orders_in_lots
+from optim.search.order_sizes import fixed_order_sizes
 from optim.search.policies import cheapest_policies
 from optim.search.ranking import COST, is_feasible, rank
 from optim.search.scouting import FEW_FAMILIES, Chooser
@@ -43,8 +43,7 @@ def optimised(
     chooser: Chooser = choose,
 ) -> tuple[Solution, Optimiser] | None:
     """The best plan for the most servers that the problem allows; None if they cannot keep up."""
-    if order_sizes is None and not orders_in_lots(problem, evaluator):
-        order_sizes = np.ones(len(problem.items), np.int64)
+    order_sizes = fixed_order_sizes(problem, evaluator, order_sizes)
     tied = _Run(problem, evaluator, search, SearchSpace(problem, True, order_sizes), chooser)
     if (solution := tied.solve()) is None:
         return None
@@ -187,11 +186,8 @@ class _Run:
         return finding
 
     def _solution(self, finding: Finding) -> Solution:
-        optimiser, bound = self.optimiser, finding.bound
+        allocation, bound = self.optimiser.allocation_of(finding.plan), finding.bound
         self.rank = rank_of(self.contract, finding.plan)
-        allocation = self.space.allocation(
-            optimiser.table.levels_of(finding.plan), optimiser.around
-        )
         if not is_feasible(self.rank):
             return Solution(allocation, "infeasible", impossible=finding.impossible)
         if bound is not None and self.contract.budget is not None:
@@ -239,8 +235,7 @@ class _Run:
         return evaluation, contract.reached(plan.losses) - true
 
     def _evaluation(self, plan: Plan) -> Evaluation:
-        levels = self.optimiser.table.levels_of(plan)
-        allocation = self.space.allocation(levels, self.optimiser.around)
+        allocation = self.optimiser.allocation_of(plan)
         if allocation not in self._scored:
             self._scored[allocation] = self.evaluator.evaluate(self.problem, allocation)
         return self._scored[allocation]

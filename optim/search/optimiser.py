@@ -113,6 +113,13 @@ class Optimiser:
         levels = np.column_stack([stock, self.space.order_sizes[:, 0]])
         return self.table.plan_at(levels)
 
+    def plan_of(self, allocation: Allocation) -> Plan:
+        """The nearest plan in the search space."""
+        return self.table.plan_at(self.space.levels_of(allocation))
+
+    def allocation_of(self, plan: Plan) -> Allocation:
+        return self.space.allocation(self.table.levels_of(plan), self.around)
+
     def first_levels(self, targets: Floats) -> Ints:
         """The tables' cheapest stock for these targets, with economic orders on top of it."""
         space, paths = self.space, self.paths

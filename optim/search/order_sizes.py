@@ -19,6 +19,13 @@ def orders_in_lots(problem: Problem, evaluator: Evaluator) -> bool:
     return able and problem.objective.cost == "rate"
 
 
+def fixed_order_sizes(problem: Problem, evaluator: Evaluator, given: Ints | None) -> Ints | None:
+    """The order sizes that a search must keep; None if it is to choose them."""
+    if given is None and not orders_in_lots(problem, evaluator):
+        return np.ones(len(problem.items), np.int64)
+    return given
+
+
 def deepest_backlog(problem: Problem) -> Floats:
     """For each item, how far below zero the top site's position may stay without an order.
 

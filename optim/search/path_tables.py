@@ -94,9 +94,6 @@ class PathTables:
 
     def around(self, index: int, centre: Ints, strides: Ints) -> Paths:
         """The complete tables, and the windows of one round around a stock [item, position]."""
-        if not self.rounds:
-            assert self.complete is not None
-            return self.complete
         space, (turn, tier) = self.space, self.rounds[index]
         last = np.zeros(len(turn.items), bool)
         last[turn.starts[1:] - 1] = True

@@ -50,9 +50,8 @@ class PurchasePath:
 
 def purchase_path(optimiser: Optimiser, answer: Allocation) -> PurchasePath:
     """From the least stock to the answer and beyond, through frontier points on either side."""
-    space, table = optimiser.space, optimiser.table
     with optimiser.search.finishing():
-        anchor, least = table.plan_at(space.levels_of(answer)), optimiser.at_stock(space.lowest)
+        anchor, least = optimiser.plan_of(answer), optimiser.at_stock(optimiser.space.lowest)
     below, above = list[Plan](), list[Plan]()
     with suppress(CutShort):
         for side, direction in ((below, 1), (above, -1)):
@@ -60,15 +59,13 @@ def purchase_path(optimiser: Optimiser, answer: Allocation) -> PurchasePath:
                 side.append(plan)
     contract = optimiser.contract
     cost = float(contract.costs(np.array(least.outlay), least.losses))
-    steps, rank = (
-        [Step((), cost, float(contract.link.value(contract.reached(least.losses).max())))],
-        0,
-    )
+    value = float(contract.link.value(contract.reached(least.losses).max()))
+    steps, rank = [Step((), cost, value)], 0
     for lower, upper in pairwise([least, *below[::-1], anchor, *above]):
         with optimiser.search.finishing():
             steps += _purchases(optimiser, lower, upper)
         rank = len(steps) - 1 if upper is anchor else rank
-    return PurchasePath(space.allocation(table.levels_of(least), answer), tuple(steps), rank)
+    return PurchasePath(optimiser.allocation_of(least), tuple(steps), rank)
 
 
 def _points(optimiser: Optimiser, anchor: Plan, least: Plan, direction: int) -> Iterator[Plan]:

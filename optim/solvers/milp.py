@@ -73,20 +73,20 @@ class Milp:
         return bool(table_work(SearchSpace(problem, False), losses, tolerances).sum() <= most)
 
     def solve(self, problem: Problem, evaluator: Evaluator, search: Search) -> Solution:
-        start, impossible = search.start, False
+        start = search.start
         with search.finishing():
             usable = start is not None and evaluator.evaluate(problem, start).feasible
         if start is None or not usable:
             exactly = partial(choose_exactly, search=search, effort=LINEARISED)
             chooser = exactly if losses_of(problem, evaluator) is None else choose
             first = Greedy().solve(problem, evaluator, search, chooser)
-            start, impossible = first.allocation, first.impossible
-        solution = Solution(
-            start, "infeasible" if impossible else "converged", None, (), impossible
-        )
+            start = first.allocation
+            if first.impossible:
+                return Solution(start, search.cut_short() or "infeasible", impossible=True)
+        solution = Solution(start)
         # A model may refuse the large stocks at the corners of the search.
         with suppress(CutShort, InputError):
-            solution = solution if impossible else self.improved(problem, evaluator, search, start)
+            solution = self.improved(problem, evaluator, search, start)
         return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
 
     def improved(
@@ -101,26 +101,25 @@ class Milp:
             return Solution(start, stopped)
         search.progress("milp", 0.0)
         optimiser = Optimiser(SearchSpace(problem, False), terms, start, search)
-        optimiser.visit(optimiser.table.plan_at(optimiser.space.levels_of(start)))
+        optimiser.visit(optimiser.plan_of(start))
         bound = self._bound(optimiser)
         contract, best = optimiser.contract, optimiser.best
         assert best is not None
-        found = optimiser.space.allocation(optimiser.table.levels_of(best), start)
-        claimed = found
+        found = claimed = optimiser.allocation_of(best)
         if found != start:
             found = min(found, start, key=lambda plan: rank(evaluator.evaluate(problem, plan)))
         if bound is None:
             if optimiser.tabulated:  # windows are all that can improve on the start
-                best = best_plan(optimiser).plan
-                found = optimiser.space.allocation(optimiser.table.levels_of(best), start)
+                found = optimiser.allocation_of(best_plan(optimiser).plan)
             return Solution(found, notes=(TOO_MANY,))
         if not is_feasible(rank_of(contract, best)):
             return Solution(found, search.cut_short() or "infeasible", impossible=bound == np.inf)
         reached = _objective(optimiser)
         reason = self._stop_reason(contract, reached, bound)
-        bound, reason = (
-            (reached, reason) if reason == "optimal" else (bound, search.cut_short() or reason)
-        )
+        if reason == "optimal":
+            bound = reached
+        else:
+            reason = search.cut_short() or reason
         if contract.budget is not None:
             bound = float(contract.link.value(np.array(bound)))
         return Solution(found, reason if found == claimed else "converged", bound)
@@ -139,21 +138,19 @@ class Milp:
         if optimiser.own_tables is None or optimiser.best is None:
             return None
         # If each site has its own goal, like sites can all copy the cheapest of them.
-        prover = optimiser
-        if contract.weights is None and SearchSpace(problem).merged:
-            space, around = SearchSpace(problem), optimiser.around
-            prover = Optimiser(space, optimiser.terms, around, optimiser.search)
-            prover.visit(prover.table.plan_at(space.levels_of(around)))
+        tied = optimiser
+        if contract.weights is None and (space := SearchSpace(problem)).merged:
+            tied = Optimiser(space, optimiser.terms, optimiser.around, optimiser.search)
+            tied.visit(tied.plan_of(optimiser.around))
         tolerances = np.zeros(len(problem.items))
-        tables = PathTables(prover.space, optimiser.own_tables, tolerances, optimiser.search)
+        tables = PathTables(tied.space, optimiser.own_tables, tolerances, optimiser.search)
         if tables.rounds or tables.complete is None:
             return None
-        proofs = Prover(prover, tables.complete, self.effort)
+        prover = Prover(tied, tables.complete, self.effort)
         on_budget = contract.budget is not None
-        bound = proofs.least_loss() if on_budget else proofs.least_cost(prover.contract.targets)
-        assert prover.best is not None
-        found = prover.space.allocation(prover.table.levels_of(prover.best), prover.around)
-        optimiser.visit(optimiser.table.plan_at(optimiser.space.levels_of(found)))
+        bound = prover.least_loss() if on_budget else prover.least_cost(tied.contract.targets)
+        assert tied.best is not None
+        optimiser.visit(optimiser.plan_of(tied.allocation_of(tied.best)))
         return bound
 
 

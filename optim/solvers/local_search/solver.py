@@ -6,7 +6,7 @@ import numpy as np
 
 from evaluators import Evaluator
 from optim.interface import CutShort, Search, Solution
-from optim.search.order_sizes import orders_in_lots
+from optim.search.order_sizes import fixed_order_sizes, orders_in_lots
 from optim.search.purchases import PurchasePath, Step
 from optim.search.ranking import is_feasible
 from optim.search.space import SearchSpace
@@ -77,7 +77,5 @@ class LocalSearch:
         return PurchasePath(start, tuple(steps))
 
     def _scorer(self, problem: Problem, evaluator: Evaluator, search: Search) -> Scorer:
-        sizes = self.order_sizes
-        if sizes is None and not orders_in_lots(problem, evaluator):
-            sizes = np.ones(len(problem.items), np.int64)
+        sizes = fixed_order_sizes(problem, evaluator, self.order_sizes)
         return Scorer(SearchSpace(problem, False, sizes), evaluator, search)
