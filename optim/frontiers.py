@@ -161,22 +161,22 @@ def _outlays(problem: Problem, costs: Floats) -> Floats:
 
 def efficient(problem: Problem, costs: Floats, values: Floats) -> Ints:
     """The plans, in order of purchase, that serve better than every one that buys less."""
-    merits = values * (problem.sla.sign if problem.sla else 1)
-    order = np.lexsort((-merits, _outlays(problem, costs)))
-    record = np.maximum.accumulate(merits[order])
-    return order[np.append(True, merits[order][1:] > record[:-1])]
+    service = values * (problem.sla.sign if problem.sla else 1)
+    order = np.lexsort((-service, _outlays(problem, costs)))
+    record = np.maximum.accumulate(service[order])
+    return order[np.append(True, service[order][1:] > record[:-1])]
 
 
 def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
     """Up to `count` ranks at even distances along the curve, with the one the contract picks."""
     assert problem.sla is not None
     costs, values = np.array([(step.cost, step.value) for step in path.steps]).T
-    merits = problem.sla.sign * values
+    service = problem.sla.sign * values
     ranks = efficient(problem, costs, values)
     if len(ranks) <= count:
         return np.sort(ranks)
-    outlays, costs, merits = _outlays(problem, costs)[ranks], costs[ranks], merits[ranks]
-    along = (outlays - outlays[0]) / np.ptp(outlays) + (merits - merits[0]) / np.ptp(merits)
+    outlays, costs, service = _outlays(problem, costs)[ranks], costs[ranks], service[ranks]
+    along = (outlays - outlays[0]) / np.ptp(outlays) + (service - service[0]) / np.ptp(service)
     if path.answer is not None:
         wanted = np.array([path.answer])
     elif problem.objective.budget is not None:
@@ -185,7 +185,7 @@ def _spread(problem: Problem, path: PurchasePath, count: int) -> Ints:
         goal = problem.sla.goal
         least = -np.inf if goal is None else problem.sla.sign * goal - ROUNDING
         by_cost = np.argsort(costs, kind="stable")
-        wanted = ranks[by_cost[merits[by_cost] >= least][:1]]
+        wanted = ranks[by_cost[service[by_cost] >= least][:1]]
     marks = np.linspace(0, along[-1], count - len(wanted))
     return np.union1d(ranks[np.searchsorted(along, marks)], wanted)
 

@@ -38,14 +38,14 @@ class _Shortfalls:
     allowed: Floats
     modelled: Floats
     simulated: Floats
-    doubt: Floats  # the half-width of the simulation's interval
+    half_width: Floats  # of the simulation's interval
     tolerance: float
 
     @property
     def clearance(self) -> Floats:
-        """By how much an estimate must beat its goal: by its doubt, where it stands alone."""
-        apart = np.abs(self.modelled - self.simulated) > self.tolerance + self.doubt
-        return self.doubt * (apart | (self.modelled > self.allowed + ROUNDING))
+        """By how much an estimate must beat its goal: by its half-width, if the model differs."""
+        apart = np.abs(self.modelled - self.simulated) > self.tolerance + self.half_width
+        return self.half_width * (apart | (self.modelled > self.allowed + ROUNDING))
 
     @property
     def short(self) -> bool:
@@ -57,8 +57,8 @@ class _Shortfalls:
         assert sla is not None
         values = scoped_goals(evaluation.problem), evaluation.achieved, [c.estimate for c in checks]
         allowed, modelled, simulated = np.abs(sla.perfect - np.array(values))
-        doubt = np.array([c.high - c.low for c in checks]) / 2
-        return cls(allowed, modelled, simulated, doubt, simulation.tolerance)
+        half_width = np.array([c.high - c.low for c in checks]) / 2
+        return cls(allowed, modelled, simulated, half_width, simulation.tolerance)
 
 
 def verified(
@@ -137,11 +137,11 @@ def _moved_goals(
     asked = np.abs(sla.perfect - goals)
     # Whole units leave a plan above its goal too. Only what the model misjudges can be won back.
     expected = found.simulated * np.maximum(asked / np.maximum(found.modelled, 1e-300), 1)
-    spare = found.allowed - expected - WIDE_MARGIN * found.doubt
+    spare = found.allowed - expected - WIDE_MARGIN * found.half_width
     over = relax & (spare > OVERSHOOT * simulation.tolerance)
-    aim = found.allowed - np.where(over | (found.clearance > 0), WIDE_MARGIN, MARGIN) * found.doubt
-    aim = np.maximum(aim, found.allowed / 2)
-    vague = simulation.verdict == "inconclusive" and (found.doubt > found.allowed).all()
+    margins = np.where(over | (found.clearance > 0), WIDE_MARGIN, MARGIN) * found.half_width
+    aim = np.maximum(found.allowed - margins, found.allowed / 2)
+    vague = simulation.verdict == "inconclusive" and (found.half_width > found.allowed).all()
     if vague or not (short or over.any()):
         return None
     wanted = found.modelled * np.clip(aim / np.maximum(found.simulated, 1e-300), *FACTORS)
@@ -174,7 +174,7 @@ def _disagreement(outcome: Verified) -> tuple[str, ...]:
     if simulation is None or (sla := evaluation.problem.sla) is None:
         return ()
     found = _Shortfalls.of(evaluation, simulation)
-    gaps = np.abs(found.modelled - found.simulated) - found.doubt
+    gaps = np.abs(found.modelled - found.simulated) - found.half_width
     if gaps[row := int(gaps.argmax())] <= simulation.tolerance:
         return ()
     return (

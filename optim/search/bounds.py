@@ -40,6 +40,7 @@ class Prover:
         self.optimiser, self.paths, self.effort = optimiser, paths, effort
         self.contract, self.search = optimiser.contract, optimiser.search
         self.slope = 0.0  # the sum of the last multipliers on the SLA's rows
+        self._lagrangian = -np.inf  # the bound at those multipliers
         table = paths.table
         self._steps = np.repeat(np.arange(len(paths.items)), np.diff(table.starts[table.slots]))
         self._slots = np.repeat(np.arange(len(table.starts) - 1), np.diff(table.starts))
@@ -102,7 +103,7 @@ class Prover:
         )
         excess = np.empty(len(self._steps))
         base, bound = knapsack.respond(multipliers, excess)
-        offset = optimiser.paths.real(0.0) + self.contract.fixed_cost
+        offset = optimiser.paths.outlay(0.0) + self.contract.fixed_cost
         self.slope, self._lagrangian = float(multipliers[: len(rows.rhs)].sum()), bound + offset
         fixed = offset - knapsack.least_cost  # what the options' own costs leave out
 

@@ -26,10 +26,8 @@ def rank_of(constraints: Constraints, plan: Plan) -> Rank:
 def exchanged(table: OptionTable, constraints: Constraints, plan: Plan, ranked: Ints) -> Plan:
     """`ranked` lists scored options, the most promising first."""
     for _ in range(MOST_PASSES):
-        others, rank = (
-            ranked[plan.picks[table.families[ranked]] != ranked],
-            rank_of(constraints, plan),
-        )
+        others = ranked[plan.picks[table.families[ranked]] != ranked]
+        rank = rank_of(constraints, plan)
         tries = (
             _best_exchange(table, constraints, plan, others[:count], size)
             for size, count in CANDIDATES.items()
@@ -51,9 +49,8 @@ def in_turn(table: OptionTable, plan: Plan, options: Ints) -> tuple[Floats, Floa
         totals, step = plan.totals, max(NUMBERS // 8 // plan.totals.size, 1)
         for first in range(0, len(options), step):
             part = slice(first, first + step)
-            sums = totals + (table.terms_of(options[part]) - table.terms_of(replaced[part])).cumsum(
-                0
-            )
+            changes = table.terms_of(options[part]) - table.terms_of(replaced[part])
+            sums = totals + changes.cumsum(axis=0)
             totals = sums[-1]
             yield table.terms.losses(sums, table.space.rows)
 

@@ -57,7 +57,7 @@ class PathSearch:
         picks, bound = self._close(rows, knapsack, steps, effort)
         assert self.tables is not None
         if not self.tables.rounds:
-            return Proposal(knapsack.paths.stock(picks), steps.multipliers, self.real(bound))
+            return Proposal(knapsack.paths.stock(picks), steps.multipliers, self.outlay(bound))
         stock, misfit = self._exchange_in_windows(rows, steps, knapsack, picks, effort)
         # Far below a long pipeline one unit gains nothing, so a window that sinks there stays.
         for offset in RESTARTS:
@@ -153,7 +153,7 @@ class PathSearch:
         unseen = np.maximum(at_stake - space.prices, 0) * (space.highest > space.lowest)
         return picks, bound - float(unseen.sum(axis=0) @ space.copies)
 
-    def real(self, cost: float) -> float:
+    def outlay(self, cost: float) -> float:
         """From a cost above the least stock to what the stock costs to buy."""
         space = self.space
         least = (space.prices * (space.lowest - space.owned)).sum(axis=0) @ space.copies

@@ -13,7 +13,7 @@ from optim.interface import Search
 from optim.search.space import UNBOUNDED, SearchSpace
 from problems.arrays import Floats, Ints
 
-LARGEST_ORDER = 20_000  # the search takes time in proportion to its square
+LARGEST_TRIED = 20_000  # order size; the search takes time in proportion to its square
 
 
 def cheapest_policies(
@@ -95,7 +95,7 @@ class _Policies:
 
     def _grow(self, size: float) -> bool:
         """Extend the search towards this order size, as far as the tables can go."""
-        largest = int(min(np.ceil(size), LARGEST_ORDER))
+        largest = int(min(np.ceil(size), LARGEST_TRIED))
         while largest > self.largest and not self.tables.fits(max(1 - largest, -self.depth)):
             largest = largest * 3 // 4
         if largest <= self.largest:

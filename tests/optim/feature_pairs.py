@@ -40,7 +40,7 @@ NEEDS = {
 }
 # The problem format allows at most one of each set.
 EXCLUSIVE = {
-    "one law holds for all shipping": {
+    "one distribution holds for all shipping": {
         "fixed_shipping",
         "uniform_shipping",
         "exponential_shipping",
@@ -174,7 +174,7 @@ def _sites(random, has):
 
 
 def _assumptions(random, has, base):
-    ship = next(law for law in ("fixed", "uniform", "exponential") if f"{law}_shipping" in has)
+    ship = next(kind for kind in ("fixed", "uniform", "exponential") if f"{kind}_shipping" in has)
     rule = "none" if "passivation" in has else "all" if "all_fail" in has else "others"
     keys = {
         "times": {"ship": ship, "repair": "fixed" if "fixed_repair" in has else "exponential"},

@@ -92,13 +92,15 @@ def small_problem(seed, shape, measure, scope, model, budget=False, twist=None):
         losses.of(Options.of(draft, Allocation.from_array(draft, stock))).sum(axis=0)
         ** random.uniform(0.7, 1)
     )
-    return build(**keys, sla=sla | {"target": float(draft.sla.sign * _merits(draft, values))})
+    return build(
+        **keys, sla=sla | {"target": float(draft.sla.sign * _signed_service(draft, values))}
+    )
 
 
-def _merits(problem, values):
+def _signed_service(problem, values):
     """From the measure [..., operating site] to the SLA's value, signed so that more is better."""
-    merits = problem.sla.sign * values
-    return merits.min(axis=-1) if problem.sla.scope == "each" else merits @ fleet_weights(problem)
+    service = problem.sla.sign * values
+    return service.min(axis=-1) if problem.sla.scope == "each" else service @ fleet_weights(problem)
 
 
 def optimum(problem, model):
@@ -114,11 +116,11 @@ def optimum(problem, model):
         staffed = Allocation.from_array(problem, problem.lowest_stock, None, servers)
         if losses := losses_of(problem, model, reference=staffed):
             costs, values = _every_plan(problem, losses)
-            costs, merits = costs + staffed.server_cost(problem), _merits(problem, values)
+            costs, service = costs + staffed.server_cost(problem), _signed_service(problem, values)
             if budget is None:
-                found.append(costs[merits >= sla.sign * sla.target - 1e-9].min(initial=np.inf))
+                found.append(costs[service >= sla.sign * sla.target - 1e-9].min(initial=np.inf))
             else:
-                found.append(-merits[costs <= budget].max(initial=-np.inf))
+                found.append(-service[costs <= budget].max(initial=-np.inf))
     if np.isinf(min(found)):
         return None
     return min(found) if budget is None else -sla.sign * min(found)

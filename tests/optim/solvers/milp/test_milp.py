@@ -32,13 +32,13 @@ def unaided(problem, model, effort=None, search=None):
     return Milp(**vars(effort or Effort())).improved(problem, model, search, start)
 
 
-def merit(evaluation):
+def objective_value(evaluation):
     return evaluation.cost if evaluation.problem.objective.budget is None else evaluation.value
 
 
 @cache
 def optimum(problem, kind_of_model):
-    return merit(cheapest_by_enumeration(problem, kind_of_model()))
+    return objective_value(cheapest_by_enumeration(problem, kind_of_model()))
 
 
 def assert_bounds_the_optimum(problem, model, bound):
@@ -50,7 +50,7 @@ def assert_optimal(problem, model, solution):
     best = optimum(problem, type(model))
     found = model.evaluate(problem, solution.allocation)
     assert (found.feasible, solution.stop_reason) == (True, "optimal")
-    assert merit(found) == pytest.approx(best, abs=1e-9)
+    assert objective_value(found) == pytest.approx(best, abs=1e-9)
     assert solution.bound == pytest.approx(best, rel=1e-9, abs=1e-9)
 
 
