@@ -39,6 +39,8 @@ class Evaluation:
     the site owes), `missing` (the part owed to its own systems), `unavailability` (share of time
     that this item keeps a system down), `fill_rate`, `waiting_time`, `on_hand`, `order_rate`.
     Shipments to the site, per unit of time, are `lateral_rate`, `express_rate`, `emergency_rate`.
+    Under a sufficiency SLA, `sufficiency` is the item's own, and `leftover` the mean number of
+    units on the shelf at the end of the period.
     """
 
     problem: Problem

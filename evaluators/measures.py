@@ -35,19 +35,21 @@ class Service:
     # From simulation: 95% (low, high) by field name; arrays for the timeline and the curve.
     intervals: Mapping[str, Any] = field(default_factory=dict)
     sufficiency: float | None = None  # P(the stock lasts the period, with no resupply)
+    run_out: Floats | None = None  # rows of (time, P(it has not lasted until then))
     # Shares of the units demanded, where such shipments are offered.
     lateral_share: float | None = None
     express_share: float | None = None
     emergency_share: float | None = None
 
     def __post_init__(self) -> None:
-        freeze(self, "timeline", "curve", "intervals")
+        freeze(self, "timeline", "curve", "run_out", "intervals")
 
     def to_dict(self) -> dict[str, Any]:
         values = {name: getattr(self, name) for name in SCALARS}
         plain: dict[str, Any] = {k: float(v) for k, v in values.items() if v is not None}
-        if self.timeline is not None:
-            plain["timeline"] = np.asarray(self.timeline).tolist()
+        for name in ("timeline", "run_out"):
+            if getattr(self, name) is not None:
+                plain[name] = np.asarray(getattr(self, name)).tolist()
         scalar_intervals = {
             k: list(map(float, v)) for k, v in self.intervals.items() if k in values
         }
