@@ -5,22 +5,32 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from evaluators.exact import Exact
 from evaluators.network.flows import flows_of
 from evaluators.protocols import Losses, PositionTables
 from evaluators.steady.models import SteadyModel, VariMetric
 from problems import Allocation, Problem
-from problems.arrays import Floats
+from problems.arrays import Bools, Floats
 from problems.contract import SLA, Objective
 from problems.fleet import Site
-from problems.variants import with_servers
+from problems.variants import with_servers, without_cannibalisation, without_shipments
 
 
 class Surrogate:
-    """A problem without passivation, combat damage or schedules, under a steady-state model."""
+    """The problem under a steady-state model, less what none of those can represent.
+
+    That is passivation, cannibalisation, combat damage and schedules. `rough` [family] marks those
+    whose means may steer a search, but are too far off to be blended with a sample.
+    """
 
     def __init__(self, problem: Problem, servers: Mapping[str, int]) -> None:
-        self.problem = _steady(with_servers(problem, servers))
+        self.problem = without_shipments(_steady(with_servers(problem, servers)))
+        rough = problem.column("cannibalise")[:, problem.systems > 1].any(axis=1)
+        for kind in problem.shipments:
+            rough |= np.isfinite(problem.column(f"{kind}_time")).any(axis=1)
+        self.rough: Bools = np.array([rough[list(family)].any() for family in problem.families])
         if self.problem.shops and VariMetric().obstacles(self.problem):
             # Only the finite fleet keeps this shop from overflowing.
             ample = tuple(replace(site, repair_servers=None) for site in self.problem.sites)
@@ -60,10 +70,11 @@ class Surrogate:
 
 
 def _steady(problem: Problem) -> Problem:
+    problem = without_cannibalisation(problem)
     sla, items = problem.sla, problem.items
     period = sla.period if sla and sla.period else problem.year
     scheduled = any(len(site.utilisation) > 1 for site in problem.sites)
-    if scheduled or problem.damage or (sla and sla.measure == "mission"):
+    if scheduled or problem.damage or (sla and sla.promise.from_full_start):
         # From full shelves, a pipeline holds no more than the demand of the period.
         items = tuple(
             replace(
@@ -80,7 +91,7 @@ def _steady(problem: Problem) -> Problem:
         damage=(),
         while_down="others" if problem.while_down == "none" else problem.while_down,
         sla=SLA("availability"),
-        objective=Objective(),
+        objective=Objective(problem.objective.cost),
     )
 
 

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from problems.arrays import Floats, FrozenMap
 from problems.contract import SLA, Objective
+from problems.fleet import SHIPMENTS
 from problems.problem import Problem
 
 
@@ -62,6 +64,31 @@ def with_known_rates(problem: Problem, factors: Floats) -> Problem:
             values["failure_rate"] *= factor[override.item]
         overrides.append(replace(override, values=FrozenMap(values)))
     return replace(problem, items=items, overrides=tuple(overrides), common_cv=0.0)
+
+
+def without_shipments(problem: Problem) -> Problem:
+    """The problem with no lateral, express or emergency supply."""
+    if not problem.shipments:
+        return problem
+    times: dict[str, Any] = {f"{kind}_time": None for kind in SHIPMENTS}
+    sites = tuple(replace(site, pool=None, **times) for site in problem.sites)
+    return _reset(replace(problem, sites=sites), times)
+
+
+def without_cannibalisation(problem: Problem) -> Problem:
+    if not problem.column("cannibalise").any():
+        return problem
+    return _reset(problem, {"cannibalise": False})
+
+
+def _reset(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    """The problem with these values for every item, at every site."""
+    overrides = []
+    for override in problem.overrides:
+        if kept := {key: value for key, value in override.values.items() if key not in values}:
+            overrides.append(replace(override, values=FrozenMap(kept)))
+    items = tuple(replace(item, **values) for item in problem.items)
+    return replace(problem, items=items, overrides=tuple(overrides))
 
 
 def at_peak(problem: Problem) -> Problem:
