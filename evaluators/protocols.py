@@ -189,9 +189,11 @@ def losses_of(
 ) -> Losses | None:
     """What the evaluator's `losses` method offers for a measure, by default the SLA's.
 
-    `reference` gives the repair servers and, where losses are not exact, the plan they are near.
+    Backorders stand in where floors are all that is promised. `reference` gives the repair servers
+    and, where losses are not exact, the plan they are near.
     """
     measure = measure or (problem.sla.measure if problem.sla else None)
+    measure = measure or ("backorders" if problem.has_floors else None)
     offer = getattr(evaluator, "losses", None)
     return offer(problem, measure, reference) if offer and measure else None
 

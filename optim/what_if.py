@@ -8,11 +8,12 @@ import numpy as np
 from evaluators import Evaluation, Service
 from evaluators.catalog import MODELS, named_model
 from evaluators.interface import Model
-from evaluators.network.flows import flows_of, ratio
+from evaluators.network.flows import flows_of
 from evaluators.protocols import Options, losses_of
 from evaluators.stopping import CutShort, raise_if_cut_short
 from optim.result import Result, WhatIf
 from problems import InputError, Problem
+from problems.arrays import ratio
 from problems.errors import Fault
 from problems.variants import has_uncertain_rates, with_rate_cv
 

@@ -21,7 +21,9 @@ class ClosedLoop(Model):
     """One item in a finite fleet with limited repair shops, by a near-product form."""
 
     name = "closed-loop"
-    measures = frozenset({"availability", "backorders", "fill_rate", "full_strength"})
+    measures = frozenset(
+        {"availability", "backorders", "fill_rate", "full_strength", "waiting_time"}
+    )
     represents = frozenset(
         {
             Feature.SEVERAL_SYSTEMS,
@@ -34,6 +36,8 @@ class ClosedLoop(Model):
             Feature.COST_RATE,
             Feature.UNCERTAIN_RATES,
             Feature.COMMON_FACTOR,
+            Feature.ITEM_SHIPPING,
+            Feature.FLOORS,
         }
     )
     # A product form depends only on the mean time at a station where nobody queues.

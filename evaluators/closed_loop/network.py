@@ -67,12 +67,11 @@ def _machines_per_system(problem: Problem) -> Ints:
 def _fleet(problem: Problem) -> tuple[Ints, Floats, Floats, Floats, Floats, float]:
     """The fields of `Loop` that no allocation changes."""
     bases, per_system = problem.operating, _machines_per_system(problem)
-    rate, quantity, share, base_time = (
+    rate, quantity, share, base_time, ship_time = (
         problem.column(name)[0, bases]
-        for name in ("failure_rate", "quantity", "base_repair", "base_repair_time")
+        for name in ("failure_rate", "quantity", "base_repair", "base_repair_time", "ship_time")
     )
     use = problem.utilisations[bases]
-    ship_time = np.array([problem.sites[base].ship_time for base in bases], dtype=float)
     repair_time = float(sum(part * time for part, time in top_repairs(problem)))
     if len(problem.sites) == 1:
         share, base_time = np.ones(1), np.array([repair_time])

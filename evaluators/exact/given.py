@@ -91,6 +91,7 @@ def fitted_exactly(network: Network) -> Bools:
         return plain & (network.cells["mean"] == 0).all(axis=1)
     local, scrapped = problem.column("base_repair")[:, 0], flows.condemned[:, 0]
     one_fate = (local == 1) | ((local == 0) & (scrapped == 0)) | (scrapped == flows.own[:, 0])
+    one_fate &= flows.tested[:, 0] == 0
     return plain & (one_fate | (not splits_batches(problem)))
 
 
@@ -144,7 +145,8 @@ def _work(network: Network) -> tuple[Floats, Floats]:
     spreads = 1 + patterns["others"]
     lengths = means + 7 * np.sqrt(means * spreads) + 14 * np.maximum(spreads, scales / 3)
     terms = 1 + np.diff(network.arrivals.starts)[patterns["listed"]].clip(max=1) * scales**0.5 / 4
-    fades = (network.flows.work > 0).any(axis=1) & (problem.repair_law == "exponential")
+    worked_on = network.flows.work + network.flows.under_test > 0
+    fades = worked_on.any(axis=1) & (problem.repair_law == "exponential")
     ages = np.where(fades, _EXPONENTIAL_AGES, _FIXED_AGES) * terms.max(axis=1)
     erlang = (patterns["regularity"] > 0).any(axis=1)
     if len(problem.sites) == 1:

@@ -34,6 +34,7 @@ class Exact(UnitDemand):
         """What a search over ordering policies works on; None where it would not match."""
         network = self.network(problem)
         by_fill_rate = problem.sla is not None and problem.sla.measure == "fill_rate"
+        by_fill_rate |= bool(problem.column("min_fill_rate")[item].any())
         cells = network.cells[item]
         if network.uncertain[item] or self._approximated(network)[item]:
             return None

@@ -92,7 +92,7 @@ def _repairs(streams: tuple[Stream, ...], local: bool) -> tuple[Stream, ...]:
     """The streams with every fate but repair at a base, or at the top site, over at once."""
 
     def counted(fate: Fate) -> Fate:
-        repaired_here = fate.local == local and not fate.condemned
+        repaired_here = fate.local == local and not (fate.condemned or fate.tested)
         return replace(fate, local=False) if repaired_here else Fate(fate.share, 0.0)
 
     return merged(replace(stream, fates=tuple(map(counted, stream.fates))) for stream in streams)

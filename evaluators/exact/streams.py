@@ -27,6 +27,7 @@ class Fate:
     exponential: bool = False
     local: bool = False  # repaired below the top site, which never hears of it
     condemned: bool = False
+    tested: bool = False  # no fault was found
 
     def outstanding(self, ages: Any) -> Any:
         """P(not yet made good), for ages that all lie on one side of a fixed time."""
@@ -103,9 +104,11 @@ def streams_at(problem: Problem, item: int, site: int) -> tuple[Stream, ...]:
     units = value("failure_rate") * value("quantity") * systems * float(problem.utilisations[site])
     if units == 0:
         return ()
-    sent = 1 - value("base_repair")
+    faulty = 1 - value("no_fault_found")
+    sent = faulty * (1 - value("base_repair"))
     fates = (
-        repair(1 - sent, value("base_repair_time"), local=site > 0),
+        replace(repair(1 - faulty, value("test_time"), local=site > 0), tested=True),
+        repair(faulty - sent, value("base_repair_time"), local=site > 0),
         repair(sent * (1 - value("condemn", 0)), value("repair_time", 0), local=False),
         Fate(sent * value("condemn", 0), value("lead_time", 0), condemned=True),
     )
@@ -115,9 +118,9 @@ def streams_at(problem: Problem, item: int, site: int) -> tuple[Stream, ...]:
         fates=fates,
         per_unit=splits_batches(problem),
         phases=int(value("arrival_shape")),
-        ship_time=problem.sites[site].ship_time if site else 0.0,
+        ship_time=value("ship_time"),
     )
-    parts = [fates[:2], fates[2:]] if problem.streams == "independent" else [fates]
+    parts = [fates[:-1], fates[-1:]] if problem.streams == "independent" else [fates]
     return tuple(_part(whole, part) for part in parts if any(fate.share for fate in part))
 
 

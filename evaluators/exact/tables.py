@@ -44,7 +44,7 @@ class PositionTables:
         """The site's cost rate and loss, as [position - lowest, its stock]; one column at the top.
 
         The rows end at a position that is never short, and the columns at a stock that is not.
-        The loss is backorders, or the complement of the fill rate or of the item's availability.
+        The loss is the complement of the fill rate or the item's availability, or else backorders.
         """
         supply, own = self.supply, self.supply.demand[site]
         positions = np.arange(lowest, supply.ceiling + 1)

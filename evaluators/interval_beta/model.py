@@ -30,6 +30,7 @@ class IntervalBeta(Model):
             Feature.OTHERS_FAIL,
             Feature.ALL_FAIL,
             Feature.BANDS,
+            Feature.ITEM_SHIPPING,
         }
     )
     approximates = frozenset(
@@ -39,6 +40,7 @@ class IntervalBeta(Model):
             Feature.UNIFORM_SHIPPING,
             Feature.FIXED_REPAIR,
             Feature.PASSIVATION,
+            Feature.NO_FAULT_FOUND,
         }
     )
 

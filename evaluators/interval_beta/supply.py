@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from problems import Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats, Ints, ratio
 
 TAIL = 1e-10  # the chance of a count beyond those that the chain keeps
 MOST_STATES = 100_000
@@ -88,16 +88,16 @@ class Supplies:
         self._problem = problem
         self._failure_rates = problem.column("failure_rate") * problem.utilisations
         self._positions = (problem.column("quantity") * problem.systems).astype(np.int64)
-        self._to_depot = self._failure_rates * self._positions * (1 - problem.column("base_repair"))
+        self._local, self._shop_times = _kept_at_base(problem)
+        self._to_depot = self._failure_rates * self._positions * (1 - self._local)
 
     def at(self, item: int, site: int, stock: Ints) -> Supply | None:
         """`stock` is the item's at every site. None if the item never keeps a system waiting."""
         problem = self._problem
         rate, positions = float(self._failure_rates[item, site]), int(self._positions[item, site])
-        local = float(problem.column("base_repair")[item, site])
-        shop_time = float(problem.column("base_repair_time")[item, site])
+        local, shop_time = float(self._local[item, site]), float(self._shop_times[item, site])
         repair_time = float(problem.column("repair_time")[item, 0])
-        ship_time = problem.sites[site].ship_time if site else 0.0
+        ship_time = float(problem.column("ship_time")[item, site])
         own = float(self._to_depot[item, site])
         others = self._to_depot[item].copy()
         others[site] = 0.0
@@ -137,6 +137,14 @@ class Supplies:
         )
         systems = problem.sites[site].systems
         return Supply(flows, level, most, rate, systems, quantity, redundant, problem.while_down)
+
+
+def _kept_at_base(problem: Problem) -> tuple[Floats, Floats]:
+    """The share of removals that a base tests or repairs, and their mean time, as one stage."""
+    column = problem.column
+    sound, share, time = column("no_fault_found"), column("base_repair"), column("base_repair_time")
+    kept = sound + (1 - sound) * share
+    return kept, time + ratio(sound, kept) * (column("test_time") - time)
 
 
 def _rate(time: float) -> float:

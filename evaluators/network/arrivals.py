@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.network.flows import Flows, hub_shares, links_of, ratio, routed
+from evaluators.network.flows import Flows, hub_shares, links_of, routed
 from problems import Problem
-from problems.arrays import Bools, Floats, Ints
+from problems.arrays import Bools, Floats, Ints, ratio
 from problems.batches import Geometric, geometric_batches, size_moments
 
 # Of an item at a site. `others` is the mean number of other units in a unit's batch.
@@ -127,13 +127,14 @@ def arrivals_of(problem: Problem, flows: Flows) -> Arrivals:
         squares = routed(problem, flows.own**2 * erlang, 2, 2).demand
         cells["regularity"] = ratio(regular, flows.demand)
         cells["streams"] = ratio(flows.demand**2, squares)
-        cells["exponential"] = flows.work * exponential
+        cells["exponential"] = (flows.work + flows.under_test) * exponential
 
     # Each pair adds the time for which both its units are outstanding.
-    excess = pairs.work / (2 if exponential else 1) + pairs.condemned * problem.column("lead_time")
-    excess += pairs.passed_up * [site.ship_time for site in problem.sites]
+    excess = (pairs.work + pairs.under_test) / (2 if exponential else 1)
+    excess += pairs.condemned * problem.column("lead_time")
+    excess += pairs.passed_up * problem.column("ship_time")
     if apart.any():
-        excess += apart * _parted_overlap(problem, pairs)
+        excess += apart * _parted_overlap(problem, flows, pairs)
     return Arrivals(cells, *_appended(units.starts, units.sizes, lists), excess)
 
 
@@ -181,20 +182,25 @@ def _appended(starts: Ints, sizes: Floats, lists: Sequence[Any]) -> tuple[Ints, 
     return np.r_[starts, ends], np.concatenate([sizes, *rows])
 
 
-def _parted_overlap(problem: Problem, pairs: Flows) -> Floats:
+def _parted_overlap(problem: Problem, flows: Flows, pairs: Flows) -> Floats:
     """The variance that pairs add whose two units meet different fates at one site."""
     column, exponential = problem.column, problem.repair_law == "exponential"
-    top, ship_times = problem.parents < 0, np.array([site.ship_time for site in problem.sites])
+    top, ship_times = problem.parents < 0, column("ship_time")
     bought = np.where(top, column("condemn"), 1.0)
     total = np.zeros(problem.shape)
-    for flow, share, time in (
-        (pairs.local, column("base_repair"), column("base_repair_time")),
-        (pairs.demand - pairs.local, hub_shares(problem), column("hub_repair_time")),
+    test_time = ratio(flows.under_test, flows.tested)
+    at_base = ratio(flows.tested, flows.local)
+    at_host = ratio(flows.tested * (problem.systems == 0), flows.demand)
+    for flow, sound, share, time in (
+        (pairs.local, at_base, column("base_repair"), column("base_repair_time")),
+        (pairs.demand - pairs.local, at_host, hub_shares(problem), column("hub_repair_time")),
     ):
+        sent = (1 - sound) * (1 - share)
         fates = [
-            (share, time, exponential),
-            ((1 - share) * (1 - bought), column("repair_time"), exponential),
-            ((1 - share) * bought, np.where(top, column("lead_time"), ship_times), False),
+            (sound, test_time, exponential),
+            ((1 - sound) * share, time, exponential),
+            (sent * (1 - bought), column("repair_time"), exponential),
+            (sent * bought, np.where(top, column("lead_time"), ship_times), False),
         ]
         for (chance, time, fades), (second, other, both_fade) in combinations(fates, 2):
             if both_fade:

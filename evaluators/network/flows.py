@@ -1,6 +1,6 @@
 """Where failed units go, in the long run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,6 +24,10 @@ class Flows:
     local: Floats
     local_repairs: Floats
     local_work: Floats
+    # Removals with no fault found, at the store that they return to. They are part of `own`,
+    # `demand` and `local`, and of no figure about repairs.
+    tested: Floats
+    under_test: Floats  # their mean number
 
 
 def failure_rates(problem: Problem) -> Floats:
@@ -52,13 +56,14 @@ def routed(problem: Problem, own: Floats, power: Ints | int = 1, link_power: int
     power of 2 gives the flow of pairs of units that choose independently and stay together.
     """
     parents, children, shares = links_of(problem)
-    failing = own
+    sound = problem.column("no_fault_found")
+    failing = faulty = own * (1 - sound) ** power if sound.any() else own
     while True:  # each pass settles one more indenture
-        flows = _route(problem, own, failing, power)
-        found = own.copy()
+        flows = _route(problem, faulty, failing, power)
+        found = faulty.copy()
         np.add.at(found, children, flows.repaired[parents] * shares[:, None] ** link_power)
         if np.array_equal(found, failing):
-            return flows
+            return flows if faulty is own else _with_tests(problem, flows, own, own * sound**power)
         failing = found
 
 
@@ -95,9 +100,30 @@ def _route(problem: Problem, own: Floats, failing: Floats, power: Ints | int) ->
     sent_on = unrepaired * (problem.parents < 0) * kept
     local_work = base_repairs * column("base_repair_time") + sent_on * column("repair_time")
     local = at_base, base_repairs + sent_on, local_work
-    return Flows(own, demand, repaired, passed_up, condemned, instant, work, work_squared, *local)
+    figures = own, demand, repaired, passed_up, condemned, instant, work, work_squared, *local
+    untested = np.broadcast_to(0.0, problem.shape)
+    return Flows(*figures, untested, untested)
 
 
-def ratio(part: Floats, whole: Floats) -> Floats:
-    """part / whole, and 0 where the whole is."""
-    return np.divide(part, whole, out=np.zeros(np.broadcast(part, whole).shape), where=whole > 0)
+def _with_tests(problem: Problem, faults: Flows, own: Floats, sound: Floats) -> Flows:
+    """The flows of all removals, from those of the true faults.
+
+    A fleet in a host has no shelf, so it orders a spare from the host for a sound unit too.
+    """
+
+    def at_stores(values: Floats) -> Floats:
+        totals = np.zeros(problem.shape)
+        np.add.at(totals.T, problem.stores, values.T)
+        return totals
+
+    others = own - faults.own
+    ordered = others * (problem.stores != np.arange(len(problem.sites)))
+    return replace(
+        faults,
+        own=own,
+        demand=faults.demand + others + at_stores(ordered),
+        passed_up=faults.passed_up + ordered,
+        local=faults.local + others,
+        tested=at_stores(sound),
+        under_test=at_stores(sound * problem.column("test_time")),
+    )

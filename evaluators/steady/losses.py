@@ -8,6 +8,7 @@ import numpy as np
 from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
 from evaluators.protocols import Options, PathTable, StockRanges
+from evaluators.steady.floors import floor_tolerances, with_stockouts
 from evaluators.steady.network import Network
 from evaluators.steady.passivation import NEARLY_ONE, odds_down
 from evaluators.steady.records import (
@@ -24,6 +25,7 @@ FIGURES = {
     "fill_rate": STOCKOUT,
     "availability": SYSTEM_DOWN,
     "full_strength": SOME_SYSTEM_DOWN,
+    "waiting_time": MISSING,
 }
 MARGIN = 2.0  # on the most loss that a backorder can cause, for what fitting two moments may add
 
@@ -33,7 +35,7 @@ class SteadyLosses:
     """An item's loss at a site is a function of one figure, times a scale."""
 
     network: Network
-    textbook: Network  # behind the running costs: every installed unit fails at its full rate
+    textbook: Network  # behind costs and fill rates: every installed unit fails at its full rate
     figure: int
     link: Link
     scales: Floats  # [item, site]
@@ -41,12 +43,22 @@ class SteadyLosses:
 
     def tabulate(self, layout: StockRanges) -> PathTable:
         backorders = layout.tolerances / self._stakes[layout.items]
-        table = self.network.tabulate(replace(layout, tolerances=backorders), self.figure)
+        has_floors = self.network.problem.has_floors
+        if has_floors:
+            backorders = np.minimum(backorders, self._floor_tolerances[layout.items])
+            ranges = replace(layout, tolerances=backorders)
+            table = with_stockouts(self.textbook, self.network, ranges, self.figure)
+        else:
+            table = self.network.tabulate(replace(layout, tolerances=backorders), self.figure)
         members, positions, _ = layout.steps
-        scales = self.scales[layout.items[members], layout.sites[positions]]
-        losses = self._unscaled(table.losses[:, 0])
-        losses *= np.repeat(scales, np.diff(table.starts[table.slots]))
-        return replace(table, losses=losses)
+        cells = layout.items[members], layout.sites[positions]
+        options, fill_rates = np.diff(table.starts[table.slots]), None
+        if has_floors:
+            demanded = np.repeat(self.textbook.flows.own[cells] > 0, options)
+            fill_rates = np.where(demanded, 1 - table.losses[:, 0], 1.0)
+        losses = np.ascontiguousarray(self._unscaled(table.losses[:, -1]))
+        losses *= np.repeat(self.scales[cells], options)
+        return replace(table, losses=losses, fill_rates=fill_rates)
 
     def of(self, options: Options) -> Floats:
         figures = self.network.figures_of(options, self.figure)[..., 0]
@@ -61,6 +73,12 @@ class SteadyLosses:
         costs = sum(amounts[name] * column(rate)[items] for name, rate in CHARGES.items())
         return np.add.reduceat(np.sum(costs, axis=1), options.starts[:-1])
 
+    def fill_rates(self, options: Options) -> Floats:
+        network = self.textbook
+        stockouts = network.figures_of(options, STOCKOUT)[..., 0]
+        demanded = network.flows.own[options.items] > 0
+        return np.where(demanded, 1 - stockouts, 1.0)[:, network.problem.operating]
+
     def pipelines(self, stock: Ints) -> Floats:
         network = self.network
         if len(network.problem.sites) == 1 and not network.problem.subassemblies:
@@ -74,6 +92,10 @@ class SteadyLosses:
         if self.link is Link.PRODUCT:
             return -np.log1p(-np.minimum(figures, NEARLY_ONE))
         return odds_down(figures) if self.link is Link.ODDS else figures
+
+    @cached_property
+    def _floor_tolerances(self) -> Floats:
+        return floor_tolerances(self.network.problem)
 
     @cached_property
     def _stakes(self) -> Floats:
@@ -109,3 +131,6 @@ class CommonFactorTerms:
 
     def running_costs(self, options: Options) -> Floats:
         return self.parts[0].running_costs(options)
+
+    def fill_rates(self, options: Options) -> Floats:
+        return self.parts[0].fill_rates(options)

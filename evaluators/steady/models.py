@@ -9,7 +9,7 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.measures import LEAST_CHANCE, Link
-from evaluators.network.flows import flows_of, ratio
+from evaluators.network.flows import flows_of
 from evaluators.network.shops import overloaded
 from evaluators.protocols import Losses, Options, Terms
 from evaluators.steady.losses import FIGURES, CommonFactorTerms, SteadyLosses
@@ -29,7 +29,7 @@ from evaluators.steady.records import (
 from evaluators.steady.service import assemble, chances_up
 from evaluators.steady.uncertain import UncertainNetwork
 from problems import Allocation, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio
 
 Servers = Mapping[str, int]
 DOWN = slice(SYSTEM_DOWN, MISSING)  # the figures that are chances of a system down
@@ -59,6 +59,9 @@ class SteadyModel(Model):
             Feature.COST_RATE,
             Feature.UNCERTAIN_RATES,
             Feature.COMMON_FACTOR,
+            Feature.ITEM_SHIPPING,
+            Feature.NO_FAULT_FOUND,
+            Feature.FLOORS,
         }
     )
     approximates = frozenset(
@@ -113,6 +116,9 @@ class SteadyModel(Model):
         flows, figure, ones = textbook.flows, FIGURES.get(measure), np.ones(problem.shape)
         if figure is None or overloaded(problem, flows, servers):
             return None
+        if measure == "waiting_time":  # Little's law
+            per_demand = ratio(ones, flows.own.sum(axis=0))
+            return SteadyLosses(textbook, textbook, figure, Link.TOTAL, per_demand)
         if figure == MISSING:
             return SteadyLosses(textbook, textbook, figure, Link.TOTAL, ones)
         if figure == STOCKOUT:

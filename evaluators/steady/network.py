@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from evaluators.network.arrivals import Arrivals, arrivals_of, batch_means
-from evaluators.network.flows import Flows, failure_rates, flows_of, links_of, ratio
+from evaluators.network.flows import Flows, failure_rates, flows_of, links_of
 from evaluators.network.shops import in_repair
 from evaluators.protocols import Options, PathTable, StockRanges, joined
 from evaluators.steady.records import (
@@ -27,7 +27,7 @@ from evaluators.steady.records import (
     Table,
 )
 from problems import Problem
-from problems.arrays import Bools, Floats, Ints
+from problems.arrays import Bools, Floats, Ints, ratio
 
 # Splitting a whole distribution among the sites below takes the square of its length: a few
 # milliseconds at this mean. Two moments describe so long a pipeline well.
@@ -144,7 +144,16 @@ class Network:
     def mixes_lead_times(self) -> bool:
         """Whether some site treats its own failures unlike those that reach it from below."""
         cells = self.cells[(self.cells["local"] > 0) & (self.cells["local"] < 1)]
-        return not np.allclose(cells["local_mean"], cells["local"] * cells["mean"], atol=0)
+        if not np.allclose(cells["local_mean"], cells["local"] * cells["mean"], atol=0):
+            return True
+        problem, flows = self.problem, self.flows
+        if not flows.tested.any():
+            return False
+        # A host tests the sound units of its fleets, and of no other site that it supplies.
+        hosted = problem.stores == problem.parents
+        sound = flows.own * problem.column("no_fault_found") * hosted
+        usual = ratio(flows.tested * (problem.systems == 0), flows.demand)[:, problem.parents]
+        return not np.allclose(sound, usual * flows.passed_up, atol=0)
 
     @cached_property
     def _tree(self) -> tuple[Ints, Ints]:
@@ -194,21 +203,25 @@ def _network(
     replacing: Floats | float,
 ) -> Network:
     column, sites = problem.column, problem.sites
-    orders, delays = flows.passed_up + flows.condemned, np.array([s.ship_time for s in sites])
+    orders, delays = flows.passed_up + flows.condemned, column("ship_time")
     travelling = flows.passed_up * delays + flows.condemned * column("lead_time")
     arrivals = arrivals_of(problem, flows)
     mean, variance, growth = in_repair(problem, flows, servers, arrivals.cells["others_repaired"])
     cells = np.empty(problem.shape, CELL)
-    cells["mean"], cells["variance"] = mean + travelling, variance + travelling + arrivals.excess
+    unqueued = travelling + flows.under_test
+    cells["mean"], cells["variance"] = mean + unqueued, variance + unqueued + arrivals.excess
     cells["method"], cells["twin"] = method, problem.site_classes
     if method == WHOLE_DISTRIBUTION:
         long = (cells["mean"].sum(axis=1) > LONGEST_WHOLE) & (len(sites) > 1)
         cells["method"][long | arrivals.lumpy] = TWO_MOMENTS
-    cells["growth"], cells["local"] = growth + travelling, ratio(flows.local, flows.demand)
-    cells["local_up"] = local_up = ratio(flows.local - flows.local_repairs, orders)
+    cells["growth"], cells["local"] = growth + unqueued, ratio(flows.local, flows.demand)
+    operates = problem.systems > 0
+    kept = flows.local_repairs + flows.tested * operates
+    cells["local_up"] = local_up = ratio(flows.local - kept, orders)
     cells["local_repairs"] = local_repairs = ratio(flows.local_repairs, flows.repaired)
     queued = mean - flows.work
     cells["local_mean"] = flows.local_work + local_repairs * queued + local_up * travelling
+    cells["local_mean"] += flows.under_test * operates
     cells["supplies"] = np.bincount(problem.parents[1:], minlength=len(sites))
     cells["demand"], cells["repaired"] = flows.demand, flows.repaired
     cells["upstream"] = ratio(flows.passed_up, flows.demand[:, problem.parents]).clip(max=1)
@@ -219,6 +232,7 @@ def _network(
     parents, children, shares = links_of(problem)
     unaided = 1 - np.bincount(parents, shares, len(problem.items))[:, None]
     instant = flows.instant * unaided + flows.condemned * (column("lead_time") == 0)
+    instant += flows.tested * (flows.under_test == 0)
     cells["instant"] = ratio(instant, flows.demand)
     cells["direct"] = ratio(flows.passed_up, flows.demand) * (delays == 0)
     starts = np.searchsorted(parents, np.arange(len(problem.items) + 1))

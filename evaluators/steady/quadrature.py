@@ -7,11 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.network.flows import ratio
 from evaluators.network.rates import combined_cv, gauss_nodes, with_cvs
 from evaluators.steady.network import Network
 from evaluators.steady.records import SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
-from problems.arrays import Bools, Floats, Ints
+from problems.arrays import Bools, Floats, Ints, ratio
 
 HIGHEST_ORDER = 400  # of an item's own quadrature: up to about 60 nodes
 # The far nodes cost most. A long list needs them, as each item may seldom be short.

@@ -3,9 +3,9 @@
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
-from evaluators.network.flows import Flows, ratio
+from evaluators.network.flows import Flows
 from problems import Allocation, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio
 
 
 def assemble(

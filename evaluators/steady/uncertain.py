@@ -7,7 +7,6 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
-from evaluators.network.flows import ratio
 from evaluators.network.rates import gamma_nodes
 from evaluators.network.shops import overloaded, waits_under
 from evaluators.protocols import PathTable, StockRanges, joined
@@ -15,7 +14,7 @@ from evaluators.steady.network import Network, stopped_by_fitting
 from evaluators.steady.quadrature import Quadrature, UncertainRates
 from evaluators.steady.records import BACKORDERS, STOCKOUT, TWO_MOMENTS, WHOLE_DISTRIBUTION, Given
 from evaluators.stopping import raise_if_cut_short
-from problems.arrays import Bools, Floats, Ints, spans
+from problems.arrays import Bools, Floats, Ints, ratio, spans
 
 # Splitting a whole distribution takes the square of its length, at every node. Beyond this mean,
 # what two moments miss is small beside the spread of the rates.

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from evaluators.network.flows import flows_of, ratio
+from evaluators.network.flows import flows_of
 from optim.backtesting.replay import replayed_measure
 from optim.wording import amount, counted
+from problems.arrays import ratio
 from problems.holdout import Holdout
 
 NOTABLE = 0.1  # the share of demand from which a limit of the replay gets a note
@@ -35,7 +36,7 @@ def caveats(history: Holdout) -> Iterator[str]:
             " part in what was achieved."
         )
     flows = flows_of(problem)
-    resupply = flows.work + flows.condemned * problem.column("lead_time")
+    resupply = flows.work + flows.under_test + flows.condemned * problem.column("lead_time")
     periods = ratio(resupply.sum(axis=1), flows.own.sum(axis=1)) / history.period
     shares = np.nansum(held_out, axis=1) / np.nansum(held_out)
     if (quick := shares[(periods < 1) & (periods > 0)].sum()) >= NOTABLE:

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evaluators.network.flows import ratio
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio
 from problems.holdout import Holdout
 
 RISE = 1.5  # the ratio of mean demands from which an item counts as rising

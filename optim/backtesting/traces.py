@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from evaluators.network.flows import hub_shares, ratio
+from evaluators.network.flows import hub_shares
 from problems import Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats, Ints, ratio
 from problems.batches import size_moments
 from problems.holdout import Holdout
 from problems.schema.fitting import served_by

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from evaluators.measures import sla_measure
-from evaluators.network.flows import flows_of, ratio
+from evaluators.network.flows import flows_of
 from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes
 from evaluators.steady import VariMetric
 from evaluators.stopping import raise_if_cut_short
@@ -21,7 +21,7 @@ from evaluators.surrogate import Surrogate
 from optim.reporting.service import Place, binds_fleet, by_margin, goal_at, value_at
 from optim.result import Result
 from optim.what_if import quick_model
-from problems.arrays import Floats
+from problems.arrays import Floats, ratio
 from problems.variants import with_known_rates
 
 PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])

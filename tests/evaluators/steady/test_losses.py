@@ -10,7 +10,7 @@ from tests.brute_force import options_of, summed_losses
 from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
 from tests.evaluators.steady.walks import walk_through
 
-MEASURES = ["availability", "backorders", "fill_rate", "full_strength"]
+MEASURES = ["availability", "backorders", "fill_rate", "full_strength", "waiting_time"]
 MODELS = [Metric, VariMetric, UnitDemand]
 
 

@@ -1,0 +1,46 @@
+"""Fill rates beside the losses, for items that have a `min_fill_rate`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evaluators.protocols import PathTable, StockRanges, joined
+from evaluators.steady.network import Network
+from evaluators.steady.records import STOCKOUT
+from problems import Problem
+from problems.arrays import Floats, spans
+
+# Of the shortfall that a floor allows. Stock upstream or of a sub-assembly may be all that can
+# reach a floor, so every level of the family goes on until it can change a fill rate by no more.
+FLOOR_PRECISION = 1e-4
+
+
+def floor_tolerances(problem: Problem) -> Floats:
+    """The backorders and stockouts at which each item's levels may end; infinite without floors."""
+    floors = problem.column("min_fill_rate")[:, problem.operating].max(axis=1)
+    for family in problem.families:
+        if len(family) > 1:
+            floors[list(family)] = floors[list(family)].max()
+    return np.where(floors > 0, FLOOR_PRECISION * (1 - floors), np.inf)
+
+
+def with_stockouts(
+    textbook: Network, network: Network, layout: StockRanges, figure: int
+) -> PathTable:
+    """A table whose first column is the textbook's stockouts, and its last the network's figure."""
+    if figure == STOCKOUT or (network is textbook and not network.uncertain.any()):
+        return network.tabulate(layout, STOCKOUT, figure - STOCKOUT + 1)
+    from evaluators.steady.mixing import summed
+
+    # The two tables end at different levels. Each gets a column, and they are added as two copies.
+    stockouts, figures = textbook.tabulate(layout, STOCKOUT), network.tabulate(layout, figure)
+    both = joined(
+        [
+            replace(stockouts, losses=stockouts.losses * [1, 0]),
+            replace(figures, losses=figures.losses * [0, 1]),
+        ]
+    )
+    steps = layout.starts * len(layout.sites)
+    firsts = np.column_stack([steps[:-1], steps[:-1] + steps[-1]]).ravel()
+    by_group = both.slots[spans(firsts, np.diff(steps).repeat(2))[1]]
+    return summed(replace(both, slots=by_group), layout, np.full(len(steps) - 1, 2))
