@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from problems.contract import Objective
 from problems.errors import BadValue, Findings, shown, suggestion
-from problems.fleet import Item
 from problems.limits import MOST_ITEMS, MOST_PAIRS
 from problems.problem import Problem
 from problems.schema.coherence import check_coherence, with_bought_items
@@ -15,6 +15,7 @@ from problems.schema.defaults import Defaults, read_defaults
 from problems.schema.fitting import with_history
 from problems.schema.items import (
     COLUMNS,
+    RESERVED,
     SITE_COLUMNS,
     UNCERTAINTY_COLUMNS,
     make_items,
@@ -22,12 +23,24 @@ from problems.schema.items import (
 )
 from problems.schema.overrides import make_overrides, read_overrides, settle_required
 from problems.schema.reading import Entry, Reading
+from problems.schema.shipments import with_sound_shipments
 from problems.schema.sites import KEYS as SITE_KEYS
 from problems.schema.sites import make_sites, read_sites, site_members
 from problems.schema.structure import read_subassemblies, read_system_types
 from problems.schema.terms import BAND_KEYS, OBJECTIVE_KEYS, SLA_KEYS, read_objective, read_sla
 from problems.schema.uncertainty import prefer_evidence, with_evidence
-from problems.schema.values import AMOUNT, CV, SHARE, Reader, as_given, choice, is_list, label, text
+from problems.schema.values import (
+    AMOUNT,
+    CV,
+    SHARE,
+    Reader,
+    as_given,
+    choice,
+    is_list,
+    label,
+    several,
+    text,
+)
 from problems.units import HOURS, unit_named
 
 if TYPE_CHECKING:
@@ -77,6 +90,7 @@ KEYS: dict[str, Reader] = {
     "format": _format,
     "name": _title,
     "time_unit": _time_unit,
+    "own_columns": several(label),
     **dict.fromkeys([*_SECTIONS.split(), *SETTINGS], as_given),
 }
 
@@ -126,10 +140,10 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
     site_entries = read_sites(reading, keys.get("sites"), objective)
     sites_are_sound = all(entry.is_sound for entry in site_entries.values())
     sla = read_sla(reading, keys.get("sla"), objective, site_entries.values())
-    if sla and sla.promise.on_interval and not top.has("time_unit"):
+    if sla and sla.measure in ("survival", "sufficiency") and not top.has("time_unit"):
         _question_period(findings, keys["sla"].get("period"), sla.period)
     settings = _read_settings(reading, keys)
-    extras = _limited_columns(site_entries)
+    extras = _own_columns(top, site_entries, objective)
 
     defaults = read_defaults(reading, keys, extras)
     history = _read_history(reading, keys.get("history"))
@@ -151,7 +165,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         layouts["log"] = read_log(reading, history, entries, site_members(sites))
     defaults.fill(entries, inside)
     prefer_evidence(entries)
-    items = make_items(entries, inside, extras)
+    items = make_items(entries, inside, extras, _needed_columns(objective))
     _check_size(findings, len(items), len(sites))
     if not (items and sites and sites_are_sound):
         findings.raise_faults()
@@ -184,6 +198,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         # Recorded demand is what arose while systems were down too: it must not be thinned again.
         problem = replace(problem, while_down="all")
     problem = with_bought_items(problem, entries)
+    problem = with_sound_shipments(problem, entries, findings)
     check_coherence(problem, entries, findings)
     findings.raise_faults()
     return replace(problem, warnings=findings.summary_of_warnings()), layouts
@@ -208,17 +223,27 @@ def _read_settings(reading: Reading, keys: Mapping[str, Any]) -> dict[str, Any]:
     return settings
 
 
-def _limited_columns(sites: Mapping[str, Entry]) -> list[str]:
-    """The columns that site limits name, other than the price."""
-    extras: dict[str, None] = {}
+def _own_columns(top: Entry, sites: Mapping[str, Entry], objective: Objective) -> list[str]:
+    """The user's own item columns: those that are listed, limited or minimised."""
+    named = [(top, "own_columns", column) for column in top.values.get("own_columns", ())]
     for entry in sites.values():
-        for column in entry.values.get("limits", {}).keys() - {"price"}:
-            if column in (*COLUMNS, *Item.__slots__, "item", "site", "history", "nrts", "ignore"):
-                cure = "Limit the price, or a column of your own such as volume"
-                entry.fault("limits", f"{column} cannot be limited", cure)
-            else:
-                extras[column] = None
-    return sorted(extras)
+        named += [(entry, "limits", c) for c in entry.values.get("limits", ()) if c != "price"]
+    for entry, key, column in named:
+        if column in RESERVED and entry is top:
+            entry.fault(key, f"{column} has a meaning already", "Take it off the list")
+        elif column in RESERVED:
+            cure = "Limit the price, or a column of your own such as volume"
+            entry.fault(key, f"{column} cannot be limited", cure)
+    columns = {column for _, _, column in named}.union(filter(None, [objective.minimise]))
+    return sorted(columns - RESERVED)
+
+
+def _needed_columns(objective: Objective) -> list[str]:
+    """What every item must have. An item with no mass would pass for weightless."""
+    if not objective.minimise:
+        return ["price"]
+    own = [] if objective.minimise in RESERVED else [objective.minimise]
+    return own if objective.most_investment is None else ["price", *own]
 
 
 def _read_history(reading: Reading, given: Any) -> Entry:

@@ -4,7 +4,7 @@ All times and rates are in the problem's time unit. `problems.build` checks the 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from problems.arrays import FrozenMap
@@ -67,7 +67,8 @@ class Item:
     # `test_time`, and needs no order, server or sub-assembly.
     no_fault_found: float = 0.0
     test_time: float = 0.0
-    counts_removals: bool = False  # whether `failure_rate` includes those removals already
+    # Whether `failure_rate` includes those removals already. `Problem` compares it where it counts.
+    counts_removals: bool = field(default=False, compare=False)
     essentiality: float = 1.0  # the chance that a missing unit counts against its system
     min_fill_rate: float = 0.0  # at each operating site
 
@@ -91,6 +92,7 @@ class Override:
     item: str
     site: str
     values: FrozenMap[Any]
+    counts_removals: bool | None = field(default=None, compare=False)  # None is as the item's rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +139,9 @@ class Site:
     @property
     def peak_utilisation(self) -> float:
         return max(value for _, value in self.utilisation)
+
+    def is_hosted_by(self, host: "Site") -> bool:
+        return host.host and self.name == f"{host.name}/{self.system_type}"
 
 
 @dataclass(frozen=True, slots=True)

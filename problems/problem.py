@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from problems.arrays import Bools, Floats, FrozenMap, Ints, read_only
+from problems.arrays import Floats, FrozenMap, Ints, read_only
 from problems.contract import SLA, Objective
 from problems.errors import Fault, InputError, suggestion
 from problems.fleet import (
@@ -22,6 +22,7 @@ from problems.fleet import (
     Subassembly,
     SystemType,
 )
+from problems.shipping import shipping_column
 
 if TYPE_CHECKING:
     from problems.schema.demand import History
@@ -67,6 +68,17 @@ class Problem:
         # Pickling would expand the cached broadcast views to their full size.
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
+    def __eq__(self, other: object) -> bool:
+        """Whether a rate counts removals makes a difference only if some find no fault."""
+        if not isinstance(other, Problem):
+            return NotImplemented
+        names = [entry.name for entry in fields(self) if entry.compare]
+        if [getattr(self, name) for name in names] != [getattr(other, name) for name in names]:
+            return False
+        return not self.has_no_fault_found or np.array_equal(
+            self.column("counts_removals"), other.column("counts_removals")
+        )
+
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.items)} items, {len(self.sites)} sites>"
 
@@ -100,12 +112,8 @@ class Problem:
     @cached_property
     def stores(self) -> Ints:
         """For each site, the one whose shelf its systems draw on: its host, or else itself."""
-        hosted = [
-            site.parent is not None
-            and self.sites[parent].host
-            and site.name == f"{site.parent}/{site.system_type}"
-            for site, parent in zip(self.sites, self.parents.tolist(), strict=True)
-        ]
+        pairs = zip(self.sites, self.parents.tolist(), strict=True)
+        hosted = [site.is_hosted_by(self.sites[parent]) for site, parent in pairs]
         return read_only(np.where(hosted, self.parents, np.arange(len(self.sites))))
 
     @cached_property
@@ -124,6 +132,11 @@ class Problem:
     @cached_property
     def has_floors(self) -> bool:
         return bool(self.column("min_fill_rate")[:, self.operating].any())
+
+    @cached_property
+    def has_no_fault_found(self) -> bool:
+        overridden = (each.values.get("no_fault_found") for each in self.overrides)
+        return any(item.no_fault_found for item in self.items) or any(overridden)
 
     @cached_property
     def utilisations(self) -> Floats:
@@ -171,6 +184,8 @@ class Problem:
             cell = self.item_index[override.item], self.site_index[override.site]
             for key, value in override.values.items():
                 by_column.setdefault(key, {})[cell] = value
+            if override.counts_removals is not None:
+                by_column.setdefault("counts_removals", {})[cell] = override.counts_removals
         return by_column
 
     def column(self, name: str) -> Floats:
@@ -192,10 +207,11 @@ class Problem:
 
     def _resolve(self, name: str) -> Floats:
         if name in SHIPPING_COLUMNS:
-            return self._shipping(name)
+            return shipping_column(self, name, self._overridden.get(name, {}))
         values = self._with_overrides(name)
-        if name == "failure_rate" and (sound := self.column("no_fault_found")).any():
-            return values / (1 - sound * (1 - self.column("counts_removals")))
+        if name == "failure_rate" and self.has_no_fault_found:
+            uncounted = self.column("no_fault_found") * (1 - self.column("counts_removals"))
+            return values / (1 - uncounted)
         if name == "max_stock" or name == "min_stock":
             stockless = [not site.holds_stock for site in self.sites]
             return np.where(stockless, 0.0, values) if any(stockless) else values
@@ -205,39 +221,6 @@ class Problem:
         if hosts.any() and name == "base_repair":
             return np.where((self.parents >= 0) & hosts[self.parents], 0.0, values)
         return values
-
-    def _shipping(self, name: str) -> Floats:
-        """An override wins over the item, and the item over the site.
-
-        An item's express or emergency time holds at the sites that offer such shipments or, if
-        none does, wherever they could go. A pool lends at once if no time is given.
-        """
-        kind, _, key = name.partition("_")
-        able = self._may_get(kind)
-        absent = np.inf if key == "time" and kind != "ship" else 0.0
-        of_sites = np.array([getattr(site, name) for site in self.sites], dtype=float)
-        of_items = np.array([getattr(item, name) for item in self.items], dtype=float)[:, None]
-        offering = ~np.isnan(of_sites) & able
-        reached = offering if offering.any() and kind != "lateral" else able
-        usual = np.where(offering, of_sites, np.where(able & (kind == "lateral"), 0.0, absent))
-        values = np.broadcast_to(usual, self.shape)
-        if not np.isnan(of_items).all():
-            values = np.where(reached & ~np.isnan(of_items), of_items, values)
-        if name in self._overridden:
-            values = values.copy()
-            for (item, site), value in self._overridden[name].items():
-                values[item, site] = value if able[site] else absent
-        return values
-
-    def _may_get(self, kind: str) -> Bools:
-        """The sites that such a shipment could go to. A host stands for the fleets in it."""
-        places = np.arange(len(self.sites))
-        if kind == "ship":
-            return (self.parents >= 0) & (self.stores == places)
-        able = np.isin(places, self.stores[self.operating])
-        if kind == "lateral":
-            return able & np.isin(places, [site for pool in self.pools for site in pool])
-        return able & (self.parents >= 0) if kind == "express" else able
 
     def _with_overrides(self, name: str) -> Floats:
         if name in Item.__slots__:
@@ -296,7 +279,8 @@ class Problem:
         """A label for each site, shared by sites that are interchangeable in every respect."""
         own: list[set[Hashable]] = [set() for _ in self.sites]
         for override in self.overrides:
-            own[self.site_index[override.site]].add((override.item, override.values))
+            counted = self.has_no_fault_found and override.counts_removals
+            own[self.site_index[override.site]].add((override.item, override.values, counted))
         for order, event in enumerate(self.damage):
             own[self.site_index[event.site]].add(order)
         traits = [key for key in Site.__slots__ if key not in ("name", "parent", "group")]

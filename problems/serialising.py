@@ -9,9 +9,9 @@ from typing import Any
 from problems.batches import Geometric
 from problems.building import FORMAT, SETTINGS
 from problems.contract import Objective
-from problems.fleet import Item, Site
+from problems.fleet import Item, Override, Site
 from problems.problem import Problem
-from problems.schema.overrides import is_hosted_by
+from problems.schema.items import SHIPMENT_KEYS
 
 _ITEM_DEFAULTS = {field.name: field.default for field in fields(Item) if field.name != "extra"}
 _TIME_OF = {
@@ -21,16 +21,24 @@ _TIME_OF = {
 }
 
 
-def to_dict(problem: Problem) -> dict[str, Any]:
-    """The whole problem as JSON-safe keys, items included: `build(**to_dict(p)) == p`."""
+def to_dict(problem: Problem, *, complete: bool = False) -> dict[str, Any]:
+    """The whole problem as JSON-safe keys, items included: `build(**to_dict(p)) == p`.
+
+    With `complete`, they also say which rates count removals where that makes no difference yet,
+    so that `no_fault_found` may be added to them.
+    """
+    complete = complete or problem.has_no_fault_found
     keys: dict[str, Any] = {
         "format": FORMAT,
         "name": problem.name,
         "time_unit": problem.time_unit,
-        "items": [_item(item) for item in problem.items],
+        "items": [_item(item, complete) for item in problem.items],
         "sites": _sites(problem),
         "objective": _objective(problem.objective),
     }
+    named = {problem.objective.minimise}.union(*(site.limits for site in problem.sites))
+    if unnamed := [column for column in own_columns(problem) if column not in named]:
+        keys["own_columns"] = unnamed
     if problem.sla:
         keys["sla"] = _stated(asdict(problem.sla))
     for heading, settings in SETTINGS.items():
@@ -38,10 +46,7 @@ def to_dict(problem: Problem) -> dict[str, Any]:
     if not problem.common_cv:  # released sweeps and journals hold digests of keys without it
         del keys["failures"]["common_cv"]
     lists = {
-        "overrides": [
-            {"item": each.item, "site": each.site, **_plain(each.values)}
-            for each in problem.overrides
-        ],
+        "overrides": [_override(problem, each, complete) for each in problem.overrides],
         "subassemblies": [asdict(link) for link in problem.subassemblies],
         "system_types": [
             {"name": kind.name, "items": dict(kind.quantities)} for kind in problem.system_types
@@ -53,6 +58,13 @@ def to_dict(problem: Problem) -> dict[str, Any]:
         "damage": [_stated(asdict(event)) for event in problem.damage],
     }
     return keys | {key: entries for key, entries in lists.items() if entries}
+
+
+def own_columns(problem: Problem) -> list[str]:
+    """The user's own columns that have a value somewhere."""
+    columns = {column for item in problem.items for column in item.extra}
+    columns.update(column for each in problem.overrides for column in each.values)
+    return sorted(columns.difference(_ITEM_DEFAULTS))
 
 
 def _stated(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,20 +81,40 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def _item(item: Item) -> dict[str, Any]:
+def _item(item: Item, complete: bool) -> dict[str, Any]:
     keys = {
         key: value
         for key, default in _ITEM_DEFAULTS.items()
         if (value := getattr(item, key)) != default or key in ("failure_rate", "repair_time")
     }
     keys |= {time: getattr(item, time) for share, time in _TIME_OF.items() if share in keys}
+    if not complete:
+        keys.pop("counts_removals", None)
     return _plain(keys) | dict(item.extra)
 
 
+def _override(problem: Problem, override: Override, complete: bool) -> dict[str, Any]:
+    keys = {"item": override.item, "site": override.site, **_plain(override.values)}
+    if complete and "failure_rate" in keys:
+        cell = problem.item_index[override.item], problem.site_index[override.site]
+        if problem.column("counts_removals")[cell]:
+            keys["counts_removals"] = True
+    return keys
+
+
 def _objective(objective: Objective) -> dict[str, Any]:
-    keys = _stated({"cost": objective.cost, "budget": objective.budget})
+    keys = _stated(
+        {
+            "cost": objective.cost,
+            "budget": objective.most_investment if objective.minimise else objective.budget,
+            "minimise": objective.minimise,
+            "redistribute": objective.redistribute or None,
+            "move_cost": objective.move_cost or None,
+        }
+    )
     if objective.cost == "contract":
         keys["annual_rate"] = objective.annual_rate
+    if objective.bands:
         keys["bands"] = [
             {"above": band.level, "bonus": band.bonus}
             if band.bonus
@@ -97,7 +129,7 @@ def _sites(problem: Problem) -> list[dict[str, Any]]:
     goal = problem.sla.promise.goal_key if problem.sla else "target"
     folded: list[tuple[Site, dict[str | None, int]]] = []
     for site in problem.sites:
-        if folded and is_hosted_by(site, folded[-1][0]):
+        if folded and site.is_hosted_by(folded[-1][0]):
             host, fleet = folded.pop()
             host = replace(host, sla_availability=site.sla_availability, sla_goal=site.sla_goal)
             folded.append((host, fleet | {site.system_type: site.systems}))
@@ -150,7 +182,10 @@ def _site(site: Site, fleet: Mapping[str | None, int], goal: str) -> dict[str, A
         "holds_stock": None if site.holds_stock else False,
         "limits": dict(site.limits) or None,
         "sla": _stated({"availability": site.sla_availability, goal: site.sla_goal}) or None,
+        "pool": site.pool,
     }
+    offered = {key: getattr(site, key) for key in SHIPMENT_KEYS}
+    keys |= _plain({key: value for key, value in offered.items() if value or key.endswith("time")})
     if servers:
         fewest, most = servers
         keys["repair_servers"] = most if fewest == most else {"min": fewest, "max": most}

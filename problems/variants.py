@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from problems.arrays import Floats, FrozenMap
-from problems.contract import SLA, Objective
+from problems.contract import SLA
 from problems.fleet import SHIPMENTS
 from problems.problem import Problem
 
@@ -100,8 +100,10 @@ def at_peak(problem: Problem) -> Problem:
 
 
 def on_the_mean(problem: Problem, levels: Floats) -> Problem:
-    """The problem with these long-run availabilities as its goals, at the least investment."""
+    """The problem with these long-run availabilities as its goals, with no bands or budget."""
     each = problem.sla is None or problem.sla.scope == "each"
     mean = SLA("availability", scope="each" if each else "fleet")
-    objective = Objective("rate" if problem.objective.cost == "rate" else "investment")
+    objective = replace(problem.objective, budget=None, annual_rate=0.0, bands=())
+    if objective.cost == "contract":
+        objective = replace(objective, cost="investment")
     return with_goals(replace(problem, sla=mean, objective=objective), levels)

@@ -50,7 +50,8 @@ def save_run(
     """
     target = default_folder(result.problem.name) if folder is None else Path(folder)
     tree, arrays = encode(result)
-    documents = {PROBLEM: problems.to_dict(result.problem), RESULT: result.to_dict(), DETAIL: tree}
+    keys = problems.to_dict(result.problem, complete=True)
+    documents = {PROBLEM: keys, RESULT: result.to_dict(), DETAIL: tree}
     with staged(target, partial(moves_for_run, target)) as stage:
         for name, document in documents.items():
             (stage / name).write_text(json_text(document), encoding="ascii")

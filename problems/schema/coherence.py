@@ -7,35 +7,52 @@ import numpy as np
 
 from problems.arrays import Bools, Floats
 from problems.errors import Findings
+from problems.fleet import SHIPMENTS
 from problems.limits import MOST_PIPELINE
 from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
+from problems.schema.sufficiency import is_cut_off, top_repair_counts, warn_of_cut_off
 
-_TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
+_TIMES: tuple[str, ...] = (
+    "repair_time",
+    "base_repair_time",
+    "hub_repair_time",
+    "lead_time",
+    "test_time",
+    "ship_time",
+)
+_TIMES += tuple(f"{kind}_time" for kind in SHIPMENTS)
 
 
 def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
-    """An item with a lead time and no repair time is bought: what reaches the top is scrapped."""
-    repair = ("repair_time", "condemn")
+    """An item with a lead time and no repair time is bought: what reaches the top is scrapped.
+
+    Nothing is bought under a sufficiency SLA, so there it needs no lead time.
+    """
+    repair, is_kit = ("repair_time", "condemn"), is_cut_off(problem)
     overridden = {each.item for each in problem.overrides if each.values.keys() & repair}
     rows = list(entries.values())
-    lacking = [
+    bought = [
         index
         for index, (name, row) in enumerate(entries.items())
-        if row.has("lead_time") and not any(map(row.has, repair)) and name not in overridden
+        if is_kit or row.has("lead_time")
+        if not any(map(row.has, repair)) and name not in overridden
     ]
-    if not lacking or not problem.operating.size:
+    if not bought or not problem.operating.size:
         return problem
     # A history without demand does not make a bought part repairable.
     fails = _fleet_demand(problem) + ["history" in row.values for row in rows]
     reaches_top = _repaired_at_top(problem, fails)
-    bought = [index for index in lacking if reaches_top[index]]
     items = list(problem.items)
     for index in bought:
-        items[index] = replace(items[index], condemn=1.0)
-    if any(row.has("repair_time") for row in rows):  # so the empty cell may be an oversight
+        if is_kit or reaches_top[index]:
+            items[index] = replace(items[index], condemn=1.0)
+    # Beside other repair times, the empty cell may be an oversight.
+    if any(row.has("repair_time") for row in rows) and top_repair_counts(problem):
         cause = "these have a lead_time and no repair_time, so they are bought and never repaired"
-        names = (items[index].name for index in bought)
+        if is_kit:
+            cause = "these have no repair_time, so the top site never repairs them"
+        names = (items[index].name for index in bought if reaches_top[index])
         rows[0].findings.warn_of(names, cause, "Confirm it with condemn = 1")
     return replace(problem, items=tuple(items))
 
@@ -54,7 +71,7 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
         _check_bounds(problem, rows)
     if "redundant" in stated:
         _check_redundancy(problem, rows)
-    if "owned" in stated:
+    if "owned" in stated and not problem.objective.redistribute:
         _check_owned(problem, rows)
     if stated & {"base_repair", "hub_repair"}:
         _check_hosts(problem, findings)
@@ -62,9 +79,14 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
     _check_repair_times(problem, rows, demand)
     _check_pipelines(problem, rows, demand, stated)
     _check_limited_columns(problem, rows, stated, findings)
+    _check_objective(problem, rows, findings)
     _warn_of_odd_items(problem, rows, stated, findings)
+    if stated & {"no_fault_found", "test_time"}:
+        _warn_of_odd_tests(problem, rows, findings)
     _warn_of_instant_resupply(problem, rows, demand, findings)
     _warn_of_odd_sites(problem, findings)
+    if is_cut_off(problem):
+        warn_of_cut_off(problem, findings)
 
 
 def _first_sites(wrong: Bools) -> Iterable[tuple[int, int]]:
@@ -76,7 +98,7 @@ def _first_sites(wrong: Bools) -> Iterable[tuple[int, int]]:
 
 def _check_bounds(problem: Problem, rows: list[Entry]) -> None:
     most = problem.column("max_stock")
-    for key in ("min_stock", "owned"):
+    for key in ("min_stock",) if problem.objective.redistribute else ("min_stock", "owned"):
         least = problem.column(key)
         holds = np.array([site.holds_stock for site in problem.sites])
         for item, site in _first_sites((least > most) & holds):
@@ -136,7 +158,7 @@ def _check_repair_times(problem: Problem, rows: list[Entry], demand: Floats) -> 
         for index, entry in enumerate(rows)
         if not entry.has("repair_time") and problem.items[index].name not in overridden
     ]
-    if lacking:
+    if lacking and top_repair_counts(problem):
         repaired = _repaired_at_top(problem, demand)
         for index in lacking:
             if repaired[index]:
@@ -171,8 +193,11 @@ def _repaired_at_top(problem: Problem, demand: Floats) -> Bools:
 
 def _check_pipelines(problem: Problem, rows: list[Entry], demand: Floats, stated: set[str]) -> None:
     longest = np.full(len(rows), max(site.ship_time for site in problem.sites))
-    for key in stated.intersection(_TIMES):
-        longest = np.maximum(longest, problem.column(key).max(axis=1))
+    for key in stated.union(f"{kind}_time" for kind in problem.shipments).intersection(_TIMES):
+        times = problem.column(key)
+        longest = np.maximum(longest, times.max(axis=1, where=times < np.inf, initial=0))
+    if problem.sla and is_cut_off(problem):  # all the period's demand may stay away
+        longest[:] = problem.sla.period or 0
     pipeline = demand * longest
     for item in np.flatnonzero(pipeline > MOST_PIPELINE):
         cause = (
@@ -195,11 +220,48 @@ def _check_limited_columns(
         findings.warn_of(blank, f"{column} is not given", "It is taken as 0")
 
 
+def _check_objective(problem: Problem, rows: list[Entry], findings: Findings) -> None:
+    objective = problem.objective
+    if objective.redistribute and not problem.column("owned").any():
+        cure = "Give the items' owned units, and place them at sites with [[overrides]]"
+        findings.warn("[objective], redistribute", "no unit is owned, so none can move", cure)
+    if not objective.minimise or findings.faults:
+        return
+    place, priced = "[objective], minimise", problem.column("price").any()
+    if problem.sla is None and not problem.has_floors:
+        cause = f"there is no goal, so the least {objective.minimise} is that of no stock"
+        findings.fault(place, cause, "Add an [sla], or give items a min_fill_rate")
+    if not problem.column(objective.minimise).any():
+        findings.fault(place, f"{objective.minimise} is 0 for every item", "Fill the column in")
+    if objective.most_investment is not None and not priced:
+        cause = "no item has a price, so the budget limits nothing"
+        findings.fault("[objective], budget", cause, "Give the prices, or remove the budget")
+    if priced:
+        blank = (row.values["name"] for row in rows if not row.has("price"))
+        findings.warn_of(blank, "price is not given", "It is taken as 0")
+
+
+def _warn_of_odd_tests(problem: Problem, rows: list[Entry], findings: Findings) -> None:
+    sound, timed = (problem.column(key).any(axis=1) for key in ("no_fault_found", "test_time"))
+    overridden = {each.item for each in problem.overrides if "test_time" in each.values}
+    untimed = (
+        rows[n].values["name"] for n in np.flatnonzero(sound) if not rows[n].has("test_time")
+    )
+    names = (name for name in untimed if name not in overridden)
+    findings.warn_of(names, "no_fault_found is given without test_time", "That time is taken as 0")
+    if timed.any() and not sound.any():
+        findings.warn("", "test_time has no effect", "It needs a no_fault_found above 0")
+
+
 def _warn_of_odd_items(
     problem: Problem, rows: list[Entry], stated: set[str], findings: Findings
 ) -> None:
     warn = findings.warn_of
-    if problem.objective.cost != "rate":
+    if column := problem.objective.minimise:
+        zeros = () if findings.faults else np.flatnonzero(~problem.column(column).any(axis=1))
+        cure = "Such items are stocked until more no longer helps"
+        warn((problem.items[index].name for index in zeros), f"the {column} is 0 for", cure)
+    elif problem.objective.cost != "rate":
         free = (item.name for item in problem.items if item.price == 0)
         warn(free, "the price is 0 for", "Such items are stocked until more no longer helps")
     else:
@@ -211,7 +273,7 @@ def _warn_of_odd_items(
         ("hub_repair", "hub_repair_time"),
         ("condemn", "lead_time"),
     ):
-        if share in stated:
+        if share in stated and not (share == "condemn" and is_cut_off(problem)):
             timed = {each.item for each in problem.overrides if time in each.values}
             untimed = (r.values["name"] for r in rows if r.values.get(share) and not r.has(time))
             names = (name for name in untimed if name not in timed)
@@ -229,7 +291,11 @@ def _warn_of_instant_resupply(
     """Exports often hold 0 for a time that nobody knows."""
     scrapped = problem.column("condemn")[:, 0]
     reaches = (demand > 0) & (problem.column("base_repair")[:, problem.operating] < 1).any(axis=1)
-    for key, share in (("repair_time", 1 - scrapped), ("lead_time", scrapped)):
+    repaired, bought = (
+        (1 - scrapped) * top_repair_counts(problem),
+        scrapped * (not is_cut_off(problem)),
+    )
+    for key, share in (("repair_time", repaired), ("lead_time", bought)):
         instant = np.flatnonzero(reaches & (share > 0) & (problem.column(key)[:, 0] == 0))
         names = [problem.items[index].name for index in instant if rows[index].has(key)]
         cure = "Such units are back at once and need no spares at the top site: check the time"

@@ -5,22 +5,15 @@ from dataclasses import dataclass
 from typing import Any
 
 from problems.errors import shown, suggestion
-from problems.schema.items import COLUMNS, UNCERTAINTY_COLUMNS
+from problems.schema.items import COLUMNS, INSTALLED_ONLY, RIVALS
 from problems.schema.reading import Entry, Reading
+from problems.schema.uncertainty import RATES
 from problems.schema.values import AMOUNT, SHARE, Reader, as_given, by_name, complement
 
-# Ways to state one fact. An item that uses one of them takes no default for the others.
-_RIVALS = (
-    ("mtbf", "failure_rate", "history"),
-    ("rate_cv", "error_factor"),
-    ("batch_mean", "batch_sizes"),
-    ("redundant", "required"),
-    ("base_repair", "nrts"),
-)
-_SAME_FACT = {key: keys for keys in _RIVALS for key in keys}
+_RIVALS = (*RIVALS, ("base_repair", "nrts"))
+# An item that states a fact in one way takes no default that states it in another.
+_SAME_FACT = {key: keys for keys in (*_RIVALS, (*RATES, "history")) for key in keys}
 _LINKS = ("parent", "share")
-_INSTALLED_ONLY = ("mtbf", "failure_rate", "quantity", "redundant", "required")
-_RATES = ("mtbf", "failure_rate", "observed_time")
 
 
 @dataclass(frozen=True)
@@ -31,7 +24,7 @@ class Defaults:
     @property
     def has_rates(self) -> bool:
         tables = (self.common, *self.classes.values())
-        return any(table.has(key) for table in tables for key in _RATES)
+        return any(table.has(key) for table in tables for key in (*RATES, "observed_time"))
 
     def fill_links(self, items: Mapping[str, Entry]) -> None:
         """These come first, because they decide which items are sub-assemblies."""
@@ -43,7 +36,7 @@ class Defaults:
     def fill(self, items: Mapping[str, Entry], subassemblies: set[str]) -> None:
         keys = {key for table in (self.common, *self.classes.values()) for key in table.given}
         keys.difference_update(_LINKS)
-        inner = keys.difference(_INSTALLED_ONLY, UNCERTAINTY_COLUMNS)
+        inner = keys - INSTALLED_ONLY
         for name, item in items.items():
             self._fill(item, inner if name in subassemblies else keys)
         if self.classes:
@@ -78,8 +71,8 @@ def read_defaults(reading: Reading, keys: Mapping[str, Any], extras: list[str]) 
 
     def read(given: Any, place: str) -> Entry:
         table = reading.table(given, place, readers)
-        for first, second, *_ in _RIVALS:
-            table.refuse_both(first, second)
+        for rivals in _RIVALS:
+            table.refuse_both(*rivals)
         if "nrts" in table.values:
             table.values["base_repair"] = complement(table.values.pop("nrts"))
         stated = {"base_repair" if key == "nrts" else key: v for key, v in table.given.items()}

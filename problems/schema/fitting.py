@@ -164,13 +164,16 @@ def _logged_site_rates(
 
 def _with_site_rates(problem: Problem, indices: list[int], relative: Floats) -> Problem:
     """Scale these items' rates at each site. A rate under [[overrides]] is kept."""
-    cells = {(each.item, each.site): dict(each.values) for each in problem.overrides}
+    cells = {(each.item, each.site): each for each in problem.overrides}
     for row, site in np.argwhere(relative != 1).tolist():
         item = problem.items[indices[row]]
-        rate = item.failure_rate * float(relative[row, site])
-        cells.setdefault((item.name, problem.sites[site].name), {}).setdefault("failure_rate", rate)
+        cell = item.name, problem.sites[site].name
+        stated = cells.get(cell) or Override(*cell, FrozenMap())
+        values = dict(stated.values)
+        values.setdefault("failure_rate", item.failure_rate * float(relative[row, site]))
+        cells[cell] = replace(stated, values=FrozenMap(values))
     order = sorted(cells, key=lambda c: (problem.item_index[c[0]], problem.site_index[c[1]]))
-    return replace(problem, overrides=tuple(Override(*c, FrozenMap(cells[c])) for c in order))
+    return replace(problem, overrides=tuple(cells[cell] for cell in order))
 
 
 def served_by(problem: Problem, sites: list[int]) -> Bools:

@@ -11,7 +11,7 @@ from problems.errors import BadValue
 from problems.fleet import SHIPMENTS, Item
 from problems.limits import MOST_BATCH, MOST_BATCH_MEAN, MOST_ERROR_FACTOR
 from problems.schema.reading import Entry
-from problems.schema.uncertainty import EVIDENCE, error_factor_cv
+from problems.schema.uncertainty import EVIDENCE, RATES, error_factor_cv
 from problems.schema.values import (
     AMOUNT,
     COUNT,
@@ -23,10 +23,11 @@ from problems.schema.values import (
     TIME,
     Number,
     Reader,
-    flag,
+    below_one,
     label,
     several,
     text,
+    yes_or_no,
 )
 
 _shares = several(SHARE)
@@ -68,7 +69,9 @@ SHIPMENT_KEYS: dict[str, Reader] = {
 SITE_COLUMNS: dict[str, Reader] = {
     "price": AMOUNT,
     "mtbf": _mtbf,
+    "mtbur": _mtbf,
     "failure_rate": RATE,
+    "counts_removals": yes_or_no,
     "quantity": COUNT,
     "redundant": COUNT,
     "required": POSITIVE_COUNT,
@@ -91,11 +94,15 @@ SITE_COLUMNS: dict[str, Reader] = {
     "arrival_shape": Number(whole=True, least=1, most=1000),
     "ship_time": TIME,
     **SHIPMENT_KEYS,
-    "cannibalise": flag,
-    "no_fault_found": SHARE,
+    "cannibalise": yes_or_no,
+    "no_fault_found": below_one(
+        "a no_fault_found of 1 leaves no true failure", 'Give a share below 1, such as "30%"'
+    ),
     "test_time": TIME,
     "essentiality": SHARE,
-    "min_fill_rate": SHARE,
+    "min_fill_rate": below_one(
+        "no stock gives a fill rate of 100%", 'Give a share below 1, such as "99.9%"'
+    ),
 }
 # What is known of the rate. It holds for all sites.
 UNCERTAINTY_COLUMNS: dict[str, Reader] = {
@@ -112,23 +119,43 @@ COLUMNS: dict[str, Reader] = {
     "share": _shares,
     "description": _description,
 }
+# Ways to state one fact. An entry may use only one of each.
+RIVALS = (
+    RATES,
+    ("batch_mean", "batch_sizes"),
+    ("rate_cv", "error_factor"),
+    ("redundant", "required"),
+)
+# Columns about the demands of systems, with the values that say nothing. A sub-assembly has none.
+OF_SYSTEMS: dict[str, float] = {
+    **{key: math.inf if key.endswith("time") else 0.0 for key in SHIPMENT_KEYS},
+    **dict.fromkeys(("cannibalise", "no_fault_found", "test_time", "min_fill_rate"), 0.0),
+    "essentiality": 1.0,
+}
+# What is given for all items passes over the sub-assemblies if it is one of these.
+INSTALLED_ONLY = frozenset([*RATES, "counts_removals", "quantity", "redundant", "required"]).union(
+    OF_SYSTEMS, UNCERTAINTY_COLUMNS
+)
 _FIELDS = frozenset(Item.__slots__)
+# No column of the user's own may have one of these names.
+RESERVED = _FIELDS.union(COLUMNS, ["item", "site", "history", "nrts", "ignore"])
 
 
 def field_values(entry: Entry) -> dict[str, Any]:
     """The entry's columns under the names of `Item` fields; `required` waits for the quantity."""
     values = dict(entry.values)
-    if "mtbf" in values:
-        entry.refuse_both("mtbf", "failure_rate")
-        values["failure_rate"] = 1 / values.pop("mtbf")
+    for rivals in RIVALS:
+        if len(values.keys() & rivals) > 1:
+            entry.refuse_both(*rivals)
+    if "mtbur" in values or "history" in values:
+        values["counts_removals"] = True
+    for key in ("mtbf", "mtbur"):
+        if key in values:
+            values["failure_rate"] = 1 / values.pop(key)
     if "batch_mean" in values:
-        entry.refuse_both("batch_mean", "batch_sizes")
         values["batch_sizes"] = geometric_batches(values.pop("batch_mean"))
     if "error_factor" in values:
-        entry.refuse_both("rate_cv", "error_factor")
         values["rate_cv"] = error_factor_cv(values.pop("error_factor"))
-    if "required" in values:
-        entry.refuse_both("redundant", "required")
     return values
 
 
@@ -146,21 +173,24 @@ def named_entries(entries: Iterable[Entry], kind: str) -> dict[str, Entry]:
 
 
 def make_items(
-    entries: Mapping[str, Entry], subassemblies: set[str], extras: list[str]
+    entries: Mapping[str, Entry], subassemblies: set[str], extras: list[str], needed: list[str]
 ) -> tuple[Item, ...]:
+    """`needed` are the columns that the objective cannot do without."""
+    for entry in entries.values():
+        entry.require(*needed)
     return tuple(_item(entry, name in subassemblies, extras) for name, entry in entries.items())
 
 
 def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
     values = field_values(entry)
-    if not entry.require("price"):
-        values["price"] = 0.0
+    values.setdefault("price", 0.0)
     if is_subassembly:
         _check_subassembly(entry, values)
-        values |= {"quantity": 0, "rate_cv": 0.0}
+        drop_system_columns(entry, values)
+        values |= {"quantity": 0, "rate_cv": 0.0, "counts_removals": False}
     elif any(map(entry.has, EVIDENCE)):
         _check_evidence(entry)
-    elif not (entry.has("mtbf") or entry.has("failure_rate") or "history" in values):
+    elif not (any(map(entry.has, RATES)) or "history" in values):
         entry.missing("mtbf", "Give mtbf or failure_rate; an mtbf of inf never fails")
     if "required" in values:
         values["redundant"] = max(values.get("quantity", 1) - values["required"], 0)
@@ -179,6 +209,14 @@ def _check_evidence(entry: Entry) -> None:
         entry.fault("observed_time", "observed_time is given without observed_failures", cure)
 
 
+def drop_system_columns(entry: Entry, values: dict[str, Any]) -> None:
+    """For a sub-assembly, which repairs demand and systems do not."""
+    for key, neutral in OF_SYSTEMS.items():
+        if values.pop(key, neutral) != neutral:
+            cause = f"{key} applies to the demands of systems, and not to a sub-assembly"
+            entry.reject(key, cause, "Leave it empty, or give it to the item that is installed")
+
+
 def _check_subassembly(entry: Entry, values: dict[str, Any]) -> None:
     if values.get("rate_cv"):
         cause = "a sub-assembly's demand is as uncertain as its parents' rates, so this is not used"
@@ -190,7 +228,7 @@ def _check_subassembly(entry: Entry, values: dict[str, Any]) -> None:
     if values.get("failure_rate"):
         cause = "a sub-assembly has no failure rate of its own"
         cure = "Leave it empty: its demand is its share of its parent's repairs"
-        entry.fault("mtbf" if entry.has("mtbf") else "failure_rate", cause, cure)
+        entry.fault(next(filter(entry.has, RATES)), cause, cure)
     if values.get("quantity"):
         cause = "a sub-assembly is not installed in a system directly"
         entry.fault("quantity", cause, "Leave it empty or 0: its share covers all its units")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from problems.arrays import FrozenMap
-from problems.fleet import Item, Override, Site, SystemType
-from problems.schema.items import SITE_COLUMNS, field_values
+from problems.fleet import SHIPPING_COLUMNS, Item, Override, Site, SystemType
+from problems.schema.items import SITE_COLUMNS, drop_system_columns, field_values
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import site_members
 from problems.schema.values import AMOUNT, Reader, label
@@ -20,8 +20,14 @@ _OPERATING = {
     "batch_sizes",
     "arrival_shape",
     "backorder_cost",
+    "cannibalise",
+    "no_fault_found",
+    "test_time",
+    "essentiality",
+    "min_fill_rate",
 }
-_NEEDS_SYSTEMS = {*_OPERATING, "quantity", "base_repair", "base_repair_time"} - {"backorder_cost"}
+_NEEDS_SYSTEMS = {*_OPERATING, "quantity", "base_repair", "base_repair_time"}
+_NEEDS_SYSTEMS -= {"backorder_cost", "test_time"}  # a site that lends a unit tests the removed one
 
 Cells = dict[tuple[str, int], dict[str, Any]]  # by item name and site index
 
@@ -55,7 +61,12 @@ def read_overrides(
             "site", "site", name, members
         ):
             continue
-        _check_keys(entry, values, item in subassemblies, sites[members[name][0]])
+        if item in subassemblies:
+            drop_system_columns(entry, values)
+        site_named = sites[members[name][0]]
+        _check_keys(entry, values, item in subassemblies, site_named)
+        _check_shipping(entry, values, site_named, sites[members[site_named.parent or name][0]])
+        counts_removals = values.pop("counts_removals", False)
         for site, key, distance in _reach(name, members[name], sites, values):
             nearest, setter = setters.get((item, site, key), (distance + 1, entry))
             if distance == nearest:
@@ -64,6 +75,8 @@ def read_overrides(
             elif distance < nearest:
                 setters[item, site, key] = distance, entry
                 cells.setdefault((item, site), {})[key] = values[key]
+                if key == "failure_rate":
+                    cells[item, site]["counts_removals"] = counts_removals
     return cells
 
 
@@ -75,13 +88,9 @@ def _reach(
         distance = 0 if sites[index].name == name else 2
         yield from ((index, key, distance) for key in values)
         child = index + 1
-        while sites[index].host and child < len(sites) and is_hosted_by(sites[child], sites[index]):
+        while sites[index].host and child < len(sites) and sites[child].is_hosted_by(sites[index]):
             yield from ((child, key, distance + 1) for key in values if key in _OPERATING)
             child += 1
-
-
-def is_hosted_by(site: Site, host: Site) -> bool:
-    return host.host and site.name == f"{host.name}/{site.system_type}"
 
 
 def _check_keys(entry: Entry, values: Mapping[str, Any], is_subassembly: bool, site: Site) -> None:
@@ -91,12 +100,23 @@ def _check_keys(entry: Entry, values: Mapping[str, Any], is_subassembly: bool, s
             entry.fault(key, f"{key} counts only at the top site", cure)
         elif key in ("failure_rate", "quantity") and is_subassembly and values[key]:
             entry.fault("", f"a sub-assembly has no {key} of its own", "Override its parent's")
+        elif key == "counts_removals" and "failure_rate" not in values:
+            entry.fault(key, "counts_removals is given without a rate", "Add the rate at this site")
         elif key in _NEEDS_SYSTEMS and not (site.systems or site.host or is_subassembly):
             cause = f"{key} has no effect at {entry.values['site']!r}, which operates no systems"
             entry.findings.warn(entry.place, cause, "Name an operating site; a hub has hub_repair")
         elif key == "quantity" and site.host:
             cure = f"Name one of them: '{entry.values['site']}/<system type>'"
             entry.fault(key, "this site operates several system types", cure)
+
+
+def _check_shipping(entry: Entry, values: Mapping[str, Any], site: Site, parent: Site) -> None:
+    for key in values:
+        if key in SHIPPING_COLUMNS and site.is_hosted_by(parent):
+            cause = f"{entry.values['site']!r} has no shelf of its own to ship to"
+            entry.fault(key, cause, f"Name the site that holds its stock: {parent.name!r}")
+        elif key in ("ship_time", "express_time", "express_cost") and not site.parent:
+            entry.fault(key, "the top site has no parent to ship from", "Name a site below it")
 
 
 def settle_required(
@@ -135,8 +155,9 @@ def make_overrides(
     cells: Cells, items: Mapping[str, Entry], sites: tuple[Site, ...]
 ) -> tuple[Override, ...]:
     order = {name: index for index, name in enumerate(items)} if cells else {}
+    counted = {cell: values.pop("counts_removals", None) for cell, values in cells.items()}
     return tuple(
-        Override(item, sites[site].name, FrozenMap(cells[item, site]))
+        Override(item, sites[site].name, FrozenMap(cells[item, site]), counted[item, site])
         for item, site in sorted(cells, key=lambda cell: (order[cell[0]], cell[1]))
         if cells[item, site]
     )

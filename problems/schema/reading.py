@@ -24,6 +24,10 @@ class Entry:
     def fault(self, key: str, cause: str, cure: str = "") -> None:
         self.findings.fault(self.where(key), cause, cure)
 
+    def reject(self, key: str, cause: str, cure: str) -> None:
+        """A fault in a value that the problem can do without."""
+        self.fault(key, cause, cure)
+
     def has(self, key: str) -> bool:
         return self.given.get(key) is not None
 
@@ -42,9 +46,11 @@ class Entry:
     def missing(self, key: str, cure: str = "Add it") -> None:
         self.fault("", f"{key} is missing", cure)
 
-    def refuse_both(self, first: str, second: str) -> None:
-        if self.has(first) and self.has(second):
-            self.fault(second, f"both {first} and {second} are given", "Keep one")
+    def refuse_both(self, *keys: str) -> None:
+        """At most one of these keys may be given."""
+        given = [key for key in keys if self.has(key)]
+        for other in given[1:]:
+            self.fault(other, f"both {given[0]} and {other} are given", "Keep one")
 
     def read(
         self, readers: Mapping[str, Reader], unit_hours: float, homes: Mapping[str, str]

@@ -110,6 +110,9 @@ def read_sites(reading: Reading, given: Any, objective: Objective) -> dict[str, 
         if entry.values.get("ship_time") and not entry.has("parent"):
             cure = "Give the site a parent, or use the items' lead_time or repair_time"
             entry.fault("ship_time", "the top site has no parent to ship from", cure)
+        if entry.has("express_time") and not entry.has("parent"):
+            cure = "Give it to the sites below, or use emergency_time for an outside supplier"
+            entry.fault("express_time", "the top site has no parent to ship from", cure)
     return entries
 
 

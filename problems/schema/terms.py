@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from problems.contract import PROMISES, SLA, Band, Measure, Objective
 from problems.errors import BadValue, shown
+from problems.schema.items import RESERVED
 from problems.schema.reading import Entry, Reading
 from problems.schema.values import (
     AMOUNT,
@@ -18,10 +19,13 @@ from problems.schema.values import (
     choice,
     flag,
     has_unit,
+    label,
+    unit_of,
 )
-from problems.units import HOURS
+from problems.units import HOURS, hours_per
 
 _GOAL_KEYS: dict[str, Reader] = {"availability": LEVEL, "probability": SHARE, "target": as_given}
+_SUMMABLE = ("holding_cost", "backorder_cost", "order_cost", "repair_time", "lead_time")
 _TARGETS = {"share": SHARE, "count": AMOUNT, "time": DURATION}
 SLA_KEYS: dict[str, Reader] = {
     "measure": choice(*get_args(Measure)),
@@ -29,6 +33,19 @@ SLA_KEYS: dict[str, Reader] = {
     "period": DURATION,
     "scope": choice("each", "fleet", "pooled"),
 }
+
+
+def _minimised(value: Any, unit_hours: float) -> str | None:
+    """The least total price is the ordinary objective."""
+    column = label(value)
+    if column.lower() in ("price", "investment"):
+        return None
+    if column in RESERVED and column not in _SUMMABLE:
+        cure = "Name a column of your own, such as mass or volume"
+        raise BadValue(f"{column} cannot be added up over the stock", cure)
+    return column
+
+
 OBJECTIVE_KEYS: dict[str, Reader] = {
     "cost": choice("investment", "rate", "contract"),
     "budget": as_given,
@@ -36,6 +53,7 @@ OBJECTIVE_KEYS: dict[str, Reader] = {
     "bands": as_given,
     "redistribute": flag,
     "move_cost": AMOUNT,
+    "minimise": _minimised,
 }
 BAND_KEYS: dict[str, Reader] = {"below": LEVEL, "penalty": AMOUNT, "above": LEVEL, "bonus": AMOUNT}
 
@@ -49,14 +67,24 @@ def read_objective(reading: Reading, given: Any) -> Objective:
     if cost == "contract":
         if not entry.has("annual_rate"):
             entry.missing("annual_rate", "Give the yearly cost of stock as a share of its price")
-        if not read:
-            entry.missing("bands", "Add [[objective.bands]] with below and penalty")
         _check_bands(entry, bands)
     elif read or entry.has("annual_rate"):
         cause = f"bands and annual_rate do not count under cost = {cost!r}"
         entry.fault("cost", cause, 'Write cost = "contract", or remove them')
     settle_cost(reading, entry, "budget", cost)
-    return Objective(**entry.values | {"cost": cost, "bands": bands})
+    values = entry.values
+    if values.get("move_cost") and not values.get("redistribute"):
+        cause = "move_cost is given, but owned units may not move"
+        entry.fault("move_cost", cause, "Add redistribute = true, or remove it")
+    elif values.get("move_cost") and cost == "rate":
+        cause = 'a move is paid once, so its cost does not count under cost = "rate"'
+        reading.findings.warn(entry.where("move_cost"), cause, "It is part of the investment")
+    if values.get("minimise") and cost != "investment":
+        cause = f"both the {values['minimise']} and cost = {cost!r} are to be minimised"
+        entry.fault("minimise", cause, "Keep one; a budget beside minimise limits the investment")
+    elif values.get("minimise"):
+        values["most_investment"] = values.pop("budget", None)
+    return Objective(**values | {"cost": cost, "bands": bands})
 
 
 def settle_cost(reading: Reading, entry: Entry, key: str, cost: str) -> None:
@@ -64,11 +92,11 @@ def settle_cost(reading: Reading, entry: Entry, key: str, cost: str) -> None:
     if key not in entry.values:
         return
     typed = entry.values.pop(key)
+    reader = RATE if cost == "rate" or hours_per(unit_of(typed)) else AMOUNT
     try:
-        entry.values[key] = RATE(typed, reading.unit_hours)
+        entry.values[key] = reader(typed, reading.unit_hours)
     except BadValue as bad:
-        cure = bad.cure if cost == "rate" or "such as" not in bad.cure else "Write a number"
-        entry.fault(key, bad.cause, cure)
+        entry.fault(key, bad.cause, bad.cure)
         return
     if has_unit(typed) and cost != "rate":
         cause = f"{shown(typed)} is a cost per time, which does not count under cost = {cost!r}"
@@ -115,21 +143,24 @@ def read_sla(
     promise = PROMISES[measure]
     values.setdefault("scope", promise.scope)
     goal = _read_promises(reading, entry, measure)
-    if promise.needs_period:
-        entry.require("period")
-    if objective.cost == "contract" and not promise.on_interval:
+    if promise.needs_period and not entry.has("period"):
+        entry.missing("period", f'Add the time over which {measure} is judged, such as "90 days"')
+    if objective.bands and not promise.on_interval:
         entry.fault("measure", "bands are paid on interval availability", 'Use "survival"')
     elif objective.bands and not entry.has("availability"):
         penalised = [band.level for band in objective.bands if band.penalty]
         values["availability"] = max(penalised, default=min(b.level for b in objective.bands))
-    elif promise.on_interval and objective.cost != "contract":
+    elif promise.on_interval and not objective.bands:
         entry.require("availability")
     if values["scope"] == "pooled" and not promise.on_interval:
         entry.fault("scope", "only survival can be pooled", 'Use scope = "fleet"')
     uncovered = [site for site in sites if not _read_own_sla(reading, site, values, goal)]
-    needs_goal = objective.budget is None and objective.cost != "contract"
+    needs_goal = objective.budget is None and not objective.bands
     if needs_goal and not entry.has(goal) and any(s.values.get("systems") for s in uncovered):
-        entry.missing(goal, "Add it, or give [objective] a budget")
+        cure = "Add it, or give [objective] a budget"
+        if objective.minimise:
+            cure = f"Add it: the {objective.minimise} is minimised for a goal"
+        entry.missing(goal, cure)
     return SLA(**values)
 
 
@@ -169,7 +200,7 @@ def _read_own_sla(reading: Reading, site: Entry, common: dict[str, Any], goal: s
 
 
 def _check_without_sla(reading: Reading, objective: Objective, sites: Iterable[Entry]) -> None:
-    if objective.cost == "contract":
+    if objective.bands:
         cure = 'Add [sla] with measure = "survival" and the period that is paid on'
         reading.findings.fault("[objective]", "bands need an [sla]", cure)
     elif objective.budget is not None:

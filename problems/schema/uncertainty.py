@@ -13,6 +13,7 @@ from problems.schema.reading import Entry
 
 JEFFREYS_SHAPE = 0.5  # of the gamma prior that says least about a Poisson rate
 NORMAL_95 = 1.645  # as reliability handbooks round it
+RATES = ("mtbf", "mtbur", "failure_rate")
 SPREAD = ("rate_cv", "error_factor")
 EVIDENCE = ("observed_failures", "observed_time")
 
@@ -61,10 +62,13 @@ def with_evidence(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
         dispersion = 1 + size_moments(item.batch_sizes)[1]
         failures, time = (entry.values[key] / dispersion for key in EVIDENCE)
         has_spread = any(map(entry.has, SPREAD))
-        has_mean = entry.has("mtbf") or entry.has("failure_rate")
+        has_mean = any(map(entry.has, RATES))
         mean = item.failure_rate
         if name in varied and (exposure := problem.column("quantity")[index] * weights).any():
-            mean = float(problem.column("failure_rate")[index] @ exposure / exposure.sum())
+            rates = problem.column("failure_rate")[index]
+            if not item.counts_removals:  # the evidence counts what the item's own rate counts
+                rates = rates * (1 - problem.column("no_fault_found")[index])
+            mean = float(rates @ exposure / exposure.sum())
         if not time:
             if failures or not has_mean:
                 cure = "Give the operating time of all the installed units that were watched"

@@ -21,6 +21,10 @@ LARGEST = 1e15
 LARGEST_COUNT = 1e9
 INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _WITH_UNIT = re.compile(r"([-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|inf))\s*(.*)", re.IGNORECASE)
+_ANSWERS = {
+    **dict.fromkeys(("true", "yes", "y", "t", "x", "1", "1.0", "ja", "oui", "wahr", "vrai"), True),
+    **dict.fromkeys(("false", "no", "n", "f", "0", "0.0", "nein", "non", "falsch", "faux"), False),
+}
 _EXAMPLES = {
     "plain": "Write a number, such as 12.5",
     "share": 'Write a share, such as 0.95 or "95%"',
@@ -95,9 +99,13 @@ class Number:
         return BadValue(cause, f"It must be {wanted}")
 
 
-def has_unit(typed: Any) -> bool:
+def unit_of(typed: Any) -> str:
     match = _WITH_UNIT.fullmatch(typed.strip()) if isinstance(typed, str) else None
-    return bool(match and match[2])
+    return match[2] if match else ""
+
+
+def has_unit(typed: Any) -> bool:
+    return bool(unit_of(typed))
 
 
 def scaled(number: float, scale: float) -> float:
@@ -150,6 +158,25 @@ def flag(value: Any, unit_hours: float = 1.0) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise BadValue(f"{shown(value)} is not true or false", "Write true or false, unquoted")
     return bool(value)
+
+
+def yes_or_no(value: Any, unit_hours: float = 1.0) -> bool:
+    """A flag as a table's cell may give it."""
+    answer = _ANSWERS.get(str(value).strip().lower())
+    if answer is None:
+        raise BadValue(f"{shown(value)} is not yes or no", "Write true or false, or yes or no")
+    return answer
+
+
+def below_one(cause: str, cure: str) -> Reader:
+    """A share for which 1 makes no sense."""
+
+    def read(value: Any, unit_hours: float = 1.0) -> float:
+        if (share := float(SHARE(value))) == 1:
+            raise BadValue(cause, cure)
+        return share
+
+    return read
 
 
 def choice(*options: str) -> Reader:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from problems.errors import shown
+from problems.schema import uncertainty
 from problems.tables.headers import Meaning, plain_words
 from problems.tables.layout import Column, Layout, quoted
 from problems.tables.numerals import parse_numeral
@@ -13,7 +14,7 @@ from problems.tables.rows import Row
 from problems.units import unit_named
 
 # The keys that say how often an item fails.
-RATES = ("mtbf", "failure_rate", "history", "observed_failures")
+RATES = (*uncertainty.RATES, "history", "observed_failures")
 
 _PER_SYSTEM = re.compile(
     r"(?:(?:fitted|installed) )?(?:qty|quantity|no|nr|number|units)(?: (?:fitted|installed))?"

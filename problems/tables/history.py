@@ -8,6 +8,7 @@ from typing import Any
 from problems.errors import listed, shown, suggestion
 from problems.schema.demand import FITS, Demand, Recording
 from problems.schema.reading import Entry
+from problems.schema.uncertainty import RATES
 from problems.schema.values import DURATION, Reader, as_given, choice, flag, label, several
 from problems.tables.layout import Column, Layout, header_text
 from problems.tables.periods import is_newest_first, period_hours, period_kind
@@ -70,7 +71,7 @@ def take_history_columns(
 
 
 def _all_have_rates(layout: Layout) -> bool:
-    rates = [column.index for column in layout.columns if column.key in ("mtbf", "failure_rate")]
+    rates = [column.index for column in layout.columns if column.key in RATES]
     rates += [column.index for column in layout.columns if column.key == "parent" and rates]
     rows = (row for row in layout.grid.rows[layout.body.start :] if any(c != "" for c in row))
     return bool(rates) and all(any(row[n : n + 1] not in ([], [""]) for n in rates) for row in rows)
@@ -97,7 +98,7 @@ def _chosen_columns(layout: Layout, settings: Entry, free: list[Column]) -> list
 
 
 def needs_history(item: Entry) -> bool:
-    return not (item.has("mtbf") or item.has("failure_rate") or item.has("parent"))
+    return not any(map(item.has, (*RATES, "parent")))
 
 
 def settle_history(layout: Layout, settings: Entry, rows: Sequence[Row]) -> None:

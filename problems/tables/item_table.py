@@ -153,13 +153,14 @@ def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
     numbers = {key: each for key, each in readers.items() if isinstance(each, Number)}
     vocabulary = Vocabulary(
         readers,
-        numbers | {"mtbf": MTBF},
+        numbers | {"mtbf": MTBF, "mtbur": MTBF, "no_fault_found": SHARE, "min_fill_rate": SHARE},
         _SYNONYMS,
         _FALLBACKS,
         DESCRIPTIVE,
         tuple(extras),
         doubts.installed_quantity,
     )
+    vocabulary.meanings["mtbur"] = Meaning("mtbf")
     del vocabulary.meanings["history"]  # its columns are known by their periods
     # It is the name if nothing else is, and `_take_description` settles that.
     rank = spellings(_FALLBACKS["name"]).index("description") + 1

@@ -24,13 +24,14 @@ def problem():
 def test_the_files_use_every_key():
     keys = tomllib.loads((FOLDER / "fleet.toml").read_text())
     # The files are frozen, so test_defaults.py covers what was added since.
-    assert keys.keys() == building.KEYS.keys() - {"defaults", "classes"}
+    assert keys.keys() == building.KEYS.keys() - {"defaults", "classes", "own_columns"}
     later = {"pool", *items.SHIPMENT_KEYS}
     assert {key for site in keys["sites"] for key in site} == sites.KEYS.keys() - later
     [table] = inspect(FOLDER / "fleet.toml").to_dict()["tables"]
     # test_doubts.py and test_uncertainty.py cover these.
     added = {"description", *items.UNCERTAINTY_COLUMNS, *items.SHIPMENT_KEYS, "ship_time"}
     added |= {"cannibalise", "no_fault_found", "test_time", "essentiality", "min_fill_rate"}
+    added |= {"mtbur", "counts_removals"}
     assert {column["field"] for column in table["columns"]} >= items.COLUMNS.keys() - added
 
 
