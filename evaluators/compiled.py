@@ -19,6 +19,8 @@ from evaluators.stopping import COMPILING
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
+# Nothing calls a kernel through a C pointer. Its code is the same without, so no key includes this.
+_NO_C_WRAPPER = {"no_cfunc_wrapper": True}
 
 
 class _CompileTimer(event.Listener):
@@ -37,7 +39,7 @@ def compiled(function: Function, **options: Any) -> Function:
     """Compile on first call. Releases the GIL, so joblib's threads run it in parallel."""
     options = {"nogil": True, "error_model": "numpy", **options}
     register(function, options)
-    kernel = numba.njit(**options)(function)
+    kernel = numba.njit(**options, **_NO_C_WRAPPER)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
         kernel._cache = KernelCache(function)
     return cast(Function, kernel)
@@ -48,12 +50,23 @@ def borrowing(function: Function) -> Function:
     return compiled(function, _nrt=False, no_rewrites=True)
 
 
-def step(function: Function) -> Function:
+def step(function: Function, *, pruned: bool = False) -> Function:
     """Compile as part of a hot loop, without reference counts or a wrapper for Python.
 
     It must not allocate. LLVM does the inlining, since numba's own would type each copy anew.
     """
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
+    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
+    options["no_rewrites"] = not pruned
     register(function, options)
-    registered: Function = register_jitable(**options)(function)
+    registered: Function = register_jitable(**options, **_NO_C_WRAPPER)(function)
     return registered
+
+
+def pruned_step(function: Function) -> Function:
+    """A `step` of which numba compiles only the branches that suit an argument that is None."""
+    return step(function, pruned=True)
+
+
+def pruned_kernel(function: Function) -> Function:
+    """The same for a `borrowing` kernel."""
+    return compiled(function, _nrt=False)

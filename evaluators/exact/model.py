@@ -69,6 +69,7 @@ class Exact(UnitDemand):
         batches = np.broadcast_to((network.arrivals.cells["others"] > 0).any(axis=1), len(cells))
         simple = (problem.systems <= 1).all() and problem.while_down == "all"
         simple &= not (cells["redundant"].any() or problem.column("replace_time").any())
+        simple = simple & (cells["essential"][:, problem.operating] == 1).all(axis=1)
 
         neglected = np.zeros(len(cells), bool)
         stocks, order_sizes = allocation.stock[:, 0].tolist(), allocation.order_sizes.tolist()
@@ -88,7 +89,7 @@ class Exact(UnitDemand):
         notes = {
             "exact fits the pipelines of {} to their mean and variance, since their distributions "
             "are not known or would take too long.": fitted,
-            "exact approximates availability under batch demand.": batches & (not simple),
+            "exact approximates availability under batch demand.": batches & ~simple,
             "exact takes the (s, S) position of {} as independent of the units still in repair.": (
                 neglected
             ),

@@ -23,11 +23,11 @@ def unfilled(found: Floats, levels: Ints, sizes: ArrayLike) -> Floats:
     return tails[..., np.clip(levels, 0, ahead.shape[-1])]
 
 
-def system_down(pipeline: Floats, levels: Ints, batch: float, systems: int) -> Floats:
-    """P(a given system is down) at each level, if each `batch` units short hit one at random."""
+def system_down(pipeline: Floats, levels: Ints, batch: float, chance: float) -> Floats:
+    """P(a given system is down) at each level, if each `batch` units short stop it by `chance`."""
     length, depth = pipeline.shape[-1], max(-int(levels.min()), 0)
     failures = np.ceil(np.arange(length + depth) / batch - 1e-9)
-    down = convolved(pipeline[..., ::-1], 1 - (1 - 1 / systems) ** failures)
+    down = convolved(pipeline[..., ::-1], 1 - (1 - chance) ** failures)
     return down[..., np.maximum(length - 1 - levels, 0)]
 
 

@@ -72,8 +72,8 @@ class PositionTables:
     def _down(self, site: int, pipeline: Floats, levels: Ints) -> Floats:
         """As if failures kept their full rate, and all batches were of the mean size."""
         stream = self.supply.demand[site][0]
-        systems = int(self.problem.systems[site])
-        return system_down(pipeline, levels, stream.unit_rate / stream.rate, systems)
+        chance = self.problem.column("essentiality")[self.item, site] / self.problem.systems[site]
+        return system_down(pipeline, levels, stream.unit_rate / stream.rate, chance)
 
 
 def position_tables(problem: Problem, item: int) -> PositionTables | None:

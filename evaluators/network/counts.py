@@ -2,7 +2,7 @@
 
 import math
 
-from evaluators.compiled import borrowing
+from evaluators.compiled import step
 from problems.arrays import Floats
 
 NEGLIGIBLE = 1e-18  # the upper tail ends here
@@ -10,7 +10,7 @@ NO_ROOM = -1
 AT_LEAST, EXCESS, EXCESS_SQUARED = range(3)  # the columns of `sum_tails`
 
 
-@borrowing
+@step
 def fit(mean: float, variance: float, pmf: Floats) -> int:
     """The negative binomial with these moments, or the Poisson if the variance is no larger."""
     spread = variance / mean - 1 if variance > mean > 0 else 0.0
@@ -35,7 +35,7 @@ def fit(mean: float, variance: float, pmf: Floats) -> int:
     return count
 
 
-@borrowing
+@step
 def fit_binomial(mean: float, variance: float, pmf: Floats) -> int:
     """For a variance below the mean: a mixture of two binomials with that mean.
 
@@ -59,7 +59,7 @@ def fit_binomial(mean: float, variance: float, pmf: Floats) -> int:
     return length
 
 
-@borrowing
+@step
 def poisson(mean: float, count: int) -> float:
     """One term, unlike the other functions here."""
     if mean == 0:
@@ -67,7 +67,7 @@ def poisson(mean: float, count: int) -> float:
     return math.exp(count * math.log(mean) - mean - math.lgamma(count + 1))
 
 
-@borrowing
+@step
 def convolve(left: Floats, left_length: int, right: Floats, right_length: int, pmf: Floats) -> int:
     length = left_length + right_length - 1
     if length > len(pmf):
@@ -84,7 +84,7 @@ def convolve(left: Floats, left_length: int, right: Floats, right_length: int, p
     return length
 
 
-@borrowing
+@step
 def add_drop(source: Floats, length: int, drops: Floats, lot: int, pmf: Floats) -> int:
     """`convolve` for `drops` that settle at a constant, in linear time. It overwrites `source`."""
     total = length + lot - 1
@@ -115,7 +115,7 @@ def add_drop(source: Floats, length: int, drops: Floats, lot: int, pmf: Floats) 
     return total
 
 
-@borrowing
+@step
 def sum_tails(pmf: Floats, length: int, tails: Floats) -> None:
     """P(X >= s), E[(X - s)+] and E[(X - s)+ ^ 2], summed from the top for precision."""
     beyond = excess = squared = tails[length + 1, AT_LEAST] = 0.0
@@ -127,7 +127,7 @@ def sum_tails(pmf: Floats, length: int, tails: Floats) -> None:
         tails[level, EXCESS_SQUARED] = squared
 
 
-@borrowing
+@step
 def share_oldest(
     source: Floats, first: int, held: int, share: float, rest: Floats, length: int, pmf: Floats
 ) -> int:
@@ -141,7 +141,7 @@ def share_oldest(
     return length + 1
 
 
-@borrowing
+@step
 def thin(source: Floats, first: int, last: int, share: float, pmf: Floats, length: int) -> int:
     """Horner's rule for a binomial share of the excess over a stock level.
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from evaluators.compiled import step
+from evaluators.compiled import pruned_step, step
 from evaluators.network.batches import failures_waiting
 from evaluators.network.counts import AT_LEAST, EXCESS, NO_ROOM, poisson, sum_tails
-from evaluators.steady.fitting import read_given
+from evaluators.steady.fitting import listed, read_given
 from evaluators.steady.positions import down_chance, fluid_down_chance, weigh
 from evaluators.steady.records import (
     BACKORDERS,
@@ -13,12 +13,9 @@ from evaluators.steady.records import (
     ON_HAND,
     ORDER_RATE,
     OWED,
-    SOME_SYSTEM_DOWN,
     STOCKOUT,
-    SYSTEM_DOWN,
-    Given,
+    Lumps,
     Place,
-    Ranges,
     Request,
     Scratch,
 )
@@ -31,18 +28,16 @@ _LEAST_OF_UNITS, _LEAST_OF_BATCHES = 1e-60, 1e-7
 
 @step
 def highest_level(
-    cell: Any, place: Place, ranges: Ranges, length: int, figure: int, scratch: Scratch
-) -> int:
+    cell: Any, place: Place, lowest: int, highest: int, stride: int, tolerance: float, length: int,
+    stockouts: bool, tails: Floats, late: Floats,
+) -> int:  # fmt: skip
     """The last level of the range, or the first at which too little is at stake."""
-    member, position = place.member, place.position
-    top, stride = int(ranges.low[member, position]), ranges.strides[member, position]
-    while top + stride <= ranges.high[member, position] and top < length and cell.demand > 0:
-        at_stake = scratch.tails[top, EXCESS]
-        if figure == STOCKOUT and place.lumpy:
-            at_stake += (1 - cell.instant) * scratch.late[top, 0]
-        elif figure == STOCKOUT:
-            at_stake += scratch.tails[top, AT_LEAST]
-        if at_stake <= ranges.tolerances[member]:
+    top = lowest
+    while top + stride <= highest and top < length and cell.demand > 0:
+        at_stake = tails[top, EXCESS]
+        if stockouts:
+            at_stake += (1 - cell.instant) * late[top, 0] if place.lumpy else tails[top, AT_LEAST]
+        if at_stake <= tolerance:
             break
         top += stride
     return top
@@ -70,10 +65,10 @@ def stockout(cell: Any, place: Place, state: Any, above: Any, scratch: Scratch) 
     return float(always + max(just - saved, 0.0))
 
 
-@step
+@pruned_step
 def write_figures(
     cell: Any, pattern: Any, place: Place, state: Any, mean: float, load: float, elasticity: float,
-    given: Given, request: Request, scratch: Scratch, figures: Floats,
+    lumps: Lumps | None, request: Request, scratch: Scratch, figures: Floats,
 ) -> bool:  # fmt: skip
     """Fill an option's figures, and return whether the arrays were long enough.
 
@@ -82,29 +77,32 @@ def write_figures(
     """
     marks, skew, own = scratch.marks[0], state.local_skew, cell.own
     pmf, tails, length = scratch.pmf, scratch.tails, state.length
-    level, others, sizes = min(state.level, length), pattern.others, place.sizes
-    if place.owed_given:  # go on with what the site owes its own systems
+    level, others, sizes = min(state.level, length), pattern.others, pattern.listed
+    if lumps is not None and place.owed_given:  # go on with what the site owes its own systems
         pmf, tails = scratch.spare, scratch.other_tails
-        length = read_given(given, place.block + OWED, marks.row, pmf)
+        length = read_given(lumps.given, place.block + OWED, marks.row, pmf)
         if length == NO_ROOM:
             return False
         sum_tails(pmf, length, tails)
         level, load, own = 0, load * own, 1.0
-        others, sizes = pattern.others_served, place.served
+        others, sizes = pattern.others_served, pattern.listed_served
     missing = own * (tails[level, EXCESS] + skew * state.short)
 
     least, feedback = _LEAST_OF_UNITS, 0.0 if place.lumpy else elasticity - 1
-    if own > 0 and request.first <= SOME_SYSTEM_DOWN and request.end > SYSTEM_DOWN:
-        if others > 0:  # a batch empties one position, however many units it lacks
+    if own > 0 and request.downs:
+        if lumps is not None and others > 0:  # a batch empties one position, whatever it lacks
             pmf, held = scratch.batches, max(state.level - marks.drop, 0.0)
-            length = failures_waiting(tails, length, level, load, held, others, sizes, pmf)
+            rows = lumps.sizes[listed(lumps, sizes)]
+            length = failures_waiting(tails, length, level, load, held, others, rows, pmf)
             level, least = 0, _LEAST_OF_BATCHES
         if length > marks.weighed:
             marks.weighed = min(2 * length, len(pmf))
             marks.weight_reach = weigh(cell, own, request.rule, marks.weighed, scratch.weights)
+            if marks.weight_reach == NO_ROOM:
+                return False
 
-    for figure in range(request.first, request.end):
-        value = 0.0
+    for column in range(len(figures)):
+        figure, value = request.first + column * request.gap, 0.0
         if figure == BACKORDERS:
             value = state.mean
         elif figure == STOCKOUT:
@@ -121,5 +119,5 @@ def write_figures(
             if value < 0:
                 held = state.level / place.batch
                 value = fluid_down_chance(cell, request.rule, mean / place.batch, held, figure)
-        figures[figure - request.first] = value
+        figures[column] = value
     return True

@@ -2,18 +2,19 @@
 
 from typing import Any
 
-from evaluators.compiled import step
+from evaluators.compiled import pruned_step, step
 from evaluators.network import arrivals
 from evaluators.network.batches import fit_batches, position_drops, sum_unfilled
 from evaluators.network.counts import (
     NO_ROOM,
     add_drop,
     convolve,
+    fit,
     share_oldest,
     sum_tails,
     thin,
 )
-from evaluators.steady.records import FOUND, NOT_GIVEN, Given, Place, Scratch, Structure
+from evaluators.steady.records import FOUND, NOT_GIVEN, Given, Lumps, Place, Scratch
 from problems.arrays import Floats
 
 _regular_pipeline = step(arrivals.regular_pipeline)
@@ -48,73 +49,92 @@ def regular(pattern: Any, batch: float, mean: float, exponential: float) -> tupl
 
 
 @step
-def prepare(
-    network: Structure, cell: Any, pattern: Any, place: Place, whole_lots: bool, scratch: Scratch
-) -> bool:
+def listed(lumps: Lumps, number: int) -> slice:
+    """The rows of `lumps.sizes` that hold one list of batch sizes."""
+    return slice(lumps.size_starts[number], lumps.size_starts[number + 1])
+
+
+@pruned_step
+def prepare(cell: Any, pattern: Any, place: Place, lumps: Lumps | None, scratch: Scratch) -> bool:
     """Compute what no stock changes: the inventory position and the site's own pipeline.
 
     Returns whether the arrays are long enough.
     """
     marks, local = scratch.marks[0], scratch.local
-    marks.thinning, marks.weighed, marks.drop, marks.orders = -1, 0, 0.0, 0.0
-    if max(cell.redundant, place.lot, place.padding + 3) >= len(local):
+    marks.thinning, marks.weighed, marks.drop, marks.orders = -1, 0, 0.0, cell.scrapped
+    if lumps is None:
+        marks.local_length = fit(cell.mean, cell.mean, local) if place.whole else 0
+        return bool(marks.local_length != NO_ROOM)
+    if place.lot >= len(local) or place.padding + 3 >= len(local):
         return False
     if cell.scrapped > 0:
-        first = network.size_starts[pattern.listed_scrapped]
-        sizes = network.sizes[first : network.size_starts[pattern.listed_scrapped + 1]]
-        others, drops = pattern.others_scrapped, scratch.drops
-        marks.orders = cell.scrapped * position_drops(others, sizes, whole_lots, place.lot, drops)
+        sizes, drops = lumps.sizes[listed(lumps, pattern.listed_scrapped)], scratch.drops
+        others = pattern.others_scrapped
+        marks.orders *= position_drops(others, sizes, lumps.whole_lots, place.lot, drops)
         for drop in range(place.lot):
             marks.drop += drop * drops[drop]
     at_once = place.padding > 0 and cell.direct > 0
     if place.whole or at_once:
+        sizes = lumps.sizes[listed(lumps, pattern.listed)]
+        served = lumps.sizes[listed(lumps, pattern.listed_served)]
         variance = cell.variance if place.lumpy else cell.mean
-        length = fit_batches(cell.mean, variance, pattern.others, place.sizes, local, scratch.spare)
-        marks.local_length = length = _padded(local, length, place.padding, len(place.served) > 0)
+        length = fit_batches(cell.mean, variance, pattern.others, sizes, local, scratch.spare)
+        marks.local_length = length = _padded(local, length, place.padding, len(served) > 0)
         if length == NO_ROOM:
             return False
         if at_once:
             tails, others = scratch.other_tails, pattern.others_served
             sum_tails(local, length, tails)
-            sum_unfilled(tails, length, others, place.served, scratch.local_late)
+            sum_unfilled(tails, length, others, served, scratch.local_late)
     return True
 
 
-@step
+@pruned_step
 def set_distribution(
     cell: Any, pattern: Any, place: Place, above: Any, mean: float, variance: float, unseen: float,
-    given: Given, row: int, scratch: Scratch,
+    lumps: Lumps | None, row: int, scratch: Scratch,
 ) -> int:  # fmt: skip
     """Fill the pmf of the pipeline plus the position's drop, its tails and who waits; its length.
 
     An Erlang arrival finds `unseen` less than the mean, so its fill rate takes a second pass.
     """
     length = 0
+    if place.whole and place.block == NOT_GIVEN:
+        length = _split(cell, above, scratch)
+    if lumps is None:
+        length = length if place.whole else fit(mean, variance, scratch.pmf)
+        if length == NO_ROOM or length > len(scratch.pmf) - 3:
+            return NO_ROOM
+        scratch.pmf[length] = 0.0
+        sum_tails(scratch.pmf, length, scratch.tails)
+        return length
+    sizes = lumps.sizes[listed(lumps, pattern.listed)]
+    served = lumps.sizes[listed(lumps, pattern.listed_served)]
     for found in range(2 if place.padding > 0 and unseen > 0 else 1):
         pmf, tails = scratch.pmf, scratch.tails
         if found:
             pmf, tails = scratch.local, scratch.other_tails
         if place.block != NOT_GIVEN:
-            filled = read_given(given, place.block + (FOUND if found else place.position), row, pmf)
+            block = place.block + (FOUND if found else place.position)
+            filled = read_given(lumps.given, block, row, pmf)
         elif place.whole:
-            filled = _split(cell, above, scratch)
+            filled = length
         else:
             left = max(1 - unseen / mean, 0.0) if found else 1.0
             spread = variance if place.lumpy else max(variance, mean)
             first, second = (scratch.spare, pmf) if place.lot > 1 else (pmf, scratch.spare)
-            others = pattern.others
-            filled = fit_batches(mean * left, spread * left, others, place.sizes, first, second)
+            filled = fit_batches(mean * left, spread * left, pattern.others, sizes, first, second)
             if place.lot > 1 and filled != NO_ROOM:
                 filled = add_drop(first, filled, scratch.drops, place.lot, pmf)
         if found:
             length = _padded(pmf, min(filled, length), length, False)
         else:
-            length = _padded(pmf, filled, place.padding, len(place.served) > 0)
+            length = _padded(pmf, filled, place.padding, len(served) > 0)
         if length == NO_ROOM:
             return NO_ROOM
         sum_tails(pmf, length, tails)
         if place.padding > 0:
-            sum_unfilled(tails, length, pattern.others_served, place.served, scratch.late)
+            sum_unfilled(tails, length, pattern.others_served, served, scratch.late)
     return length
 
 

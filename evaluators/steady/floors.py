@@ -28,8 +28,10 @@ def with_stockouts(
     textbook: Network, network: Network, layout: StockRanges, figure: int
 ) -> PathTable:
     """A table whose first column is the textbook's stockouts, and its last the network's figure."""
-    if figure == STOCKOUT or (network is textbook and not network.uncertain.any()):
-        return network.tabulate(layout, STOCKOUT, figure - STOCKOUT + 1)
+    if figure == STOCKOUT:
+        return textbook.tabulate(layout, STOCKOUT)
+    if network is textbook and not network.uncertain.any():
+        return textbook.tabulate(layout, STOCKOUT, 2, gap=figure - STOCKOUT)
     from evaluators.steady.mixing import summed
 
     # The two tables end at different levels. Each gets a column, and they are added as two copies.

@@ -33,6 +33,7 @@ from problems.arrays import Floats, ratio
 
 Servers = Mapping[str, int]
 DOWN = slice(SYSTEM_DOWN, MISSING)  # the figures that are chances of a system down
+MOST_STATES = 100_000  # of one system, by its essential and harmless holes; see `positions.weigh`
 MIXED = "a site resupplies its own systems and other sites at different speeds"
 
 
@@ -61,6 +62,7 @@ class SteadyModel(Model):
             Feature.COMMON_FACTOR,
             Feature.ITEM_SHIPPING,
             Feature.NO_FAULT_FOUND,
+            Feature.ESSENTIALITY,
             Feature.FLOORS,
         }
     )
@@ -152,6 +154,10 @@ class SteadyModel(Model):
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)
+        column = problem.column
+        states = column("redundant") * column("quantity") * (column("essentiality") < 1)
+        if problem.while_down != "all" and states.max() > MOST_STATES:
+            found.append(f"essentiality below 1 where redundant x quantity is over {MOST_STATES:,}")
         if (servers := _staffing(problem, allocation)) and not found:
             swamped = overloaded(problem, flows_of(problem), servers)
             found += [_overload(problem, site, load) for site, load in swamped.items()]

@@ -17,9 +17,13 @@ from evaluators.steady.records import (
     SHORT_OF_REACH,
     SHORT_OF_ROOM,
     SHORT_OF_STORE,
+    SOME_SYSTEM_DOWN,
+    STOCKOUT,
+    SYSTEM_DOWN,
     TWO_MOMENTS,
     WHOLE_DISTRIBUTION,
     Given,
+    Lumps,
     Ranges,
     Request,
     Scratch,
@@ -46,24 +50,25 @@ class Network:
     given: Callable[[StockRanges, Ints], Given] | None = None  # from a layout and its order sizes
 
     def tabulate(
-        self, layout: StockRanges, figure: int, count: int = 1, order_sizes: Ints | None = None
+        self,
+        layout: StockRanges,
+        figure: int,
+        count: int = 1,
+        order_sizes: Ints | None = None,
+        gap: int = 1,
     ) -> PathTable:
-        """A table whose `losses` are `count` figures for each option, from `figure` on.
+        """A table whose `losses` are `count` figures for each option: figure, figure + gap, ...
 
         `order_sizes` is [member]; by default all order one for one.
         """
         from evaluators.steady.recursion import grow
 
-        problem, arrivals = self.problem, self.arrivals
         lots = np.ones(len(layout.items), np.int64)
         lots[:] = 1 if order_sizes is None else order_sizes
-        given = Given(np.full_like(lots, NOT_GIVEN), np.zeros((0, 3), np.int64), np.zeros(0))
-        given = self.given(layout, lots) if self.given else given
-        structure = Structure(
-            self.cells, *self.needs, arrivals.cells, arrivals.starts, arrivals.sizes
-        )
-        rules = RULES[problem.while_down], problem.order_policy == "snQ"
-        request = Request(figure, figure + count, *rules)
+        structure = Structure(self.cells, *self.needs, self.arrivals.cells)
+        lumps, wanted = self._lumps(layout, lots), range(figure, figure + count * gap, gap)
+        downs = SYSTEM_DOWN in wanted or SOME_SYSTEM_DOWN in wanted
+        request = Request(figure, gap, STOCKOUT in wanted, downs, RULES[self.problem.while_down])
         members = layout.items, layout.low, layout.high, layout.strides, layout.tolerances, lots
         parts: list[PathTable] = []
         groups, room, reach, capacity = layout.starts, layout.low.size, 256, 16384
@@ -75,7 +80,7 @@ class Network:
             table = Table(slots, starts, np.empty(room, np.int32), np.empty((room, count)))
             ranges = Ranges(layout.sites, layout.parents, groups, *members)
             scratch = Scratch.of(len(self.cells), room, reach, capacity)
-            finished, short_of = grow(structure, given, ranges, request, scratch, table)
+            finished, short_of = grow(structure, lumps, ranges, request, scratch, table)
             if finished:
                 groups, slots = groups[finished:], slots[: steps[finished] + 1]
                 starts = starts[: slots[-1] + 1]
@@ -85,6 +90,20 @@ class Network:
             reach *= (4 if reach < 2**20 else 2) if short_of == SHORT_OF_REACH else 1
             capacity *= 4 if short_of == SHORT_OF_STORE else 1
         return joined(parts)
+
+    def _lumps(self, layout: StockRanges, lots: Ints) -> Lumps | None:
+        if not (self._expects_lumps or self.given or (lots > 1).any()):
+            return None
+        given = Given(np.full_like(lots, NOT_GIVEN), np.zeros((0, 3), np.int64), np.zeros(0))
+        given = self.given(layout, lots) if self.given else given
+        whole_lots = self.problem.order_policy == "snQ"
+        return Lumps(given, self.arrivals.starts, self.arrivals.sizes, whole_lots)
+
+    @cached_property
+    def _expects_lumps(self) -> bool:
+        """A search for order sizes counts too, so that it compiles one recursion and not both."""
+        in_lots = self.problem.objective.cost == "rate" and self.flows.condemned.any()
+        return bool(in_lots or self.lumpy.any())
 
     def layout(self, starts: Ints, items: Ints, stock: Ints) -> StockRanges:
         """The layout that holds only the given stock [member, site]."""
@@ -189,9 +208,11 @@ def fitting_network(
 
 
 def stopped_by_fitting(problem: Problem) -> Floats:
-    """The units that one replacement keeps from failing, unless all fail regardless."""
+    """The mean units that one replacement keeps from failing, unless all fail regardless."""
     if problem.while_down == "none":
-        return np.where(problem.column("redundant"), 1, problem.column("quantity").clip(1))
+        column = problem.column
+        others = np.where(column("redundant"), 0, column("quantity").clip(1) - 1)
+        return 1 + column("essentiality") * others
     return np.ones(problem.shape)
 
 
@@ -227,7 +248,7 @@ def _network(
     cells["upstream"] = ratio(flows.passed_up, flows.demand[:, problem.parents]).clip(max=1)
     cells["own"] = ratio(flows.own, flows.demand).clip(max=1)
     cells["replacing"], cells["systems"] = replacing, problem.systems
-    cells["scrapped"] = flows.condemned
+    cells["scrapped"], cells["essential"] = flows.condemned, column("essentiality")
     cells["quantity"], cells["redundant"] = column("quantity"), column("redundant")
     parents, children, shares = links_of(problem)
     unaided = 1 - np.bincount(parents, shares, len(problem.items))[:, None]

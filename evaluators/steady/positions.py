@@ -4,12 +4,16 @@ Empty positions do not fail, so states with many units missing are rarer than an
 makes them. At a single site the true distribution is that of an infinite source times w(m), the
 product of the relative failure rates with 0 ... m - 1 units missing. That weight is used at every
 site. Under batch demand m counts the batches that wait, since each has emptied one position.
+
+Each failure is essential with a given chance. Every hole keeps its position from failing, but only
+the essential ones count against the system.
 """
 
 import math
 from typing import Any
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import step
+from evaluators.network.counts import NO_ROOM
 from evaluators.steady.records import ALL_FAIL, PASSIVATION
 from problems.arrays import Floats
 
@@ -18,27 +22,38 @@ from problems.arrays import Floats
 WEIGHT, IDLE, ONE_DOWN, SOME_DOWN, _HOLES, _REPLACING = range(6)
 
 
-@borrowing
+@step
 def weigh(cell: Any, own: float, rule: int, length: int, weights: Floats) -> int:
     """Fill the rows for up to `length` backorders. Beyond the length returned they are zero.
 
-    Units go missing one at a time, each from a position that can fail. `_HOLES` follows the
-    number of empty positions of one system while it is up.
+    Units go missing one at a time, each from a position that can fail. `_HOLES` follows one system
+    while it is up, by its numbers of essential holes and of harmless ones. Where empty positions
+    go on failing, a harmless hole changes nothing. Returns `NO_ROOM` if the rows are too short.
     """
     spare, fitted, positions = cell.redundant, cell.quantity, cell.quantity * cell.systems
-    for holes in range(spare + 1):
-        weights[_HOLES, holes] = 1.0 if holes == 0 else 0.0
-        weights[_REPLACING, holes] = _more_than(spare - holes, fitted - holes, cell.replacing)
+    essential, width, fitting = cell.essential, spare + 1, _essential_fitting(cell, rule)
+    most_harmless = min(fitted, length) if essential < 1 and rule != ALL_FAIL else 0
+    if (most_harmless + 1) * width > weights.shape[1]:
+        return NO_ROOM
+    chances, being_fitted = weights[_HOLES], weights[_REPLACING]
+    for harmless in range(most_harmless + 1):
+        for holes in range(width):
+            state = harmless * width + holes
+            chances[state] = 0.0 if state else 1.0
+            being_fitted[state] = _more_than(spare - holes, fitted - holes - harmless, fitting)
     weight, down, none_down, missing = 1.0, 0.0, 1.0, 0
     while missing < length and weight > 1e-200:
+        reached = min(most_harmless, missing)
         up = replacing = filled = 0.0
-        for holes in range(spare + 1):
-            up += weights[_HOLES, holes]
-            replacing += weights[_HOLES, holes] * weights[_REPLACING, holes]
-            filled += weights[_HOLES, holes] * (fitted - holes)
+        for harmless in range(reached + 1):
+            for holes in range(width):
+                state = harmless * width + holes
+                up += chances[state]
+                replacing += chances[state] * being_fitted[state]
+                filled += chances[state] * (fitted - holes - harmless)
         active = float(positions if rule == ALL_FAIL else positions - missing)
-        if rule == PASSIVATION:
-            active = cell.systems * filled if missing < cell.systems * (spare + 1) else 0.0
+        if rule == PASSIVATION and active > 0:
+            active = cell.systems * filled if missing * essential < cell.systems * width else 0.0
         all_up = none_down * (1 - replacing / up) ** cell.systems if replacing else none_down
         weights[WEIGHT, missing] = weight
         weights[IDLE, missing] = weight * (1 - active / positions)
@@ -46,14 +61,24 @@ def weigh(cell: Any, own: float, rule: int, length: int, weights: Floats) -> int
         weights[SOME_DOWN, missing] = weight * (1 - all_up)
         missing += 1
         weight *= active / positions
-        for holes in range(spare, -1, -1):
-            struck = weights[_HOLES, holes] * min((fitted - holes) / max(active, 1e-100), 1.0)
-            weights[_HOLES, holes] -= struck
-            if holes < spare:
-                weights[_HOLES, holes + 1] += struck
-            else:
-                down += struck
-                none_down *= max(1 - cell.systems * struck / max(up, 1e-300), 0.0)
+        stopped = 0.0
+        for harmless in range(reached, -1, -1):
+            for holes in range(spare, -1, -1):
+                state = harmless * width + holes
+                chance, hit = chances[state], (fitted - holes - harmless) / max(active, 1e-100)
+                struck = chance * min(essential * hit, 1.0)
+                chances[state] -= struck
+                if holes < spare:
+                    chances[state + 1] += struck
+                else:
+                    stopped += struck
+                if harmless < most_harmless:
+                    struck = min(chance * (1 - essential) * hit, chances[state])
+                    chances[state] -= struck
+                    chances[state + width] += struck
+        down += stopped
+        none_down *= 1 - min(cell.systems * stopped / max(up, 1e-300), essential)
+        none_down = min(none_down, max(1 - down, 0.0))
     if own == 1:
         return missing
     # The site also owes others: its own systems miss a binomial share of its backorders.
@@ -110,23 +135,35 @@ def down_chance(
     return down * down / (down + relief)
 
 
-@borrowing
+@step
 def fluid_down_chance(cell: Any, rule: int, mean: float, level: float, row: int) -> float:
     """The limit for a pipeline far above the stock, where failures and resupply just balance."""
-    places = cell.systems * (cell.redundant + 1 if rule == PASSIVATION else cell.quantity)
+    essential, fitting = cell.essential, _essential_fitting(cell, rule)
+    # Whether a system stops failing before all its positions are empty.
+    stops = rule == PASSIVATION and cell.redundant + 1 <= essential * cell.quantity
+    places = cell.systems * ((cell.redundant + 1) / essential if stops else cell.quantity)
     empty = cell.own * max(mean - level, 0.0) / (places + cell.own * mean)
-    if rule == PASSIVATION:
-        down = 1 - (1 - empty) * (1 - _more_than(cell.redundant, cell.quantity, cell.replacing))
-    else:
-        down = _more_than(cell.redundant, cell.quantity, empty + (1 - empty) * cell.replacing)
+    lacking = fitting if stops else essential * empty + (1 - empty) * fitting
+    down = _more_than(cell.redundant, cell.quantity, lacking)
+    down = 1 - (1 - empty) * (1 - down) if stops else down
     return down if row == ONE_DOWN else 1 - (1 - down) ** cell.systems
 
 
-@borrowing
+@step
+def _essential_fitting(cell: Any, rule: int) -> float:
+    """The chance that a position which has its spare is being fitted after an essential failure."""
+    if rule == ALL_FAIL:  # its fittings overlap, and their number is Poisson
+        return float(1 - (1 - cell.replacing) ** cell.essential)
+    return float(cell.essential * cell.replacing)
+
+
+@step
 def _more_than(count: int, trials: int, chance: float) -> float:
     """P(Binomial(trials, chance) > count)."""
-    if chance <= 0 or chance >= 1:
-        return 1.0 if chance >= 1 else 0.0
+    if chance <= 0 or trials <= count:
+        return 0.0
+    if chance >= 1:
+        return 1.0
     log_term, at_most = trials * math.log1p(-chance), 0.0
     for k in range(count + 1):
         at_most += math.exp(log_term)

@@ -34,6 +34,7 @@ CELL = np.dtype(
         ("instant", float),  # share of its demand that it replaces in no time
         ("direct", float),  # share that it orders from a parent at no distance
         ("replacing", float),  # chance that a position which has its spare is still being fitted
+        ("essential", float),  # chance that a failure counts against its system
         ("method", np.int64),
         ("twin", np.int64),  # a label that interchangeable sites share
         ("supplies", np.int64),  # the number of sites
@@ -64,8 +65,19 @@ class Structure(NamedTuple):
     need_items: Ints
     need_shares: Floats
     patterns: np.ndarray  # the cells of its `Arrivals`
-    size_starts: Ints
+
+
+class Lumps(NamedTuple):
+    """What only batches, Erlang arrivals and lots need.
+
+    The recursion takes None in its place where there are none. numba then drops each branch under
+    `lumps is not None`, and with them a third of the time that it takes to compile.
+    """
+
+    given: Given
+    size_starts: Ints  # as in `Arrivals`
     sizes: Floats
+    whole_lots: bool
 
 
 class Ranges(NamedTuple):
@@ -83,12 +95,13 @@ class Ranges(NamedTuple):
 
 
 class Request(NamedTuple):
-    """The figures first:end, and the problem's rules."""
+    """The figures first, first + gap, ..., and the problem's `while_down`."""
 
     first: int
-    end: int
+    gap: int
+    stockouts: bool  # whether STOCKOUT is among them
+    downs: bool  # whether a chance of a system down is
     rule: int
-    whole_lots: bool
 
 
 class Place(NamedTuple):
@@ -99,9 +112,7 @@ class Place(NamedTuple):
     member: int
     position: int
     block: int  # the given block of its top site, or NOT_GIVEN
-    sizes: Floats  # the listed batch sizes of all its demand
-    served: Floats  # those behind its fill rate
-    batch: float  # the mean size
+    batch: float  # the mean size of a batch
     lumpy: bool  # whether demand is other than unit Poisson
     whole: bool  # whether it splits its parent's whole distribution
     owed_given: bool

@@ -11,11 +11,11 @@ kinds' parts of the pipeline, not of the demand: a kind's *skew* is the ratio of
 
 from typing import Any
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import pruned_kernel, pruned_step, step
 from evaluators.network.batches import longest_size, mean_size
 from evaluators.network.counts import AT_LEAST, EXCESS, EXCESS_SQUARED, NO_ROOM
 from evaluators.steady.figures import highest_level, stockout, write_figures
-from evaluators.steady.fitting import add_share, prepare, regular, set_distribution
+from evaluators.steady.fitting import add_share, listed, prepare, regular, set_distribution
 from evaluators.steady.records import (
     FINISHED,
     MEAN_ONLY,
@@ -23,9 +23,8 @@ from evaluators.steady.records import (
     SHORT_OF_REACH,
     SHORT_OF_ROOM,
     SHORT_OF_STORE,
-    STOCKOUT,
     WHOLE_DISTRIBUTION,
-    Given,
+    Lumps,
     Place,
     Ranges,
     Request,
@@ -33,11 +32,12 @@ from evaluators.steady.records import (
     Structure,
     Table,
 )
+from problems.arrays import Ints
 
 
-@borrowing
+@pruned_kernel
 def grow(
-    network: Structure, given: Given, ranges: Ranges, request: Request, scratch: Scratch,
+    network: Structure, lumps: Lumps | None, ranges: Ranges, request: Request, scratch: Scratch,
     table: Table,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill the table group by group, until an array is too short.
@@ -46,7 +46,6 @@ def grow(
     """
     slots, starts, states, tails = table.slots, table.starts, scratch.states, scratch.tails
     groups, sites, marks = ranges.groups, ranges.sites, scratch.marks[0]
-    stockouts = request.first <= STOCKOUT < request.end
     # Options of one item, and twin sites, often have the pipeline that was fitted last.
     fitted, length = (-1, 0, 0, 0.0, 0.0), 0
     current = slot = option = slots[0] = starts[0] = 0  # `current` is the step
@@ -55,21 +54,23 @@ def grow(
         for index in range(size * len(sites)):
             position, rank = index // size, index % size
             member, site = groups[group] + rank, sites[position]
-            item, block = ranges.items[member], given.first_blocks[member]
+            item, block, batch, padding = ranges.items[member], NOT_GIVEN, 1.0, 0
             cell, scratch.step_of[item] = network.cells[item, site], current
-            pattern, lists = _pattern(network, item, site), network.size_starts
-            sizes = network.sizes[lists[pattern.listed] : lists[pattern.listed + 1]]
-            served = network.sizes[lists[pattern.listed_served] : lists[pattern.listed_served + 1]]
-            lumpy = pattern.others > 0 or pattern.regularity > 0 or block != NOT_GIVEN
+            pattern, lumpy = _pattern(network, item, site), False
+            if lumps is not None:
+                block = lumps.given.first_blocks[member]
+                lumpy = pattern.others > 0 or pattern.regularity > 0 or block != NOT_GIVEN
+                batch = mean_size(pattern.others, lumps.sizes[listed(lumps, pattern.listed)])
+                if lumpy and request.stockouts:
+                    served = lumps.sizes[listed(lumps, pattern.listed_served)]
+                    padding = longest_size(pattern.others_served, served)
             place = Place(
-                item, site, member, position, block, sizes, served,
-                mean_size(pattern.others, sizes), lumpy,
+                item, site, member, position, block, batch, lumpy,
                 cell.method == WHOLE_DISTRIBUTION and position > 0,
                 block != NOT_GIVEN and position == 0 and cell.supplies > 0 and cell.own > 0,
-                ranges.lots[member] if cell.scrapped > 0 else 1,
-                longest_size(pattern.others_served, served) if lumpy and stockouts else 0,
+                ranges.lots[member] if cell.scrapped > 0 else 1, padding,
             )  # fmt: skip
-            if not prepare(network, cell, pattern, place, request.whole_lots, scratch):
+            if not prepare(cell, pattern, place, lumps, scratch):
                 return group, SHORT_OF_REACH
 
             upstream = first_step + ranges.parents[position] * size + rank
@@ -79,8 +80,9 @@ def grow(
                 end = starts[slots[upstream + 1]] - base if position else 0
                 above = states[_ancestor(states, before, end) if position else 0]
                 mean, variance, growth, of_local, unseen = _moments(
-                    network, ranges, table, scratch, cell, pattern, place, above, before, base
-                )
+                    network, lumps, ranges.sites[ranges.parents[position]], table, states,
+                    scratch.step_of, marks.drop, cell, pattern, place, above, before, base,
+                )  # fmt: skip
                 reusable = not place.whole and block == NOT_GIVEN
                 key = item if reusable else -1, cell.twin, place.lot, mean, variance
                 if key != fitted or not reusable:
@@ -88,7 +90,7 @@ def grow(
                     if block != NOT_GIVEN and position:
                         row = (above.level - ranges.low[member, 0]) // ranges.strides[member, 0]
                     length = set_distribution(
-                        cell, pattern, place, above, mean, variance, unseen, given, row, scratch
+                        cell, pattern, place, above, mean, variance, unseen, lumps, row, scratch
                     )
                     if length == NO_ROOM:
                         return group, SHORT_OF_REACH
@@ -107,7 +109,10 @@ def grow(
                 tilt = 0.0 if place.owed_given else tilt
 
                 lowest, stride = ranges.low[member, position], ranges.strides[member, position]
-                top = highest_level(cell, place, ranges, length, request.first, scratch)
+                top = highest_level(
+                    cell, place, lowest, ranges.high[member, position], stride,
+                    ranges.tolerances[member], length, request.stockouts, tails, scratch.late,
+                )  # fmt: skip
                 if option + (top - lowest) // stride >= len(table.levels):
                     return group, SHORT_OF_ROOM
                 for level in range(top, lowest - 1, -stride):
@@ -119,11 +124,11 @@ def grow(
                     state.arriving_skew = tilt / (cell.local - 1) if tilt else 0.0
                     state.level, state.before = level, before
                     state.stored, state.length = stored_at, length
-                    if stockouts:
+                    if request.stockouts:
                         state.stockout = stockout(cell, place, state, above, scratch)
                     marks.row = (level - lowest) // stride if place.owed_given else 0
                     if not write_figures(
-                        cell, pattern, place, state, mean, load, elasticity, given, request,
+                        cell, pattern, place, state, mean, load, elasticity, lumps, request,
                         scratch, table.figures[option],
                     ):  # fmt: skip
                         return group, SHORT_OF_REACH
@@ -136,27 +141,27 @@ def grow(
     return len(groups) - 1, FINISHED
 
 
-@step
+@pruned_step
 def _moments(
-    network: Structure, ranges: Ranges, table: Table, scratch: Scratch,
-    cell: Any, pattern: Any, place: Place, above: Any, before: int, base: int,
+    network: Structure, lumps: Lumps | None, parent: int, table: Table, states: Any, step_of: Ints,
+    drop: float, cell: Any, pattern: Any, place: Place, above: Any, before: int, base: int,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
     """The pipeline's mean, variance and growth after the option `before`.
 
     Then the part of the mean that failed at this site, and the part that an arrival does not find.
     """
     mean, variance, growth = cell.mean, cell.variance, cell.growth
-    of_local, item = cell.local_mean + cell.local_up * scratch.marks[0].drop, place.item
+    of_local, item = cell.local_mean + cell.local_up * drop, place.item
     first_need = network.need_starts[item]
     for need in range(first_need - (place.position > 0), network.need_starts[item + 1]):
         if need < first_need:
             source, share, skew = above, cell.upstream, above.arriving_skew
             local_part, others = cell.local_up, pattern.others_ordered
-            pooled = _pattern(network, item, ranges.sites[ranges.parents[place.position]])
+            pooled = _pattern(network, item, parent)
         else:
             part, chance = network.need_items[need], network.need_shares[need]
-            end = table.starts[table.slots[scratch.step_of[part] + 1]] - base
-            source = scratch.states[_ancestor(scratch.states, before, end)]
+            end = table.starts[table.slots[step_of[part] + 1]] - base
+            source = states[_ancestor(states, before, end)]
             share = cell.repaired * chance / max(network.cells[part, place.site].demand, 1e-300)
             skew, local_part = source.local_skew, cell.local_repairs
             others, pooled = pattern.others_repaired * chance, _pattern(network, part, place.site)
@@ -164,10 +169,11 @@ def _moments(
         mean, variance = mean + waiting, variance + spread
         of_local += local_part * waiting
         growth += share * (1 + skew) * source.growth
-        if pattern.regularity > 0:  # what the source's regularity took off is taken again below
+        # What the source's regularity took off is taken again below.
+        if lumps is not None and pattern.regularity > 0:
             variance += share * regular(pattern, place.batch, waiting, 0.0)[1]
     unseen = 0.0
-    if pattern.regularity > 0:
+    if lumps is not None and pattern.regularity > 0:
         unseen, steadier = regular(pattern, place.batch, mean, pattern.exponential)
         variance = max(variance - steadier, 0.0)
     return mean, mean if cell.method == MEAN_ONLY else variance, growth, of_local, unseen

@@ -55,15 +55,20 @@ class UncertainNetwork(Network):
         return self._given_common[factor]
 
     def tabulate(
-        self, layout: StockRanges, figure: int, count: int = 1, order_sizes: Ints | None = None
+        self,
+        layout: StockRanges,
+        figure: int,
+        count: int = 1,
+        order_sizes: Ints | None = None,
+        gap: int = 1,
     ) -> PathTable:
         """Several figures at once need a layout of single levels."""
         lots = np.ones_like(layout.items) if order_sizes is None else order_sizes
-        wanted, tables = range(figure, figure + count), []
+        wanted, tables = range(figure, figure + count * gap, gap), []
         for nodes, run in groupby(wanted, lambda f: self.rates.quadrature(f, self.common)):
             figures = list(run)
             parts = self._parts(layout, lots, nodes)
-            tables.append(joined([self._averaged(*part, nodes, figures) for part in parts]))
+            tables.append(joined([self._averaged(*part, nodes, figures, gap) for part in parts]))
         if len(tables) == 1:
             return tables[0]
         return replace(tables[0], losses=np.hstack([table.losses for table in tables]))
@@ -113,7 +118,13 @@ class UncertainNetwork(Network):
             yield layout.part(first, last), lots[layout.starts[first] : layout.starts[last]], single
 
     def _averaged(
-        self, layout: StockRanges, lots: Ints, single: bool, nodes: Quadrature, figures: list[int]
+        self,
+        layout: StockRanges,
+        lots: Ints,
+        single: bool,
+        nodes: Quadrature,
+        figures: list[int],
+        gap: int,
     ) -> PathTable:
         from evaluators.steady.mixing import summed
 
@@ -131,7 +142,7 @@ class UncertainNetwork(Network):
         levels = low, low if single else layout.high[members], layout.strides[members]
         rows = first_rows[items] + node
         copies = StockRanges(layout.sites, layout.parents, starts, rows, *levels, tolerances)
-        table = network.tabulate(copies, figures[0], len(figures), lots[members])
+        table = network.tabulate(copies, figures[0], len(figures), lots[members], gap)
         if alone.all():
             return table
         table.losses[:] *= weights[copies.steps[0]].repeat(np.diff(table.starts[table.slots]), 0)
