@@ -168,6 +168,11 @@ class Evaluation:
         budget = problem.objective.budget
         if budget is not None and self.cost > budget * (1 + ROUNDING):
             found.append(f"the cost {self.cost:,.0f} is over the budget {budget:,.0f}")
+        most = problem.objective.most_investment
+        if most is not None and (spent := self.allocation.investment(problem)) > most * (
+            1 + ROUNDING
+        ):
+            found.append(f"the investment {spent:,.0f} is over the budget {most:,.0f}")
         for index, site in enumerate(problem.sites):
             for column, limit in site.limits.items():
                 used = problem.column(column)[:, index] @ stock[:, index]
@@ -195,6 +200,7 @@ class Evaluation:
             "format": 1,
             "model": self.model,
             "cost": self.cost,
+            "investment": self.allocation.investment(self.problem),
             "feasible": self.feasible if self.judged else None,
             "stock": list(self.allocation.rows()),
             "repair_servers": dict(self.allocation.repair_servers),

@@ -24,7 +24,7 @@ class Comparison:
         """The JSON document of `spareopt compare --json`."""
         documents = {name: evaluation.to_dict() for name, evaluation in self.models.items()}
         simulated = self.simulation.evaluation.to_dict()
-        plan = {key: simulated[key] for key in ("format", "stock", "repair_servers")}
+        plan = {key: simulated[key] for key in ("format", "investment", "stock", "repair_servers")}
         return plan | {
             "models": {
                 name: {key: value for key, value in document.items() if key not in plan}

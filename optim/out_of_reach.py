@@ -24,6 +24,9 @@ def _resources(evaluation: Evaluation) -> list[str]:
     found = []
     if problem.objective.budget is not None:
         found.append(f"the budget of {problem.objective.budget:,.10g}")
+    most = problem.objective.most_investment
+    if most is not None and allocation.investment(problem) + problem.column("price").max() > most:
+        found.append(f"the budget of {most:,.10g}")
     for index, site in enumerate(problem.sites):
         place = site.group or site.name
         for column, limit in site.limits.items():

@@ -16,7 +16,7 @@ from optim.out_of_reach import what_limits
 from optim.repeating import rebuilt, settings_of
 from optim.result import Result
 from optim.searching import searching
-from optim.solvers.portfolio import CUT_SHORT, Entry, lanes_for, run_lanes, winner
+from optim.solvers.portfolio import CUT_SHORT, Entry, portfolio_for, run_portfolio, winner
 from optim.verifying import Verified, verified
 from optim.what_if import what_if_uncertain
 from problems import Allocation, InputError, Problem
@@ -50,19 +50,19 @@ def solve(
         model, solver = rebuilt("model", model, search.jobs), rebuilt("solver", solver)
         settings = settings_of(model, solver, seed, time_limit, verify)
         evaluator = choose_model(problem, model, seed=seed, jobs=search.jobs, to_optimise=True)
-        lanes = lanes_for(problem, evaluator, solver, journal is not None)
+        portfolio = portfolio_for(problem, evaluator, solver, journal is not None)
         # Under a budget a goal is only reported against, so no solver need know of it.
         aim = problem if problem.objective.budget is None else with_goals(problem, None)
         entries = [
             replace(entry, evaluation=replace(entry.evaluation, problem=problem))
-            for entry in run_lanes(lanes, aim, evaluator, search)
+            for entry in run_portfolio(portfolio, aim, evaluator, search)
         ]
         outcome = Verified(winner(entries))
         if verify and _worth_simulating(outcome.entry, evaluator) and not search.interrupt.is_set():
 
             def solve_for(aim: Problem, start: Allocation) -> Entry:
                 again = replace(search, start=start, journal=None)
-                return winner(run_lanes(lanes, aim, evaluator, again))
+                return winner(run_portfolio(portfolio, aim, evaluator, again))
 
             outcome = verified(
                 outcome.entry, solve_for, search, _is_exact(outcome.entry, evaluator)

@@ -15,6 +15,11 @@ def chooses_servers(problem: Problem) -> bool:
     return any(fewest < most for fewest, most in problem.shops.values())
 
 
+def moves_stock(problem: Problem) -> bool:
+    """Whether there is owned stock that a plan need not leave in place."""
+    return problem.objective.redistribute and bool(problem.column("owned").any())
+
+
 def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:
     """The problem with the named shops' numbers of servers fixed."""
     sites = tuple(

@@ -29,11 +29,13 @@ def every_allocation(problem, lowest_reorder_point=None):
 def least_possible_cost(problem, allocation):
     """What a plan costs at least, whatever service it gives."""
     objective = problem.objective
+    if objective.minimise:
+        return (problem.column(objective.minimise) * allocation.stock).sum()
     if objective.cost == "rate":
         return allocation.server_cost(problem)
     if objective.cost == "investment":
         return allocation.investment(problem)
-    periods = len(problem.operating) * problem.year / problem.sla.period
+    periods = len(problem.operating) * problem.year / problem.sla.period if objective.bands else 0
     return objective.annual_rate * allocation.investment(problem) + periods * objective.payment(1)
 
 

@@ -20,7 +20,7 @@ from optim.backtesting.traces import trace_of, whole_units
 from optim.backtesting.trials import Trial, trial_of
 from optim.interface import Progress, Search, silent
 from optim.searching import searching
-from optim.solvers.portfolio import lanes_for, run_lanes, winner
+from optim.solvers.portfolio import portfolio_for, run_portfolio, winner
 from optim.solving import check_aim
 from problems import InputError, Problem, load
 from problems.contract import SLA
@@ -112,7 +112,9 @@ class _Study:
         search = replace(search, progress=lambda _, done: self.search.progress(stage, done))
         search.progress(stage, 0)
         aim = problem if problem.objective.budget is None else with_goals(problem, None)
-        entry = winner(run_lanes(lanes_for(problem, evaluator, "greedy"), aim, evaluator, search))
+        entry = winner(
+            run_portfolio(portfolio_for(problem, evaluator, "greedy"), aim, evaluator, search)
+        )
         promise = replace(entry.evaluation, problem=problem)
         replayed = replay(problem, promise.allocation, self.trace)
         unrecorded = np.isnan(history.counts[:, self.trace.start :]).mean(axis=1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from optim.knapsack.integer_program import CLOSED, Effort, Nested, improve, within
+from optim.knapsack.integer_program import CLOSED, Effort, Nested, choose_exactly, improve, within
 from optim.knapsack.multipliers import best_multipliers
 from optim.search.exchanges import rank_of
 from optim.search.optimiser import Optimiser
@@ -65,9 +65,9 @@ class Prover:
     def least_loss(self) -> float:
         """Under a budget: a worst loss that no affordable plan is below."""
         contract, optimiser = self.contract, self.optimiser
-        assert optimiser.floors is not None
+        assert optimiser.least_losses is not None
         assert contract.budget is not None
-        low = float(contract.reached(optimiser.floors).max())
+        low = float(contract.reached(optimiser.least_losses).max())
 
         def reached() -> float:
             assert optimiser.best is not None
@@ -109,19 +109,32 @@ class Prover:
 
         def tally(options: Ints) -> tuple[Floats, Floats]:
             owners, every = np.arange(len(options)), np.arange(len(knapsack.rhs))
-            costs, loads = knapsack.tally(self._steps[options], options, owners, every)
+            costs, loads = knapsack.tally(self._steps[options], options, owners, every, base)
             return costs + fixed * (self._steps[options] == 0), loads
 
-        dearest = knapsack.unit_costs @ paths.table.levels[paths.picks(optimiser.space.highest)]
-        most = knapsack.unit_costs.max() * paths.table.levels.max() * len(base) + dearest
+        dearest = knapsack.list_prices @ paths.table.levels[paths.picks(optimiser.space.highest)]
+        most = knapsack.list_prices.max() * paths.table.levels.max() * len(base) + dearest
         if bound > most:  # more than any plan costs
             return np.inf, rhs
-        nested = Nested(self._slots, self._openers, excess, bound + offset, knapsack.rhs, tally)
         start = None
         if optimiser.best is not None:
             start = paths.picks(optimiser.table.levels_of(optimiser.best)[:, :-1])
             start = None if knapsack.overrun(start).any() else start
-        picks, bound = improve(nested, search, effort, self._cutoff(), start)
+        picks: Ints | None
+        if knapsack.redistribution:  # an item's cost is no sum over its steps
+            gap = min(self._cutoff() - offset, most) - bound
+            plans = knapsack.whole_plans(excess, max(gap, 0), base if start is None else start, 1)
+            choice = choose_exactly(plans.knapsack, search, effort, plans.held)
+            picks = plans.picks(choice) if choice.feasible else None
+            listed = choice.bound - knapsack.least_cost
+            # Beyond `most` there is no plan at all.
+            unlisted = (
+                np.inf if plans.reach >= (most - bound) * (1 - CLOSED) else bound + plans.reach
+            )
+            bound = max(bound, min(listed, unlisted)) + offset
+        else:
+            nested = Nested(self._slots, self._openers, excess, bound + offset, knapsack.rhs, tally)
+            picks, bound = improve(nested, search, effort, self._cutoff(), start)
         plan = optimiser.visit(optimiser.at_stock(paths.stock(base if picks is None else picks)))
         return bound, plan.losses[:, 0]
 

@@ -25,7 +25,7 @@ class Constraints:
     link: Link
     targets: Floats  # [constraint]: the most loss; infinite where there is no goal
     weights: Floats | None  # [row]
-    capacities: Floats  # [site limit]
+    capacities: Floats  # [limit]: those of the sites, and any on the investment
     budget: float | None
     fixed_cost: float  # of the servers, and of the bands if no level were ever reached
     savings: Floats  # [row, band]: the yearly payment that is saved by reaching each level
@@ -110,7 +110,7 @@ class Constraints:
         misses = np.maximum(reached - self.targets, 0).sum(axis=1)
         return ranks(
             self.budget,
-            overruns @ (1 / (self.capacities + 1e-9)),
+            overruns @ (1 / (np.abs(self.capacities) + 1e-9)),
             np.ceil(np.log1p(misses / RESOLUTION) / RESOLUTION),
             np.round(reached.max(axis=1), 10),
             self.costs(outlays, losses),

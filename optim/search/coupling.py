@@ -48,7 +48,8 @@ def optimised(
     if (solution := tied.solve()) is None:
         return None
     optimiser, best = tied.optimiser, tied.optimiser.best
-    shared = problem.sla is not None and problem.sla.scope != "each" and optimiser.space.merged
+    on_fleet = problem.sla is not None and problem.sla.scope != "each"
+    shared = (on_fleet or optimiser.space.shares_money) and optimiser.space.merged
     small = np.prod(problem.shape) <= UNTIED_CELLS[not optimiser.tabulated]
     if not (shared and small and best) or solution.stop_reason not in ("converged", "infeasible"):
         return solution, optimiser

@@ -80,9 +80,11 @@ def _ranked_plans(
 def _every_option(optimiser: Optimiser, spend: float, most: int) -> list[Ints] | None:
     space = optimiser.space
     low, high = space.bounds
-    left = max(spend - space.investments(np.arange(len(low)), low).sum(), 0)
+    left = max(spend - space.outlays(np.arange(len(low)), low).sum(), 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         affordable = np.nan_to_num(np.floor(left / (space.prices * space.copies)), nan=np.inf)
+    affordable += np.outer(space.movable * (space.owned @ space.copies), 1 / space.copies) // 1
+    affordable += space.movable[:, None]  # for what the two quotients round away
     counts = np.minimum(high - low, most) + 1.0
     counts[:, :-1] = np.minimum(counts[:, :-1], affordable + 1)
     sizes = np.add.reduceat(np.log(counts[space.members]).sum(axis=1), space.starts[:-1])

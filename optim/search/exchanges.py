@@ -41,22 +41,36 @@ def exchanged(table: OptionTable, constraints: Constraints, plan: Plan, ranked: 
     return plan
 
 
+def each_alone(table: OptionTable, plan: Plan, options: Ints) -> tuple[Floats, Floats, Floats]:
+    """The outlay, usage and losses if just one of these options is taken."""
+    return _taken(table, plan, options, False)
+
+
 def in_turn(table: OptionTable, plan: Plan, options: Ints) -> tuple[Floats, Floats, Floats]:
     """The outlay, usage and losses once each of these options of distinct families is taken."""
+    return _taken(table, plan, options, True)
+
+
+def _taken(
+    table: OptionTable, plan: Plan, options: Ints, together: bool
+) -> tuple[Floats, Floats, Floats]:
     replaced = plan.picks[table.families[options]]
+
+    def summed(changes: np.ndarray) -> np.ndarray:
+        return changes.cumsum(axis=0) if together else changes
 
     def losses() -> Iterator[Floats]:
         totals, step = plan.totals, max(NUMBERS // 8 // plan.totals.size, 1)
         for first in range(0, len(options), step):
             part = slice(first, first + step)
             changes = table.terms_of(options[part]) - table.terms_of(replaced[part])
-            sums = totals + changes.cumsum(axis=0)
-            totals = sums[-1]
+            sums = totals + summed(changes)
+            totals = sums[-1] if together else totals
             yield table.terms.losses(sums, table.space.rows)
 
     return (
-        plan.outlay + (table.costs[options] - table.costs[replaced]).cumsum(),
-        plan.usage + (table.usage[options] - table.usage[replaced]).cumsum(axis=0),
+        plan.outlay + summed(table.costs[options] - table.costs[replaced]),
+        plan.usage + summed(table.usage[options] - table.usage[replaced]),
         np.concatenate([*losses()]),
     )
 

@@ -1,6 +1,7 @@
 """The options that lie one move away from another."""
 
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from optim.search.space import SearchSpace
 from problems.arrays import Floats, Ints, spans
 
 TRADES = (1, 2, 3, 4, 6, 9, 14, 21, 32)  # units at a parent, against one at each of its children
+MOST_SWAPPING = 8  # positions between which owned units move directly; the moves go as the square
 
 
 class Neighbourhood:
@@ -115,6 +117,9 @@ class Neighbourhood:
                 ratio = space.copies[group].sum() / space.copies[above].sum()
                 moves += [group - units * above for units in TRADES if units <= ratio + 1]
                 moves += [stride * (group - round(ratio) * above) for stride in strides[2::2]]
+        if space.redistributes and len(places) <= MOST_SWAPPING:
+            ones = np.eye(len(places), dtype=np.int64)
+            moves += [here - there for here, there in combinations(ones[1:], 2)]
         moves = [np.append(move, 0) for move in moves if move.any()] or [np.append(places * 0, 0)]
         if (space.order_sizes[:, 0] < space.order_sizes[:, 2]).any():
             top, lot = np.eye(len(places) + 1, dtype=np.int64)[[0, -1]]

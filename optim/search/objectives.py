@@ -9,6 +9,7 @@ from optim.search.exchanges import rank_of
 from optim.search.optimiser import Optimiser
 from optim.search.options import Plan
 from optim.search.ranking import COST, OVERRUN, is_feasible
+from optim.search.surplus import without_surplus
 from problems.arrays import Floats
 
 # In pairs, the second is for a model that samples: finer searches would only fit its noise.
@@ -35,15 +36,16 @@ def best_plan(optimiser: Optimiser) -> Finding:
         return Finding(optimiser.at_stock(space.lowest), impossible=True)
     if contract.banded:
         _weigh_payments(optimiser)
-    floors = np.zeros(len(contract.targets))
-    if optimiser.floors is not None:
-        floors = contract.reached(optimiser.floors)
+    least = np.zeros(len(contract.targets))
+    if optimiser.least_losses is not None:
+        least = contract.reached(optimiser.least_losses)
     if contract.budget is not None:
-        return _within_budget(optimiser, contract.budget, floors)
-    out_of_reach = floors > contract.targets
-    eased = contract.at(np.where(out_of_reach, floors + NEARLY_PERFECT, contract.targets))
+        return _within_budget(optimiser, contract.budget, least)
+    out_of_reach = least > contract.targets
+    eased = contract.at(np.where(out_of_reach, least + NEARLY_PERFECT, contract.targets))
     plan = optimiser.cheapest(eased if out_of_reach.any() else contract)
     if is_feasible(rank := rank_of(contract, plan)):
+        plan = without_surplus(optimiser.table, contract, plan)
         return Finding(plan, None if optimiser.bound is None else min(optimiser.bound, rank[COST]))
     if space.limits and not is_feasible(rank_of(eased, plan)):
         missed = (contract.reached(plan.losses) - eased.targets).max()
@@ -54,15 +56,15 @@ def best_plan(optimiser: Optimiser) -> Finding:
     return Finding(plan, impossible=optimiser.terms.exact and bool(out_of_reach.any()))
 
 
-def _within_budget(optimiser: Optimiser, budget: float, floors: Floats) -> Finding:
-    contract, floor = optimiser.contract, floors.max()
-    first = 0.1 if optimiser.best is None else contract.reached(optimiser.best.losses).max() - floor
-    plan, bound = _tightest(optimiser, np.full_like(floors, floor), budget, first)
+def _within_budget(optimiser: Optimiser, budget: float, least: Floats) -> Finding:
+    contract, base = optimiser.contract, least.max()
+    first = 0.1 if optimiser.best is None else contract.reached(optimiser.best.losses).max() - base
+    plan, bound = _tightest(optimiser, np.full_like(least, base), budget, first)
     if not is_feasible(rank_of(contract, plan)):
-        return Finding(plan, impossible=not (optimiser.space.by_rate or contract.banded))
+        return Finding(plan, impossible=not (optimiser.space.running or contract.banded))
     optimiser.polish()
     assert optimiser.best is not None
-    return Finding(optimiser.best, None if bound is None else floor + max(bound, 0.0))
+    return Finding(optimiser.best, None if bound is None else base + max(bound, 0.0))
 
 
 def _tightest(
@@ -82,7 +84,7 @@ def _tightest(
         return rank_of(contract, plan)[COST]
 
     best = optimiser.visit(optimiser.at_stock(space.lowest))
-    if cost(best) > budget and (space.by_rate or contract.banded):
+    if cost(best) > budget and (space.running or contract.banded):
         best = optimiser.cheapest(contract.at(np.inf))
     if cost(best) > budget * (1 + 1e-9):
         return best, None

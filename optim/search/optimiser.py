@@ -77,14 +77,14 @@ class Optimiser:
     @property
     def tabulated(self) -> bool:
         """Whether the path tables hold the model's own losses and the true costs."""
-        return self.own_tables is not None and not self.space.by_rate
+        return self.own_tables is not None and not self.space.running
 
     @cached_property
-    def floors(self) -> Floats | None:
+    def least_losses(self) -> Floats | None:
         """The losses [row, k] with the most stock allowed, if the model's tables give them."""
         if self.own_tables is None:
             return None
-        totals = self.paths.floors.sum(axis=0)[self.space.served, None]
+        totals = self.paths.least_losses.sum(axis=0)[self.space.served, None]
         return self.terms.losses(totals, self.space.rows)
 
     def linearised(self, plan: Plan, constraints: Constraints) -> Linearisation:
@@ -185,7 +185,7 @@ class Optimiser:
             misses = constraints.reached(plan.losses) / constraints.targets - 1
             misses = np.where(misses < 0, misses * (not constraints.banded), misses)
             near = (np.abs(misses) <= NEAR)[np.isfinite(constraints.targets)].all()
-            if near and self._met_any and (count or not self.space.by_rate):
+            if near and self._met_any and (count or not self.space.running):
                 break
             aim = constraints if self._met_any else constraints.at(SAFETY * constraints.targets)
             linearisation, before = self.linearised(plan, aim), self._ranks[1]
@@ -204,7 +204,7 @@ class Optimiser:
     def step(self, linearisation: Linearisation, penalties: Floats | None = None) -> Plan:
         """The best plan by estimated losses: from the path tables, or else by neighbours."""
         self.search.raise_if_cut_short()
-        if self.space.by_rate or (linearisation.constraints.banded and penalties is None):
+        if penalties is None and (self.space.running or linearisation.constraints.banded):
             return self.step_by_neighbours(linearisation)
         rows = calibrated_rows(self.paths, linearisation, penalties)
         near = self.table.levels_of(linearisation.plan)[:, :-1]
@@ -221,7 +221,7 @@ class Optimiser:
         assert plan is not None
         # Neighbours change one site at a time, but the tables can change all at once.
         by_tables = len(self.space.served) > 1 and self.surrogate is not None
-        by_tables &= not (self.space.by_rate or self.constraints.banded)
+        by_tables &= not (self.space.running or self.constraints.banded)
         for done in range(rounds):
             self.search.progress("refining", 1 - 0.6**done)
             before, scored = self._ranks[1], table.scored.sum()

@@ -28,7 +28,7 @@ class Plan:
     totals: np.ndarray  # [row, width]: the summed terms
     losses: Floats  # [row, k]
     outlay: float  # what the options cost
-    usage: Floats  # [site limit]
+    usage: Floats  # [limit]
     ranked: list[Any] = field(default_factory=lambda: [None, ()])  # its last constraints and rank
 
 
@@ -88,10 +88,11 @@ class OptionTable:
     def _append(self, families: Ints, levels: Ints) -> None:
         space, count = self.space, len(families)
         starts, items = space.members_of(families)
-        if space.by_rate:
-            costs = self._computed(self.terms.running_costs, families, levels)
-        else:
-            costs = np.add.reduceat(space.investments(items, levels), starts[:-1])
+        costs = np.zeros(count)
+        if not space.by_rate:  # where the running costs include holding the stock
+            costs += np.add.reduceat(space.outlays(items, levels), starts[:-1])
+        if space.running:
+            costs += space.running * self._computed(self.terms.running_costs, families, levels)
         if self.estimator is not None:
             estimates = self._computed(self.estimator, families, levels)
             self.estimates = np.concatenate([self.estimates, estimates])

@@ -19,8 +19,23 @@ def best_response(
     `below` is scratch that is zero before and after. If `reduced` is not empty, it receives what
     each option adds to the best of its slot.
     """
-    best, total, reducing = np.empty(len(starts) - 1, np.int32), 0.0, len(reduced) > 0
-    for step in range(len(follows) - 1, -1, -1):
+    best, picks = np.empty(len(starts) - 1, np.int32), np.empty(len(follows), np.int64)
+    total = choose_steps(
+        slots, starts, levels, losses, follows, unit_costs, loss_costs, below, reduced,
+        np.int64(0), len(follows), best, picks,
+    )  # fmt: skip
+    return picks, total
+
+
+@compiled
+def choose_steps(
+    slots: Ints, starts: Ints, levels: Any, losses: Floats, follows: Ints,
+    unit_costs: Floats, loss_costs: Floats, below: Floats, reduced: Floats,
+    first: Any, last: int, best: Any, picks: Ints,
+) -> float:  # fmt: skip
+    """`best_response` for the steps of some whole groups. `below` may hold further costs."""
+    total, reducing = 0.0, len(reduced) > 0
+    for step in range(last - 1, first - 1, -1):
         before = starts[slots[follows[step]]] - slots[step]
         unit_cost, loss_cost = unit_costs[step], loss_costs[step]
         for slot in range(slots[step], slots[step + 1]):
@@ -42,11 +57,10 @@ def best_response(
                 total += least
             else:
                 below[before + slot] += least
-    picks = np.empty(len(follows), np.int64)
-    for step in range(len(follows)):
+    for step in range(first, last):
         led = follows[step]
         picks[step] = best[slots[step] + (picks[led] - starts[slots[led]] if led >= 0 else 0)]
-    return picks, total
+    return total
 
 
 @compiled
@@ -64,40 +78,57 @@ def nearest_picks(slots: Ints, starts: Ints, levels: Any, follows: Ints, wanted:
 
 @compiled
 def near_best(
-    slots: Ints, starts: Ints, follows: Ints, groups: Ints, reduced: Floats, gap: float, most: int
+    slots: Ints, starts: Ints, follows: Ints, groups: Ints, reduced: Floats, gaps: Floats, most: int
 ) -> tuple[Ints, Ints]:
-    """List the plans of each group whose reduced cost is within `gap`: up to `most` of the best.
+    """List the plans of each group whose reduced cost is within its gap: up to `most` of the best.
 
     Returns their number for each group, and their options, one for each of the group's steps.
+    `gaps` is lowered to a reduced cost that no plan which is left out is below.
     """
     counts, listed = np.empty(len(groups) - 1, np.int64), np.empty(most * len(follows), np.int64)
     picks, ends = np.empty(len(follows), np.int64), np.empty(len(follows), np.int64)
     spent = np.empty(len(follows) + 1)
     written = 0
     for group in range(len(groups) - 1):
-        first, last, limit = groups[group], groups[group + 1], gap
+        first, last, limit = groups[group], groups[group + 1], gaps[group]
+        room = listed[written : written + most * (last - first)]
         while True:
-            count, step, entering, spent[first] = 0, first, True, 0.0
-            while step >= first and count < most:
-                if entering:
-                    led = follows[step]
-                    slot = slots[step] + (picks[led] - starts[slots[led]] if led >= 0 else 0)
-                    picks[step], ends[step] = starts[slot] - 1, starts[slot + 1]
-                picks[step] += 1
-                entering = False
-                if picks[step] == ends[step]:
-                    step -= 1
-                elif spent[step] + reduced[picks[step]] <= limit:
-                    if step + 1 < last:
-                        spent[step + 1] = spent[step] + reduced[picks[step]]
-                        step, entering = step + 1, True
-                    else:
-                        for k in range(last - first):
-                            listed[written + count * (last - first) + k] = picks[first + k]
-                        count += 1
-            if count < most or limit <= gap * 1e-9:
+            count = list_plans(
+                slots, starts, follows, reduced, first, last, limit, room, picks, ends, spent
+            )
+            if count < most or limit <= gaps[group] * 1e-9:
                 break
             limit *= 0.6
-        counts[group] = count
+        counts[group], gaps[group] = count, limit if count < most else 0.0
         written += count * (last - first)
     return counts, listed[:written]
+
+
+@compiled
+def list_plans(
+    slots: Ints, starts: Ints, follows: Ints, reduced: Floats, first: int, last: int, limit: float,
+    listed: Ints, picks: Ints, ends: Ints, spent: Floats,
+) -> int:  # fmt: skip
+    """List one group's plans within a reduced cost, depth first, until `listed` is full.
+
+    Returns their number. The last three arrays are scratch.
+    """
+    count, step, entering, spent[first] = 0, first, True, 0.0
+    while step >= first and count * (last - first) < len(listed):
+        if entering:
+            led = follows[step]
+            slot = slots[step] + (picks[led] - starts[slots[led]] if led >= 0 else 0)
+            picks[step], ends[step] = starts[slot] - 1, starts[slot + 1]
+        picks[step] += 1
+        entering = False
+        if picks[step] == ends[step]:
+            step -= 1
+        elif spent[step] + reduced[picks[step]] <= limit:
+            if step + 1 < last:
+                spent[step + 1] = spent[step] + reduced[picks[step]]
+                step, entering = step + 1, True
+            else:
+                for k in range(last - first):
+                    listed[count * (last - first) + k] = picks[first + k]
+                count += 1
+    return count

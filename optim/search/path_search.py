@@ -39,8 +39,8 @@ class PathSearch:
         self.prices = space.prices + space.nominal_prices
         most = np.column_stack([space.highest, np.ones(len(space.highest), np.int64)])
         ample = space.options(np.arange(len(space)), most[space.members])
-        self.floors = np.zeros((len(space), len(space.sites)))  # the least loss [family, position]
-        self.floors[:, space.positions[space.problem.operating]] = losses.of(ample)
+        self.least_losses = np.zeros((len(space), len(space.sites)))  # [family, position]
+        self.least_losses[:, space.positions[space.problem.operating]] = losses.of(ample)
         self.pipelines = losses.pipelines(most[:, space.positions])[:, space.sites]
         self._deviations = np.sqrt(self.pipelines * losses.spreads()[:, None])
         # With few items one unit is a large step, and cheap stock may be worth much more.
@@ -79,7 +79,7 @@ class PathSearch:
         return Proposal(knapsack.paths.stock(picks), steps.multipliers, None)
 
     def least_loads(self, rows: PathRows) -> Floats:
-        loads = (rows.factors * self.floors).sum(axis=0)
+        loads = (rows.factors * self.least_losses).sum(axis=0)
         return sums_by(rows.row_of, loads, len(rows.rhs))
 
     def steps_for(self, rows: PathRows) -> Steps:
@@ -87,16 +87,16 @@ class PathSearch:
 
         With a long pipeline, it is worth as many units as its standard deviation.
         """
-        space, floors = self.space, self.least_loads(rows)
+        space, least = self.space, self.least_loads(rows)
         units = np.maximum(3 * self._deviations[:, space.served].mean(axis=1), 1)
         worth = self.prices.mean(axis=1) @ units
-        sites = sums_by(rows.row_of, space.copies, len(floors))
+        sites = sums_by(rows.row_of, space.copies, len(least))
         guess = np.append(
-            0.3 * worth * sites / np.maximum(rows.rhs - floors, 1e-12),
+            0.3 * worth * sites / np.maximum(rows.rhs - least, 1e-12),
             1e-3 * worth / np.maximum(space.capacities, 1e-9),
         )
-        floors = np.append(floors, np.zeros(len(space.limits)))
-        return Steps(guess, floors, np.append(rows.rhs, space.capacities), self._offsets)
+        least = np.append(least, np.zeros(len(space.limits)))
+        return Steps(guess, least, np.append(rows.rhs, space.capacities), self._offsets)
 
     def relax(
         self, rows: PathRows, precision: float = STEP_PRECISION
@@ -108,7 +108,8 @@ class PathSearch:
             if self.tables is None or (self._extensible and needed * 2 > self._ceiling):
                 self.search.progress("tables", 0.0)
                 self.tables, self._ceiling = None, needed * self._headroom  # frees the old first
-                tolerances = self.prices.min(axis=1) / self._ceiling
+                cheapest = (self.space.least_prices + self.space.nominal_prices).min(axis=1)
+                tolerances = cheapest / self._ceiling
                 self.tables = PathTables(self.space, self.losses, tolerances, self.search)
             knapsack = self._follow_multipliers(self.tables, rows, steps, precision)
             self._settle(knapsack, steps, precision)
@@ -150,13 +151,13 @@ class PathSearch:
             at_real_prices = PathKnapsack(knapsack.paths, rows, nominal=False)
             bound = at_real_prices.respond(steps.multipliers)[1]
         at_stake = self._dearest_loss(rows, steps.multipliers) * self.tables.tolerances[:, None]
-        unseen = np.maximum(at_stake - space.prices, 0) * (space.highest > space.lowest)
+        unseen = np.maximum(at_stake - space.least_prices, 0) * (space.highest > space.lowest)
         return picks, bound - float(unseen.sum(axis=0) @ space.copies)
 
     def outlay(self, cost: float) -> float:
         """From a cost above the least stock to what the stock costs to buy."""
         space = self.space
-        least = (space.prices * (space.lowest - space.owned)).sum(axis=0) @ space.copies
+        least = space.outlays(np.arange(len(space.lowest)), space.bounds[0]).sum()
         return float(least + max(cost, 0.0))
 
     def _follow_multipliers(

@@ -72,14 +72,14 @@ def _points(optimiser: Optimiser, anchor: Plan, least: Plan, direction: int) -> 
     """Plans within the site limits, with ever more loss or, for a `direction` of -1, ever less."""
     space, sampled = optimiser.space, optimiser.terms.sampled
     unpaid = replace(optimiser.contract, savings=0 * optimiser.contract.savings, budget=None)
-    floors = np.zeros(1) if optimiser.floors is None else unpaid.reached(optimiser.floors)
+    best = np.zeros(1) if optimiser.least_losses is None else unpaid.reached(optimiser.least_losses)
 
     def loss(plan: Plan) -> float:
-        return float((unpaid.reached(plan.losses) - floors.max()).max())
+        return float((unpaid.reached(plan.losses) - best.max()).max())
 
     reached, worst = unpaid.reached(anchor.losses), loss(least)
     base = np.where(np.isfinite(unpaid.targets), np.maximum(unpaid.targets, reached), reached.max())
-    room = np.maximum(np.minimum(base, unpaid.reached(least.losses)) - floors, 1e-6)
+    room = np.maximum(np.minimum(base, unpaid.reached(least.losses)) - best, 1e-6)
     end = max(min(BEYOND_GOAL * loss(anchor), HIGHEST_END), 1e-6)
     stride = float(np.clip(space.lowest.size / CELLS_PER_STRIDE, *STRIDES))
     stride = SAMPLED_STRIDE if sampled else stride
@@ -94,8 +94,9 @@ def _points(optimiser: Optimiser, anchor: Plan, least: Plan, direction: int) -> 
         finished = aimed >= (min(worst, WORST_SAMPLED) if sampled else worst)
         if finished if direction > 0 else loss(plan) <= end or aimed < end / 4 or idle >= patience:
             return
-        found = _point(optimiser, unpaid.at(floors + room * aimed / room.max()), plan, direction)
-        gains = direction * (plan.outlay - found.outlay) > 0 or space.by_rate
+        found = _point(optimiser, unpaid.at(best + room * aimed / room.max()), plan, direction)
+        gains = direction * (plan.outlay - found.outlay) > 0 or bool(space.running)
+        gains |= space.redistributes and direction < 0  # owned units serve for nothing
         gains &= direction * (loss(found) - loss(plan)) > 0 and loss(found) < worst
         idle += 1
         rank = rank_of(unpaid, found)
@@ -125,7 +126,7 @@ def _point(optimiser: Optimiser, constraints: Constraints, plan: Plan, direction
     if rank_of(constraints, found)[OVERRUN] or (optimiser.space.limits and direction < 0):
         # Close to what the limits allow, one step seldom finds the few plans that fit.
         return optimiser.cheapest(constraints)
-    if optimiser.space.limits or optimiser.space.by_rate:
+    if optimiser.space.limits or optimiser.space.running:
         return found
     # No family's spend goes back along the path, though its units may move.
     onwards = direction * (table.costs[plan.picks] - table.costs[found.picks]) >= 0
@@ -159,7 +160,7 @@ def _purchases(optimiser: Optimiser, lower: Plan, upper: Plan) -> Iterator[Step]
     broken = contract.ranks(outlays, usage, losses)[:, [OVERRUN, MISS]]
     allowed = (broken <= np.array([0, rank_of(contract, lower)[MISS]])).all(axis=1)
     allowed &= worst > worst[-1]
-    allowed &= (outlays < outlays[-1]) | space.by_rate
+    allowed &= (outlays < outlays[-1]) | bool(space.running)
 
     starts, items = space.members_of(table.families[new])
     added = (table.levels(new) - table.levels(old))[:, space.positions]
@@ -170,7 +171,7 @@ def _purchases(optimiser: Optimiser, lower: Plan, upper: Plan) -> Iterator[Step]
     ends, values = np.searchsorted(lines, starts[1:]).tolist(), contract.link.value(worst).tolist()
     first, outlay, loss = 0, lower.outlay, contract.reached(lower.losses).max()
     for index, end in enumerate(ends):
-        rises = (outlays[index] >= outlay or space.by_rate) and worst[index] <= loss
+        rises = (outlays[index] >= outlay or bool(space.running)) and worst[index] <= loss
         if (allowed[index] and rises) or index + 1 == len(ends):
             yield Step(tuple(cells[first:end]), float(costs[index]), values[index])
             first, outlay, loss = end, outlays[index], worst[index]

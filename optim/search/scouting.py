@@ -79,7 +79,7 @@ class Scout:
     def survey(self, linearisation: Linearisation) -> None:
         """Add and score the options that might improve on the linearised plan."""
         table, families = self.table, len(self.space)
-        most = 2 if self.selective and not self.space.by_rate else MOST_WIDENINGS
+        most = 2 if self.selective and not self.space.running else MOST_WIDENINGS
         options, knapsack, choice = self.widen(linearisation, most)
         if families <= FEW_FAMILIES:
             ranked = options[np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")]

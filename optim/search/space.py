@@ -5,9 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from evaluators.evaluation import charges_of
 from evaluators.protocols import Options
 from optim.search.order_sizes import deepest_backlog, order_size_ranges
 from problems import Allocation, Problem
+from problems.allocation import acquisitions
 from problems.arrays import Bools, Floats, Ints, spans
 
 UNBOUNDED = 2**30
@@ -16,10 +18,13 @@ NOMINAL_PRICE = 1e-4  # of the lowest real price; a free item is stocked as if i
 
 @dataclass(frozen=True)
 class Limit:
-    """The most that the stock at one position may total, in some column such as volume."""
+    """The most that the stock at one position may total, in some column such as volume.
 
-    position: int
-    sizes: Floats  # [item]
+    Without a position it limits the investment, and `movable` items add what they cost.
+    """
+
+    position: int | None
+    sizes: Floats  # [item] or, without a position, [item, position]
     capacity: float
 
 
@@ -59,21 +64,43 @@ class SearchSpace:
         if order_sizes is not None:
             self.backlog = np.maximum(self.backlog, order_sizes - 1 - self.highest[:, 0])
             self.lowest[:, 0] = np.maximum(self.lowest[:, 0], order_sizes - 1 - self.backlog)
+
+        self.by_rate = objective.cost == "rate"
+        self.annuity = objective.annual_rate if objective.cost == "contract" else 1.0
+        self.annuity *= not objective.minimise
+        # The weights in the objective of the investment, and of a model's `running_costs`.
+        self.money_weight, self.running = self.annuity * (not self.by_rate), running_weight(problem)
+        # The items whose owned units may move, where the money that this saves counts.
+        counts = bool(self.money_weight) or objective.most_investment is not None
+        self.movable = column("owned").any(axis=1) & (objective.redistribute and counts)
+        self.redistributes = bool(self.movable.any())
+
         self.limits = [
             Limit(position, column(name)[:, site], capacity)
             for position, site in enumerate(self.sites.tolist())
             for name, capacity in problem.sites[site].limits.items()
         ]
+        if objective.most_investment is not None:
+            self.limits.append(self._investment_limit(objective.most_investment))
         self.capacities = np.array([limit.capacity for limit in self.limits], dtype=float)
 
-        # What a unit adds to the objective; under a cost rate, while it lies on the shelf.
-        self.by_rate = objective.cost == "rate"
-        self.annuity = objective.annual_rate if objective.cost == "contract" else 1.0
-        self.prices = column("holding_cost" if self.by_rate else "price")[:, self.sites]
-        self.prices *= self.annuity
-        paid = self.prices[self.prices > 0]
-        self.nominal_prices = (self.prices == 0) * NOMINAL_PRICE * (paid.min() if len(paid) else 1)
-        self.owned = column("owned")[:, self.sites]
+        # What a new unit adds to the objective; under a cost rate, while it lies on the shelf.
+        name = objective.minimise or ("holding_cost" if self.by_rate else "price")
+        self.prices = column(name)[:, self.sites] * (self.annuity or 1.0)
+        # What any unit adds for certain: one that may be owned elsewhere adds nothing.
+        self.least_prices = self.prices * ~(self.movable & bool(self.money_weight))[:, None]
+        paid = np.append(self.prices, self.money_weight * objective.move_cost * self.redistributes)
+        nominal = NOMINAL_PRICE * (paid[paid > 0].min() if paid.any() else 1)
+        self.nominal_prices = (self.least_prices == 0) * nominal
+        self.owned = column("owned")[:, self.sites] * (not objective.minimise)  # and not counted
+
+    def _investment_limit(self, most: float) -> Limit:
+        """For the most servers. Owned units that stay in place count on both sides."""
+        problem = self.problem
+        prices = problem.column("price") * ~self.movable[:, None]
+        servers = Allocation.from_array(problem, problem.lowest_stock).server_cost(problem)
+        capacity = most - servers + float((prices * problem.column("owned")).sum())
+        return Limit(None, prices[:, self.sites] * self.copies, capacity)
 
     def __len__(self) -> int:
         """The number of families."""
@@ -82,6 +109,11 @@ class SearchSpace:
     @property
     def merged(self) -> bool:
         return len(self.sites) < len(self.positions)
+
+    @property
+    def shares_money(self) -> bool:
+        """Whether what one site holds changes what another can afford."""
+        return self.redistributes or self.problem.objective.most_investment is not None
 
     @cached_property
     def depths(self) -> Ints:
@@ -141,10 +173,36 @@ class SearchSpace:
         return Options(families, *self.members_of(families), stock, levels[:, -1].copy())
 
     def investments(self, items: Ints, levels: Ints) -> Floats:
-        """What each line of levels costs to buy, as the objective counts it."""
-        return (self.prices[items] * (levels[:, :-1] - self.owned[items])) @ self.copies
+        """The money for the purchases and moves of each line of levels."""
+        problem = self.problem
+        bought, moved = acquisitions(problem, levels[:, self.positions], items)
+        purchases = (problem.column("price")[items] * bought).sum(axis=1)
+        return np.asarray(purchases + problem.objective.move_cost * moved.sum(axis=1))
+
+    def _of_movable(self, items: Ints, levels: Ints) -> Floats:
+        money, movable = np.zeros(len(items)), self.movable[items]
+        if self.redistributes:
+            money[movable] = self.investments(items[movable], levels[movable])
+        return money
+
+    def outlays(self, items: Ints, levels: Ints) -> Floats:
+        """What the stock of each line of levels adds to the objective."""
+        outlays = (self.least_prices[items] * (levels[:, :-1] - self.owned[items])) @ self.copies
+        return outlays + self.money_weight * self._of_movable(items, levels)
 
     def usage(self, items: Ints, levels: Ints) -> Floats:
-        """[line, site limit]."""
-        used = [limit.sizes[items] * levels[:, limit.position] for limit in self.limits]
+        """[line, limit]."""
+        used = [
+            (limit.sizes[items] * levels[:, :-1]).sum(axis=1) + self._of_movable(items, levels)
+            if limit.position is None
+            else limit.sizes[items] * levels[:, limit.position]
+            for limit in self.limits
+        ]
         return np.reshape(used, (len(used), len(items))).T
+
+
+def running_weight(problem: Problem) -> float:
+    """The time for which the objective counts a model's `running_costs`; 0 if there are none."""
+    if problem.objective.cost == "rate":
+        return 1.0
+    return problem.year * any(problem.column(cost).any() for cost in charges_of(problem).values())

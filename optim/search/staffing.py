@@ -35,7 +35,8 @@ def too_dear(problem: Problem, counts: Staffing, tried: Mapping[Staffing, Evalua
 
 
 def minimises_investment(problem: Problem) -> bool:
-    return problem.objective.cost == "investment" and problem.objective.budget is None
+    objective = problem.objective
+    return objective.cost == "investment" and objective.budget is None and not objective.minimise
 
 
 def best_staffing(
@@ -73,6 +74,8 @@ def best_staffing(
                     (found, evaluator.evaluate(problem, found.allocation)) if found else None
                 )
         outcome = tried[counts]
+        if outcome and problem.objective.minimise:  # servers add nothing to a column's total
+            return (*rank(outcome[1]), outcome[1].allocation.investment(problem))
         return rank(outcome[1]) if outcome else (np.inf,)
 
     best, before = fullest, None

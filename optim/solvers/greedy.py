@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 from evaluators import Evaluator
 from evaluators.separable import separates
 from evaluators.steady import VariMetric
-from optim.interface import Search, Solution, silent
+from optim.interface import Search, Solution, StopReason, silent
 from optim.knapsack.choosing import choose
 from optim.search.coupling import optimised, promised_levels
 from optim.search.order_sizes import orders_in_lots, scrap_rates, unbounded_orders
 from optim.search.purchases import PurchasePath, purchase_path
+from optim.search.ranking import Rank, is_feasible, rank
 from optim.search.scouting import FEW_FAMILIES, Chooser
 from optim.search.staffing import best_staffing
-from problems import Problem
+from problems import Allocation, Problem
 from problems.arrays import Ints
-from problems.variants import chooses_servers, on_the_mean, with_servers
+from problems.variants import chooses_servers, moves_stock, on_the_mean, with_servers
 
 if TYPE_CHECKING:
     from optim.solvers.local_search import LocalSearch
@@ -35,6 +36,28 @@ class Greedy:
 
     def solve(
         self, problem: Problem, evaluator: Evaluator, search: Search, chooser: Chooser = choose
+    ) -> Solution:
+        solution = self._solve(problem, evaluator, search, chooser)
+        if not moves_stock(problem) or search.start or solution.impossible or search.cut_short():
+            return solution
+        # Moving is only a further choice, so leaving owned stock in place must not do better.
+        in_place = replace(problem, objective=replace(problem.objective, redistribute=False))
+        apart = replace(search, memory={})
+        plan = self._solve(in_place, evaluator, apart, chooser).allocation
+
+        def standing(allocation: Allocation) -> Rank:
+            with search.finishing():
+                return rank(evaluator.evaluate(problem, allocation))
+
+        if standing(plan) < standing(solution.allocation):
+            again = self._solve(problem, evaluator, replace(search, start=plan), chooser)
+            plan = min(again.allocation, plan, key=standing)
+            reason: StopReason = "converged" if is_feasible(standing(plan)) else "infeasible"
+            solution = replace(solution, allocation=plan, stop_reason=reason)
+        return replace(solution, stop_reason=search.cut_short() or solution.stop_reason)
+
+    def _solve(
+        self, problem: Problem, evaluator: Evaluator, search: Search, chooser: Chooser
     ) -> Solution:
         if not separates(evaluator):
             return self._last_resort().solve(problem, evaluator, search)
@@ -63,7 +86,7 @@ class Greedy:
         if not separates(evaluator):
             return self._last_resort().path(problem, evaluator, search)
         sizes = None
-        if chooses_servers(problem) or problem.objective.cost == "rate":
+        if chooses_servers(problem) or problem.objective.cost == "rate" or moves_stock(problem):
             answer = self.solve(problem, evaluator, search).allocation
             problem, sizes = with_servers(problem, answer.repair_servers), answer.order_sizes
             search = replace(search, start=answer)

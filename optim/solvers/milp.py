@@ -20,7 +20,8 @@ from optim.search.objectives import best_plan
 from optim.search.optimiser import Optimiser
 from optim.search.path_tables import LEAST_TOLERANCE, PathTables, table_work
 from optim.search.ranking import COST, is_feasible, rank
-from optim.search.space import SearchSpace
+from optim.search.space import SearchSpace, running_weight
+from optim.search.surplus import without_surplus
 from optim.solvers.greedy import Greedy
 from problems import Allocation, InputError, Problem
 from problems.variants import chooses_servers
@@ -64,7 +65,7 @@ class Milp:
             return False
         losses, sites = losses_of(problem, evaluator), len(problem.operating)
         cells = len(problem.items) * len(problem.sites)
-        if losses is None:
+        if losses is None or running_weight(problem):
             return cells <= QUICK_CELLS and problem.while_down != "none"
         most = QUICK_OPTIONS / (1 + sites / SITES_THAT_DOUBLE_THE_WORK)
         if not losses.exact or sites > QUICK_SITES or cells > most:
@@ -105,7 +106,7 @@ class Milp:
         bound = self._bound(optimiser)
         contract, best = optimiser.contract, optimiser.best
         assert best is not None
-        found = claimed = optimiser.allocation_of(best)
+        found = claimed = optimiser.allocation_of(without_surplus(optimiser.table, contract, best))
         if found != start:
             found = min(found, start, key=lambda plan: rank(evaluator.evaluate(problem, plan)))
         if bound is None:
@@ -135,11 +136,12 @@ class Milp:
         contract, problem = optimiser.contract, optimiser.space.problem
         if enumerate_plans(optimiser):
             return _objective(optimiser)
-        if optimiser.own_tables is None or optimiser.best is None:
+        if optimiser.own_tables is None or not optimiser.tabulated:
             return None
         # If each site has its own goal, like sites can all copy the cheapest of them.
         tied = optimiser
-        if contract.weights is None and (space := SearchSpace(problem)).merged:
+        apart = contract.weights is None and not optimiser.space.shares_money
+        if apart and (space := SearchSpace(problem)).merged:
             tied = Optimiser(space, optimiser.terms, optimiser.around, optimiser.search)
             tied.visit(tied.plan_of(optimiser.around))
         tolerances = np.zeros(len(problem.items))

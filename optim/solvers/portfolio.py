@@ -53,20 +53,20 @@ def name_of(thing: object) -> str:
     return thing if isinstance(thing, str) else getattr(thing, "name", type(thing).__name__)
 
 
-def lanes_for(
+def portfolio_for(
     problem: Problem, evaluator: Evaluator, solver: str | Solver, journal: bool = False
 ) -> list[list[Solver]]:
-    """Lanes run side by side. Within one, each solver starts from the plan of the one before."""
+    """Sequences that run side by side. In each, a solver starts from the plan of the one before."""
     if journal and solver in ("greedy", "milp"):
         cause = f"the solver {solver} keeps no journal"
         raise InputError(Fault(cause, "Leave the journal out, or use the solver optuna or auto"))
     if solver == "auto":
         greedy, milp, optuna = map(named_solver, ("greedy", "milp", "optuna"))
-        first = lanes_for(problem, evaluator, greedy)[0]
-        lanes = [first + [milp] * _worth_running(milp, problem, evaluator)]
+        first = portfolio_for(problem, evaluator, greedy)[0]
+        portfolio = [first + [milp] * _worth_running(milp, problem, evaluator)]
         if journal or _worth_running(optuna, problem, evaluator):
-            lanes += lanes_for(problem, evaluator, optuna)
-        return lanes
+            portfolio += portfolio_for(problem, evaluator, optuna)
+        return portfolio
     chosen = named_solver(solver) if isinstance(solver, str) else solver
     if not hasattr(chosen, "solve"):
         cure = "Give a solver's name, or an object with solve(problem, evaluator, search)"
@@ -97,22 +97,24 @@ def _worth_running(solver: Solver, problem: Problem, evaluator: Evaluator) -> bo
     return not _obstacles(solver, problem, evaluator)
 
 
-def run_lanes(
-    lanes: list[list[Solver]], problem: Problem, evaluator: Evaluator, search: Search
+def run_portfolio(
+    portfolio: list[list[Solver]], problem: Problem, evaluator: Evaluator, search: Search
 ) -> list[Entry]:
-    """Threads, so that the lanes share the evaluator's tables and hear of an interrupt."""
+    """Threads, so that the solvers share the evaluator's tables and hear of an interrupt."""
     # A user's evaluator need not be safe to call from two threads.
-    workers = min(len(lanes), search.jobs) if isinstance(evaluator, Model) else 1
+    workers = min(len(portfolio), search.jobs) if isinstance(evaluator, Model) else 1
     share = replace(search, jobs=search.jobs // workers)
-    finished = in_threads(lambda lane: _run_lane(lane, problem, evaluator, share), lanes, workers)
-    return [entry for lane in finished for entry in lane]
+    finished = in_threads(
+        lambda sequence: _run_sequence(sequence, problem, evaluator, share), portfolio, workers
+    )
+    return [entry for sequence in finished for entry in sequence]
 
 
-def _run_lane(
-    lane: list[Solver], problem: Problem, evaluator: Evaluator, search: Search
+def _run_sequence(
+    sequence: list[Solver], problem: Problem, evaluator: Evaluator, search: Search
 ) -> list[Entry]:
     entries: list[Entry] = []
-    for solver in lane:
+    for solver in sequence:
         if entries and (search.cut_short() or entries[-1].solution.impossible):
             break
         began = time.perf_counter()

@@ -6,7 +6,7 @@ import numpy as np
 
 from optim.solvers.local_search.marginal import ROUND_OFF, Goal, MarginalAnalysis
 from optim.solvers.local_search.scoring import COST, LOSSES, Scorer
-from problems.arrays import Ints
+from problems.arrays import Ints, spans
 
 MOST_BRANCHES = 10  # decisions; more make the tree too large to get anywhere
 
@@ -60,22 +60,31 @@ def branch(scorer: Scorer, goal: Goal, top: Ints, most_cost: float, last: float)
     if not 0 < len(decisions := np.unique(labels[free])) <= MOST_BRANCHES:
         return None
     groups = sorted((labels == label for label in decisions), key=lambda g: -scorer.prices[g].sum())
-    takes = [np.append(scorer.prices[g].sum(), scorer.usage(g.astype(np.int64))) for g in groups]
+    lines = np.array([group.any(axis=1).argmax() for group in groups])
+    masks, every = np.array(groups)[range(len(groups)), lines], np.arange(len(top))
+    counts = np.array([(top - scorer.low)[group].max() + 1 for group in groups])
+    starts, added = spans(0 * counts, counts)
+    owners = np.repeat(np.arange(len(groups)), counts)
+    least = scorer.takes(every, scorer.low).sum(axis=0)
+    funds = np.append(most_cost - scorer(scorer.low)[COST], scorer.room(scorer.low))
 
-    def explore(plan: Ints, depth: int, money: float) -> Ints | None:
-        most, left = plan.copy(), np.append(money, scorer.room(plan))
-        for group, take in zip(groups[depth:], takes[depth:], strict=True):
-            affordable = np.floor(min(left[take > 0] / take[take > 0], default=np.inf))
-            most[group] = np.minimum(top[group], plan[group] + max(affordable, 0))
+    def explore(plan: Ints, depth: int) -> Ints | None:
+        # What each decision takes at each of its levels, with the others as they are.
+        levels = plan[lines[owners]] + added[:, None] * masks[owners]
+        takes = scorer.takes(np.append(lines[owners], every), np.vstack([levels, plan]))
+        left = funds + least - takes[len(owners) :].sum(axis=0)
+        extra = takes[: len(owners)] - takes[starts[owners]]
+        affordable = np.add.reduceat((extra <= left).all(axis=1), starts[:-1], dtype=np.int64) - 1
+        most = plan.copy()
+        for group, units in zip(groups[depth:], affordable[depth:], strict=True):
+            most[group] = np.minimum(top[group], plan[group] + max(units, 0))
         if len(scorer.scores) >= last or goal.shortfall(scorer(most)):
             return None
         if depth == len(groups) - 1:
             return most
-        for added in range((most - plan)[groups[depth]].min() + 1):
-            child, spent = plan + added * groups[depth], added * takes[depth][0]
-            if (found := explore(child, depth + 1, money - spent)) is not None:
+        for units in range((most - plan)[groups[depth]].min() + 1):
+            if (found := explore(plan + units * groups[depth], depth + 1)) is not None:
                 return found
         return None
 
-    money = most_cost - scorer(scorer.low)[COST]
-    return explore(scorer.low, 0, money) if money >= 0 and scorer.fits(scorer.low) else None
+    return explore(scorer.low, 0) if (funds >= 0).all() else None

@@ -72,7 +72,7 @@ class MarginalAnalysis:
                 return
             allowed = moves.allowed(plan, goal.low, goal.high)
             if self.scorer.priced:
-                allowed &= score[COST] + moves.prices <= goal.most_cost
+                allowed &= score[COST] + moves.prices_at(plan) <= goal.most_cost
             buying = allowed & ~moves.lowers & (moves.raises | (moves.prices >= 0))
             found = self._best(plan, buying, by_shortfall, False)
             if found is None and thorough:
@@ -94,8 +94,8 @@ class MarginalAnalysis:
             harm = np.maximum(after[:, LOSSES] - now[LOSSES], 0) @ np.isfinite(goal.targets)
             return saving / (harm + LEAST_GAIN) * (goal.shortfall(after) == 0)
 
-        saves = moves.lowers | (moves.prices < 0) | (not self.scorer.priced)
         while True:
+            saves = moves.lowers | (moves.prices_at(plan) < 0) | (not self.scorer.priced)
             allowed = saves & moves.allowed(plan, goal.low, goal.high)
             if (found := self._best(plan, allowed, by_saving, thorough)) is None:
                 return plan

@@ -39,8 +39,15 @@ class Moves:
         self.raises = self._totals((self.changes < 0).any(axis=1)) == 0
         self.lowers = self._totals((self.changes > 0).any(axis=1)) == 0
         self.prices = self._totals((scorer.prices[self.lines] * self.changes).sum(axis=1))
-        stock = self.changes * ~self._of_servers[:, None]
-        self.usage = self._totals(scorer.space.usage(self._items, stock))
+        self.usage = self._takes(scorer.low)[:, 1:]
+
+    def _takes(self, plan: Ints) -> Floats:
+        before, takes = plan[self.lines], self.scorer.takes
+        return self._totals(takes(self.lines, before + self.changes) - takes(self.lines, before))
+
+    def prices_at(self, plan: Ints) -> Floats:
+        """What each move adds to the outlay; less than `prices` where owned units can serve."""
+        return self._takes(plan)[:, 0] if self.scorer.space.redistributes else self.prices
 
     def _totals(self, of_lines: ArrayLike) -> Floats:
         return np.add.reduceat(of_lines, self.starts[:-1], dtype=float)
@@ -51,10 +58,11 @@ class Moves:
         return moved
 
     def allowed(self, plan: Ints, low: Ints, high: Ints) -> Bools:
-        """The moves that keep within the search space, these bounds and the site limits."""
+        """The moves that keep within the search space, these bounds and the limits."""
         after = plan[self.lines] + self.changes
         inside = np.where(self.changes < 0, after >= low[self.lines], after <= high[self.lines])
         valid = self.scorer.space.allows(self._items, after) | self._of_servers
         valid &= (inside | (self.changes == 0)).all(axis=1)
         room = np.maximum(self.scorer.room(plan), 0)
-        return (self._totals(~valid) == 0) & (self.usage <= room).all(axis=1)
+        usage = self._takes(plan)[:, 1:] if self.scorer.space.redistributes else self.usage
+        return (self._totals(~valid) == 0) & (usage <= room).all(axis=1)

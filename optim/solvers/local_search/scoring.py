@@ -34,6 +34,8 @@ class Scorer:
         self.low, self.high = np.hstack([space.bounds, np.transpose(servers)[:, None]])
         wages = [site.server_cost * space.annuity for site in problem.sites]
         self.prices = np.pad(np.vstack([space.prices, wages]), ((0, 0), (0, 1)))
+        self._wages = np.array([*(site.server_cost for site in problem.sites), 0])
+        self._on_money = np.array([limit.position is None for limit in space.limits])
         self.priced = problem.objective.cost == "investment"  # whether the prices give the cost
         self.targets = np.nan_to_num(self.loss(scoped_goals(problem), ROUNDING), nan=np.inf)
         self.best, self.best_rank = self.low, Rank([np.inf])
@@ -54,12 +56,24 @@ class Scorer:
         plan = np.vstack([self.space.levels_of(allocation), [*servers, 0]])
         return np.clip(plan, self.low, self.high)
 
+    def takes(self, lines: Ints, levels: Ints) -> Floats:
+        """[line, 1 + limit]: what these lines of a plan add to its outlay, and to each limit."""
+        space, servers = self.space, lines == len(self.low) - 1
+        items = np.where(servers, 0, lines)
+        takes = np.column_stack([space.outlays(items, levels), space.usage(items, levels)])
+        # The limit on the investment has the most servers taken off already.
+        wages = (levels[servers] - self.high[-1]) @ self._wages
+        takes[servers] = np.outer(wages, np.append(space.annuity, self._on_money))
+        return takes
+
     def usage(self, plan: Ints) -> Floats:
-        return self.space.usage(np.arange(len(plan) - 1), plan[:-1]).sum(axis=0)
+        return self.takes(np.arange(len(plan)), plan)[:, 1:].sum(axis=0)
 
     def room(self, plan: Ints) -> Floats:
-        """What is left of each site limit."""
-        return self.space.capacities * (1 + ROUNDING) - self.usage(plan)
+        """What is left of each limit."""
+        if not self.space.limits:
+            return self.space.capacities
+        return self.space.capacities + ROUNDING * abs(self.space.capacities) - self.usage(plan)
 
     def fits(self, plan: Ints) -> bool:
         return bool((self.room(plan) >= 0).all())

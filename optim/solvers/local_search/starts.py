@@ -60,7 +60,7 @@ def pipelines(problem: Problem) -> Floats:
     delay = column("base_repair_time") + column("hub_repair_time")
     delay[:, 0] += column("repair_time")[:, 0] + (column("condemn") * column("lead_time"))[:, 0]
     for site, parent in enumerate(problem.parents[1:], start=1):
-        delay[:, site] += delay[:, parent] + problem.sites[site].ship_time
+        delay[:, site] += delay[:, parent] + column("ship_time")[:, site]
     return flows_of(at_peak(problem)).demand * delay
 
 

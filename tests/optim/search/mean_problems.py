@@ -108,40 +108,63 @@ def optimum(problem, model):
 
     This is `tests.brute_force` on arrays, for problems with too many plans to score one by one.
     """
-    top, sla, budget = problem.sites[0], problem.sla, problem.objective.budget
+    top, sla, objective = problem.sites[0], problem.sla, problem.objective
     fewest, most = top.repair_servers or (0, 0)
-    found = []
+    found, budget = [], objective.budget
     for count in range(fewest, most + 1):
         servers = {top.name: count} if count else {}
         staffed = Allocation.from_array(problem, problem.lowest_stock, None, servers)
         if losses := losses_of(problem, model, reference=staffed):
-            costs, values = _every_plan(problem, losses)
-            costs, service = costs + staffed.server_cost(problem), _signed_service(problem, values)
-            if budget is None:
-                found.append(costs[service >= sla.sign * sla.target - 1e-9].min(initial=np.inf))
-            else:
+            money, totals, values = _every_plan(problem, losses)
+            money = money + staffed.server_cost(problem)
+            costs = totals if objective.minimise else money
+            if budget is not None:
+                service = _signed_service(problem, values)
                 found.append(-service[costs <= budget].max(initial=-np.inf))
+                continue
+            fits = money <= (
+                np.inf if objective.most_investment is None else objective.most_investment
+            )
+            if sla is not None:
+                fits &= _signed_service(problem, values) >= sla.sign * sla.target - 1e-9
+            found.append(costs[fits].min(initial=np.inf))
     if np.isinf(min(found)):
         return None
     return min(found) if budget is None else -sla.sign * min(found)
 
 
 def _every_plan(problem, losses):
-    """The cost and the measure at each operating site of each plan within the site limits."""
+    """Of each plan within the site limits and floors: its money, its total of the minimised column,
+    and the measure at each operating site.
+    """
     limits = [
         (place, problem.column(column)[:, place], capacity)
         for place, site in enumerate(problem.sites)
         for column, capacity in site.limits.items()
     ]
-    totals = np.zeros((1, 1 + len(limits) + len(problem.operating)))
+    totals = np.zeros((1, 2 + len(limits) + len(problem.operating)))
     for family, members in enumerate(map(list, problem.families)):
         levels = [range(lowest, MOST + 1) for lowest in problem.lowest_stock[members].flat]
         stocks = np.array(list(product(*levels))).reshape(-1, len(members), len(problem.sites))
-        bought = (stocks - problem.column("owned")[members]) * problem.column("price")[members]
+        options = options_of(problem, family, stocks)
+        column = problem.column(problem.objective.minimise or "price")[members]
         used = [stocks[..., place] @ sizes[members] for place, sizes, _ in limits]
+        money = _money(problem, members, stocks)
         own = np.column_stack(
-            [bought.sum(axis=(1, 2)), *used, losses.of(options_of(problem, family, stocks))]
+            [money, (stocks * column).sum(axis=(1, 2)), *used, losses.of(options)]
         )
+        if problem.has_floors:
+            floors = problem.column("min_fill_rate")[options.items][:, problem.operating]
+            met = losses.fill_rates(options) >= floors - 1e-9
+            own = own[met.reshape(len(own), -1).all(axis=1)]
         totals = (totals[:, None] + own).reshape(-1, own.shape[1])
-    fits = (totals[:, 1 : 1 + len(limits)] <= [limit[2] for limit in limits]).all(axis=1)
-    return totals[fits, 0], losses.link.value(totals[fits, 1 + len(limits) :])
+    fits = (totals[:, 2 : 2 + len(limits)] <= [limit[2] for limit in limits]).all(axis=1)
+    return totals[fits, 0], totals[fits, 1], losses.link.value(totals[fits, 2 + len(limits) :])
+
+
+def _money(problem, members, stocks):
+    """[option], where an item has one price at all sites: move what there is, and buy the rest."""
+    lacking, prices = stocks - problem.column("owned")[members], problem.column("price")[members, 0]
+    needed, spare = lacking.clip(min=0).sum(axis=2), (-lacking).clip(min=0).sum(axis=2)
+    savings = np.maximum(prices - problem.objective.move_cost, 0)
+    return needed @ prices - np.minimum(needed, spare) @ savings
