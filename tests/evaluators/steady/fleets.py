@@ -88,3 +88,17 @@ def with_busy_depot(seed: int) -> Keys:
     load = flows_of(build(**keys)).work[:, 0].sum()
     keys["sites"][0]["repair_servers"] = int(load / 0.85) + 1
     return keys
+
+
+def with_item_rules(keys: Keys, seed: int) -> Keys:
+    """Most installed items get sound removals, harmless failures and a ship time of their own."""
+    random = np.random.default_rng([seed, 1])
+    for item in keys["items"]:
+        if item["quantity"] and random.random() < 0.7:
+            item["no_fault_found"] = float(random.uniform(0.05, 0.5))
+            item["test_time"] = float(random.uniform(1, 15))
+        if item["quantity"] and random.random() < 0.7:
+            item["essentiality"] = float(random.uniform(0.05, 1))
+        if random.random() < 0.5:
+            item["ship_time"] = float(random.uniform(1, 15))
+    return keys
