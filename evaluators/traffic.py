@@ -1,11 +1,13 @@
 """Mean flows with every system up. They size a simulation and a mission without a period.
 
-No estimate of service is taken from them.
+No estimate of service is taken from them. They leave out that a lateral shipment moves a repair and
+that an emergency one saves it, since how often that happens depends on the stock.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,15 +66,27 @@ class Traffic:
     load_cv: Floats  # [site]: of that load, over the possible rates
     job_time: Floats  # [site]: mean repair time of the job that a busy server has
     delays: Floats  # [item]: mean time of its slowest way back to a system, queues aside
-    bounded: bool  # whether no repair, shipment or fitting has an exponential time
-    pipeline: Floats  # [item]: units in repair, in transit or on order
+    bounded: bool  # whether no repair, test, shipment or fitting has an exponential time
+    pipeline: Floats  # [item]: units in repair or test, in transit or on order
     pending: float  # tickets that those units hold
     most_apart: int  # the largest batch whose units may each hold tickets of their own
     event_rate: float
+    firm_load: Floats  # [site]: the part of `load` that no emergency supplier would take away
+    cut_off: str | None  # the scope of a sufficiency SLA, under which nothing is shipped or bought
 
     @property
     def longest_delay(self) -> float:
         return float(self.delays.max())
+
+
+class Flows(NamedTuple):
+    """Where failed units go, per unit of time."""
+
+    jobs: Floats  # [repaired where it fails / at a hub / at the top, item, site]
+    tested: Floats  # [item, site]: with no fault found
+    passed: Floats  # [item, site]: sent on to the parent or, at the top, to its repair or scrap
+    scrapped: Floats  # [item]
+    indentures: int
 
 
 def traffic_of(problem: Problem) -> Traffic:
@@ -84,38 +98,51 @@ def traffic_of(problem: Problem) -> Traffic:
     sizes = batches.moments[batches.kind, 0]
     ticks = demand * column("arrival_shape") / sizes
 
-    own, from_below, passed, indentures = _flows(problem, repairs, demand)
-    scrapped = passed[:, 0] * column("condemn")[:, 0]
-    at_top = np.zeros(problem.shape)
-    at_top[:, 0] = passed[:, 0] - scrapped
-    jobs = np.array([own, from_below, at_top])
+    flows = _flows(problem, repairs, demand)
+    jobs, tested, passed, scrapped, indentures = flows
     times = np.array([repairs.own_time, repairs.hub_time, column("repair_time")])
-    work = jobs * times
-    load = work.sum(axis=(0, 1))
+    work, testing = jobs * times, (tested * column("test_time")).sum(axis=1)
+    load = firm_load = work.sum(axis=(0, 1))
+    if "emergency" in problem.shipments:
+        firm = demand * np.isinf(column("emergency_time"))[:, problem.stores]
+        firm_load = (_flows(problem, repairs, firm).jobs * times).sum(axis=(0, 1))
 
-    ship_times = np.array([0.0, *(site.ship_time for site in problem.sites[1:])])
+    # A lender's ways count for the delay, even if nothing of its own goes along them.
+    possible = _flows(problem, repairs, _with_lenders(problem, demand)) if problem.pools else flows
+    ship_times = column("ship_time")
     lead_times, replace_times = column("lead_time")[:, 0], column("replace_time")
-    slowest = np.maximum((times * (jobs > 0)).max(axis=(0, 2)), lead_times * (scrapped > 0))
-    onward = _longest_path(problem, ship_times) + replace_times[demand > 0].max(initial=0)
+    slowest = np.max(
+        [
+            (times * (possible.jobs > 0)).max(axis=(0, 2)),
+            (column("test_time") * (tested > 0)).max(axis=1),
+            lead_times * (possible.scrapped > 0),
+        ],
+        axis=0,
+    )
+    onward = _longest_journey(problem) + replace_times[demand > 0].max(initial=0)
     delays = slowest * indentures**0.5 + onward
     exponential = [
-        problem.repair_law == "exponential" and load.any(),
+        problem.repair_law == "exponential" and (load.any() or testing.any()),
         problem.ship_law == "exponential" and ship_times.any(),
         replace_times[demand > 0].any(),
     ]
-    in_transit = passed @ ship_times + (demand * replace_times).sum(axis=1)
+    # In two parts, so that like items' sums are rounded as stored runs had them.
+    in_transit = passed @ ship_times[0].copy() + (passed * (ship_times - ship_times[0])).sum(axis=1)
+    in_transit += (demand * replace_times).sum(axis=1)
     fittings = (demand / sizes)[replace_times > 0].sum()
     repaired, shipped, bought = _units_per_ticket(problem, demand, sizes)
     arrivals = (passed[:, 1:] / shipped[:, None]).sum(), (scrapped / bought).sum()
-    apart = jobs.any(axis=(0, 2)) | (shipped == 1)
-    in_repair, on_order = work.sum(axis=(0, 2)), scrapped * lead_times
+    arrivals = (0.0, 0.0) if _cut_off(problem) else arrivals
+    tests = (tested.sum(axis=1) / repaired).sum()
+    apart = possible.jobs.any(axis=(0, 2)) | tested.any(axis=1) | (shipped == 1)
+    in_repair, on_order = work.sum(axis=(0, 2)) + testing, scrapped * lead_times
     changes = [time for site in problem.sites for time, _ in site.utilisation[1:]]
     changes += [event.time for event in problem.damage]
     return Traffic(
         transient=bool(changes) or bool(problem.sla and problem.sla.promise.from_full_start),
         uncertain=has_uncertain_rates(problem),
         period=stated or _default_period(problem, changes, delays.max(), demand.sum()),
-        echelons=int(_longest_path(problem, np.ones(len(problem.sites)))),
+        echelons=int(_longest_path(problem, np.ones((1, len(problem.sites))))[0]),
         peak_use=peak_use,
         repairs=repairs,
         batches=batches,
@@ -130,8 +157,32 @@ def traffic_of(problem: Problem) -> Traffic:
         pipeline=in_repair + in_transit + on_order,
         pending=(in_repair / repaired + in_transit / shipped + on_order / bought).sum(),
         most_apart=int(batches.lengths[batches.kind[apart]].max(initial=1)),
-        event_rate=sum([ticks.sum(), (jobs / repaired[:, None]).sum(), *arrivals, fittings]),
+        event_rate=sum([ticks.sum(), (jobs / repaired[:, None]).sum(), *arrivals, fittings, tests]),
+        firm_load=firm_load,
+        cut_off=_cut_off(problem),
     )
+
+
+def _cut_off(problem: Problem) -> str | None:
+    return problem.sla.scope if problem.sla and problem.sla.measure == "sufficiency" else None
+
+
+def _with_lenders(problem: Problem, demand: Floats) -> Floats:
+    """The demand, with that of each pool's systems at all its members too."""
+    failing = demand.copy()
+    for pool in map(list, problem.pools):
+        failing[:, pool] += demand[:, np.isin(problem.stores, pool)].sum(axis=1, keepdims=True)
+    return failing
+
+
+def _longest_journey(problem: Problem) -> Floats:
+    """Each item's slowest way to a position: down the tree, or from a lender or a supplier."""
+    offered = {
+        kind: np.nan_to_num(problem.column(f"{kind}_time"), posinf=0) for kind in problem.shipments
+    }
+    legs = np.maximum(problem.column("ship_time"), offered.pop("express", 0))
+    direct = (times.max(axis=1) for times in offered.values())
+    return np.asarray(np.max([_longest_path(problem, legs), *direct], axis=0))
 
 
 def _load_cv(problem: Problem, work: Floats) -> Floats:
@@ -166,12 +217,12 @@ def _peak(steps: tuple[tuple[float, float], ...], end: float) -> float:
     return max(use for time, use in steps if time <= end)
 
 
-def _longest_path(problem: Problem, lengths: Floats) -> float:
-    """The largest sum of the sites' lengths on a way down from the top."""
-    sums = lengths.copy()
+def _longest_path(problem: Problem, lengths: Floats) -> Floats:
+    """For each item, the largest sum of the lengths [item, site] on a way down from the top."""
+    sums = lengths.T.copy()
     for site, parent in enumerate(problem.parents[1:], start=1):
         sums[site] += sums[parent]
-    return float(sums.max())
+    return np.asarray(sums.max(axis=0))
 
 
 def _default_period(problem: Problem, changes: list[float], delay: float, rate: float) -> float:
@@ -205,27 +256,31 @@ def _batches(problem: Problem, demand: Floats) -> Batches:
     return Batches(tuple(kinds), kind * (demand > 0))
 
 
-def _flows(
-    problem: Problem, repairs: Repairs, failing: Floats
-) -> tuple[Floats, Floats, Floats, int]:
-    """Units repaired where they fail, repaired at a hub and passed on; the levels of indenture."""
+def _flows(problem: Problem, repairs: Repairs, failing: Floats) -> Flows:
     links, index = problem.subassemblies, problem.item_index
     parts = np.array([index[link.item] for link in links], dtype=int)
     wholes = np.array([index[link.parent] for link in links], dtype=int)
     shares = np.array([link.share for link in links])[:, None]
-    totals, indentures = np.zeros((3, *problem.shape)), 0
+    totals, indentures = np.zeros((4, *problem.shape)), 0
+    alone = _cut_off(problem) == "each"
     while failing.any():
+        tested = failing * problem.column("no_fault_found")
+        failing = failing - tested
         own = failing * repairs.own_share
         passed, received = failing - own, np.zeros(problem.shape)
         for site in reversed(range(len(problem.sites))):
             passed[:, site] += received[:, site] * (1 - repairs.hub_share[:, site])
-            if site:
+            if site and not (alone and problem.stores[site] == site):
                 received[:, problem.parents[site]] += passed[:, site]
         from_below = received * repairs.hub_share
-        totals += own, from_below, passed
+        totals += own, from_below, passed, tested
         repaired = own + from_below
         repaired[:, 0] += passed[:, 0] * (1 - problem.column("condemn")[:, 0])
         failing = np.zeros(problem.shape)
         np.add.at(failing, parts, shares * repaired[wholes])
         indentures += 1
-    return totals[0], totals[1], totals[2], indentures
+    own, from_below, passed, tested = totals
+    scrapped = passed[:, 0] * problem.column("condemn")[:, 0]
+    at_top = np.zeros(problem.shape)
+    at_top[:, 0] = passed[:, 0] - scrapped
+    return Flows(np.array([own, from_below, at_top]), tested, passed, scrapped, indentures)

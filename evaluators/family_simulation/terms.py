@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from evaluators.evaluation import charges_of
 from evaluators.family_simulation.sampler import Sample, Sampler
 from evaluators.family_simulation.subproblems import wear
 from evaluators.interval import overlap
@@ -14,7 +15,7 @@ from evaluators.interval.cache import Cache
 from evaluators.interval.survival import read_survival
 from evaluators.measures import MEASURES, Link
 from evaluators.protocols import Options
-from evaluators.simulation.tally import FIELD_CHARGES
+from evaluators.simulation.tally import ITEM_MEANS
 from evaluators.stopping import in_threads
 from problems.arrays import Floats, Ints
 
@@ -117,8 +118,8 @@ class Terms:
         losses = {name: np.maximum(whole[name] - self.constants[name], 0) for name in whole}
         masses = np.array([self._masses(each) for each in sample.beyond if self.of_survival])
         charges = (
-            cells[name] * self.problem.column(price)[members]
-            for name, price in FIELD_CHARGES.items()
+            cells[ITEM_MEANS[name]] * self.problem.column(price)[members]
+            for name, price in charges_of(self.problem).items()
         )
         return Outcome(cells, losses, masses, float(sum(charge.sum() for charge in charges)))
 

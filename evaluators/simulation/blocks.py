@@ -17,11 +17,10 @@ from evaluators.simulation.records import (
     AMPLE,
     CLOCK,
     PROGRESS,
-    SHELF,
     SYSTEM,
     TICKET,
-    TOTALS,
     Draws,
+    Extras,
     World,
 )
 from evaluators.simulation.start import (
@@ -39,20 +38,22 @@ DRAW_WARM_UP = 10  # at most, in lengths of the draw's periods
 DRAW_BYTES = 64  # for each item and draw, while the factors are made
 MOST_TICKETS = 10_000_000  # 400 MB
 MOST_BUCKETS = 1 << 24
+NEVER = np.iinfo(np.int32).max  # a lot so large that it is never ordered
 SITE_TALLIES = ("total_down", "short_time", "squares")
 
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """Sums over a block's periods. The last row of `sites`, `missed` and `down` is the fleet."""
+    """Sums over a block's periods. Arrays by site have a last row for the fleet."""
 
     periods: int
     events: int
     draws: int  # of the rates; 0 if they are known
-    cells: Floats  # [item, site, field of TOTALS]
+    cells: Floats  # [item, site, field of the network's totals]
     sites: Floats  # [site, one of SITE_TALLIES]
     missed: Floats  # [site, level]: periods below the level
     down: Floats  # [site, time]: systems down
+    run_outs: Floats  # [site, time]: periods in which the stock has not lasted, under sufficiency
 
 
 class Runner:
@@ -61,7 +62,7 @@ class Runner:
     def __init__(self, network: Network, allocation: Allocation, seed: int) -> None:
         self.network, self.allocation, self.seed = network, allocation, seed
         problem, traffic = network.problem, network.traffic
-        self._shelves = np.zeros(problem.shape, SHELF)
+        self._shelves = np.zeros(problem.shape, network.types.shelf)
         self.relaxation = self.warm_up = self.full_warm_up = 0.0
         self.periods_per_draw = 1
         if not traffic.transient and traffic.event_rate > 0:
@@ -80,6 +81,11 @@ class Runner:
         self._first_positions = None if traffic.transient else FirstPositions(network, allocation)
         self._shelves["stock"] = allocation.stock
         self._shelves["lot"][:, 0] = allocation.order_sizes
+        if traffic.cut_off:
+            self._shelves["lot"] = NEVER
+        if traffic.cut_off == "fleet":
+            self._shelves["stock"] = 0
+            self._shelves["stock"][:, 0] = allocation.stock.sum(axis=1)
         self._sites = network.sites.copy()
         self._sites["servers"][:-1] = [
             allocation.repair_servers.get(site.name, AMPLE) for site in problem.sites
@@ -103,8 +109,9 @@ class Runner:
     def block_bytes(self) -> int:
         """About the memory that a block takes, while it runs and until it is tallied."""
         network, systems = self.network, int(self._sites["systems"][-1])
-        counts = network.positions + systems * len(network.problem.items) + self._buckets
-        cells = len(network.routes) * (SHELF.itemsize + TOTALS.itemsize)
+        counts = network.positions + systems * len(network.problem.items)
+        counts = counts * (3 if network.extended else 1) + self._buckets
+        cells = len(network.routes) * (network.types.shelf.itemsize + network.types.totals.itemsize)
         if network.traffic.uncertain:
             cells += cells + DRAW_BYTES * draws_at_once(network) * len(network.problem.items)
         return 4 * counts + cells + systems * SYSTEM.itemsize + self._tickets * TICKET.itemsize
@@ -137,6 +144,7 @@ class Runner:
             np.column_stack([world.sites[name] for name in SITE_TALLIES]),
             world.histogram[:, :-1].cumsum(axis=1),
             world.steps[:, :-1].cumsum(axis=1),
+            world.extras.run_outs.cumsum(axis=1) if world.extras else np.empty((0, 0)),
         )
 
     def _at_known_rates(
@@ -165,7 +173,7 @@ class Runner:
 
         network = self.network
         world = self._world()._replace(rules=network.rules.copy(), sources=network.sources.copy())
-        totals, histogram = np.zeros(len(world.totals), TOTALS), np.zeros_like(world.histogram)
+        totals, histogram = np.zeros_like(world.totals), np.zeros_like(world.histogram)
 
         def kernel(world: World, *arguments: Any) -> int:
             return run_draws(world, world._replace(totals=totals, histogram=histogram), *arguments)
@@ -225,8 +233,8 @@ class Runner:
             network.times,
             clock=np.zeros(1, CLOCK)[0],
             # Copied as bytes: numpy copies records field by field.
-            shelves=self._shelves.ravel().view(np.uint8).copy().view(SHELF),
-            totals=np.zeros(len(network.routes), TOTALS),
+            shelves=self._shelves.ravel().view(np.uint8).copy().view(network.types.shelf),
+            totals=np.zeros(len(network.routes), network.types.totals),
             sites=self._sites.copy(),
             systems=np.zeros(systems, SYSTEM),
             positions=np.zeros(network.positions, np.int32),
@@ -236,4 +244,15 @@ class Runner:
             occupied=np.zeros(self._buckets // 64, np.int64),
             histogram=np.zeros((rows, len(network.levels) + 1)),
             steps=np.zeros((rows, len(network.times) + 1)),
+            extras=self._extras(systems) if network.extended else None,
+        )
+
+    def _extras(self, systems: int) -> Extras:
+        network, cut_off = self.network, self.network.traffic.cut_off is not None
+        return Extras(
+            essential=np.zeros(network.positions, np.int32),
+            stripping=np.zeros(systems, np.int32),
+            lacking=np.zeros(cut_off * network.positions, np.int32),
+            lacking_slots=np.zeros(cut_off * systems * len(network.problem.items), np.int32),
+            run_outs=np.zeros((len(self._sites), cut_off * len(network.times))),
         )

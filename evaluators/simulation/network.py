@@ -8,19 +8,21 @@ import numpy as np
 
 from evaluators.simulation.records import (
     CHOICE,
+    EXTENDED,
     INCIDENT,
-    ROUTE,
+    PLAIN,
     RULES,
-    SITE,
     SOURCE,
     Record,
     Records,
+    RecordTypes,
 )
 from evaluators.traffic import Traffic, traffic_of
 from problems import InputError, Problem
 from problems.arrays import Floats
 from problems.batches import Geometric
 from problems.errors import Fault
+from problems.fleet import SHIPMENTS
 
 MOST_POSITIONS = 200_000_000  # 8 bytes each
 MOST_SYSTEMS = 10_000_000  # 12 bytes each
@@ -45,6 +47,11 @@ class Network:
     levels: Floats
     times: Floats
     positions: int  # installed in the whole fleet
+    extended: bool = False  # whether it needs the extended event loop
+
+    @property
+    def types(self) -> RecordTypes:
+        return EXTENDED if self.extended else PLAIN
 
 
 class Choices:
@@ -85,11 +92,27 @@ def too_large(problem: Problem, what: str) -> InputError:
     return InputError(Fault(f"the simulator cannot hold {what}", cure, file=problem.source))
 
 
-def network_of(problem: Problem) -> Network:
+def needs_extended_loop(problem: Problem) -> bool:
+    column = problem.column
+    return bool(
+        problem.shipments
+        or (problem.sla is not None and problem.sla.measure == "sufficiency")
+        or column("cannibalise")[:, problem.systems > 1].any()
+        or column("no_fault_found").any()
+        or (column("essentiality") < 1).any()
+    )
+
+
+def network_of(problem: Problem, extended: bool = False) -> Network:
+    """`extended` asks for the extended event loop, even if the plain one would do."""
     if obstacles := size_obstacles(problem):
         raise too_large(problem, obstacles[0])
     traffic, choices = traffic_of(problem), Choices()
-    routes = _routes(problem, traffic, choices)
+    extended = extended or needs_extended_loop(problem)
+    types = EXTENDED if extended else PLAIN
+    routes = _routes(problem, traffic, choices, types)
+    if extended:
+        _extend_routes(routes, problem, traffic)
     incidents = _incidents(problem, traffic, choices)
     bands = [band.level for band in problem.objective.bands]
     pooled = [problem.sla.availability] if problem.sla and problem.sla.availability else []
@@ -98,14 +121,15 @@ def network_of(problem: Problem) -> Network:
         problem,
         traffic,
         _rules(problem, traffic, incidents),
-        routes,
+        routes.ravel(),
         alias_table(traffic.ticks.ravel()),
         np.array(choices.rows, CHOICE),
         incidents,
-        _sites(problem, traffic),
+        _sites(problem, traffic, types),
         np.unique(levels[~np.isnan(levels)]),
         _timeline(traffic, incidents),
         _positions(problem),
+        extended,
     )
 
 
@@ -135,15 +159,19 @@ def _rules(problem: Problem, traffic: Traffic, incidents: Records) -> Record:
     # A batch that goes as one may be split in two at each site.
     most_units = max((incidents["hit"] * breaks).max(), traffic.most_apart, 2)
     rules["headroom"] = most_units * (traffic.echelons + 3)  # tickets that one event can issue
+    if problem.shipments:  # each site may lend, and have an order split for express
+        rules["headroom"] += 2 * most_units + 3 * len(problem.sites)
+    rules["cut_off"], rules["one_pool"] = traffic.cut_off is not None, traffic.cut_off == "fleet"
     return rules
 
 
-def _routes(problem: Problem, traffic: Traffic, choices: Choices) -> Records:
+def _routes(problem: Problem, traffic: Traffic, choices: Choices, types: RecordTypes) -> Records:
+    """[item, site]."""
     items, sites = problem.shape
-    routes = np.zeros(problem.shape, ROUTE)
+    routes = np.zeros(problem.shape, types.route)
     for name in ("own_share", "own_time", "hub_share", "hub_time"):
         routes[name] = getattr(traffic.repairs, name)
-    for name in ("condemn", "lead_time", "replace_time", "quantity", "redundant"):
+    for name in ("condemn", "lead_time", "replace_time", "ship_time", "quantity", "redundant"):
         routes[name] = problem.column(name)
     routes["top_time"] = problem.column("repair_time")
     routes["shape"] = problem.column("arrival_shape")
@@ -162,14 +190,32 @@ def _routes(problem: Problem, traffic: Traffic, choices: Choices) -> Records:
     for item, shares in parts.items():
         span = choices.span(accumulate(shares.values()), shares)
         routes["parts_from"][item], routes["parts_to"][item] = span
-    return routes.ravel()
+    return routes
 
 
-def _sites(problem: Problem, traffic: Traffic) -> Records:
-    sites = np.zeros(len(problem.sites) + 1, SITE)
+def _extend_routes(routes: Records, problem: Problem, traffic: Traffic) -> None:
+    places = np.arange(len(problem.sites))
+    top_cells = np.arange(len(problem.items))[:, None] * len(places)
+    for name in ("no_fault_found", "test_time", "essentiality"):
+        routes[name] = problem.column(name)
+    can_stop = (problem.systems > 1) & (routes["quantity"] > routes["redundant"])
+    routes["cannibalise"] = can_stop * problem.column("cannibalise")
+    for name in (f"{kind}_time" for kind in SHIPMENTS):
+        routes[name] = np.inf if traffic.cut_off else problem.column(name)
+    members = places.copy()
+    for pool in problem.pools:
+        members[list(pool)] = np.roll(pool, -1)
+    routes["next_member"] = top_cells + members
+    routes["store"] = top_cells + (0 if traffic.cut_off == "fleet" else problem.stores)
+    if traffic.cut_off == "each":  # what a store cannot repair is gone
+        alone = (problem.stores == places) & (places > 0)
+        routes["parent"][:, alone], routes["condemn"][:, alone] = -1, 1
+
+
+def _sites(problem: Problem, traffic: Traffic, types: RecordTypes) -> Records:
+    sites = np.zeros(len(problem.sites) + 1, types.site)
     sites["systems"] = [*problem.systems, problem.systems.sum()]
     sites["first_system"][1:] = problem.systems.cumsum()
-    sites["ship_time"][:-1] = [site.ship_time for site in problem.sites]
     first = np.array([site.utilisation[0][1] for site in problem.sites])
     sites["first_pace"][:-1] = first / np.where(traffic.peak_use > 0, traffic.peak_use, 1)
     return sites

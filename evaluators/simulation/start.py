@@ -28,14 +28,16 @@ def relaxation_time(network: Network, shops: Mapping[str, int], spares: int) -> 
     """
     problem, traffic = network.problem, network.traffic
     units = float(spares + network.positions)
-    room = math.inf if problem.while_down == "all" else units
     burst = 1 + traffic.batches.moments[:, 1].max()
     slowest = 0.0
     for name, servers in shops.items():
         site = problem.site_index[name]
         load = traffic.load[site] / servers
-        if room == math.inf and load >= 1 - 1e-12:
-            raise _unstable(network, name, servers)
+        room = units
+        if problem.while_down == "all" and not _has_relief(network, shops, site):
+            if traffic.firm_load[site] / servers >= 1 - 1e-12:
+                raise _unstable(network, name, servers)
+            room = math.inf if load < 1 - 1e-12 else units
         load = max(load, min(load * (1 + 3 * traffic.load_cv[site]), NEARLY_FULL))
         # A queue that can hold only so many settles sooner, but if overloaded it must first fill.
         gap = (1 - math.sqrt(load)) ** 2 + math.sqrt(load) * (math.pi / room) ** 2
@@ -44,8 +46,18 @@ def relaxation_time(network: Network, shops: Mapping[str, int], spares: int) -> 
     return traffic.longest_delay + slowest
 
 
+def _has_relief(network: Network, shops: Mapping[str, int], site: int) -> bool:
+    """Whether a shop is overloaded, but can pass its work to a pool that has servers to spare."""
+    problem, load = network.problem, network.traffic.firm_load
+    servers = np.array([shops.get(each.name, np.inf) for each in problem.sites])
+    if load[site] < servers[site] or site in problem.parents[problem.stores]:
+        return False  # a lender would pass the unit on to this same shop
+    pools = (list(pool) for pool in problem.pools if site in pool)
+    return any(load[pool].sum() < servers[pool].sum() for pool in pools)
+
+
 def _unstable(network: Network, site: str, servers: int) -> InputError:
-    load = network.traffic.load[network.problem.site_index[site]]
+    load = network.traffic.firm_load[network.problem.site_index[site]]
     cause = (
         f"the repair shop at {site} gets work for {load:.3g} servers and has {servers}, so under"
         ' while_down = "all" its queue grows without end'
@@ -62,13 +74,14 @@ def _items_are_independent(problem: Problem) -> bool:
 def delays_to_settle(network: Network) -> float:
     """The shortest warm-up, in delays.
 
-    If demand goes on regardless and all times are bounded, the state depends only on the demand of
-    the last delay. That saves most of the warm-up on a lumpy list of bought parts. Unit demand at
-    known rates does without the saving, so that a stored run's seed still gives its figures.
+    If demand goes on regardless, all times are bounded and no shipment depends on what a shelf has,
+    the state depends only on the demand of the last delay. That saves most of the warm-up on a
+    lumpy list of bought parts. Unit demand at known rates does without the saving, so that a stored
+    run's seed still gives its figures.
     """
     problem, traffic = network.problem, network.traffic
     forgets = traffic.bounded and problem.while_down == "all" and _items_are_independent(problem)
-    if forgets and (traffic.batches.kind.any() or traffic.uncertain):
+    if forgets and not problem.shipments and (traffic.batches.kind.any() or traffic.uncertain):
         return 1 + float(network.rules["ship_spread"])
     return RELAXATIONS
 
@@ -85,7 +98,10 @@ def warm_up_times(network: Network, allocation: Allocation, relaxation: float) -
     alone = _items_are_independent(network.problem)
     times = count * (traffic.delays if alone else np.full(len(traffic.delays), relaxation))
     # No run starts with backorders, so positions below zero take some order cycles to reach.
-    below_zero = (allocation.reorder_points < -1) & (traffic.scrapped > 0)
+    below_zero = allocation.reorder_points < -1
+    if "emergency" in network.problem.shipments:  # the position then stays at zero, once there
+        below_zero |= (allocation.reorder_points < 0) & (allocation.order_sizes > 1)
+    below_zero &= traffic.scrapped > 0
     cycles = allocation.order_sizes[below_zero] / traffic.scrapped[below_zero]
     return times + RELAXATIONS * cycles.max(initial=0)
 
@@ -152,6 +168,7 @@ def _scrapped_together(network: Network, item: int) -> Floats:
     failures: dict[tuple[int, float], float] = defaultdict(float)
     for site in np.flatnonzero(traffic.demand[item]).tolist():
         chance = problem.column("condemn")[item, 0] * (1 - traffic.repairs.own_share[item, site])
+        chance *= 1 - problem.column("no_fault_found")[item, site]
         hub = site
         while (hub := problem.parents[hub]) >= 0:
             chance *= 1 - traffic.repairs.hub_share[item, hub]

@@ -8,9 +8,11 @@ from evaluators.evaluation import Evaluation, Service
 from evaluators.simulation.intervals import RISK, Estimate
 from evaluators.simulation.tally import Tally
 from problems.arrays import Floats
+from problems.fleet import SHIPMENTS
 
 NAME = "simulation"
 RARE_OVERLOAD = 0.001  # a share of draws that is too small to mention
+AS_THEY_ARE = {"run_out", *(f"{kind}_share" for kind in SHIPMENTS)}  # shares that are no service
 
 
 def as_service(shortfall: Estimate, risk: float = RISK) -> tuple[Floats, Floats, Floats]:
@@ -23,7 +25,10 @@ def as_service(shortfall: Estimate, risk: float = RISK) -> tuple[Floats, Floats,
 
 def summarise(tally: Tally, stopped: bool = False) -> Evaluation:
     problem, allocation = tally.network.problem, tally.runner.allocation
-    figures = {name: as_service(estimate) for name, estimate in tally.shortfalls().items()}
+    figures = {
+        name: (each.mean, *each.interval()) if name in AS_THEY_ARE else as_service(each)
+        for name, each in tally.shortfalls().items()
+    }
     cost, low, high = figures.pop("cost_rate")
     servers = allocation.server_cost(problem)
     cost_rate = {"cost_rate": (float(low + servers), float(high + servers))} if cost > 0 else {}
@@ -45,6 +50,7 @@ def _service(
     tally: Tally, figures: dict[str, Any], row: int, level: float, more: dict[str, Any]
 ) -> Service:
     axes = {"curve": tally.network.levels, "timeline": tally.network.times}
+    axes["run_out"] = tally.network.times
     values: dict[str, Any] = {}
     intervals = dict(more)
     for name, (mean, low, high) in figures.items():
@@ -63,6 +69,8 @@ def _notes(tally: Tally, stopped: bool) -> tuple[str, ...]:
     runner, traffic = tally.runner, tally.network.traffic
     unit = tally.network.problem.time_unit
     start = "each from a full start" if traffic.transient else "in steady state"
+    if traffic.cut_off:
+        start += " and without resupply"
     notes = [f"Simulated {tally.periods:,} periods of {traffic.period:,.6g} {unit}, {start}."]
     if traffic.uncertain:
         notes.append(f"The failure rates were drawn {tally.draws:,} times.")

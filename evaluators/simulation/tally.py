@@ -8,26 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.evaluation import CHARGES
+from evaluators.evaluation import CHARGES, shipment_charges
 from evaluators.simulation.blocks import Block, Runner
 from evaluators.simulation.intervals import (
+    RISK,
     Estimate,
     effective_blocks,
     score_interval,
     standard_error,
 )
-from evaluators.simulation.records import TOTALS
-from problems.arrays import Floats
+from evaluators.simulation.records import EXTENDED
+from problems.arrays import Bools, Floats
+from problems.fleet import SHIPMENTS
 
-FIELD = {name: index for index, name in enumerate(TOTALS.names or ())}
-ITEM_MEANS = {  # the first fields of TOTALS
+# The plain totals are the first fields of the extended ones.
+FIELD = {name: index for index, name in enumerate(EXTENDED.totals.names or ())}
+ITEM_MEANS = {  # figures of `Evaluation.items` that are totals over time, and their fields
     "on_hand": "on_hand",
     "backorders": "backorders",
     "missing": "missing",
     "unavailability": "blocking",
     "order_rate": "orders",
+    **{f"{kind}_rate": kind for kind in SHIPMENTS},
 }
-FIELD_CHARGES = {ITEM_MEANS[name]: price for name, price in CHARGES.items()}
 
 
 class Tally:
@@ -43,17 +46,23 @@ class Tally:
         self._order = np.argsort(self.rows, kind="stable")
         self._starts = self._sizes.cumsum() - self._sizes
         self.systems = np.append(problem.systems[self._first], problem.systems.sum())
+        absent = {f"{kind}_rate" for kind in SHIPMENTS if kind not in problem.shipments}
+        self._means = {name: FIELD[key] for name, key in ITEM_MEANS.items() if name not in absent}
+        if self.network.traffic.cut_off:
+            self._means |= {"sufficiency": FIELD["ran_out"], "leftover": FIELD["leftover"]}
         self._charges = {
-            FIELD[name]: problem.column(price)[:, self._first] * self._sizes
-            for name, price in FIELD_CHARGES.items()
+            self._means[name]: problem.column(price)[:, self._first] * self._sizes
+            for name, price in (CHARGES | shipment_charges(problem)).items()
             if problem.column(price).any()
         }
         self.events = self.draws = 0
         self._series: dict[str, list[Any]] = defaultdict(list)
         # Too many to keep by block: the sums of y, y^2 and y x periods, as [row, item, field].
         shape = len(self._first), len(problem.items)
-        self._sums = np.zeros((*shape, len(FIELD)))
-        self._squares, self._crossed = np.zeros((2, *shape, len(ITEM_MEANS)))
+        self._sums = np.zeros((*shape, len(self.network.types.totals)))
+        self._squares, self._crossed = np.zeros((2, *shape, len(self._means)))
+        # Where items have floors, the sums of late^2, late x demands and demands^2.
+        self._fill_moments = np.zeros((3, *shape)) if problem.has_floors else None
 
     @property
     def blocks(self) -> int:
@@ -74,10 +83,13 @@ class Tally:
 
     def add(self, block: Block) -> None:
         cells = self._pooled(block.cells.swapaxes(0, 1))
-        means = cells[..., : len(ITEM_MEANS)]
+        means = cells[..., list(self._means.values())]
         self._sums += cells
         self._squares += means * means
         self._crossed += means * block.periods
+        if self._fill_moments is not None:
+            late, demands = cells[..., FIELD["late"]], cells[..., FIELD["demands"]]
+            self._fill_moments += late * late, late * demands, demands * demands
         self.events += block.events
         self.draws += block.draws
         units = cells.sum(axis=1)
@@ -86,7 +98,8 @@ class Tally:
         self._series["cost"].append(
             sum((cells[..., field].T * prices).sum() for field, prices in self._charges.items())
         )
-        for name in ("sites", "missed", "down"):
+        cut_off = self.network.traffic.cut_off
+        for name in ("sites", "missed", "down", *(["run_outs"] if cut_off else [])):
             values = getattr(block, name)
             self._series[name].append(np.vstack([self._pooled(values), values[-1]]))
 
@@ -101,7 +114,7 @@ class Tally:
         return max(self.periods * traffic.period / spacing, self.blocks) if spacing else np.inf
 
     def shortfalls(self) -> dict[str, Estimate]:
-        """By the name of a `Service` field: 1 less the field if it is a share, else the field."""
+        """By the name of a `Service` field: 1 less the field if more is better, else the field."""
         series = {name: np.array(values, dtype=float) for name, values in self._series.items()}
         period, periods = self.network.traffic.period, series["periods"]
         blocks, looks = effective_blocks(periods), self._looks(0)
@@ -138,7 +151,20 @@ class Tally:
                 "timeline": timeline,
                 "mission": replace(worst, worst_of=timeline.mean.shape[1]),
             }
+        if self.network.traffic.cut_off:
+            found["run_out"] = per_period(series["run_outs"])
+            found["sufficiency"] = found["run_out"].at(slice(None), -1)
+        for kind in SHIPMENTS if self.network.problem.shipments else ():
+            units = series["units"][..., FIELD[f"{kind}_units"]]
+            seen = np.where(self._offers(kind), demand_looks, np.inf)
+            found[f"{kind}_share"] = Estimate.ratio(units, demands, blocks, seen)
         return found
+
+    def _offers(self, kind: str) -> Bools:
+        """Whether such shipments can go to each row's systems."""
+        routes = self.network.routes.reshape(self.network.problem.shape)
+        offered = np.isfinite(routes[f"{kind}_time"]).any(axis=0)[self.network.problem.stores]
+        return np.append(offered[self._first], offered.any())
 
     @property
     def levels(self) -> Floats:
@@ -154,22 +180,24 @@ class Tally:
         return np.searchsorted(self.network.levels, np.nan_to_num(self.levels))
 
     def items(self) -> dict[str, Floats]:
-        """`Evaluation.items`; each mean over time also has its `_low` and `_high`."""
+        """`Evaluation.items`; each mean over time or periods also has its `_low` and `_high`."""
         periods = np.array(self._series["periods"], dtype=float)
         blocks, time = effective_blocks(periods), self.periods * self.network.traffic.period
+        scales: dict[str, Any] = {"unavailability": time * np.maximum(self.systems[:-1, None], 1)}
+        scales |= dict.fromkeys(("sufficiency", "leftover"), self.periods)
         items: dict[str, Floats] = {}
-        for name, field in ITEM_MEANS.items():
-            sums, squares, crossed = (
-                each[..., FIELD[field]] for each in (self._sums, self._squares, self._crossed)
-            )
+        for index, (name, field) in enumerate(self._means.items()):
+            sums, scale = self._sums[..., field], scales.get(name, time)
+            squares, crossed = self._squares[..., index], self._crossed[..., index]
             rate = sums / self.periods
             scatter = squares - 2 * rate * crossed + rate**2 * (periods @ periods)
-            is_share = name == "unavailability"
-            scale = time * (np.maximum(self.systems[:-1, None], 1) if is_share else 1)
+            is_share = name in ("unavailability", "sufficiency")
             mean = np.clip(sums / scale, 0, 1 if is_share else None)
             error = standard_error(scatter, blocks) / scale
-            looks = time if name == "order_rate" else self._looks(0)
+            looks = time if name.endswith("_rate") else self._looks(0)
             low, high = score_interval(mean, error, blocks, looks, is_share)
+            if name == "sufficiency":
+                mean, low, high = 1 - mean, 1 - high, 1 - low
             items |= {name: mean, f"{name}_low": low, f"{name}_high": high}
         late, demands, owed = (
             self._sums[..., FIELD[name]] for name in ("late", "demands", "backorders")
@@ -177,6 +205,21 @@ class Tally:
         divisor = np.where(demands > 0, demands, np.inf)
         items |= {"fill_rate": 1 - late / divisor, "waiting_time": owed / divisor}
         return {name: items.pop(name)[self.rows].T for name in list(items)}
+
+    def fill_rates(self, risk: float = RISK) -> Floats:
+        """Where items have floors: [estimate / low / high, item, site], as ratios of totals."""
+        assert self._fill_moments is not None
+        blocks = effective_blocks(self._series["periods"])
+        late, demands = self._sums[..., FIELD["late"]], self._sums[..., FIELD["demands"]]
+        divisor = np.where(demands > 0, demands, np.inf)
+        mean, (squares, crossed, sizes) = late / divisor, self._fill_moments
+        error = standard_error(squares - 2 * mean * crossed + mean**2 * sizes, blocks) / divisor
+        # The units of a batch are one look at the shelf.
+        batches = self.network.traffic.batches
+        together = 1 + batches.moments[batches.kind, 1].max(axis=1)
+        looks = np.minimum(self._looks(0), demands / together)
+        low, high = score_interval(mean, error, blocks, looks, True, risk)
+        return np.asarray(1 - np.array([mean, high, low])[:, self.rows].swapaxes(1, 2))
 
 
 def _variance(first: Estimate, second: Estimate) -> Estimate:

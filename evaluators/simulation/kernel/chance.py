@@ -15,8 +15,10 @@ from evaluators.simulation.records import Records
 Key = Any  # an unsigned 64-bit integer
 
 # Purposes. The units of a batch, or the items of a hit, count up from MEMBER.
-GAP, SOURCE, PACE, POSITION, BATCH, FATE, ONWARD, SHIP, WORK, PART, BROKEN, FIT = range(1, 13)
+GAP, SOURCE, PACE, POSITION, BATCH, FATE, ONWARD, SHIP, WORK, PART, INNER, FIT = range(1, 13)
 MEMBER = 13
+# These lie beyond any member, and far enough apart to count up from too.
+ESSENTIAL, SOUND, FILLED, LENDER, LATERAL, EMERGENCY = range(2**32, 7 * 2**32, 2**32)
 
 
 @step

@@ -6,7 +6,10 @@ its own time-varying Poisson stream (Lewis and Shedler, 1979), on the same rando
 every allocation.
 """
 
-from evaluators.compiled import step
+from typing import Any
+
+from evaluators.compiled import pruned_step, step
+from evaluators.simulation.kernel.cannibalisation import is_spared
 from evaluators.simulation.kernel.chance import (
     BATCH,
     FIT,
@@ -18,39 +21,59 @@ from evaluators.simulation.kernel.chance import (
     exponential,
     uniform,
 )
+from evaluators.simulation.kernel.deliveries import send_for
+from evaluators.simulation.kernel.positions import change_missing, change_position, store_of
 from evaluators.simulation.kernel.supply import SCRAPPED, fate, take, wait
-from evaluators.simulation.kernel.systems import change_position
 from evaluators.simulation.kernel.tickets import issue, schedule
 from evaluators.simulation.records import FITTING, HOLE, World
 
+THINNED = -1  # in place of a number of units
 
-@step
+
+@pruned_step
 def demand(
-    world: World, cell: int, system: int, position: int, units: int, key: Key, damaged: bool
-) -> None:
-    """Empty a position until its units have come and have been fitted."""
-    totals = world.totals[cell]
+    world: World,
+    extras: Any,
+    cell: int,
+    system: int,
+    position: int,
+    units: int,
+    key: Key,
+    damaged: bool,
+) -> tuple[int, int]:
+    """Empty a position until its units have come and have been fitted.
+
+    Return the cell where the caller is to turn in the broken units, and how many of them.
+    """
+    totals, store = world.totals[cell], store_of(world.routes, extras, cell)
     totals.own_demands += units
-    short, time = take(world, cell, units), world.routes[cell].replace_time
+    if store != cell:
+        totals.demands += units
+    short, time = take(world, store, units), world.routes[cell].replace_time
+    broken = cell, units
     if short == 0 and time == 0:
-        return
+        return broken
     number = issue(world.tickets, world.clock, HOLE if short else FITTING, cell, key, short)
+    ticket = world.tickets[number]
+    ticket.system, ticket.position = system, position
     if short:
-        world.shelves[cell].missing += short
-        totals.own_late += short
-        wait(world, cell, number, damaged)
+        change_missing(world, extras, ticket.cell, short, short)
+        if extras is not None:
+            broken = send_for(world, number, units, damaged)
+        if ticket.units > 0:
+            wait(world, store, number, damaged)
     else:
         schedule(world, number, time * exponential(key, FIT))
-    world.tickets[number].system = system
-    world.tickets[number].position = position
-    change_position(world, cell, system, position, 1)
+    change_position(world, extras, ticket, 1)
+    return broken
 
 
 @step
 def ends_last_phase(world: World, cell: int, key: Key) -> bool:
     """Advance an Erlang stream by one phase, and say whether that brings a failure."""
     shelf, shape = world.shelves[cell], world.routes[cell].shape
-    if world.rules.independent_streams and fate(world.routes, cell, key)[1] == SCRAPPED:
+    apart = world.rules.independent_streams
+    if apart and fate(world.routes, world.extras, cell, cell, key)[1] == SCRAPPED:
         shelf.scrap_phase = (shelf.scrap_phase + 1) % shape
         return shelf.scrap_phase == 0
     shelf.phase = (shelf.phase + 1) % shape
@@ -71,25 +94,28 @@ def aim(world: World, key: Key) -> tuple[int, int, int]:
     return cell, system, route.first_position + system * route.quantity + place
 
 
-@step
-def strike(world: World, cell: int, system: int, position: int, key: Key) -> int:
-    """Fail a position if it is liable to, and say how many units break."""
+@pruned_step
+def strike(
+    world: World, extras: Any, cell: int, system: int, position: int, key: Key
+) -> tuple[int, int]:
+    """Fail a position if it is liable to, and say where to turn in how many units."""
     route = world.routes[cell]
     site = world.sites[route.site]
     if site.pace < 1 and uniform(key, PACE) >= site.pace:
-        return 0
+        return cell, THINNED
     state = world.systems[site.first_system + system]
     if state.lost or (world.rules.passivation and state.faults > 0):
-        return 0
+        return cell, THINNED
     if world.positions[position] > 0 and not world.rules.all_fail:
-        return 0
+        return cell, THINNED
+    if extras is not None and is_spared(world, cell, key):
+        return cell, THINNED
     if route.shape > 1 and not ends_last_phase(world, cell, key):
-        return 0
+        return cell, THINNED
     units = 1
     if route.batches_from < route.batches_to:
         if world.clock.now < world.shelves[cell].wakes:
-            return 0
+            return cell, THINNED
         draw = uniform(key, BATCH)
         units = batch_size(world.choices, route.batches_from, route.batches_to, draw)
-    demand(world, cell, system, position, units, key, False)
-    return units
+    return demand(world, extras, cell, system, position, units, key, False)

@@ -2,8 +2,11 @@
 
 import math
 from functools import partial
+from typing import Any
 
-from evaluators.compiled import compiled, step
+import numpy as np
+
+from evaluators.compiled import compiled, pruned_step, step
 from evaluators.simulation.kernel.chance import (
     FATE,
     GAP,
@@ -16,11 +19,24 @@ from evaluators.simulation.kernel.chance import (
     uniform,
 )
 from evaluators.simulation.kernel.combat import attack
-from evaluators.simulation.kernel.failures import aim, strike
+from evaluators.simulation.kernel.deliveries import deliver
+from evaluators.simulation.kernel.failures import THINNED, aim, strike
+from evaluators.simulation.kernel.positions import change_position, store_of
+from evaluators.simulation.kernel.sufficiency import close_run
 from evaluators.simulation.kernel.supply import free_server, receive, turn_in
-from evaluators.simulation.kernel.systems import change_position, close_period, settle_shelf
+from evaluators.simulation.kernel.systems import close_period, settle_shelf
 from evaluators.simulation.kernel.tickets import discard, next_due
-from evaluators.simulation.records import BROKEN_PART, FITTING, NO_TICKET, REPAIR, Records, World
+from evaluators.simulation.records import (
+    BROKEN,
+    CANCELLED,
+    DELIVERY,
+    EXPRESS,
+    FITTING,
+    NO_TICKET,
+    REPAIR,
+    Records,
+    World,
+)
 
 FINISHED, PAUSED, OUT_OF_TICKETS = range(3)
 
@@ -32,7 +48,25 @@ def clear(counts: Records) -> None:
 
 
 @step
-def restart(world: World, key: Key) -> None:
+def restart_extras(world: World) -> None:
+    clear(world.extras.essential)
+    clear(world.extras.stripping)
+    clear(world.extras.lacking)
+    clear(world.extras.lacking_slots)
+    for index in range(len(world.sites)):
+        site = world.sites[index]
+        site.faulty = site.lost = site.stripped = 0
+        site.ran_out = math.inf
+    for cell in range(len(world.shelves)):
+        shelf = world.shelves[cell]
+        shelf.waiting = shelf.underway = shelf.coming = shelf.blocked = shelf.stopped = 0
+        shelf.holes = shelf.essential_holes = shelf.fittings = shelf.essential_fittings = 0
+        shelf.stripped = 0
+        shelf.express_left = shelf.ran_out = math.inf
+
+
+@pruned_step
+def restart(world: World, extras: Any, key: Key) -> None:
     """Go back to time 0 with every system up and nothing in repair. Tallies are kept."""
     clock = world.clock
     clock.now, clock.free, clock.unused = 0.0, NO_TICKET, 1
@@ -41,6 +75,8 @@ def restart(world: World, key: Key) -> None:
     clear(world.occupied)
     clear(world.positions)
     clear(world.slots)
+    if extras is not None:
+        restart_extras(world)
     for index in range(len(world.systems)):
         world.systems[index].faults = world.systems[index].lost = 0
     for index in range(len(world.sites)):
@@ -58,19 +94,32 @@ def restart(world: World, key: Key) -> None:
             shelf.scrap_phase = int(uniform(branch(key, MEMBER + cell), FATE) * shape)
 
 
-@step
-def complete(world: World, number: int) -> tuple[int, int]:
-    """Act on a ticket that is due. Return the cell and the units that break, if any."""
+@pruned_step
+def complete(world: World, extras: Any, number: int) -> None:
+    """Act on a ticket that is due. The caller turns in units that are BROKEN."""
     ticket = world.tickets[number]
     kind, cell, units = ticket.kind, ticket.cell, ticket.units
-    if kind == FITTING:
-        change_position(world, cell, ticket.system, ticket.position, -1)
     discard(world.tickets, world.clock, number)
+    if kind == FITTING:
+        change_position(world, extras, ticket, -1)
     if kind == REPAIR:
         free_server(world, cell)
-    if kind != FITTING and kind != BROKEN_PART:
-        receive(world, cell, units)
-    return cell, int(kind == BROKEN_PART)
+    if extras is not None:
+        if kind == EXPRESS:
+            world.shelves[cell].coming -= units
+        if kind == DELIVERY and world.tickets[ticket.position].kind != CANCELLED:
+            deliver(world, ticket.position, units)
+            return
+    if kind != FITTING and kind != BROKEN:
+        receive(world, extras, store_of(world.routes, extras, cell), units)
+
+
+@pruned_step
+def end_run(world: World, extras: Any) -> None:
+    for cell in range(len(world.shelves)):
+        settle_shelf(world.shelves[cell], world.totals[cell], world.clock.now)
+    if extras is not None and world.rules.cut_off:
+        close_run(world)
 
 
 @partial(compiled, _nrt=False)
@@ -89,7 +138,7 @@ def run(
         run_key = branch(seed, clock.runs)
         if not clock.running:
             if fresh:
-                restart(world, branch(run_key, PACE))
+                restart(world, world.extras, branch(run_key, PACE))
             clock.running, clock.origin, clock.failure_time = 1, clock.now, math.inf
             clock.tried = clock.passed = clock.closed = 0
             if rate > 0:
@@ -108,17 +157,21 @@ def run(
             limit = min(failure_time, period_end, incident_time)
             number = next_due(world, limit)
             clock.now = min(world.tickets[number].time, limit)
-            cell, broken, key = 0, 0, world.tickets[number].key
+            ticket = world.tickets[number]
+            cell, removed_at, first_unit, broken, key = 0, 0, 0, 0, ticket.key
             if number != NO_TICKET:
-                cell, broken = complete(world, number)
+                if ticket.kind == BROKEN:
+                    cell, removed_at = np.int64(ticket.cell), np.int64(ticket.system)
+                    first_unit, broken = np.int64(ticket.position), np.int64(ticket.units)
+                complete(world, world.extras, number)
             elif limit == failure_time:
-                key, (cell, system, position) = failure_key, target
+                key, (removed_at, system, position) = failure_key, target
                 tried += 1
                 failure_key = branch(stream, tried)
                 target = aim(world, failure_key)
                 failure_time += exponential(key, GAP) / rate
-                broken = strike(world, cell, system, position, key)
-                events -= broken == 0  # a failure that was thinned out is no event
+                cell, broken = strike(world, world.extras, removed_at, system, position, key)
+                events -= broken == THINNED  # which is no event
             elif limit == incident_time:
                 if incidents[passed].pace < 0:
                     attack(world, incidents[passed], branch(run_key, MEMBER + passed))
@@ -133,14 +186,13 @@ def run(
                 continue
             events += 1
             if broken > 0:
-                turn_in(world, cell, broken, key)
+                turn_in(world, world.extras, cell, removed_at, first_unit, broken, key)
                 steps -= broken - 1
         clock.tried, clock.passed, clock.closed, clock.events = tried, passed, closed, events
         clock.failure_time = failure_time
         if closed < periods:
             return OUT_OF_TICKETS if clock.unused > most_tickets else PAUSED
-        for cell in range(len(world.shelves)):
-            settle_shelf(world.shelves[cell], world.totals[cell], clock.now)
+        end_run(world, world.extras)
         clock.runs, clock.running = clock.runs + 1, 0
         steps -= len(world.shelves) + len(world.positions) // 16
     clock.runs = 0

@@ -1,4 +1,4 @@
-"""Positions empty and fill, systems go down and come up, and the time in each state is kept."""
+"""Systems go down and come up, and the time in each state is kept."""
 
 import numpy as np
 
@@ -41,33 +41,21 @@ def count_below(values: Record, bound: float) -> int:
 
 
 @step
-def change_faults(world: World, site: int, system: int, change: int) -> None:
-    """Give a system one more (1) or one fewer (-1) reason to be down."""
-    state = world.systems[world.sites[site].first_system + system]
-    was_up = state.faults == 0
-    state.faults += change
-    if was_up or state.faults == 0:
-        moment = count_below(world.times, world.clock.now)
-        for row in (np.int64(site), np.int64(len(world.sites) - 1)):  # and the fleet
-            settle_site(world.sites[row], world.clock.now)
-            world.sites[row].down += change
-            world.steps[row, moment] += change
+def change_down(world: World, site: int, change: int) -> None:
+    """Change the number of systems that are down at a site, and so in the fleet."""
+    moment = count_below(world.times, world.clock.now)
+    for row in (np.int64(site), np.int64(len(world.sites) - 1)):
+        settle_site(world.sites[row], world.clock.now)
+        world.sites[row].down += change
+        world.steps[row, moment] += change
 
 
 @step
-def change_position(world: World, cell: int, system: int, position: int, change: int) -> None:
-    """Begin (1) or end (-1) one failure of a position."""
-    route = world.routes[cell]
-    was_filled = world.positions[position] == 0
-    world.positions[position] += change
-    if was_filled or world.positions[position] == 0:
-        slot = route.first_slot + system
-        was_working = world.slots[slot] <= route.redundant
-        world.slots[slot] += change
-        if was_working != (world.slots[slot] <= route.redundant):
-            settle_shelf(world.shelves[cell], world.totals[cell], world.clock.now)
-            world.shelves[cell].blocking += change
-            change_faults(world, route.site, system, change)
+def change_faults(state: Record, change: int) -> bool:
+    """Give a system one more (1) or one fewer (-1) reason to be down; say if it goes down or up."""
+    was_up = state.faults == 0
+    state.faults += change
+    return was_up or state.faults == 0
 
 
 @step
