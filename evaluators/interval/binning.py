@@ -2,23 +2,21 @@
 
 import numpy as np
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import borrowing, step
 from problems.arrays import Floats, Ints
 
 LEAST_WEIGHT = 0.1
 ALWAYS_DOWN = 1 - 1e-12
 
 
-@compiled
-def moments(labels: Ints, accounts: Ints, shares: Floats, count: int) -> Floats:
-    """Sums of 1, the share and its square: [label, 3]. `labels` is by account."""
-    sums = np.zeros((count, 3))
+@borrowing
+def add_moments(labels: Ints, accounts: Ints, shares: Floats, sums: Floats) -> None:
+    """Add 1, the share and its square to `sums` [label, 3]. `labels` is by account."""
     for entry in range(len(shares)):
         label, share = labels[accounts[entry]], shares[entry]
         sums[label, 0] += 1
         sums[label, 1] += share
         sums[label, 2] += share * share
-    return sums
 
 
 @step
@@ -30,8 +28,8 @@ def _add(masses: Floats, label: int, place: float, weight: float) -> None:
         masses[label, cell + 1] += weight * (place - cell)
 
 
-@compiled
-def binned(
+@borrowing
+def add_masses(
     labels: Ints,
     accounts: Ints,
     shares: Floats,
@@ -39,16 +37,17 @@ def binned(
     exposures: Floats,
     steps: tuple[float, float],
     masses: tuple[Floats, Floats],
-) -> Floats:
-    """Add each period to both grids' masses [label, cell]; return the weighted `moments`.
+    sums: Floats,
+) -> None:
+    """Add each period to both grids' masses [label, cell], and its weighted moments to `sums`.
 
     A period weighs intercept + slope x share. Its value is -log(1 - share) or, if `exposures` are
     given, the odds over the label's exposure.
     """
     intercepts, slopes = tilt
     fine, wide = masses
-    per_fine, per_wide = 1 / steps[0], 1 / steps[1]
-    sums = np.zeros((len(slopes), 3))
+    fine_step, wide_step = steps
+    per_fine, per_wide = 1 / fine_step, 1 / wide_step
     for entry in range(len(shares)):
         label, share = labels[accounts[entry]], shares[entry]
         weight = max(intercepts[label] + slopes[label] * share, LEAST_WEIGHT)
@@ -59,7 +58,6 @@ def binned(
         value = share / (1 - share) / exposures[label] if len(exposures) else -np.log(1 - share)
         _add(fine, label, value * per_fine, weight)
         _add(wide, label, value * per_wide, weight)
-    return sums
 
 
 def tilt_to(means: Floats, sums: Floats, sizes: Floats) -> tuple[Floats, Floats]:
@@ -67,7 +65,7 @@ def tilt_to(means: Floats, sums: Floats, sizes: Floats) -> tuple[Floats, Floats]
 
     This is the regression estimator with the mean as control variate: a period with the share x
     weighs 1 + (m - mean x) (x - mean x) / var x, for the wanted mean m. `sums` are the sample's
-    `moments`, and `sizes` the periods sampled, those without down time included.
+    moments, and `sizes` the periods sampled, those without down time included.
     """
     sampled = sums[:, 1] / sizes
     variance = sums[:, 2] / sizes - sampled**2

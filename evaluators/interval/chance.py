@@ -61,6 +61,32 @@ def condemned(point: Any, fate: Any, draw: int) -> bool:
 
 
 @step
+def unit_keys(run: Any, failure: int) -> tuple[Any, Any, Any]:
+    """The keys of a failure of one unit: its own, that of the unit's fate, and the unit's own."""
+    key = derive(np.uint64(run.key), failure)
+    own_key = derive(key, -2)
+    return key, own_key if run.unit_inspection else key, own_key
+
+
+@step
+def found_sound(point: Any, fate: Any) -> bool:
+    """Whether no fault is found in a removed unit."""
+    return point.no_fault_found > 0 and uniform(fate, STOP + 5) < point.no_fault_found
+
+
+@step
+def testing(run: Any, point: Any, key: Any) -> float:
+    return repairing(run, point.test_time, key, 0)
+
+
+@step
+def hole_at(point: Any, positions: Any, at: int, key: Any) -> int:
+    """The position `at`, plus the number of positions if this failure is not essential."""
+    harmless = point.essentiality < 1 and uniform(key, 6) >= point.essentiality
+    return at + harmless * len(positions)
+
+
+@step
 def batch_size(point: Any, batch_reach: Any, key: Any) -> int:
     """The units that a failure needs, by inversion."""
     if point.batch_scale > 0:

@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy.special import gammaincinv
 
-from evaluators.interval.binning import binned, moments, tilt_to
+from evaluators.interval.binning import add_masses, add_moments, tilt_to
 from evaluators.interval.cache import Cache
 from evaluators.interval.common_factor import CommonFactor
 from evaluators.interval.family_network import WARM_UP
@@ -17,9 +17,11 @@ from evaluators.interval.rate_nodes import FEWEST_PERIODS, Nodes, nodes_of
 from evaluators.interval.sample_sizes import sample_sizes
 from evaluators.interval.sampler import Sample, Sampler
 from evaluators.interval.scale import Scale
+from evaluators.interval.symmetry import Symmetry, Twins
 from evaluators.stopping import CutShort, raise_if_cut_short
 from problems import Problem
 from problems.arrays import Floats, Ints
+from problems.variants import has_uncertain_rates
 
 HIGH_PACE = 4  # about the mean factor of a family's nodes, by which their warm-ups are dearer
 KEPT_BYTES = 2**30  # of distributions; one that was dropped is sampled again, with the same result
@@ -32,6 +34,8 @@ class Distribution:
     """One family with one stock. Rows (operating sites, then the fleet) share a label if alike.
 
     It is mixed over the family's rates. `common` counts the nodes of the common factor.
+    If only its mean was asked for, `fine`, `wide` and `overlap` are empty, and of the `moments`
+    only that mean holds.
     """
 
     labels: Ints  # [row]
@@ -42,11 +46,25 @@ class Distribution:
     missing: Floats  # [member, site]
     demanded: Floats  # [site]
     unfilled: Floats
+    tallies: Floats  # as in `Sample`
     sampled: bool  # False if the time was up, so that it rests on the steady-state model alone
 
     @property
     def nbytes(self) -> int:
         return OVERHEAD + sum(getattr(field, "nbytes", 0) for field in vars(self).values())
+
+    def moved(self, sites: Ints, rows: Ints) -> "Distribution":
+        """The distribution in which each site and row has the figures of the one listed for it."""
+        by_site = self.missing, self.demanded, self.unfilled, self.tallies
+        return Distribution(
+            self.labels[rows],
+            self.fine,
+            self.wide,
+            self.moments[:, rows],
+            self.overlap[:, rows] if self.overlap.size else self.overlap,
+            *(values[..., sites] for values in by_site),
+            sampled=self.sampled,
+        )
 
 
 class Distributions:
@@ -64,9 +82,14 @@ class Distributions:
         resupply = np.array(list(map(self.sampler.networks.resupply_time, problem.families)))
         sites = len(problem.operating)
         self._resupply = resupply / self.scale.period
-        self.sizes = sample_sizes(rates, self._resupply, plain, sites, effort)
+        on_mean = problem.sla is None or not problem.sla.promise.on_interval
+        # A floor binds each item's own sample, and uncertain rates split it among their nodes.
+        shared = on_mean and bool(problem.shipments)
+        shared &= not (problem.has_floors or has_uncertain_rates(problem))
+        self.sizes = sample_sizes(rates, self._resupply, plain, sites, effort, shared)
         self._accounts = np.append(problem.operating, len(problem.sites))  # of the rows
-        self._labellings: dict[bytes, Ints] = {}
+        self._symmetry = Symmetry(problem, self.sampler.networks.servers)
+        self.extended = self.sampler.networks.partners is not None
         self._known = Cache(KEPT_BYTES)
         self.guesses = Guesses(problem, servers, self.scale, rates * self._resupply, self._known)
         self.surrogate = self.guesses.surrogate
@@ -87,25 +110,44 @@ class Distributions:
             self._nodes[family] = nodes_of(cvs, self._failures[members], self.common, affordable)
         return self._nodes[family]
 
-    def of(self, family: int, stock: Ints, lots: Ints, exposure: Floats) -> Distribution:
-        """Once the work is cut short, a new one raises `CutShort` or, if it must, is estimated."""
+    def of(
+        self, family: int, stock: Ints, lots: Ints, exposure: Floats, whole: bool = True
+    ) -> Distribution:
+        """Unless the `whole` distribution is asked for, only its mean is computed.
+
+        Once the work is cut short, a new one raises `CutShort` or, if it must, is estimated.
+        """
+        order = self._symmetry.order(stock, exposure)
+        if order is None:
+            return self._remembered(family, stock, lots, exposure, whole)
+        in_order = np.ascontiguousarray(stock[:, order])
+        found = self._remembered(family, in_order, lots, exposure[order], whole)
+        sites = np.append(np.argsort(order), len(order))
+        return found.moved(sites[:-1], np.searchsorted(self._accounts, sites[self._accounts]))
+
+    def _remembered(
+        self, family: int, stock: Ints, lots: Ints, exposure: Floats, whole: bool
+    ) -> Distribution:
         members, option = self.problem.families[family], (stock, lots, exposure)
 
         def make() -> tuple[Distribution, int]:
             nodes, size = self.nodes(family), self.sizes[family]
+            by_period = whole or not self.surrogate.rough[family]  # a blend needs the variance
             samples = [
-                self.sampler.run(members, *option, size._replace(stretches=count), nodes, node)
+                self.sampler.run(
+                    members, *option, size._replace(stretches=count), nodes, node, by_period
+                )
                 for node, count in enumerate(nodes.share_out(size.stretches).tolist())
             ]
-            distribution = self._compute(family, *option, samples)
+            distribution = self._compute(family, option, samples, whole)
             return distribution, distribution.nbytes
 
         try:
-            key = family, stock.tobytes() + lots.tobytes() + exposure.tobytes()
+            key = family, whole, stock.tobytes() + lots.tobytes() + exposure.tobytes()
             return cast(Distribution, self._known.get(key, make))
         except CutShort:
             raise_if_cut_short()
-            return self._compute(family, *option, None)
+            return self._compute(family, option, None, whole)
 
     def notes(self, each: list[Distribution]) -> tuple[str, ...]:
         """What to tell of one plan's distributions."""
@@ -128,24 +170,32 @@ class Distributions:
         return repr(name) + (f" and {len(families) - 1:,} more" if len(families) > 1 else "")
 
     def _compute(
-        self, family: int, stock: Ints, lots: Ints, exposure: Floats, samples: list[Sample] | None
+        self,
+        family: int,
+        option: tuple[Ints, Ints, Floats],
+        samples: list[Sample] | None,
+        whole: bool,
     ) -> Distribution:
         """Each node's sample is steadied on its own, and then they are mixed.
 
         Until then a node has accounts and labels of its own, which follow those of the last node.
         """
+        stock, lots, exposure = option
         members, nodes, sampled = self.problem.families[family], self.nodes(family), bool(samples)
         samples = samples or [self.sampler.blank(members)] * len(nodes)
-        by_account = self._labels(stock, exposure)
+        twins = self._symmetry.twins(stock, exposure)
+        by_account = twins.of_accounts
         row_labels = by_account[self._accounts]
         alike, numbers = np.bincount(row_labels), np.arange(len(nodes))[:, None]
         labels, rows = row_labels + len(alike) * numbers, self._accounts + len(by_account) * numbers
         accounts, shares = _end_to_end(samples, len(by_account))
         by_account = (by_account + len(alike) * numbers).ravel()
         sizes = np.outer([sample.periods for sample in samples], alike.astype(float)).ravel()
-        sums = moments(by_account, accounts, shares, len(sizes))
+        sums = np.zeros((len(sizes), 3))
+        add_moments(by_account, accounts, shares, sums)
 
-        means = sums[:, 1] / sizes
+        seen = sums[:, 1] / sizes
+        means = seen.copy()
         if not sampled:
             means[labels] = self.guesses.overall(family, stock, lots)
             accounts, shares = self._unsampled(rows, means[labels])
@@ -155,59 +205,56 @@ class Distributions:
             doubt = self.guesses.doubt(family, lots, guessed.max(axis=1), self.sizes[family].short)
             doubts = np.broadcast_to(doubt, len(nodes)).repeat(len(alike))
             means = blend(sums, sizes, guessed.ravel(), doubts)
-            if len(unseen := rows[((sums[:, 0] == 0) & (means > 0))[labels]]):
+        else:
+            for own, sample in zip(labels[:, :-1], samples, strict=True):
+                if sample.correction is not None:
+                    means[own] = np.maximum(seen[own] + sample.correction[self._accounts[:-1]], 0)
+
+        totals = sums / sizes[:, None]
+        fine = wide = overlap = np.empty(0)
+        if whole:
+            if sampled and len(unseen := rows[((sums[:, 0] == 0) & (means > 0))[labels]]):
                 accounts = np.append(accounts, unseen.astype(accounts.dtype))
                 shares = np.append(shares, np.full(len(unseen), self._typical_outage(members)))
+            periods, tilt = (by_account, accounts, shares), tilt_to(means, sums, sizes)
+            totals, masses = self._binned(periods, tilt, means, labels, exposure)
+            fine, wide = (_completed(each, totals[:, 0], nodes) for each in masses)
+            lengths = np.array([sample.lengths[self._accounts] for sample in samples])
+            lengths = np.bincount(labels.ravel(), lengths.ravel()) / np.tile(alike, len(nodes))
+            overlap = nodes.mixed(statistics(totals[:, 1], lengths)[labels])
+            overlap[..., 2] = overlap[..., 1] ** 2
+        if self.extended:  # the same mean, whether or not the whole was asked for
+            totals[:, 1] = means
+        by_site = self._by_site(samples, (totals[:, 1] - seen)[labels[:, :-1]], nodes, twins)
+        moments = nodes.mixed(totals[labels])
+        return Distribution(row_labels, fine, wide, moments, overlap, *by_site, sampled)
 
+    def _binned(
+        self,
+        periods: tuple[Ints, Ints, Floats],
+        tilt: tuple[Floats, Floats],
+        means: Floats,
+        labels: Ints,
+        exposure: Floats,
+    ) -> tuple[Floats, tuple[Floats, Floats]]:
+        """Each label's moments and its masses on both grids, reweighted to its mean."""
         # The thinned failures stand for the unthinned ones of the time that the system is up.
-        exposures = np.ones(len(sizes) if self.scale.passivation else 0)
+        exposures = np.ones(len(means) if self.scale.passivation else 0)
         if self.scale.passivation:
             exposed = exposure[self.problem.operating]
             exposures[labels] = np.append(exposed, exposed.mean())
-        grids = self.scale.fine, self.scale.wide
-        fine, wide = (np.zeros((len(sizes), grid.cells)) for grid in grids)
-        steps, tilt = (grids[0].step, grids[1].step), tilt_to(means, sums, sizes)
-        totals = binned(by_account, accounts, shares, tilt, exposures, steps, (fine, wide))
+        grids, totals = (self.scale.fine, self.scale.wide), np.zeros((len(means), 3))
+        fine, wide = (np.zeros((len(means), grid.cells)) for grid in grids)
+        add_masses(*periods, tilt, exposures, (grids[0].step, grids[1].step), (fine, wide), totals)
         total, mean, _ = np.maximum(totals, 1e-300).T
         to_chances = np.minimum(means / mean, 1 / total)[:, None]
-        totals *= to_chances
-
-        corrections = (totals[:, 1] - sums[:, 1] / sizes)[labels[:, :-1]]
-        lengths = np.array([sample.lengths[self._accounts] for sample in samples])
-        lengths = np.bincount(labels.ravel(), lengths.ravel()) / np.tile(alike, len(nodes))
-        overlap = nodes.mixed(statistics(totals[:, 1], lengths)[labels])
-        overlap[..., 2] = overlap[..., 1] ** 2
-        return Distribution(
-            row_labels,
-            _completed(fine * to_chances, totals[:, 0], nodes),
-            _completed(wide * to_chances, totals[:, 0], nodes),
-            nodes.mixed(totals[labels]),
-            overlap,
-            nodes.mean(self._missing(samples, corrections)),
-            nodes.mean(np.array([sample.demanded for sample in samples])),
-            nodes.mean(np.array([sample.unfilled for sample in samples])),
-            sampled,
-        )
-
-    def _labels(self, stock: Ints, exposure: Floats) -> Ints:
-        """A label for each account, shared by operating sites whose samples can be pooled."""
-        problem = self.problem
-        traits = [problem.site_classes, self.sampler.networks.servers, exposure, stock]
-        seen: dict[bytes, int] = {}
-        pattern = [seen.setdefault(site.tobytes(), len(seen)) for site in np.vstack(traits).T]
-        key = np.array(pattern).tobytes()
-        if key not in self._labellings:
-            twins = problem.split_sites(list(pattern))
-            labels = np.unique(twins[problem.operating], return_inverse=True)[1]
-            by_account = np.full(len(problem.sites) + 1, -1)
-            by_account[self._accounts] = np.append(labels, labels.max() + 1)
-            self._labellings[key] = by_account
-        return self._labellings[key]
+        return totals * to_chances, (fine * to_chances, wide * to_chances)
 
     def _typical_outage(self, members: tuple[int, ...]) -> float:
         """The down share to assume of an outage too rare to have been seen."""
         item = self.problem.items[members[0]]
-        resupply = max(item.repair_time, item.lead_time, self.sampler.networks.ship_times.max()) / 8
+        shipping = self.problem.column("ship_time")[members[0]].max()
+        resupply = max(item.repair_time, item.lead_time, shipping) / 8
         return float(np.clip(resupply / self.scale.period, 1e-3, 1) / self.problem.systems.max())
 
     def _unsampled(self, rows: Ints, means: Floats) -> tuple[np.ndarray, Floats]:
@@ -225,12 +272,22 @@ class Distributions:
         accounts = np.repeat(rows[down], len(QUANTILES)).astype(np.int32)
         return accounts, np.minimum(shares, 1).ravel()
 
-    def _missing(self, samples: list[Sample], corrections: Floats) -> Floats:
-        """Each node's backorders, moved as far as the blend moved the systems down."""
+    def _by_site(
+        self, samples: list[Sample], corrections: Floats, nodes: Nodes, twins: Twins
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """A distribution's last four arrays. Backorders move as far as the systems down did."""
         operating = self.problem.operating
         missing = np.array([sample.missing for sample in samples])
+        missing = twins.averaged(missing) if self.extended else missing
         missing[:, 0, operating] += corrections * self.problem.systems[operating]
-        return np.maximum(missing, 0)
+        missing = nodes.mean(np.maximum(missing, 0))
+        if not self.extended:
+            demanded = nodes.mean(np.array([sample.demanded for sample in samples]))
+            unfilled = nodes.mean(np.array([sample.unfilled for sample in samples]))
+            return missing, demanded, unfilled, samples[0].tallies
+        tallies = twins.averaged(nodes.mean(np.array([sample.tallies for sample in samples])))
+        tallies[0] = missing
+        return missing, tallies[1].sum(axis=0), tallies[2].sum(axis=0), tallies
 
 
 def _end_to_end(samples: list[Sample], width: int) -> tuple[np.ndarray, Floats]:

@@ -5,12 +5,11 @@ once, into an event trace. Each stock level then replays the trace without an ev
 The random numbers and the result are those of the general kernel.
 """
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import borrowing, pruned_step, step
 from evaluators.interval.chance import (
     STOP,
     aimed_at,
@@ -46,15 +45,25 @@ def _resupply(run: Any, points: Any, point: Any, failure: Any, key: Any) -> floa
     )
 
 
-@compiled
 def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[Any, Any]:
     """All would-be failures in order of time, and the top site's returns in order of time."""
     run = settings[0]
+    expected = (run["periods"] + run["warm_up"]) * run["period"] * run["rate"]
+    room = int(expected + 10 * np.sqrt(expected) + 50)
+    failures, returns = np.empty(room, FAILURE), np.empty(room + 1, RETURN)
+    # Allocated here, since numba takes a second to compile its own allocations.
+    scratch = np.empty(room), np.zeros(int(expected) + 4, np.int32)
+    count = _draw(settings, points, sources, positions, (failures, returns), scratch)
+    return failures[:count], returns[: scratch[1][-1] + 1]
+
+
+@borrowing
+def _draw(
+    settings: Any, points: Any, sources: Any, positions: Any, trace: Any, scratch: Any
+) -> int:
+    """Fill the trace, and return the number of failures. The last bucket counts the returns."""
+    run, (failures, returns), (backs, buckets) = settings[0], trace, scratch
     start, end = -run.warm_up * run.period, run.periods * run.period
-    expected = (end - start) * run.rate
-    failures = np.empty(int(expected + 10 * np.sqrt(expected) + 50), FAILURE)
-    backs = np.empty(len(failures))
-    buckets = np.zeros(int(expected) + 3, np.int32)
     count, now = 0, start
     while count < len(failures):
         key = derive(np.uint64(run.key), count)
@@ -74,10 +83,9 @@ def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[An
     # A bucket sort: about one return falls in each mean gap between failures.
     for bucket in range(1, len(buckets)):
         buckets[bucket] += buckets[bucket - 1]
-    returns = np.empty(buckets[-1] + 1, RETURN)
-    for slot in range(len(returns)):
+    for slot in range(np.int64(buckets[-1])):
         returns[slot].time = -np.inf
-    returns[-1].time = np.inf
+    returns[buckets[-1]].time = np.inf
     for number in range(count):
         time = backs[number]
         if time < end:
@@ -89,12 +97,17 @@ def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[An
                 returns[slot].failure = returns[slot - 1].failure
                 slot -= 1
             returns[slot].time, returns[slot].failure = time, number
-    return failures[:count], returns
+    return count
 
 
-@step
-def _send(run: Any, stores: Any, arrivals: Any, site: int, time: float) -> None:
-    """Insert a unit into its site's ring of arrivals, whose length is a power of two."""
+@pruned_step
+def send(
+    run: Any, stores: Any, arrivals: Any, targets: Any, site: int, time: float, target: int
+) -> None:
+    """Insert a unit into its site's ring of arrivals, whose length is a power of two.
+
+    `targets` is a ring beside it, or None where all units are alike.
+    """
     store, last = stores[site], arrivals.shape[1] - 1
     slot = store.last_arrival
     store.last_arrival += 1
@@ -103,8 +116,12 @@ def _send(run: Any, stores: Any, arrivals: Any, site: int, time: float) -> None:
         return
     while slot > store.next_arrival and arrivals[site, (slot - 1) & last] > time:
         arrivals[site, slot & last] = arrivals[site, (slot - 1) & last]
+        if targets is not None:
+            targets[site, slot & last] = targets[site, (slot - 1) & last]
         slot -= 1
     arrivals[site, slot & last] = time
+    if targets is not None:
+        targets[site, slot & last] = target
     if store.last_arrival - slot > MOST_OVERTAKEN:
         run.overflow |= DISORDERED
 
@@ -130,7 +147,7 @@ def _catch_up(
         mark(run, points, fleet, ledger, failure.position, time, -1)
 
 
-@partial(compiled, _nrt=False)
+@borrowing
 def replay(
     settings: Any, points: Any, trace: Any, notes: Any, rings: Any, fleet: Any, ledger: Any
 ) -> None:
@@ -141,7 +158,7 @@ def replay(
 
     `notes` are scratch: whether each failure took place, and the orders that the top site owes.
     """
-    run, top, positions = settings[0], points[0], fleet[0]
+    run, top, (positions, _, _) = settings[0], points[0], fleet
     failures, returns = trace
     happened, owed = notes
     stores, arrivals, waiting = rings
@@ -157,7 +174,7 @@ def replay(
                 order = failures[owed[first_owed]]
                 first_owed += 1
                 site = positions[order.position].point
-                _send(run, stores, arrivals, site, returns[back].time + order.delay)
+                send(run, stores, arrivals, None, site, returns[back].time + order.delay, 0)
             back += 1
         if run.overflow or number == len(failures):
             break
@@ -179,7 +196,7 @@ def replay(
             mark(run, points, fleet, ledger, failure.position, now, 1)
         if failure.local or top.on_hand > 0:
             top.on_hand -= not failure.local
-            _send(run, stores, arrivals, site, now + failure.delay)
+            send(run, stores, arrivals, None, site, now + failure.delay, 0)
         else:
             owed[last_owed] = number
             last_owed += 1

@@ -13,14 +13,15 @@ from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import InputError, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 from problems.batches import Geometric, size_moments
 from problems.errors import Fault
+from problems.fleet import SHIPMENTS
 
 WARM_UP = 8  # in the family's longest mean resupply time
 LONGEST_WARM_UP = 2e7  # units demanded; one item within the limit on pipelines needs fewer
 MOST_INDENTURES = 3  # that the warm-up of a node of uncertain rates allows for
-MOST_INSTALLED = 20_000_000  # units of one family, at 56 bytes each
+MOST_INSTALLED = 20_000_000  # units of one family, at 72 bytes each
 OTHER_JOBS = 64  # quantiles of the other families' mean repair times that a shop draws from
 
 
@@ -38,6 +39,14 @@ class FamilyNetwork:
     other_times: Floats  # [site, quantile]
     rates: Floats  # [member, site]: of failures
     plain: bool  # whether an event trace can stand in for the general kernel, with lots of one
+    partners: Ints | None  # the sites of the pools, end to end; None unless the points are extended
+
+
+def needs_extended_points(problem: Problem) -> bool:
+    """Whether the problem has rules for an empty shelf, or asks for each item's fill rate."""
+    column, operating = problem.column, problem.operating
+    sound, harmless = column("no_fault_found") > 0, column("essentiality") < 1
+    return bool(problem.shipments or problem.has_floors or (sound | harmless)[:, operating].any())
 
 
 class FamilyNetworks:
@@ -48,7 +57,6 @@ class FamilyNetworks:
     ) -> None:
         self.problem, self.period, self.seed = problem, period, seed
         self.servers = np.array([servers.get(site.name, 0) for site in problem.sites])
-        self.ship_times = np.array([site.ship_time for site in problem.sites])
         self.unit_rates = failure_rates(problem) * problem.column("quantity") * problem.systems
         self.links: dict[int, list[tuple[int, float]]] = {}
         for link in problem.subassemblies:
@@ -57,15 +65,21 @@ class FamilyNetworks:
         self.pooled = problem.sla is not None and problem.sla.scope == "pooled"
         star = len(problem.sites) == 1 or not (problem.systems[0] or problem.parents.max())
         self.plain = star and not self.pooled and not servers
+        self.partners: Ints | None = None
+        if needs_extended_points(problem):
+            self.partners = np.array([site for pool in problem.pools for site in pool], np.int64)
+            self.plain &= not (problem.sites[0].host or 0 in self.partners)
 
     @cached_property
     def _longest_times(self) -> Floats:
         column, operating = self.problem.column, self.problem.systems > 0
         at_top = column("repair_time")[:, :1]
         below = column("hub_repair_time")[:, 1:], column("base_repair_time")[:, operating]
-        times = at_top, *below, column("lead_time"), column("replace_time")
-        longest = np.max([each.max(axis=1, initial=0) for each in times], axis=0)
-        return np.maximum(longest, self.ship_times.max())
+        times = [at_top, *below, *map(column, ("lead_time", "replace_time", "ship_time"))]
+        if self.partners is not None:
+            times.append(column("test_time") * (column("no_fault_found") > 0))
+            times += [np.nan_to_num(column(f"{kind}_time"), posinf=0) for kind in SHIPMENTS]
+        return np.asarray(np.max([each.max(axis=1, initial=0) for each in times], axis=0))
 
     def resupply_time(self, family: tuple[int, ...]) -> float:
         """The longest mean time of any step, once for each member that may have to wait for it."""
@@ -91,6 +105,7 @@ class FamilyNetworks:
             *self._shops(family),
             rates.reshape(len(family), -1),
             plain and self.plain,
+            self.partners,
         )
 
     def at_node(
@@ -115,8 +130,9 @@ class FamilyNetworks:
             return problem.column(name)[members]
 
         sites = len(problem.sites)
-        points = np.zeros((len(family), sites), records.POINT)
-        for name in ("condemn", "lead_time", "replace_time", "quantity", "redundant"):
+        kind = records.POINT if self.partners is None else records.EXTENDED_POINT
+        points = np.zeros((len(family), sites), kind)
+        for name in ("condemn", "lead_time", "replace_time", "ship_time", "quantity", "redundant"):
             points[name] = column(name)
         points["relay_share"] = column("hub_repair")
         points["relay_time"] = column("hub_repair_time")
@@ -124,16 +140,30 @@ class FamilyNetworks:
         operating = problem.systems > 0
         points["own_share"] = np.where(operating, column("base_repair"), points["relay_share"])
         points["own_time"] = np.where(operating, column("base_repair_time"), points["relay_time"])
-        points["ship_time"] = self.ship_times
         points["site"], points["systems"] = np.arange(sites), problem.systems
         first_point = np.arange(len(family))[:, None] * sites
         points["parent"] = np.where(problem.parents < 0, -1, first_point + problem.parents)
         points["first_system"] = np.cumsum(problem.systems) - problem.systems
         points["oldest"] = -1
+        if self.partners is not None:
+            self._extend(points, members)
         points = points.ravel()
         installed = points["systems"] * points["quantity"]
         points["first_position"] = np.cumsum(installed) - installed
         return points
+
+    def _extend(self, points: np.ndarray, members: list[int]) -> None:
+        """Fill in what an extended point [member, site] has beyond a plain one."""
+        problem, first = self.problem, 0
+        times = (f"{kind}_time" for kind in SHIPMENTS)
+        for name in (*times, "no_fault_found", "test_time", "essentiality"):
+            points[name] = problem.column(name)[members]
+        points["store"] = np.arange(len(members))[:, None] * len(problem.sites) + problem.stores
+        points["direct_left"] = points["express_left"] = -np.inf
+        for pool in problem.pools:
+            points["first_partner"][:, pool], points["partners"][:, pool] = first, len(pool)
+            first += len(pool)
+        points["partners"] *= np.isfinite(points["lateral_time"])
 
     def _links(self, family: tuple[int, ...], points: np.ndarray) -> np.ndarray:
         entries: list[tuple[float, int]] = []

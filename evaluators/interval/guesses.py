@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from evaluators.exact import Exact
 from evaluators.interval.cache import Cache
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.scale import Scale
 from evaluators.protocols import Options
 from evaluators.surrogate import Surrogate
 from problems import Problem
-from problems.arrays import Floats, FrozenMap, Ints
+from problems.arrays import Bools, Floats, FrozenMap, Ints
 
 CORRELATION = 2.0  # variance of a sampled mean, over what independent periods would give
 MOST_DOUBT = 0.15
@@ -43,6 +45,8 @@ class Guesses:
 
     def by_node(self, family: int, stock: Ints, lots: Ints, nodes: Nodes) -> Floats | None:
         """The mean down share [node, row]; None where it would be too poor to be worth its time."""
+        if self.surrogate.rough[family]:
+            return None
         if nodes.known and not self.problem.common_cv:
             return self.overall(family, stock, lots)
         members, count = list(self.problem.families[family]), len(nodes)
@@ -74,6 +78,8 @@ class Guesses:
             return 1.0
         if len(members) > 1 or problem.column("replace_time")[members].any():
             return 0.5
+        if (problem.column("essentiality")[members] < 1).any():
+            return 0.5
         if len(problem.sites) == 1:
             return 0.0
         if short:  # in a long pipeline, what follows is no small error
@@ -85,6 +91,17 @@ class Guesses:
         # The guess errs alike in all families and nodes, so it does not average out as noise does.
         doubt = np.minimum(doubt * np.sqrt(len(problem.families)), np.maximum(MOST_DOUBT, doubt))
         return doubt * np.sqrt(min(len(down), NODES_THAT_MATTER))
+
+    @cached_property
+    def knows_fill_rates(self) -> Bools:
+        """The families whose fill rates the surrogate has exactly, if empty positions fail too."""
+        problem = self.problem
+        in_order = problem.ship_law == "fixed" or not problem.column("ship_time").any()
+        exact = isinstance(self.surrogate.model, Exact) and in_order and not self.scale.passivation
+        essential = (problem.column("essentiality") == 1) & (problem.column("redundant") == 0)
+        # Elsewhere the share of time down says too little about the empty positions.
+        telling = essential.all(axis=1) | (problem.while_down == "all")
+        return ~self.surrogate.rough & telling[[family[0] for family in problem.families]] & exact
 
     def _lumpy(self, members: list[int]) -> bool:
         sizes = self.problem.batch_sizes

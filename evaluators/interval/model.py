@@ -15,21 +15,7 @@ if TYPE_CHECKING:
     from evaluators.interval.terms import SurvivalTerms
 
 APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.COST_RATE})
-REFUSED = frozenset(
-    {
-        Feature.RENEWAL,
-        Feature.SCHEDULE,
-        Feature.DAMAGE,
-        Feature.LATERAL,
-        Feature.EXPRESS,
-        Feature.EMERGENCY,
-        Feature.ITEM_SHIPPING,
-        Feature.CANNIBALISATION,
-        Feature.NO_FAULT_FOUND,
-        Feature.ESSENTIALITY,
-        Feature.FLOORS,
-    }
-)
+REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE, Feature.CANNIBALISATION})
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 
@@ -72,9 +58,10 @@ class Interval(Model):
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
+        from evaluators.interval.terms import SurvivalTerms
 
         notes = (sample_note(self), *self.caveats(problem, allocation))
-        terms = self.terms(problem, allocation)
+        terms = SurvivalTerms(self._distributions(problem, allocation), allocation, self.jobs)
         return summarise(problem, allocation, terms, self.name, notes)
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
@@ -83,15 +70,16 @@ class Interval(Model):
     def terms(self, problem: Problem, around: Allocation) -> "SurvivalTerms":
         from evaluators.interval.terms import MeanTerms, SurvivalTerms
 
-        on_mean = problem.sla is not None and problem.sla.measure == "availability"
-        return (MeanTerms if on_mean else SurvivalTerms)(
-            self._distributions(problem, around), around, self.jobs
-        )
+        distributions, sla = self._distributions(problem, around), problem.sla
+        on_mean = sla.measure == "availability" if sla else distributions.extended
+        return (MeanTerms if on_mean else SurvivalTerms)(distributions, around, self.jobs)
 
     def _distributions(self, problem: Problem, allocation: Allocation) -> "Distributions":
         from evaluators.interval.distributions import Distributions
 
         variant = with_servers(without_goals(problem), allocation.repair_servers)
+        if problem.pools:  # like members share their samples, whatever their goals
+            problem = without_goals(problem)
         key = variant, problem.site_classes.tobytes()
         for known, distributions in self._remembered:
             if known == key:

@@ -32,8 +32,11 @@ def book(run: Any, ledger: Any, index: int, now: float, change: int) -> None:
 
 @step
 def mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, change: int) -> None:
-    """One more, or one fewer, failure waits at a position."""
+    """One more, or one fewer, failure waits at a position; `at` is as `hole_at` gives it."""
     positions, empty, systems = fleet
+    if at >= len(positions):
+        positions[at - len(positions)].harmless += change
+        return
     position = positions[at]
     position.waits_for += change
     tipping = 1 if change > 0 else 0  # a count has just crossed when it has this value
@@ -65,6 +68,6 @@ def can_fail(run: Any, point: Any, fleet: Any, at: int, failure: int) -> bool:
     positions, _, systems = fleet
     if point.exposure < 1 and uniform(derive(np.uint64(run.key), failure), 2) >= point.exposure:
         return False
-    if run.while_down != ALL and positions[at].waits_for:
+    if run.while_down != ALL and positions[at].waits_for + positions[at].harmless:
         return False
     return run.while_down != NONE or not systems[point.first_system + positions[at].system].blocking

@@ -11,6 +11,7 @@ FAILURES = 6e6  # sampled for one plan, where the bounds below allow
 SLOWER = 3  # the general kernel, beside an event trace
 FAILURES_PER_FAMILY = 3e4, 4e6
 PERIODS = 4e3, 2e5
+FEWEST_IN_A_SUM = 5e3  # failures; the traces of a thousand such families fit in the cache
 FEWEST_PERIODS = 100
 AMPLE_FAILURES, AMPLE_PERIODS = 2e5, 4e4  # a family that has both needs no more
 MOST_SITE_PERIODS = 2e7  # each takes 12 bytes if it has down time
@@ -28,20 +29,22 @@ class SampleSize(NamedTuple):
 
 
 def sample_sizes(
-    rates: Floats, resupply: Floats, plain: bool, sites: int, effort: float
+    rates: Floats, resupply: Floats, plain: bool, sites: int, effort: float, summed: bool = False
 ) -> list[SampleSize]:
     """From each family's units demanded in a period, and its longest resupply time in periods.
 
     Families share the failures in proportion to the square root of their rates, a middle way
     between equal periods and equal failures. One that would get under 100 periods is followed
-    through parts of a period instead.
+    through parts of a period instead. If only the families' `summed` means matter, their errors
+    average out, and a long list needs less of each.
     """
     rates, budget = np.maximum(rates, 1e-12), FAILURES if plain else FAILURES / SLOWER
     least, most = FAILURES_PER_FAMILY
+    least, fewest = (FEWEST_IN_A_SUM, FEWEST_PERIODS) if summed else (least, PERIODS[0])
     failures = max(budget / len(rates), least) * np.sqrt(rates) / np.sqrt(rates).mean()
     ample = rates * max(AMPLE_PERIODS, PERIODS[1] / sites)
     failures = np.minimum(failures, np.maximum(ample, AMPLE_FAILURES))
-    periods = np.minimum(np.clip(failures / rates, *PERIODS), most / rates)
+    periods = np.minimum(np.clip(failures / rates, fewest, PERIODS[1]), most / rates)
     periods = effort * np.minimum(periods, MOST_SITE_PERIODS / sites)
     return [
         SampleSize(int(max(count, FEWEST_PERIODS)))

@@ -8,12 +8,14 @@ import numpy as np
 
 from evaluators.interval import records
 from evaluators.interval.cache import Cache
+from evaluators.interval.control import corrections
 from evaluators.interval.event_trace import record, replay
 from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
 from evaluators.interval.kernel import follow
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
+from evaluators.interval.shortage_trace import replay_shortages
 from evaluators.stopping import SLICE, raise_if_cut_short
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
@@ -39,6 +41,8 @@ class Sample:
     missing: Floats  # mean units that systems wait for, [member, site]
     demanded: Floats  # units per unit of time, [site]
     unfilled: Floats  # of those, the ones that the shelf lacked
+    tallies: Floats  # per unit of time, [tally, member, site]; none unless the points are extended
+    correction: Floats | None = None  # of each site's mean share, by a control variate
 
 
 @dataclass(frozen=True)
@@ -79,18 +83,22 @@ class Sampler:
         size: SampleSize,
         nodes: Nodes | None = None,
         node: int = 0,
+        by_period: bool = True,
     ) -> Sample:
         """`lots` is each member's order size; `exposure` thins each site's failures.
 
-        The rates are those of one of the `nodes`, or else the stated ones.
+        The rates are those of one of the `nodes`, or else the stated ones. Unless it is needed
+        `by_period`, a trace is booked as one long period, which gives the same mean sooner.
         Raises `CutShort` if the work is cut short, even for a caller that must have an answer.
         """
         raise_if_cut_short(always=True)
         prepare = partial(self._prepare, family, size, nodes, node)
-        network, trace = self.cache.get((self._owner, family, node), prepare)
+        network, trace, control = self.cache.get((self._owner, family, node), prepare)
         start = partial(self._start, network, stock, lots, exposure)
-        run = _replayed(start, trace) if trace is not None and lots[0] == 1 else None
-        run = run or _followed(start, network)
+        run = None
+        if trace is not None and lots[0] == 1:
+            run = _replayed(partial(start, by_period or size.split > 1), trace, network.partners)
+        run = run or _followed(partial(start, True), network)
         if run is None:
             name = self.problem.items[family[0]].name
             cause = f"interval cannot follow over {POOLS[-1]:,} units of {name!r} in resupply"
@@ -100,23 +108,31 @@ class Sampler:
         booked, points = run.settings["booked"][0], run.points.reshape(stock.shape)
         stretch = self.period / size.split
         counted = (size.stretches + run.settings["warm_up"][0]) * stretch
-        down = size.stretches, booked_accounts[:booked], booked_shares[:booked]
+        down = int(run.settings["periods"][0]), booked_accounts[:booked], booked_shares[:booked]
         if size.split > 1:
             down = _whole_periods(*down, size.split, self.networks.seed)
-        return Sample(
-            *down,
-            accounts["outage_weight"] / (accounts["outage_time"] * self.outages + 1e-300),
-            points["waited"] / (size.stretches * stretch),
-            points["demanded"].sum(axis=0) / counted,
-            points["unfilled"].sum(axis=0) / counted,
-        )
+        lengths = accounts["outage_weight"] / (accounts["outage_time"] * self.outages + 1e-300)
+        if network.partners is None:
+            missing = points["waited"] / (size.stretches * stretch)
+            demanded, unfilled = (
+                points[name].sum(0) / counted for name in ("demanded", "unfilled")
+            )
+            return Sample(*down, lengths, missing, demanded, unfilled, np.empty((0, *stock.shape)))
+        fields = points.view(np.float64).reshape(*stock.shape, -1).transpose(2, 0, 1)
+        tallies = fields[: len(records.TALLIES)] / (size.stretches * stretch)
+        tallies[records.TALLIES.index("shelf_time")] += stock
+        np.maximum(tallies, 0, out=tallies)  # against rounding
+        controlled = control is not None and lots[0] == 1 and 0 <= stock.sum() < len(control)
+        correction = control[stock.sum()] if controlled and exposure.min() == 1 else None
+        return Sample(*down, lengths, tallies[0], *tallies[1:3].sum(axis=1), tallies, correction)
 
     def blank(self, family: tuple[int, ...]) -> Sample:
         """In place of a sample that there is no time to take."""
-        sites = len(self.problem.sites)
+        sites, extended = len(self.problem.sites), self.networks.partners is not None
         accounts: np.ndarray = np.empty(0, np.int32)
         missing, none = np.zeros((len(family), sites)), np.zeros(sites)
-        return Sample(1, accounts, np.empty(0), np.ones(sites + 1), missing, none, none)
+        tallies = np.zeros((len(records.TALLIES) * extended, *missing.shape))
+        return Sample(1, accounts, np.empty(0), np.ones(sites + 1), missing, none, none, tallies)
 
     def _prepare(
         self, family: tuple[int, ...], size: SampleSize, nodes: Nodes | None, node: int
@@ -131,13 +147,20 @@ class Sampler:
             shared = self.cache.get((self._owner, family), stated)
             network = self.networks.at_node(shared, family, size, nodes, node)
             taken = NODE_BYTES + shared.positions.nbytes // len(nodes)
-        run, trace = network.settings[0], None
+        run, trace, control = network.settings[0], None, None
         failures = (run["warm_up"] + run["periods"]) * run["period"] * run["rate"]
         if network.plain and 0 < failures <= LONGEST_TRACE:
-            trace = record(network.settings, network.points, network.sources, network.positions)
-        return (network, trace), taken + sum(array.nbytes for array in trace or ())
+            points = network.points if network.partners is None else _all_sent_up(network.points)
+            trace = record(network.settings, points, network.sources, network.positions)
+            taken += sum(array.nbytes for array in trace)
+            if network.partners is not None:
+                control = corrections(network, trace)
+                taken += 0 if control is None else control.nbytes
+        return (network, trace, control), taken
 
-    def _start(self, network: FamilyNetwork, stock: Ints, lots: Ints, exposure: Floats) -> Run:
+    def _start(
+        self, network: FamilyNetwork, stock: Ints, lots: Ints, exposure: Floats, by_period: bool
+    ) -> Run:
         points = _copied(network.points).reshape(stock.shape)
         points["on_hand"] = points["position"] = points["top_up"] = stock
         points["reorder_point"], points["exposure"] = stock - lots[:, None], exposure
@@ -145,9 +168,13 @@ class Sampler:
         fleet = _copied(network.positions), np.zeros(len(network.positions), np.int64), systems
         accounts, warm_up = _copied(self._accounts), network.settings["warm_up"][0]
         accounts["period"], accounts["since"] = -warm_up, -warm_up * network.settings["period"][0]
-        room = network.settings["periods"][0] * (len(self.problem.operating) + 1)
+        settings = _copied(network.settings)
+        if not by_period:
+            settings["period"] *= settings["periods"]
+            settings["periods"], accounts["period"] = 1, -1
+        room = settings["periods"][0] * (len(self.problem.operating) + 1)
         ledger = accounts, np.empty(room, np.int32), np.empty(room)
-        return Run(_copied(network.settings), points.ravel(), fleet, ledger)
+        return Run(settings, points.ravel(), fleet, ledger)
 
 
 def _copied(array: np.ndarray) -> np.ndarray:
@@ -155,9 +182,19 @@ def _copied(array: np.ndarray) -> np.ndarray:
     return array.view(np.uint8).copy().view(array.dtype)
 
 
-def _replayed(start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray]) -> Run | None:
+def _all_sent_up(points: np.ndarray) -> np.ndarray:
+    """For a trace in which each failure reaches the top, and has its travel time over the mean."""
+    points = _copied(points)
+    points["own_share"], points["ship_time"] = 0, 1
+    return points
+
+
+def _replayed(
+    start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray], partners: Ints | None
+) -> Run | None:
     """The finished run, unless the rings cannot hold it. A trace is short enough not to pause."""
-    notes = np.empty(len(trace[0]), np.bool_), np.empty(len(trace[0]), np.int32)
+    count = len(trace[0])
+    notes = np.empty(count, np.bool_ if partners is None else np.int32), np.empty(count, np.int32)
     for ring in RINGS:
         raise_if_cut_short(always=True)
         run = start()
@@ -165,7 +202,11 @@ def _replayed(start: Callable[[], Run], trace: tuple[np.ndarray, np.ndarray]) ->
         if shape[0] * ring > MOST_IN_RINGS:
             break
         rings = np.zeros(shape[0], records.STORE), np.empty(shape), np.empty(shape, np.int32)
-        replay(run.settings, run.points, trace, notes, rings, run.fleet, run.ledger)
+        if partners is None:
+            replay(run.settings, run.points, trace, notes, rings, run.fleet, run.ledger)
+        else:
+            state = (*rings, np.empty(shape, records.EVENT)), run.fleet, run.ledger
+            replay_shortages(run.settings, run.points, partners, trace, notes, *state)
         if run.overflow != records.FULL:
             return None if run.overflow else run
     return None
@@ -179,7 +220,9 @@ def _followed(start: Callable[[], Run], network: FamilyNetwork) -> Run | None:
     for pool in POOLS:
         run, queues = start(), _queues(network, pool)
         arrays = run.points, network.sources, network.links, network.batch_reach
-        while not follow(run.settings, arrays, queues, run.fleet, run.ledger, steps):
+        while not follow(
+            run.settings, arrays, network.partners, queues, run.fleet, run.ledger, steps
+        ):
             raise_if_cut_short(always=True)
         if not run.overflow:
             return run

@@ -33,12 +33,14 @@ class Scale:
         self.pooled = sla is not None and sla.scope == "pooled"
         self.passivation = problem.while_down == "none"
         self.levels = _row_levels(problem)
-        self.outages = _typical_outages(problem)
-        lengths = np.append(self.outages[problem.operating], self.outages[problem.operating].mean())
-        lengths /= self.period
+        by_kind = _whole_outages(problem)
+        self.outages = by_kind[-1]  # the longest take most of the time, and overlap most
+        at_sites = by_kind[:, problem.operating]
+        kinds = np.array([np.append(each, each.mean()) for each in at_sites]) / self.period
         systems = np.append(problem.systems[problem.operating], problem.systems.sum())
         if not self.pooled:
-            lengths[-1], systems[-1] = lengths[0], systems[0]
+            kinds[:, -1], systems[-1] = kinds[:, 0], systems[0]
+        lengths = kinds[-1]
         self.outage_shares = lengths / systems  # of a row's system time in a period
         overlapping = len(problem.families) > 1 and not self.passivation
         self.overlaps = [
@@ -53,10 +55,15 @@ class Scale:
         outages = min(top * (systems / lengths).max(), 4 * len(problem.families))
         spread = limits.max() / limits[limits > 0].min(initial=max(limits.max(), 1e-9))
         wanted = max(CELLS_PER_OUTAGE * outages, FEWEST_CELLS * spread / 2, FEWEST_CELLS)
+        if len(kinds) > 1:
+            # With k of the shortest outages from n families, rounding adds 1% to their variance.
+            shortest = top * (systems / kinds[0]).max()
+            wanted = max(wanted, 4 * np.sqrt(shortest * min(shortest, len(problem.families))))
         cells = int(min(2 ** np.ceil(np.log2(wanted)), MOST_CELLS))
         self.fine, self.limits = Grid.reaching(top, cells), limits
         if problem.ship_law == "fixed" or problem.repair_law == "fixed":
-            self._clear_of_whole_outages(self.outage_shares[:, None], top)
+            for kind in kinds:
+                self._clear_of_whole_outages((kind / systems)[:, None], top)
         self.wide = Grid.reaching(CURVE_REACH * max(limits.max(), 0.02), cells)
         self._curves: dict[tuple[Overlap, int], Floats] = {}
 
@@ -117,12 +124,28 @@ def _row_levels(problem: Problem) -> Floats:
     return np.nan_to_num(levels, nan=DEFAULT_LEVEL)
 
 
-def _typical_outages(problem: Problem) -> Floats:
-    """For each site, the nearest shipping time above it or, with none, the usual repair time."""
-    rates, times = problem.column("failure_rate")[:, 0], problem.column("repair_time")[:, 0]
-    order = np.argsort(times)
-    usual = times[order][np.searchsorted(np.cumsum(rates[order]), rates.sum() / 2 * (1 - 1e-9))]
-    outages = np.full(len(problem.sites), usual or problem.year / 100)
-    for index, site in enumerate(problem.sites[1:], start=1):
-        outages[index] = site.ship_time or outages[problem.parents[index]]
-    return outages
+def _whole_outages(problem: Problem) -> Floats:
+    """[kind, site]: how long an outage lasts whose unit is sent at once, the shortest kind first.
+
+    Without other shipments that is the nearest shipping time above the site or, with none, the
+    usual repair time. An express or emergency time takes its place, and a lateral time joins it.
+    """
+    rates = problem.column("failure_rate")[:, 0]
+
+    def usual(name: str) -> Floats:
+        """At each site, the median over the items, by their failures; 0 if none is offered."""
+        times = problem.column(name)
+        times = times[:, :1] if times.strides[1] == 0 else times
+        order = np.argsort(times, axis=0)
+        middle = (np.cumsum(rates[order], axis=0) < rates.sum() / 2 * (1 - 1e-9)).sum(axis=0)
+        medians = np.take_along_axis(times, order, 0)[middle, np.arange(times.shape[1])]
+        return np.broadcast_to(np.nan_to_num(medians, posinf=0), len(problem.sites))
+
+    outages, shipping = np.empty(len(problem.sites)), usual("ship_time")
+    outages[0] = usual("repair_time")[0] or problem.year / 100
+    for site in range(1, len(outages)):
+        outages[site] = shipping[site] or outages[problem.parents[site]]
+    offered = {kind: usual(f"{kind}_time")[problem.stores] for kind in problem.shipments}
+    last = np.maximum(offered.get("express", 0.0), offered.get("emergency", 0.0))
+    outages = np.where(last > 0, last, outages)
+    return np.sort([outages, *(np.where(each > 0, each, outages) for each in offered.values())], 0)

@@ -8,8 +8,9 @@ holds given the common factor, over whose nodes the results are then averaged.
 
 import numpy as np
 
-from evaluators.evaluation import CHARGES, Evaluation, Service
+from evaluators.evaluation import Evaluation, Service
 from evaluators.interval.distributions import Distribution
+from evaluators.interval.figures import shipment_shares
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
 from evaluators.interval.survival import curve_through
@@ -30,11 +31,11 @@ def summarise(
     scale, common = terms.scale, terms.common
     fine = np.zeros((len(common), len(scale.levels), scale.fine.cells // 2 + 1), complex)
     wide = np.zeros((len(common), len(scale.levels), scale.wide.cells // 2 + 1), complex)
-    missing = np.zeros(problem.shape)
+    missing, tallies = np.zeros(problem.shape), np.zeros((len(each[0].tallies), *problem.shape))
     for family, distribution in zip(problem.families, each, strict=True):
         fine += scale.fine.terms(distribution.fine)[:, distribution.labels]
         wide += scale.wide.terms(distribution.wide)[:, distribution.labels]
-        missing[list(family)] = distribution.missing
+        missing[list(family)], tallies[:, family] = distribution.missing, distribution.tallies
     overlap = np.sum([distribution.overlap for distribution in each], axis=0)
     survival = terms.survival_at(np.dstack([fine, overlap]), np.arange(len(scale.levels)))
     masses, shares = scale.wide.masses(wide), mixture(overlap)
@@ -57,25 +58,28 @@ def summarise(
         short = np.sum(np.asarray(unfilled)[members])
         reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
         known = {1.0: always_up[row]} | dict(zip(scale.levels[row], survival[row], strict=True))
+        shipped = shipment_shares(problem, tallies, members) if problem.shipments else {}
         services.append(
             Service(
                 availability=float(mean[row]),
                 backorders=float(backorders),
                 fill_rate=float(1 - short / (demand or 1)) if sampled else None,
+                waiting_time=float(backorders / (demand or 1)) if sampled else None,
                 survival=float(survival[row, 0]) if promised else None,
                 variance=None if scale.passivation else float(variance[row]),
                 always_up=float(always_up[row]),
                 systems_up=float(mean[row] * problem.systems[members].sum()),
                 curve=curve_through(known, scale.availability(scale.curve_limits), reached),
+                lateral_share=shipped.get("lateral_share"),
+                express_share=shipped.get("express_share"),
+                emergency_share=shipped.get("emergency_share"),
             )
         )
     items = {
         "missing": missing,
         "unavailability": _unavailability(problem, each, common.mean(down)),
     }
-    if problem.objective.cost == "rate":
-        steady = terms.distributions.surrogate.items(allocation)
-        items |= {name: steady[name] for name in CHARGES}
+    items |= terms.figures.of_plan(allocation, each, tallies)
     return Evaluation(
         problem,
         allocation,

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from evaluators.interval.distributions import Distribution, Distributions
+from evaluators.interval.figures import ItemFigures
 from evaluators.interval.survival import read_survival
 from evaluators.measures import LEAST_CHANCE, Link
 from evaluators.protocols import Options
@@ -22,6 +23,7 @@ class SurvivalTerms:
     """
 
     link, linear, sampled = Link.PRODUCT, False, True
+    whole = True  # whether the terms need more of a distribution than its mean
 
     def __init__(self, distributions: Distributions, around: Allocation, jobs: int) -> None:
         self.distributions, self.scale, self.jobs = distributions, distributions.scale, jobs
@@ -31,8 +33,12 @@ class SurvivalTerms:
         if not self.exact:
             self._settle_exposure(around)
 
+    @property
+    def figures(self) -> ItemFigures:
+        return ItemFigures(self.distributions, self.distribution)
+
     def distribution(self, family: int, stock: Ints, order_sizes: Ints) -> Distribution:
-        return self.distributions.of(family, stock, order_sizes, self.exposure[family])
+        return self.distributions.of(family, stock, order_sizes, self.exposure[family], self.whole)
 
     def distributions_of(self, allocation: Allocation) -> list[Distribution]:
         options = Options.of(self.problem, allocation)
@@ -72,7 +78,10 @@ class SurvivalTerms:
         return -np.log(np.maximum(survival, LEAST_CHANCE))
 
     def running_costs(self, options: Options) -> Floats:
-        return self.distributions.surrogate.losses().running_costs(options)
+        return self.figures.running_costs(options)
+
+    def fill_rates(self, options: Options) -> Floats:
+        return self.figures.fill_rates(options)
 
     def survival_at(self, totals: np.ndarray, rows: Ints) -> Floats:
         """P(A >= level) as [..., row, level], from totals [common node, ..., row, width].
@@ -90,6 +99,8 @@ class MeanTerms(SurvivalTerms):
     """For an SLA on the long-run availability: the terms are the losses themselves."""
 
     def __init__(self, distributions: Distributions, around: Allocation, jobs: int) -> None:
+        # Without extended points, the mean is that of the reweighted distribution.
+        self.whole = not distributions.extended
         super().__init__(distributions, around, jobs)
         self.link = Link.ODDS if self.scale.passivation else Link.PRODUCT
         self.linear = len(self.common) == 1
