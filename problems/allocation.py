@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from problems.arrays import FrozenMap, Ints, read_only
 from problems.errors import Fault, Findings, InputError, suggestion
+from problems.moves import paired
 from problems.problem import Problem
 
 
@@ -143,6 +144,33 @@ class Allocation:
         servers = 0.0 if problem.objective.cost == "rate" else self.server_cost(problem)
         moves = problem.objective.move_cost * int(moved.sum())
         return float((problem.column("price") * bought).sum()) + moves + servers
+
+    def moves(self, problem: Problem) -> list[dict[str, Any]]:
+        """The owned units that change site, as rows of `item`, `from`, `to` and `units`."""
+        return [
+            {"item": self.items[item], "from": self.sites[a], "to": self.sites[b], "units": units}
+            for item, a, b, units in sorted(self._moves(problem))
+        ]
+
+    def surplus(self, problem: Problem) -> list[dict[str, Any]]:
+        """The owned units that the plan does not use, as rows of `item`, `site` and `units`."""
+        left = self._spare(problem)
+        for item, donor, _, units in self._moves(problem):
+            left[item, donor] -= units
+        return [
+            {"item": self.items[item], "site": self.sites[site], "units": int(left[item, site])}
+            for item, site in np.argwhere(left).tolist()
+        ]
+
+    def _spare(self, problem: Problem) -> Ints:
+        return np.maximum(problem.column("owned").astype(np.int64) - self.stock, 0)
+
+    def _moves(self, problem: Problem) -> Iterator[tuple[int, int, int, int]]:
+        spare, moved = self._spare(problem), acquisitions(problem, self.stock)[1]
+        for item in np.flatnonzero(moved.any(axis=1)).tolist():
+            ship_times = problem.column("ship_time")[item]
+            for move in paired(problem.parents, ship_times, spare[item], moved[item]):
+                yield item, *move
 
     def server_cost(self, problem: Problem) -> float:
         return sum(s.server_cost * self.repair_servers.get(s.name, 0) for s in problem.sites)

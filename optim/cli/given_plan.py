@@ -17,14 +17,16 @@ def read_plan(problem: Problem, stock: Path | None) -> tuple[Allocation, list[st
         recover(stock)
         recover(stock.parent)
     plan = _owned_stock(problem) if stock is None else load_stock(problem, stock)
-    warnings = [f"{stock}: {lack}"] if (lack := _less_than_owned(problem, plan)) else []
+    lack = _less_than_owned(problem, plan)
+    warnings = [f"{stock}: {lack}" if stock else lack] if lack else []
     warn(warnings)
     return plan, [*problem.warnings, *warnings]
 
 
 def _owned_stock(problem: Problem) -> Allocation:
-    owned = problem.column("owned")
-    if not owned.any():
+    # Under `redistribute`, units may lie at a site that holds no stock.
+    owned = problem.column("owned") * [site.holds_stock for site in problem.sites]
+    if not problem.column("owned").any():
         cause = "no plan is given, and the problem has no owned stock"
         raise InputError(Fault(cause, "Name a stock file or a run folder", "--stock"))
     tell(f"Without --stock, the plan is the {counted(int(owned.sum()), 'unit')} already owned.")
@@ -32,6 +34,10 @@ def _owned_stock(problem: Problem) -> Allocation:
 
 
 def _less_than_owned(problem: Problem, plan: Allocation) -> str:
+    if problem.objective.redistribute:
+        left = [f"{r['units']} of {r['item']} at {r['site']}" for r in plan.surplus(problem)]
+        cause = f"the plan leaves owned units unused: {listed(left, 4)}"
+        return f"{cause}. They are surplus, and its service does not count them" if left else ""
     owned = problem.column("owned")
     pairs = [
         f"{plan.items[item]} at {plan.sites[site]}"
