@@ -1,5 +1,6 @@
 """Shows how a problem's files were understood."""
 
+import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -37,9 +38,24 @@ class Inspection:
                 "system_types": len(problem.system_types),
                 "overrides": len(problem.overrides),
                 "damage_events": len(problem.damage),
+                **{name: count for name, count in _rules_in_use(problem).items() if count},
             },
             "warnings": list(self.warnings),
         }
+
+
+def _rules_in_use(problem: Problem) -> dict[str, int]:
+    """How many items follow each rule at some site."""
+    column = problem.column
+    inner = {link.item for link in problem.subassemblies}
+    installed = [item.name not in inner for item in problem.items]
+    rules = {
+        **{f"{kind}_shipments": column(f"{kind}_time") < math.inf for kind in problem.shipments},
+        **{key: column(key) for key in ("cannibalise", "no_fault_found", "min_fill_rate")},
+    }
+    counts = {f"items_with_{k}": int(v.any(axis=1)[installed].sum()) for k, v in rules.items()}
+    counts["items_with_essentiality"] = int((column("essentiality").min(axis=1) < 1).sum())
+    return {"pools": len(problem.pools), **counts}
 
 
 def inspect(path: str | PathLike[str], stock: str | PathLike[str] | None = None) -> Inspection:

@@ -29,10 +29,15 @@ def show_inspection(problem: Problem, document: dict[str, Any]) -> None:
     say("Counts: " + ", ".join(f"{kind.replace('_', ' ')} {n:,}" for kind, n in counts if n))
     for layout in document["tables"]:
         _show_layout(layout)
-    keys = to_dict(replace(problem, items=problem.items[:FIRST_ITEMS], overrides=()))
+    first = replace(problem, items=problem.items[:FIRST_ITEMS], overrides=())
+    keys = to_dict(first, complete=problem.has_no_fault_found)
     _show_items(keys["items"], problem.time_unit)
     _show_uncertainty(problem)
     _show_sites(keys["sites"])
+    if keys["objective"] != {"cost": "investment"}:
+        heading("Objective")
+        left_out = ("bands", "cost") if problem.objective.minimise else ("bands",)
+        _show_entries([{k: v for k, v in keys["objective"].items() if k not in left_out}])
     heading("Models that cover it, most accurate first")
     say(f"  {', '.join(document['models']) or 'none'}")
     say()
@@ -74,7 +79,9 @@ def _show_layout(layout: dict[str, Any]) -> None:
 def _show_items(items: list[dict[str, Any]], time_unit: str) -> None:
     for item in items:
         rate = item.pop("failure_rate")
-        item["mtbf"] = 1 / rate if rate else "never"
+        item["mtbur" if item.pop("counts_removals", False) else "mtbf"] = (
+            1 / rate if rate else "never"
+        )
         if len(item.get("batch_sizes", ())) > MOST_CHANCES:
             item["batch_mean"] = sum(n * p for n, p in enumerate(item.pop("batch_sizes"), 1))
     heading(f"The first items, with times in {time_unit}")
@@ -101,9 +108,8 @@ def _show_sites(sites: list[dict[str, Any]]) -> None:
 
 def _show_entries(entries: list[dict[str, Any]]) -> None:
     def cell(value: Any) -> str:
-        return (
-            amount(value) if isinstance(value, int | float) and value is not False else str(value)
-        )
+        is_number = isinstance(value, int | float) and not isinstance(value, bool)
+        return amount(value) if is_number else str(value)
 
     keys = list(dict.fromkeys(key for entry in entries for key in entry))
     table(keys, [[cell(entry.get(key, ""))[:40] for key in keys] for entry in entries])

@@ -13,15 +13,8 @@ from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
 from problems.schema.sufficiency import is_cut_off, top_repair_counts, warn_of_cut_off
 
-_TIMES: tuple[str, ...] = (
-    "repair_time",
-    "base_repair_time",
-    "hub_repair_time",
-    "lead_time",
-    "test_time",
-    "ship_time",
-)
-_TIMES += tuple(f"{kind}_time" for kind in SHIPMENTS)
+_SITE_TIMES = ("ship_time", *(f"{kind}_time" for kind in SHIPMENTS))
+_TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time", "test_time")
 
 
 def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
@@ -192,8 +185,11 @@ def _repaired_at_top(problem: Problem, demand: Floats) -> Bools:
 
 
 def _check_pipelines(problem: Problem, rows: list[Entry], demand: Floats, stated: set[str]) -> None:
-    longest = np.full(len(rows), max(site.ship_time for site in problem.sites))
-    for key in stated.union(f"{kind}_time" for kind in problem.shipments).intersection(_TIMES):
+    of_sites = (getattr(site, key) or 0.0 for site in problem.sites for key in _SITE_TIMES)
+    longest = np.full(len(rows), max((time for time in of_sites if time < np.inf), default=0.0))
+    for key in stated.intersection(_TIMES):
+        longest = np.maximum(longest, problem.column(key).max(axis=1))
+    for key in stated.intersection(_SITE_TIMES):
         times = problem.column(key)
         longest = np.maximum(longest, times.max(axis=1, where=times < np.inf, initial=0))
     if problem.sla and is_cut_off(problem):  # all the period's demand may stay away

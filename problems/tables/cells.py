@@ -22,6 +22,7 @@ from problems.tables.numerals import (
 
 # This many numbers like 1,200, and none that says otherwise, are not all chance.
 _PATTERN_OF_THOUSANDS = 5
+_FLAGS = ("cannibalise", "counts_removals")
 _USUAL_MARK = {",": ".", ";": ","}  # by separator
 
 
@@ -227,9 +228,9 @@ def _name(cell: Any, column: Column) -> Any:
         return f"{cell:.15g}"
     if not isinstance(cell, str):
         return cell
-    if cell in ERRORS and column.key in ("name", "class"):  # other names must match a known one
+    if cell in ERRORS and column.key in ("name", "class", *_FLAGS):  # others must be known names
         raise spreadsheet_error(cell)
-    return None if column.key == "parent" and cell.lower() in NO_VALUE else cell
+    return None if column.key in ("parent", *_FLAGS) and cell.lower() in NO_VALUE else cell
 
 
 def _chances(cell: Any, column: Column) -> Any:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from typing import NamedTuple
 
+from problems.fleet import SHIPMENTS
 from problems.schema.values import Number, Reader
 from problems.tables.numerals import split_currency
 
@@ -20,7 +21,8 @@ DESCRIPTIVE = (
     " manufacturer, owner, category, class, type, status, uom, unit, unit of measure, currency,"
     " line, no, row, index, total, total cost, total price, value, spare, spares, quality, shape"
 )
-MONEY = {"price", "order_cost", "holding_cost", "backorder_cost"}
+_PER_SHIPMENT = {f"{kind}_cost" for kind in SHIPMENTS}
+MONEY = {"price", "order_cost", "holding_cost", "backorder_cost", *_PER_SHIPMENT}
 _COMPLEMENTS = ("base_repair", "nrts")
 _TOO_GENERAL = ("rate", "observed")  # to be misspellings of the keys that start with them
 _MULTIPLES = {
@@ -123,6 +125,8 @@ class Vocabulary:
         text, currency, scale = text.lower(), "", 1.0
         if key in MONEY:
             text, currency = split_currency(re.sub(r"\b([km])(eur|usd|gbp)\b", r"\1 \2", text))
+        if key in _PER_SHIPMENT:
+            text = re.sub(r"(?:\bper |/ ?)shipment\b", " ", text)
         words = _NO_UNIT.sub(" ", text).replace(", ", " ").split()
         if key in MONEY and words and words[0] in _MULTIPLES:
             scale = _MULTIPLES[words.pop(0)]

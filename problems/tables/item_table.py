@@ -23,7 +23,7 @@ from problems.schema.values import (
     several,
     text,
 )
-from problems.tables import doubts, history, naming
+from problems.tables import added, doubts, history, naming
 from problems.tables.grid import frame_grid, is_blank, is_frame
 from problems.tables.headers import (
     DESCRIPTIVE,
@@ -37,6 +37,7 @@ from problems.tables.layout import Choices, Layout, units_named
 from problems.tables.numerals import split_currency
 from problems.tables.opening import open_table, read_source
 from problems.tables.recognising import HeaderReader
+from problems.tables.removals import ItemHeaderReader, mark_removals
 from problems.tables.rows import Row, data_rows, read_rows
 from problems.units import HOURS
 
@@ -110,7 +111,7 @@ def read_item_table(
     """
     vocabulary = _vocabulary(extras, bool(defaults.classes))
     choices = _read_choices(reading, keys.get("columns"), vocabulary)
-    reader = HeaderReader(vocabulary, choices, reading.unit_hours)
+    reader = ItemHeaderReader(vocabulary, choices, reading.unit_hours)
     layout = _open(reading, keys, reader)
     if not settings.has("log"):
         free = [c for c in layout.columns if c.header and not c.key and not c.is_ignored]
@@ -121,16 +122,20 @@ def read_item_table(
     naming.settle_name(layout, reader)
     _take_description(layout)
     doubts.question_quantity(layout)
+    added_columns = added.take_added_columns(layout, reader)
     reader.question_unknown(layout)
     if not any(column.key for column in layout.columns):
         place = layout.place(layout.header_row)
         raise layout.findings.fatal(place, "no column is recognised", "Map them under [columns]")
-    rows = list(read_rows(layout, reader, _without_totals(layout, data_rows(layout, MOST_ITEMS))))
+    numbers = _without_totals(layout, data_rows(layout, MOST_ITEMS))
+    added.settle_added_columns(layout, reader, added_columns, numbers)
+    rows = list(read_rows(layout, reader, numbers))
     if not rows:
         raise layout.findings.fatal("", "the table has no items", "List them under the header")
     for row in rows:
         if "nrts" in row.values:
             row.values["base_repair"] = complement(row.values.pop("nrts"))
+    mark_removals(layout, rows, defaults.has_rates)
     if any(column.key == "history" for column in layout.columns):
         history.settle_history(layout, settings, rows)
     _check_currency_column(layout, rows)
@@ -162,6 +167,9 @@ def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
     )
     vocabulary.meanings["mtbur"] = Meaning("mtbf")
     del vocabulary.meanings["history"]  # its columns are known by their periods
+    for key in added.KEYS:  # these are looked for later, among the columns that are left
+        if squashed(key) not in map(squashed, extras):
+            del vocabulary.meanings[squashed(key)]
     # It is the name if nothing else is, and `_take_description` settles that.
     rank = spellings(_FALLBACKS["name"]).index("description") + 1
     vocabulary.meanings["description"] = Meaning("name", rank=rank)
@@ -183,8 +191,14 @@ def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choic
     choices = Choices(table="under [columns]")
     fields = [key for key in vocabulary.readers if key != "history"]
     if isinstance(given, Mapping):
-        turned = {k: v for k, v in given.items() if k not in (*fields, "ignore")}
-        turned = {k: v for k, v in turned.items() if isinstance(v, str) and v in fields}
+        # An older file may map a header that has since become a key.
+        first = [key for key in fields if key not in (*added.KEYS, "mtbur")]
+        turned = {
+            k: v
+            for k, v in given.items()
+            if k not in (*first, "ignore") and isinstance(v, str)
+            if v in (first if k in fields else fields)
+        }
         given = {k: v for k, v in given.items() if k not in turned}
         for header, key in turned.items():
             if given.setdefault(key, header) is not header:

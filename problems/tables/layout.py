@@ -28,6 +28,7 @@ class Column:
     is_ignored: bool = False  # at the user's wish
     aliases: tuple[str, ...] = ()  # other ways to call a header of several rows
     lines: dict[int, str] = field(default_factory=dict)  # the rest of such a header, by row
+    is_tentative: bool = False  # its key is a guess, which must not make the table an error
 
     def map_or_skip(self, key: str) -> str:
         header = quoted(self.header)

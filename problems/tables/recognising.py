@@ -68,10 +68,14 @@ class HeaderReader:
         ]
         for column, meaning in sorted(recognised, key=lambda pair: pair[1].rank):
             self._take(layout, column, meaning, taken)
-        for key, column in taken.items():
-            if key in self.vocabulary.numbers and key not in self.choices.units:
-                self._take_unit_below(layout, column, key)
-            self._set_unit(layout, column, self.choices.units.get(key))
+        for column in taken.values():
+            self.settle_unit(layout, column)
+
+    def settle_unit(self, layout: Layout, column: Column) -> None:
+        key = column.key or ""
+        if key in self.vocabulary.numbers and key not in self.choices.units:
+            self._take_unit_below(layout, column, key)
+        self._set_unit(layout, column, self.choices.units.get(key))
 
     def _take_chosen(self, layout: Layout) -> dict[str, Column]:
         taken = {}

@@ -29,6 +29,13 @@ class Row(Entry):
     def where(self, key: str) -> str:
         return self.layout.place(self.number, self._column(key))
 
+    def reject(self, key: str, cause: str, cure: str) -> None:
+        column = self._column(key)
+        if column and column.is_tentative:
+            self.findings.warn(self.where(key), f"{cause}, so it is not used", cure)
+        else:
+            self.fault(key, cause, cure)
+
     def missing(self, key: str, cure: str = "Fill it in, or delete the row") -> None:
         if self._column(key):
             self.fault(key, f"{key} is missing", cure)
@@ -47,7 +54,8 @@ def data_rows(layout: Layout, most: int) -> list[int]:
     """The numbers of the rows under the header, less blank ones, rules and repeated headers."""
     grid, merged = layout.grid.rows, layout.grid.merged
     # A row with nothing but a description is a heading or a note.
-    used = [column.index for column in layout.columns if column.key not in (None, "description")]
+    keyed = (c for c in layout.columns if c.key not in (None, "description"))
+    used = [column.index for column in keyed if not column.is_tentative]
     header, rows = grid[layout.header_row], []
     for number in layout.body:
         row = grid[number]

@@ -12,10 +12,12 @@ from contextlib import suppress
 from datetime import date, time, timedelta
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from problems import InputError, build, load, load_stock, to_dict
 from problems.errors import BadValue
+from problems.fleet import SHIPPING_COLUMNS
 from problems.tables.dates import month_span, settle_dates
 from problems.tables.numerals import parse_numeral
 from problems.tables.periods import is_newest_first, period_hours, period_kind
@@ -28,6 +30,30 @@ FOLDER = Path(__file__).parent / "format_1"
 KEYS = tomllib.loads((FOLDER / "fleet.toml").read_text())
 KEYS["items"]["file"] = str(FOLDER / "parts.csv")
 PROBLEM = build(**KEYS)
+PARTS = """name,price,MTBUR,tat,parent,share,NFF %,test_time,Cannibalize,essentiality,Mass (kg),\
+express_time,Express Cost,ship time,min_fill_rate,owned
+pump,9,500,40,,,20,4,yes,0.5,2,3,50,9,0.9,2
+card,1,,30,pump,0.5,,,,,1,,,7,,"""
+SUPPLY = {"pool": "sea", "lateral_time": 1, "lateral_cost": 2, "emergency_time": 8, "ship_time": 9}
+SHORTAGES = {
+    "items": [
+        {"name": "pump", "price": 9, "mtbur": 500, "no_fault_found": 0.2, "class": "vital"},
+        {"name": "card", "price": 1, "repair_time": 3, "parent": "pump", "share": 0.5, "owned": 2},
+    ],
+    "own_columns": ["volume"],
+    "defaults": {"mass": 1, "volume": 2, "test_time": 4, "express_time": 2, "express_cost": 5},
+    "classes": {"vital": {"min_fill_rate": 0.9, "cannibalise": True, "essentiality": 0.5}},
+    "system_types": [{"name": name, "items": {"pump": 2}} for name in ("small", "large")],
+    "sites": [
+        {"name": "depot"},
+        {"name": "base", "parent": "depot", "count": 2, "systems": 2, "system_type": "small"}
+        | SUPPLY,
+        {"name": "port", "parent": "depot", "systems": {"small": 1, "large": 2}} | SUPPLY,
+    ],
+    "overrides": [{"item": "pump", "site": "port", "mtbf": 90, "emergency_cost": 7, "mass": 3}],
+    "sla": {"measure": "sufficiency", "target": 0.9, "period": "30 days"},
+    "objective": {"minimise": "mass", "budget": 99, "redistribute": True, "move_cost": 1},
+}
 WORDS = [
     *("", " ", "-", "0", "1", "-1", "1,200", "1.200", "0,5", "1e999", "1e-320", "inf", "nan", "5%"),
     *(
@@ -49,6 +75,7 @@ WORDS = [
     ),
     *("pump", "card", "depot", "base", "hub-1", "port", "port/small", "small", "Total", "name"),
     *("price", "mtbf (%)", "nrts", "2024", "Jan 2024", "2024-13-45", "P1", "per 0 h", "rate", "%"),
+    *("yes", "mass", "nff", "contract", "waiting_time", "fleet"),
 ]
 PIECES = [
     *"01.,-/:' e()%€$TZQW年٣²½\xa0",
@@ -74,6 +101,9 @@ def loads_soundly(make, *arguments, **keys):
         assert all(fault.cause for fault in error.faults)  # noqa: PT017
         return False
     assert build(**json.loads(json.dumps(to_dict(problem), allow_nan=False))) == problem
+    assert not any(
+        np.isnan(problem.column(key)).any() for key in (*SHIPPING_COLUMNS, "failure_rate")
+    )
     assert len(problem.site_classes) == len(problem.sites)
     assert sum(map(len, problem.families)) == len(problem.items)
     return True
@@ -120,7 +150,9 @@ def with_changed_cells(text, separator, generator):
     return "\n".join(map(separator.join, rows)).encode()
 
 
-@pytest.mark.parametrize("keys", [KEYS, to_dict(PROBLEM)], ids=["table", "inline"])
+@pytest.mark.parametrize(
+    "keys", [KEYS, to_dict(PROBLEM), SHORTAGES], ids=["table", "inline", "shortages"]
+)
 def test_any_keys(keys):
     changed = (with_changed_keys(keys, random.Random(seed)) for seed in range(ROUNDS))
     assert {loads_soundly(build, **each) for each in changed} == {True, False}
@@ -149,6 +181,12 @@ def changed_tables(text, separator, path, rounds=ROUNDS):
 def test_any_item_table(tmp_path):
     paths = changed_tables((FOLDER / "parts.csv").read_text(), ";", tmp_path / "parts.csv")
     assert {loads_soundly(build, **KEYS | {"items": path}) for path in paths} == {True, False}
+
+
+def test_any_table_with_the_added_columns(tmp_path):
+    keys = {"sla": SHORTAGES["sla"], "objective": SHORTAGES["objective"]}
+    paths = changed_tables(PARTS, ",", tmp_path / "parts.csv", ROUNDS // 2)
+    assert {loads_soundly(small, items=path, **keys) for path in paths} == {True, False}
 
 
 def test_any_history(tmp_path):

@@ -1,6 +1,7 @@
 """If every value states its unit, no result depends on `time_unit`."""
 
 import random
+from functools import partial
 
 import pytest
 
@@ -14,10 +15,13 @@ RATES = ("failure_rate", "holding_cost", "backorder_cost")
 SHOP = DEPOT | {"repair_servers": {"max": 6}}
 
 
+def some_time(generator, hours):
+    unit = generator.choice(list(HOURS))
+    return f"{generator.uniform(0.5, 2) * hours / HOURS[unit]} {unit}"
+
+
 def stated_problem(generator, log):
-    def time(hours):
-        unit = generator.choice(list(HOURS))
-        return f"{generator.uniform(0.5, 2) * hours / HOURS[unit]} {unit}"
+    time = partial(some_time, generator)
 
     def rate(per_year):
         unit = generator.choice(list(HOURS))
@@ -71,6 +75,31 @@ def test_nothing_depends_on_the_time_unit(tmp_path, seed):
         assert in_hours(other) == pytest.approx(in_hours(first), rel=1e-12, abs=0)
         assert results(other) == pytest.approx(expected, rel=1e-9)
         assert other.warnings == ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_nor_do_shipments_tests_and_waiting_times(seed):
+    time = partial(some_time, random.Random(seed))
+    shipping = ("ship_time", "lateral_time", "express_time", "emergency_time")
+    pump = {"name": "pump", "price": 1, "repair_time": time(200), "no_fault_found": 0.2}
+    keys = {
+        "items": [
+            pump | {"mtbur": time(900), "test_time": time(9)},
+            pump | {"name": "fan", "mtbf": time(900)} | {key: time(9) for key in shipping},
+        ],
+        "sites": [DEPOT, SHIPS | {"pool": "sea"} | {key: time(24) for key in shipping}],
+        "overrides": [{"item": "fan", "site": "ship-1", "express_time": time(3)}],
+        "sla": {"measure": "waiting_time", "target": time(48)},
+    }
+
+    def hours(unit):
+        problem = build(**keys, time_unit=unit)
+        times = [problem.column(key) for key in (*shipping, "test_time")]
+        times += [1 / problem.column("failure_rate"), problem.goals]
+        return [each * HOURS[unit] for column in times for each in column.flat]
+
+    for unit in HOURS:
+        assert hours(unit) == pytest.approx(hours("hours"), rel=1e-12, abs=0)
 
 
 def test_a_bare_cost_per_time_is_told_its_unit():
