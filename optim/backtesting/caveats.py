@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from evaluators.network.flows import flows_of
-from optim.backtesting.replay import replayed_measure
+from optim.backtesting.replay import PER_UNIT, replayed_measure
 from optim.wording import amount, counted
 from problems.arrays import ratio
 from problems.holdout import Holdout
@@ -20,8 +20,8 @@ def caveats(history: Holdout) -> Iterator[str]:
     held_out = history.counts[:, first:]
     if gaps := int(np.isnan(held_out).any(axis=1).sum()):
         treatment = "There they count as the model promised"
-        if replayed_measure(problem).name == "fill_rate":
-            treatment = "The achieved fill rate covers the recorded demand only"
+        if (measure := replayed_measure(problem)).name in PER_UNIT:
+            treatment = f"The achieved {measure.title.lower()} covers the recorded demand only"
         yield f"A record is missing in periods held out for {counted(gaps, 'item')}. {treatment}."
     if problem.history and not math.isclose(history.period, problem.history.recording.period):
         yield (

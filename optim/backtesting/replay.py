@@ -26,8 +26,10 @@ REPRESENTS = {
     *(Feature.FIXED_SHIPPING, Feature.UNIFORM_SHIPPING, Feature.EXPONENTIAL_SHIPPING),
     *(Feature.BATCHES, Feature.RENEWAL, Feature.UNCERTAIN_RATES, Feature.COMMON_FACTOR),
     *(Feature.OTHERS_FAIL, Feature.PASSIVATION, Feature.ALL_FAIL),
+    *(Feature.ITEM_SHIPPING, Feature.FLOORS),
 }
-ON_SHELVES = ("fill_rate", "backorders")
+PER_UNIT = ("fill_rate", "waiting_time")  # means over the units demanded, and not over time
+ON_SHELVES = (*PER_UNIT, "backorders")
 ON_SYSTEMS = ("availability", "full_strength")
 
 
@@ -35,7 +37,7 @@ ON_SYSTEMS = ("availability", "full_strength")
 class Replay:
     """What a plan delivered in the held-out periods, as means over the draws."""
 
-    evaluation: Evaluation  # a site without demand has a fill rate of NaN
+    evaluation: Evaluation  # without demand, a site's or an item's figures per unit are NaN
     demand: Floats  # [operating site]: units
     # By the item and the period of the demand, [item, period]:
     late: Floats  # units that did not come off the shelf at once
@@ -72,6 +74,7 @@ def replay(problem: Problem, plan: Allocation, trace: Trace) -> Replay:
     arriving[0].append(bought._replace(time=bought.time + lead_times))
     figures = {name: np.zeros(problem.shape) for name in ("on_hand", "missing", "order_rate")}
     figures["order_rate"][:, 0] = by_item(bought, bought.time >= trace.start) / trace.period
+    figures["fill_rate"] = np.full(problem.shape, np.nan)
     late, waiting = np.zeros((2, items * trace.end))
     services, demand = {}, []
     for site, events in enumerate(trace.sites):
@@ -99,9 +102,12 @@ def replay(problem: Problem, plan: Allocation, trace: Trace) -> Replay:
         waiting += np.bincount(cell, waited, len(late)) / exposure
         figures["missing"][:, site] = by_item(asked, waited)
         demand.append(measured.sum() / trace.draws)
+        units = by_item(asked, measured)
+        figures["fill_rate"][:, site] = 1 - by_item(asked, short) / np.where(units, units, np.nan)
         services[problem.sites[site].name] = Service(
             fill_rate=float(1 - short.sum() / measured.sum()) if measured.any() else np.nan,
             backorders=float(waited.sum() / exposure),
+            waiting_time=float(waited.sum() * trace.period / (measured.sum() or np.nan)),
             **_up_time(problem, site, trace, events, order, issued.time),
         )
     evaluation = Evaluation(problem, plan, "replay", services, figures)

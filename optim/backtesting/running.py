@@ -48,8 +48,8 @@ def backtest(
     """Whether plans made without the last `holdout` periods of history keep their promise in them.
 
     Both fits are solved for the problem's own target and for `targets`: by default 90%, 95% and
-    99%, or twice and half the backorders. At `time_limit` seconds, or on Ctrl-C, the plans not yet
-    solved are left out.
+    99%, or twice and half the backorders or the waiting time.
+    At `time_limit` seconds, or on Ctrl-C, the plans not yet solved are left out.
     """
     own_fit, histories = _fitted(problem, holdout)
     history = histories[own_fit]
@@ -203,5 +203,6 @@ def _usual_targets(own: Trial, measure: Measure) -> list[float]:
 def _aimed_at(problem: Problem, target: float) -> Problem:
     """The problem with this goal at every site, and with no budget."""
     sla = problem.sla or SLA("fill_rate", scope="fleet")
-    unbound = replace(problem, sla=sla, objective=replace(problem.objective, budget=None))
+    objective = replace(problem.objective, budget=None, most_investment=None)
+    unbound = replace(problem, sla=sla, objective=objective)
     return with_goals(unbound, np.array([target]))

@@ -126,8 +126,7 @@ def _records(history: Holdout) -> tuple[Ints, Floats, Floats]:
     A log that names sites has a row for each, so demand that moved is replayed where it arose.
     """
     problem = history.problem
-    demands = problem.history.demands if problem.history else {}
-    if not any(any(demand.movements) for demand in demands.values()):
+    if not (problem.history and problem.history.names_sites):
         return np.arange(len(problem.items)), history.counts, history.site_shares
     members, exposure = (
         site_members(problem.sites),
@@ -135,7 +134,7 @@ def _records(history: Holdout) -> tuple[Ints, Floats, Floats]:
     )
     served = cache(lambda place: served_by(problem, members[place] if place else []))
     items, counts, shares = [], [], []
-    for name, demand in demands.items():
+    for name, demand in problem.history.demands.items():
         for place, movements in demand.movements.items():
             items.append(problem.item_index[name])
             counts.append(replace(demand, movements={place: movements}).settled()[0])
@@ -180,17 +179,16 @@ def _site_trace(
     problem = history.problem
     orders = joined(list(by_origin.values()))
     origin = np.repeat(list(by_origin), [len(lots.units) for lots in by_origin.values()])
-    fitting = rng.exponential(
-        problem.column("replace_time")[orders.stream % len(problem.items), site]
-    )
-    delay = np.where(origin == site, fitting, _shipping(problem, origin, rng)) / history.period
+    item = orders.stream % len(problem.items)
+    fitting = rng.exponential(problem.column("replace_time")[item, site])
+    shipping = _shipping(problem, problem.column("ship_time")[item, origin], rng)
+    delay = np.where(origin == site, fitting, shipping) / history.period
     system = rng.integers(max(problem.systems[site], 1), size=len(origin))
     ranks = orders.ranks()
     return SiteTrace(orders.at(ranks), origin[ranks], delay[ranks], system[ranks], repaired)
 
 
-def _shipping(problem: Problem, to: Ints, rng: Generator) -> Floats:
-    mean = np.array([site.ship_time for site in problem.sites], dtype=float)[to]
+def _shipping(problem: Problem, mean: Floats, rng: Generator) -> Floats:
     if problem.ship_law == "exponential":
         return rng.exponential(mean)
     spread = problem.ship_spread if problem.ship_law == "uniform" else 0.0

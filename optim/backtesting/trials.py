@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from evaluators import Evaluation
-from optim.backtesting.replay import Replay, replayed_measure
+from evaluators.evaluation import ROUNDING
+from optim.backtesting.replay import PER_UNIT, Replay, replayed_measure
 from problems import Allocation, InputError
 from problems.arrays import Floats
 from problems.errors import Fault
@@ -23,6 +24,8 @@ class Trial:
     achieved_cost: float
     evaluation: Evaluation = field(repr=False)  # by the model
     sites: Floats = field(repr=False)  # what each operating site achieved
+    floors: int = 0  # the pairs of an item and a site with a min_fill_rate and some demand
+    floors_missed: int = 0
 
     @property
     def allocation(self) -> Allocation:
@@ -36,19 +39,21 @@ class Trial:
         keys = "fit", "target", "promised", "achieved", "cost", "achieved_cost"
         units = int(self.allocation.stock.sum())
         plain = {key: getattr(self, key) for key in keys}
+        if self.evaluation.problem.has_floors:
+            plain |= {"floors": self.floors, "floors_missed": self.floors_missed}
         return plain | {"units": units, "feasible": self.evaluation.feasible}
 
 
 def trial_of(fit: str, promise: Evaluation, replayed: Replay, unrecorded: Floats) -> Trial:
     """`unrecorded` is the share of the held-out periods in which each item has no record.
 
-    A fill rate covers the recorded demand alone. A mean over time cannot leave those periods out
-    without flattering the plan, so there the item counts as the model promised.
+    A mean per unit covers the recorded demand alone. A mean over time cannot leave those periods
+    out without flattering the plan, so there the item counts as the model promised.
     """
     problem, measure = promise.problem, replayed_measure(promise.problem)
     sla, cost = problem.sla, replayed.evaluation.cost
     sites = replayed.evaluation.measure(measure.name)
-    if unrecorded.any() and measure.name != "fill_rate":
+    if unrecorded.any() and measure.name not in PER_UNIT:
         sites = _completed(sites, promise, unrecorded)
     if unrecorded.any() and problem.objective.cost == "rate":
         cost += float(unrecorded @ (promise.running_costs - replayed.evaluation.running_costs))
@@ -56,12 +61,15 @@ def trial_of(fit: str, promise: Evaluation, replayed: Replay, unrecorded: Floats
     promised = promise.value if sla else weights @ promise.measure(measure.name)
     if sla and sla.scope == "each":
         achieved = measure.sign * float(np.nanmin(measure.sign * sites))
-    elif measure.name == "fill_rate":
+    elif measure.name in PER_UNIT:
         achieved = float(np.average(np.nan_to_num(sites), weights=replayed.demand))
     else:
         achieved = float(weights @ sites)
     target = sla.goal if sla and problem.objective.budget is None else None
-    return Trial(fit, target, float(promised or 0), achieved, cost, promise, sites)
+    floors = problem.column("min_fill_rate")
+    margins = (replayed.evaluation.items["fill_rate"] - floors)[floors > 0]
+    counts = int(np.isfinite(margins).sum()), int((margins < -ROUNDING).sum())
+    return Trial(fit, target, float(promised or 0), achieved, cost, promise, sites, *counts)
 
 
 def _completed(sites: Floats, promise: Evaluation, unrecorded: Floats) -> Floats:

@@ -39,6 +39,11 @@ def show_backtest(tested: Backtest) -> None:
         f" {figure(measure, tested.achieved)}.",
         "bold",
     )
+    if floors := tested.own.floors:
+        say(
+            f"It missed {tested.own.floors_missed:,} of the {counted(floors, 'floor')} that had"
+            " demand. With few demands for an item, chance alone misses some."
+        )
     if cause := CUT_SHORT.get(tested.stop_reason):
         say(f"Cut short by {cause}: plans are missing, or not the cheapest.", "bold yellow")
     _show_trials(tested)

@@ -100,6 +100,27 @@ def test_a_budget_has_no_target_and_does_not_bind_the_other_plans(store):
     assert tested.own.cost <= 1000 < min(t.cost for t in tested.trials if t.target)
 
 
+def test_a_waiting_time_is_tested_in_the_time_unit(store):
+    tested = backtest(store(sla={"measure": "waiting_time", "target": "3 days"}), 6, jobs=1)
+    trials = [trial for trial in tested.trials if trial.fit == "pooled"]
+    assert [t.target for t in trials] == pytest.approx(np.array([6, 3, 1.5]) * 24 / 730)
+    assert all(trial.promised <= trial.target + 1e-9 for trial in trials)
+    assert trials[0].achieved > trials[2].achieved
+
+
+def test_floors_are_counted_where_there_was_demand(store):
+    surge = with_last(6, "90", slice(3))
+    tested = backtest(store(surge, defaults={"min_fill_rate": 0.9}), 6, targets=[], jobs=1)
+    in_demand = load_with_holdout(store(surge), 6).counts[:, -6:].any(axis=1).sum()
+    assert 3 <= tested.own.floors_missed < tested.to_dict()["floors"] == in_demand
+
+
+def test_the_cost_of_a_plan_is_what_is_minimised(store):
+    keys = {"objective": {"minimise": "mass"}, "defaults": {"mass": 2}}
+    own = backtest(store(**keys), 6, targets=[], jobs=1).own
+    assert own.cost == own.achieved_cost == 2 * own.allocation.stock.sum()
+
+
 def test_a_time_limit_leaves_the_own_plan(store):
     tested = backtest(store(), 6, time_limit=1e-9, jobs=1)
     assert (tested.stop_reason, tested.trials) == ("time_limit", (tested.own,))
@@ -114,6 +135,9 @@ def test_a_time_limit_leaves_the_own_plan(store):
         ({"table": with_last(6, "0")}, {}, "nothing to replay"),
         ({"sla": {"measure": "mission", "target": 0.9, "period": 3}}, {}, "the measure mission"),
         ({"sites": [{"name": "s", "systems": 1, "repair_servers": 2}]}, {}, "limited repair"),
+        ({"sla": FILL | {"measure": "sufficiency", "period": 3}}, {}, "the measure sufficiency"),
+        ({"defaults": {"emergency_time": 1}}, {}, "an emergency supplier"),
+        ({"defaults": {"no_fault_found": 0.2}}, {}, "no-fault-found removals"),
     ],
 )
 def test_what_cannot_be_tested_is_refused_by_name(store, changes, arguments, words):

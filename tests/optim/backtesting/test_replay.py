@@ -29,6 +29,7 @@ def test_an_order_above_the_stock_waits_a_lead_time_for_the_rest():
     store = outcome.evaluation.sites["s"]
     assert store.fill_rate == pytest.approx(5 / 7)
     assert store.backorders == pytest.approx(2 * 2 / 8)
+    assert store.waiting_time == pytest.approx(2 * 2 / 7)
     assert store.availability == pytest.approx(1 - 2 / 8)
     assert outcome.evaluation.items["on_hand"][0, 0] == pytest.approx((24 - 3 * 2 - 2 * 2) / 8)
     assert outcome.late[0].tolist() == [0, 0, 2, 0, 0, 0, 0, 0, 0, 0]
@@ -90,6 +91,18 @@ def test_demand_that_follows_the_model_gets_the_service_of_the_simulator(assumpt
     assert real.measure("full_strength") == pytest.approx(model.measure("full_strength"), abs=0.015)
     for name in ("on_hand", "order_rate"):
         assert real.items[name] == pytest.approx(model.items[name], rel=0.04), name
+
+
+def test_each_item_travels_in_its_own_time():
+    seal = {"name": "seal", "price": 1, "failure_rate": 1, "lead_time": 1}
+    problem = build(
+        items=[seal, seal | {"name": "hull", "ship_time": 30}],
+        sites=[{"name": "depot"}, {"name": "s", "parent": "depot", "systems": 1, "ship_time": 10}],
+    )
+    counts = [[0, 2, 0, 0, 0, 0], [0, 1, 0, 0, 0, 0]]
+    real = replayed(problem, counts, 5, [[9, 1], [9, 0]], period=10).evaluation
+    assert real.sites["s"].waiting_time == pytest.approx((0 + 10 + 30) / 3)
+    assert real.items["fill_rate"][:, 1].tolist() == [0.5, 0]
 
 
 def test_sites_share_all_of_the_demand():
