@@ -52,17 +52,18 @@ def sweep(
     from optim import sweeps
     from optim.cli import sweep_summary, terminal
     from optim.cli.given_plan import read_plan
-    from optim.cli.vary import read_cases, read_grid
+    from optim.cli.vary import columns_to_read, read_cases, read_grid
 
     grid = read_grid([*(vary or ()), *(more or ())])
-    problem = terminal.load_problem(problem_file)
+    listed = read_cases(cases) if cases else None
+    problem = terminal.load_problem(problem_file, **columns_to_read(problem_file, grid, listed))
     plan, warnings = read_plan(problem, stock) if stock else (None, list(problem.warnings))
     try:
         with terminal.working() as progress:
             table = sweeps.sweep(
                 problem,
                 grid,
-                cases=read_cases(cases) if cases else None,
+                cases=listed,
                 stock=plan,
                 out=out,
                 model=model,

@@ -48,10 +48,10 @@ def warn(warnings: Iterable[str]) -> None:
         say(f"Warning: {warning}", "yellow", stderr=True)
 
 
-def load_problem(path: Path) -> Problem:
+def load_problem(path: Path, **changes: Any) -> Problem:
     """Warnings come at once, so that the user can stop a long solve of a misread file."""
     recover(path.parent)  # it may be the problem.json of a run
-    problem = load(path)
+    problem = load(path, **changes)
     warn(problem.warnings)
     return problem
 

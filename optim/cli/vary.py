@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from problems.decoding import decode, read_bytes
-from problems.errors import BadValue, Fault, InputError, shown
+from problems.errors import BadValue, Fault, Findings, InputError, shown
 from problems.limits import MOST_SWEEP_CASES
+from problems.loading import read_keys
+from problems.schema.items import RESERVED
 from problems.tables.delimited import delimited_grid
 from problems.tables.grid import Grid, is_blank
 from problems.tables.opening import locate
@@ -35,6 +37,19 @@ def read_grid(options: Iterable[str]) -> dict[str, list[Any]]:
             raise InputError(Fault(f"{key} is varied twice", "List its values once", place))
         grid[key] = [value for part in parts for value in _values(part, place)]
     return grid
+
+
+def columns_to_read(
+    problem_file: Path, grid: dict[str, list[Any]], cases: list[dict[str, Any]] | None
+) -> dict[str, Any]:
+    """The change to the problem file that also reads the columns that some case minimises."""
+    key = "objective.minimise"
+    named = [*grid.get(key, ()), *(case.get(key) for case in cases or ())]
+    columns = [name for name in named if isinstance(name, str) and name.lower() not in RESERVED]
+    if not columns:
+        return {}
+    stated = read_keys(problem_file, Findings(str(problem_file)))[0].get("own_columns", [])
+    return {"own_columns": [*(stated if isinstance(stated, list) else [stated]), *columns]}
 
 
 def _split(text: str) -> Iterator[str]:

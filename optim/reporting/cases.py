@@ -78,7 +78,7 @@ def outcomes(sweep: Sweep) -> list[str]:
     if sweep.fixed_plan:
         return [service] if objective.cost == "investment" else ["cost", service]
     on_budget = objective.budget is not None or "objective.budget" in sweep.varied
-    return [service] if on_budget else ["cost"]
+    return [service] if on_budget and not objective.minimise else ["cost"]
 
 
 def measure_in(sweep: Sweep, column: str) -> str | None:
@@ -90,7 +90,8 @@ def measure_in(sweep: Sweep, column: str) -> str | None:
 
 def column_title(sweep: Sweep, column: str) -> str:
     if column == "cost":
-        return "Cost" if "objective.cost" in sweep.varied else cost_title(sweep.problem)
+        is_mixed = "objective.cost" in sweep.varied or "objective.minimise" in sweep.varied
+        return "Cost" if is_mixed else cost_title(sweep.problem)
     measure = measure_in(sweep, column)
     title = TITLES[measure] if measure else column.capitalize()
     return f"{title} in simulation" if column == "simulated" and measure else title

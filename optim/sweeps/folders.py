@@ -13,7 +13,7 @@ from optim.run_folders.documents import json_text, read_header, read_json, readi
 from optim.run_folders.placement import MARKER, check_writable
 from optim.run_folders.staging import recover
 from optim.sweeps.study import Outcome
-from optim.sweeps.table import CASES, COLUMNS, Record, Sweep
+from optim.sweeps.table import CASES, COLUMNS, Record, Sweep, optional_columns
 from problems.errors import Fault, InputError
 from problems.writing import write_csv, write_text
 
@@ -75,11 +75,12 @@ def tabulate(
 ) -> Sweep:
     """The outline's cases in order, each with its record if it has one."""
     varied = tuple(outline["varied"])
-    records = []
+    finished = [done[case["name"]] for case in outline["cases"] if case["name"] in done]
+    columns, records = varied + COLUMNS + optional_columns(finished), []
     for case in outline["cases"]:
         found = case["changes"] | done.get(case["name"], {"status": "pending"})
         found["case"] = case["name"]
-        records.append({column: found.get(column) for column in varied + COLUMNS})
+        records.append({column: found.get(column) for column in columns})
     problem, fixed_plan = outline["problem"], outline["stock"] is not None
     return Sweep(problem, varied, records, fixed_plan, outline["settings"], folder, reused)
 

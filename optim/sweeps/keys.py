@@ -9,44 +9,53 @@ from optim.sweeps.groups import Groups, Table, folded, spelt_out
 from problems import Problem, build, to_dict
 from problems.building import KEYS, SETTINGS
 from problems.errors import BadValue, Fault, InputError, shown, suggestion
+from problems.fleet import SHIPMENTS
 from problems.schema.items import COLUMNS as ITEM_KEYS
+from problems.schema.items import INSTALLED_ONLY, RIVALS
 from problems.schema.sites import KEYS as SITE_KEYS
 from problems.schema.terms import OBJECTIVE_KEYS, SLA_KEYS
+from problems.schema.uncertainty import RATES
 
 SCALE = "scale."
-# Two ways to state one fact: setting either drops the other.
-RIVALS = {"mtbf": "failure_rate", "batch_mean": "batch_sizes", "required": "redundant"}
-RIVALS |= {"rate_cv": "error_factor"}
-RIVALS |= {second: first for first, second in RIVALS.items()}
+# Setting a key drops the other ways to state the same fact. A new rate says itself what it counts.
+REPLACES: dict[str, tuple[str, ...]] = {key: rivals for rivals in RIVALS for key in rivals}
+REPLACES |= dict.fromkeys(RATES, (*RATES, "counts_removals"))
+# Unsetting a key drops the cost that needs it.
+COSTS = {"redistribute": "move_cost", **{f"{kind}_time": f"{kind}_cost" for kind in SHIPMENTS}}
 NAMING_KEYS = ("name", "group", "item", "site")
 # These say how files are read, and a case reads none: what it read would escape the digest.
-READING_KEYS = ("format", "time_unit", "columns", "history", "defaults", "classes")
+READING_KEYS = ("format", "time_unit", "columns", "history", "defaults", "classes", "own_columns")
 TABLE_KEYS: dict[str, Mapping[str, Any]] = {
     "sla": SLA_KEYS,
     "objective": OBJECTIVE_KEYS,
-    "items": ITEM_KEYS,
     "sites.NAME": SITE_KEYS,
+    "items": ITEM_KEYS,
     **SETTINGS,
 }
 
 
 def variant(document: Table, changes: Mapping[str, Any], groups: Groups) -> Problem:
     """Change a problem's `to_dict` in place and build it. Factors apply last."""
+    changes = {key.replace("items.*.", "items."): value for key, value in changes.items()}
     values = {key: value for key, value in changes.items() if not key.startswith(SCALE)}
     factors = {key: value for key, value in changes.items() if key.startswith(SCALE)}
     resizing = {key: values.pop(key) for key in list(values) if _is_count(key)}
     if resizing:
         _fold(document, groups)
         document = _set_all(document, resizing)
-        document = to_dict(build(**document)) if values or factors else document
+        document = _rebuilt(document) if values or factors else document
     if values:
         document = _set_all(document, values)
         # A time such as "90 days" must become a number before a factor can apply.
-        document = to_dict(build(**document)) if factors else document
+        document = _rebuilt(document) if factors else document
     for key, factor in factors.items():
         with _blamed_on(key):
             _scale(document, key.removeprefix(SCALE), factor)
     return build(**document)
+
+
+def _rebuilt(document: Table) -> Table:
+    return to_dict(build(**document), complete=True)
 
 
 @contextmanager
@@ -73,10 +82,19 @@ def _fold(document: Table, groups: Groups) -> None:
 
 
 def _set_all(document: Table, values: Mapping[str, Any]) -> Table:
+    # The items keep their own columns, even if a case no longer limits or minimises one.
+    entries = [*document["items"], *document.get("overrides", ())]
+    columns = {key for entry in entries for key in entry}.difference(ITEM_KEYS, NAMING_KEYS)
+    document["own_columns"] = sorted(columns.union(document.get("own_columns", ())))
     # A member's own value wins over its group's, and an item's over that of all items.
     for key in sorted(values, key=lambda key: (key.count("."), len(key))):
         with _blamed_on(key):
             _set(document, key, values[key])
+    for key, value in values.items():
+        if key.rpartition(".")[2] in COSTS and (value is None or value is False):
+            for table, name in _places(document, key) if not key.startswith("overrides") else ():
+                if table.get(name) is value:
+                    table.pop(COSTS[name], None)
     return document
 
 
@@ -95,7 +113,8 @@ def _set(document: Table, key: str, value: Any) -> None:
         _override(document, rest, value)
         return
     for table, name in _places(document, key):
-        table.pop(RIVALS.get(name, name), None)
+        for rival in REPLACES.get(name, ()):
+            table.pop(rival, None)
         table[name] = deepcopy(value)
 
 
@@ -108,8 +127,8 @@ def _override(document: Table, path: str, value: Any) -> None:
     members = {e["name"] for e in spelt_out(document["sites"]) if e.get("group") == site} | {site}
     for entry in document.setdefault("overrides", []):
         if entry["item"] == item and entry["site"] in members:
-            entry.pop(column, None)
-            entry.pop(RIVALS.get(column), None)
+            for rival in REPLACES.get(column, (column,)):
+                entry.pop(rival, None)
     document["overrides"].append({"item": item, "site": site, column: value})
 
 
@@ -117,14 +136,14 @@ def _scale(document: Table, key: str, factor: Any) -> None:
     if isinstance(factor, bool) or not isinstance(factor, int | float) or factor < 0:
         raise BadValue(f"{shown(factor)} is not a factor", "Write 1.2 for 20% more")
     key = key if "." in key else f"items.{key}"
-    if key.endswith(".mtbf"):
+    if key.endswith((".mtbf", ".mtbur")):
         if not factor:
             raise BadValue("an MTBF of 0 is endless failure", "Use a factor above 0")
-        key, factor = key.removesuffix("mtbf") + "failure_rate", 1 / factor
+        key, factor = key.rpartition(".")[0] + ".failure_rate", 1 / factor
     places = _places(document, key)
     if key.startswith("items."):
         for table, name in places:
-            if name == "quantity":
+            if name in ("quantity", "essentiality"):
                 table.setdefault(name, 1)
         columns = {table["name"]: name for table, name in places}
         overrides = document.get("overrides", ())
@@ -141,6 +160,8 @@ def _scale(document: Table, key: str, factor: Any) -> None:
 def _multiplied(name: str, value: Any, factor: float) -> Any:
     if name == "utilisation" and isinstance(value, list):
         return [[time, level * factor] for time, level in value]
+    if value == "inf":
+        return value
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise BadValue(f"{shown(value)} is not a number to multiply", "List its values instead")
     product = value * factor
@@ -155,7 +176,11 @@ def _places(document: Table, key: str) -> list[tuple[Table, str]]:
         sites = document["sites"]
         if not _longest_name(rest, _names(sites)):  # it may name one member of a group
             document["sites"] = spelt_out(sites)
-    return list(_walk(document, key, "the problem"))
+    places = list(_walk(document, key, "the problem"))
+    if section == "items" and rest in INSTALLED_ONLY:
+        inner = {link["item"] for link in document.get("subassemblies", ())}
+        return [(item, name) for item, name in places if item.get("name") not in inner]
+    return places
 
 
 def _walk(node: Any, path: str, heading: str) -> Iterator[tuple[Table, str]]:

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from evaluators import Evaluation
+from evaluators import Evaluation, Service
+from evaluators.measures import by_demand
 from evaluators.verdict import Check, Verification
 from optim import wording
 from optim.result import Result
@@ -46,6 +47,7 @@ def plan_record(evaluation: Evaluation, simulation: Verification | None) -> Reco
         "servers": sum(allocation.repair_servers.values()) or None,
         "model_used": evaluation.model,
         "reason": reason or None,
+        **_optional_figures(evaluation, services),
     }
     if simulation:
         record["verdict"] = simulation.verdict
@@ -57,6 +59,24 @@ def plan_record(evaluation: Evaluation, simulation: Verification | None) -> Reco
             "simulated_high": check.high,
         }
     return dict(plain(record))
+
+
+def _optional_figures(evaluation: Evaluation, services: list[Service]) -> Record:
+    problem, allocation = evaluation.problem, evaluation.allocation
+    record: Record = {}
+    if problem.objective.minimise:
+        record["investment"] = allocation.investment(problem)
+    if problem.shipments or problem.has_floors:
+        shares = (f"{kind}_share" for kind in problem.shipments)
+        for name in ("fill_rate", "waiting_time", *shares):
+            record[name] = _total((getattr(each, name) for each in services), by_demand(problem))
+    if problem.shipments and all(f"{kind}_rate" in evaluation.items for kind in problem.shipments):
+        totals = np.sum(list(evaluation.yearly_shipments.values()), axis=0)
+        record["yearly_shipments"], record["yearly_shipment_cost"] = totals
+    if problem.objective.redistribute:
+        record["moved"] = sum(row["units"] for row in allocation.moves(problem))
+        record["surplus"] = sum(row["units"] for row in allocation.surplus(problem))
+    return record
 
 
 def _outcome(evaluation: Evaluation, simulation: Verification | None) -> tuple[str, str]:

@@ -61,15 +61,21 @@ def sweep(
         cause = "a fixed plan is evaluated, so it takes no solver or time limit"
         raise InputError(Fault(cause, "Leave out either those or the stock"))
     cores = workers(jobs)
-    document = to_dict(problem)
+    document = to_dict(problem, complete=True)
     plan = None if stock is None else stock.fitted_to(problem)
     release = versions().get("spareopt")
     study = Study(json.dumps(document), groups_of(problem), settings, plan, release)
     _check_some_case_builds(study, listed)
 
     fixed = plan and {"rows": list(plan.rows()), "repair_servers": dict(plan.repair_servers)}
-    shared = digest(study.document, fixed, versions())
-    names = [digest(shared, settings | case) for case in listed]
+    # What a rate counts is part of a case's name only where it can make a difference.
+    usual, complete = (
+        digest(keys, fixed, versions()) for keys in (json.dumps(to_dict(problem)), study.document)
+    )
+    names = [
+        digest(complete if "no_fault_found" in repr(case) else usual, settings | case)
+        for case in listed
+    ]
     outline = header("sweep") | {
         "varied": varied,
         "settings": _labelled(settings),

@@ -10,6 +10,7 @@ from optim.result import Result
 from optim.run_folders import load_run
 from problems import Problem, build
 from problems.errors import Fault, InputError
+from problems.fleet import SHIPMENTS
 
 Record = dict[str, Any]
 
@@ -37,6 +38,21 @@ COLUMNS = (
     "reason",
     "case",
 )
+# These come last, and only if some case has what they describe.
+OPTIONAL_COLUMNS = (
+    "investment",
+    "fill_rate",
+    "waiting_time",
+    *(f"{kind}_share" for kind in SHIPMENTS),
+    "yearly_shipments",
+    "yearly_shipment_cost",
+    "moved",
+    "surplus",
+)
+
+
+def optional_columns(records: Sequence[Record]) -> tuple[str, ...]:
+    return tuple(column for column in OPTIONAL_COLUMNS if any(column in each for each in records))
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,7 +73,7 @@ class Sweep(Sequence[Record]):
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return self.varied + COLUMNS
+        return self.varied + COLUMNS + optional_columns(self.records)
 
     def __len__(self) -> int:
         return len(self.records)
