@@ -9,11 +9,13 @@ import numpy as np
 
 from evaluators.measures import Service as Service
 from evaluators.measures import sla_measure
+from evaluators.shortages import can_run_short, floors_of
 from problems import Allocation, InputError, Problem
-from problems.arrays import Floats, FrozenMap, freeze, frozen
+from problems.arrays import Bools, Floats, FrozenMap, freeze, frozen
 from problems.errors import Fault
 
 ROUNDING = 1e-9  # a goal met to within floating-point error is met
+LISTED = 5  # breaches of one kind
 CHARGES = {"on_hand": "holding_cost", "missing": "backorder_cost", "order_rate": "order_cost"}
 
 
@@ -161,25 +163,49 @@ class Evaluation:
         return float(total * problem.year / sla.period)
 
     @cached_property
+    def floor_shortfalls(self) -> Floats:
+        """[item, site]: by how much the fill rate misses `min_fill_rate`; 0 where it does not."""
+        problem = self.problem
+        if not problem.has_floors:
+            return np.broadcast_to(0.0, problem.shape)
+        floors = floors_of(problem)
+        misses = floors - self._figure("fill_rate")
+        misses = np.where((floors > 0) & (misses > ROUNDING), misses, 0.0)
+        return frozen(np.maximum(misses, ROUNDING * _beyond_any_stock(problem, floors)))
+
+    def _missed_floors(self) -> list[str]:
+        problem, misses = self.problem, self.floor_shortfalls
+        cells, found = np.argwhere(misses > 0), []
+        for item, site in cells[np.argsort(-misses[misses > 0], kind="stable")][:LISTED]:
+            pair = f"{problem.items[item].name} at {problem.sites[site].name}"
+            floor = problem.column("min_fill_rate")[item, site]
+            rate = (
+                np.floor(1e4 * (floor - misses[item, site])) / 1e4
+            )  # never rounded up to the floor
+            found.append(f"the fill rate of {pair} is {rate:g}, below its min_fill_rate {floor:g}")
+        if len(cells) > LISTED:
+            found.append(f"{len(cells) - LISTED:,} more fill rates are below their min_fill_rate")
+        return found
+
+    @cached_property
     def breaches(self) -> tuple[str, ...]:
-        """The budget, site limits, and bounds on stock and servers that the allocation breaks."""
+        """The budget, site limits, bounds on stock and servers, and floors that the plan breaks."""
         problem, stock = self.problem, self.allocation.stock
         found = []
         budget = problem.objective.budget
         if budget is not None and self.cost > budget * (1 + ROUNDING):
             found.append(f"the cost {self.cost:,.0f} is over the budget {budget:,.0f}")
-        most = problem.objective.most_investment
-        if most is not None and (spent := self.allocation.investment(problem)) > most * (
-            1 + ROUNDING
-        ):
-            found.append(f"the investment {spent:,.0f} is over the budget {most:,.0f}")
+        if (most := problem.objective.most_investment) is not None:
+            spent = self.allocation.investment(problem)
+            if spent > most * (1 + ROUNDING):
+                found.append(f"the investment {spent:,.0f} is over the budget {most:,.0f}")
         for index, site in enumerate(problem.sites):
             for column, limit in site.limits.items():
                 used = problem.column(column)[:, index] @ stock[:, index]
                 if used > limit * (1 + ROUNDING):
                     found.append(f"{column} at {site.name} is {used:g}, over its limit {limit:g}")
         outside = (stock < problem.column("min_stock")) | (stock > problem.column("max_stock"))
-        for item, place in np.argwhere(outside)[:5]:
+        for item, place in np.argwhere(outside)[:LISTED]:
             pair = f"{problem.items[item].name} at {problem.sites[place].name}"
             found.append(f"the stock of {pair} is outside its min_stock and max_stock")
         for name, (fewest, most) in problem.shops.items():
@@ -187,7 +213,7 @@ class Evaluation:
             if not fewest <= servers <= most:
                 allowed = str(most) if fewest == most else f"{fewest} to {most}"
                 found.append(f"repair_servers at {name} is {servers}; the problem allows {allowed}")
-        return tuple(found)
+        return (*found, *self._missed_floors()) if problem.has_floors else tuple(found)
 
     @property
     def feasible(self) -> bool:
@@ -209,24 +235,31 @@ class Evaluation:
         }
         if self.fleet is not None:
             plain["fleet"] = self.fleet.to_dict()
+        # A user's own evaluator need not count shipments that the objective does not charge.
+        if self.problem.shipments and shipment_charges(self.problem).keys() <= self.items.keys():
+            plain["shipments"] = {
+                kind: {"per_year": number, "yearly_cost": cost}
+                for kind, (number, cost) in self.yearly_shipments.items()
+            }
         return plain
 
 
 def asks_for_perfection(problem: Problem) -> bool:
-    """Whether some goal is perfect service, which no stock can give."""
+    """Whether some goal or floor is perfect service, which no stock can give."""
+    if problem.has_floors and _beyond_any_stock(problem, floors_of(problem)).any():
+        return True
     binds = problem.sla is not None and problem.objective.budget is None
     perfect = problem.sla.perfect if problem.sla else None
     return binds and bool((scoped_goals(problem) == perfect).any()) and _can_run_short(problem)
 
 
+def _beyond_any_stock(problem: Problem, floors: Floats) -> Bools:
+    perfect = floors == 1
+    return perfect & can_run_short(problem, "fill_rate") if perfect.any() else perfect
+
+
 def _can_run_short(problem: Problem) -> bool:
-    """Whether some item fails and takes time to come back, so that no stock is ever enough."""
-    column = problem.column
-    running = [site.systems and any(use for _, use in site.utilisation) for site in problem.sites]
-    fails = (column("failure_rate") * column("quantity"))[:, np.flatnonzero(running)].any(axis=1)
-    times = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time")
-    slow = np.any([column(time).any(axis=1) for time in times], axis=0)
-    return bool((fails & (slow | any(site.ship_time for site in problem.sites))).any())
+    return bool(can_run_short(problem, sla_measure(problem).name).any())
 
 
 def scoped_goals(problem: Problem) -> Floats:

@@ -18,6 +18,10 @@ from evaluators.measures import Link
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
+# Of the shortfall that a floor allows. Stock upstream or of a sub-assembly may be all that can
+# reach a floor, so every level of the family is tabulated until it can change a fill rate no more.
+FLOOR_PRECISION = 1e-4
+
 
 @dataclass(frozen=True)
 class Options:

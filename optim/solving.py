@@ -12,7 +12,7 @@ from evaluators.evaluation import asks_for_perfection, scoped_goals
 from evaluators.interface import Model
 from optim.interface import CutShort, Progress, Solver, silent
 from optim.mean_plan import plan_for_the_mean
-from optim.out_of_reach import what_limits
+from optim.out_of_reach import floors_at_fault, what_limits
 from optim.repeating import rebuilt, settings_of
 from optim.result import Result
 from optim.searching import searching
@@ -94,8 +94,8 @@ def solve(
 
 
 def check_aim(problem: Problem) -> None:
-    if problem.sla is None and problem.objective.cost == "investment":
-        cure = 'Add an [sla] table, or set cost = "rate" in [objective]'
+    if problem.sla is None and problem.objective.cost == "investment" and not problem.has_floors:
+        cure = 'Add an [sla] table, give items a min_fill_rate, or set cost = "rate" in [objective]'
         raise InputError(Fault("there is no SLA to meet", cure, file=problem.source))
 
 
@@ -113,13 +113,16 @@ def _worth_simulating(entry: Entry, evaluator: Evaluator) -> bool:
 
 
 def _obstacle(result: Result, proven: bool) -> str:
-    if result.solver.stop_reason in CUT_SHORT:
-        return "The search was cut short before it found a plan that meets the SLA."
     evaluation, limits = result.evaluation, what_limits(result.evaluation)
+    promise = "floors" if floors_at_fault(evaluation) else "SLA"
+    if result.solver.stop_reason in CUT_SHORT:
+        return f"The search was cut short before it found a plan that meets the {promise}."
     if evaluation.feasible:
         return f"The model finds the SLA met, but simulation does not. {limits}"
-    proven |= asks_for_perfection(evaluation.problem)
-    if result.problem.sla is None or result.problem.objective.budget is not None:
+    aim = with_goals(result.problem, None) if promise == "floors" else result.problem
+    proven |= asks_for_perfection(aim)
+    if promise == "SLA" and (not result.problem.sla or result.problem.objective.budget is not None):
         return f"{'No plan fits' if proven else 'No plan was found that fits'}. {limits}"
-    verdict = "The SLA cannot be met" if proven else "No plan was found that meets the SLA"
-    return f"{verdict}. {limits}"
+    if proven:
+        return f"The {promise} cannot be met. {limits}"
+    return f"No plan was found that meets the {promise}. {limits}"

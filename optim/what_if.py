@@ -7,6 +7,7 @@ import numpy as np
 
 from evaluators import Evaluation, Service
 from evaluators.catalog import MODELS, named_model
+from evaluators.evaluation import charges_of
 from evaluators.interface import Model
 from evaluators.network.flows import flows_of
 from evaluators.protocols import Options, losses_of
@@ -57,7 +58,7 @@ def _from_a_sample(model: Model, stated: Evaluation, problem: Problem) -> Evalua
     """
     allocation = stated.allocation
     long = len(problem.families) > 2 * SAMPLED_FAMILIES and np.prod(problem.shape) > MOST_CELLS
-    if not long or problem.sla is None or problem.objective.cost == "rate" or problem.shops:
+    if not long or problem.sla is None or charges_of(problem) or problem.shops:
         return None
     losses = None if problem.while_down == "none" else losses_of(problem, model, None, allocation)
     if losses is None or (before := losses_of(stated.problem, model, None, allocation)) is None:

@@ -4,9 +4,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from problems.arrays import Floats, FrozenMap
 from problems.contract import SLA
-from problems.fleet import SHIPMENTS
+from problems.fleet import SHIPMENTS, Override
 from problems.problem import Problem
 
 
@@ -43,6 +45,29 @@ def with_goals(problem: Problem, goals: Floats | None) -> Problem:
     if problem.sla.promise.on_interval:
         return replace(problem, sites=sites, sla=replace(problem.sla, probability=common))
     return replace(problem, sites=sites, sla=replace(problem.sla, target=common))
+
+
+def with_floors(problem: Problem, floors: Floats) -> Problem:
+    """The problem with this `min_fill_rate` [item, site] at its operating sites."""
+    bare, floors = without_floors(problem), floors[:, problem.operating]
+    common = floors.min(axis=1)
+    items = tuple(
+        replace(item, min_fill_rate=floor)
+        for item, floor in zip(bare.items, common.tolist(), strict=True)
+    )
+    own = tuple(
+        Override(
+            items[item].name,
+            problem.sites[problem.operating[place]].name,
+            FrozenMap(min_fill_rate=float(floors[item, place])),
+        )
+        for item, place in np.argwhere(floors > common[:, None])
+    )
+    return replace(bare, items=items, overrides=bare.overrides + own)
+
+
+def without_floors(problem: Problem) -> Problem:
+    return _reset(problem, {"min_fill_rate": 0.0}) if problem.has_floors else problem
 
 
 def has_uncertain_rates(problem: Problem) -> bool:

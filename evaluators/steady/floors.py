@@ -4,15 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from evaluators.protocols import PathTable, StockRanges, joined
+from evaluators.protocols import FLOOR_PRECISION, PathTable, StockRanges, joined
 from evaluators.steady.network import Network
 from evaluators.steady.records import STOCKOUT
 from problems import Problem
 from problems.arrays import Floats, spans
-
-# Of the shortfall that a floor allows. Stock upstream or of a sub-assembly may be all that can
-# reach a floor, so every level of the family goes on until it can change a fill rate by no more.
-FLOOR_PRECISION = 1e-4
 
 
 def floor_tolerances(problem: Problem) -> Floats:

@@ -44,9 +44,7 @@ class Prover:
         table = paths.table
         self._steps = np.repeat(np.arange(len(paths.items)), np.diff(table.starts[table.slots]))
         self._slots = np.repeat(np.arange(len(table.starts) - 1), np.diff(table.starts))
-        led = paths.follows[self._steps]
-        openers = table.starts[table.slots[led]] + self._slots - table.slots[self._steps]
-        self._openers = np.where(led < 0, -1, openers)
+        self._openers = paths.openers[self._slots]
 
     def _cutoff(self) -> float:
         """The cost that a plan must beat to matter."""
@@ -98,9 +96,11 @@ class Prover:
             return np.inf, rhs
         knapsack, steps = PathKnapsack(paths, rows, nominal=False), optimiser.paths.steps_for(rows)
         trials = max(int(WORK / len(self._steps)), 60)
-        multipliers = best_multipliers(
-            knapsack.outcome, knapsack.rhs, steps, PRECISION, trials, search.cut_short
-        )
+        multipliers = np.empty(0)  # where floors are all that binds
+        if len(knapsack.rhs):
+            multipliers = best_multipliers(
+                knapsack.outcome, knapsack.rhs, steps, PRECISION, trials, search.cut_short
+            )
         excess = np.empty(len(self._steps))
         base, bound = knapsack.respond(multipliers, excess)
         offset = optimiser.paths.outlay(0.0) + self.contract.fixed_cost

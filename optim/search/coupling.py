@@ -8,6 +8,7 @@ import numpy as np
 from evaluators import Evaluation, Evaluator
 from evaluators.evaluation import scoped_goals
 from evaluators.separable import terms_of
+from evaluators.shortages import floors_of
 from optim.interface import CutShort, Search, Solution
 from optim.knapsack.choosing import choose
 from optim.search.constraints import Constraints
@@ -23,7 +24,7 @@ from optim.search.scouting import FEW_FAMILIES, Chooser
 from optim.search.space import SearchSpace
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
-from problems.variants import with_goals
+from problems.variants import with_goals, without_floors
 
 HIGHEST_MEAN = 0.9995  # a promise of 100% still needs a finite start
 REMEMBERED = 4  # optimisers that a search keeps, with their tables
@@ -92,7 +93,8 @@ class _Run:
         self.rank: tuple[float, ...] = (np.inf,)
         self._slot = len(space.sites), problem.most_servers
         self._key = (
-            with_goals(problem, None),
+            with_goals(without_floors(problem), None),
+            space.floored.tobytes(),
             evaluator,
             space.positions.tobytes(),
             space.order_sizes.tobytes(),
@@ -117,9 +119,13 @@ class _Run:
         self._scored: dict[Allocation, Evaluation] = {}
         solution = None
         with suppress(CutShort):
+            if self.optimiser.table.floors:
+                self.optimiser.require(floors_of(self.problem)[:, self.problem.operating])
             solution = self._start(ample)
             if solution is None and self.optimiser.terms.exact:
                 solution = self._solution(self._best(self.contract))
+                if self.optimiser.surrogate and self._raise_floors(solution.allocation):
+                    self._fixed_point(0)
             elif solution is None:
                 self._fixed_point(0 if recalled else REFITS[self.optimiser.terms.sampled])
         search.memory.pop(self._slot, None)
@@ -162,7 +168,10 @@ class _Run:
                 if found.feasible:
                     return Solution(found.allocation, "optimal", found.cost)
             optimiser.visit(optimiser.table.plan_at(self._levels))
-        if binding or not space.by_rate:
+        if self.problem.sla is None:
+            if optimiser.table.floors or not space.by_rate:
+                self._levels = optimiser.first_levels(contract.targets)
+        elif binding or not space.by_rate:
             # About half of the mean plan's periods meet a promise, so the slopes there are clear.
             link, levels = optimiser.paths.losses.link, promised_levels(self.problem)
             levels = levels[space.rows] if len(levels) > 1 else levels
@@ -189,6 +198,8 @@ class _Run:
     def _solution(self, finding: Finding) -> Solution:
         allocation, bound = self.optimiser.allocation_of(finding.plan), finding.bound
         self.rank = rank_of(self.contract, finding.plan)
+        if (floors := self.optimiser.table.floors) and floors.out_of_reach.any():
+            return Solution(allocation, "infeasible", impossible=floors.ruled_out)
         if not is_feasible(self.rank):
             return Solution(allocation, "infeasible", impossible=finding.impossible)
         if bound is not None and self.contract.budget is not None:
@@ -205,6 +216,8 @@ class _Run:
             repeated = len(self._scored) == known
             if count < refits and not repeated:
                 self._fit(evaluation.allocation)
+            elif self._raise_floors(evaluation.allocation):
+                continue
             elif not targets.any():
                 return
             elif not evaluation.feasible:
@@ -223,6 +236,20 @@ class _Run:
         cost = min(self._scored.values(), key=rank).cost
         for plan in near_misses(self.optimiser, cost, NEAR_MISSES):
             self._evaluation(plan)
+
+    def _raise_floors(self, allocation: Allocation) -> bool:
+        """Ask more of the terms, where the model finds that the plan misses a floor after all."""
+        floors = self.optimiser.table.floors
+        if floors is None or floors.out_of_reach.any():
+            return False
+        evaluation = self._scored.get(allocation) or self.evaluator.evaluate(
+            self.problem, allocation
+        )
+        plan = self.optimiser.plan_of(allocation)
+        misses = evaluation.floor_shortfalls[:, self.problem.operating]
+        raised = np.minimum(floors.of_picks(plan.picks) + misses + 1e-6, 1 - 1e-9)
+        self.optimiser.require(np.where(misses > 0, raised, floors.asked))
+        return bool(misses.any())
 
     def _scored_plan(self, shift: Floats) -> tuple[Evaluation, Floats]:
         """The model's score of the best plan for shifted targets, and how the terms err on it."""

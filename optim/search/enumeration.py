@@ -53,6 +53,11 @@ def _ranked_plans(
 ) -> tuple[Ints, Floats] | None:
     """The picks and ranks of all plans within this outlay; None if there are too many."""
     table, contract = optimiser.table, optimiser.contract
+    if table.floors:
+        table.floors.check(np.concatenate(groups))
+        groups = [table.meeting_floors(group) for group in groups]
+        if not all(map(len, groups)):
+            return np.empty((0, len(groups)), np.int64), np.empty((0, 5))
     to_come = np.cumsum([0, *(table.costs[group].min() for group in groups[:0:-1])])[::-1]
     picks, outlays = np.empty((1, 0), np.int64), np.zeros(1)
     for group, rest in zip(groups, to_come, strict=True):

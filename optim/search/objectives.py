@@ -34,6 +34,12 @@ def best_plan(optimiser: Optimiser) -> Finding:
     least_usage = space.usage(np.arange(len(space.lowest)), space.bounds[0]).sum(axis=0)
     if (least_usage > space.capacities * (1 + 1e-9)).any():
         return Finding(optimiser.at_stock(space.lowest), impossible=True)
+    fits = optimiser.best is not None and not rank_of(contract, optimiser.best)[OVERRUN]
+    if optimiser.table.floors and space.limits and not fits:
+        plan = optimiser.least_plan()
+        if rank_of(contract, plan)[OVERRUN]:
+            own = optimiser.own_tables is not None and optimiser.terms.exact
+            return Finding(plan, impossible=own and optimiser.paths.overruns_a_limit())
     if contract.banded:
         _weigh_payments(optimiser)
     least = np.zeros(len(contract.targets))
@@ -61,7 +67,10 @@ def _within_budget(optimiser: Optimiser, budget: float, least: Floats) -> Findin
     first = 0.1 if optimiser.best is None else contract.reached(optimiser.best.losses).max() - base
     plan, bound = _tightest(optimiser, np.full_like(least, base), budget, first)
     if not is_feasible(rank_of(contract, plan)):
-        return Finding(plan, impossible=not (optimiser.space.running or contract.banded))
+        proven = not (optimiser.space.running or contract.banded)
+        if optimiser.table.floors:  # the bound is then that of the cheapest plan that meets them
+            proven &= optimiser.bound is not None and optimiser.bound > budget * (1 + 1e-9)
+        return Finding(plan, impossible=proven)
     optimiser.polish()
     assert optimiser.best is not None
     return Finding(optimiser.best, None if bound is None else base + max(bound, 0.0))
@@ -83,7 +92,7 @@ def _tightest(
     def cost(plan: Plan) -> float:
         return rank_of(contract, plan)[COST]
 
-    best = optimiser.visit(optimiser.at_stock(space.lowest))
+    best = optimiser.visit(optimiser.least_plan())
     if cost(best) > budget and (space.running or contract.banded):
         best = optimiser.cheapest(contract.at(np.inf))
     if cost(best) > budget * (1 + 1e-9):
@@ -100,7 +109,7 @@ def _tightest(
         plan = optimiser.cheapest(contract.at(base + extra), explore)
         met, slope = is_feasible(rank_of(optimiser.constraints, plan)), optimiser.slope
         if optimiser.bound is not None and slope > 0:
-            bounds.append(extra + (optimiser.bound - budget) / slope)
+            bounds.append(extra + (optimiser.lagrangian - budget) / slope)
         if met and cost(plan) <= budget * (1 + 1e-9):
             best, high = plan, min(excess(plan), extra)
         else:
@@ -148,7 +157,8 @@ def _weigh_payments(optimiser: Optimiser) -> None:
             ideal = scans[-1][0].outlay + constraints.fixed_cost - constraints.savings.sum()
             if ideal > min(costs) if direction > 0 else costs[-1] > 1.2 * abs(min(costs)):
                 break
-    optimiser.visit(optimiser.at_stock(optimiser.space.lowest))
+    if table.floors is None:
+        optimiser.visit(optimiser.least_plan())
 
     plan, penalties = min(scans, key=lambda scan: rank_of(constraints, scan[0]))
     gains, moves = np.ones_like(penalties), np.zeros_like(penalties)

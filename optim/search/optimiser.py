@@ -11,6 +11,7 @@ from optim.interface import Search
 from optim.knapsack.choosing import choose
 from optim.search.constraints import Constraints
 from optim.search.exchanges import exchanged, rank_of
+from optim.search.floors import Floors
 from optim.search.linearisation import Linearisation
 from optim.search.neighbours import Neighbourhood
 from optim.search.options import OptionTable, Plan
@@ -49,9 +50,12 @@ class Optimiser:
             self.surrogate = Surrogate(space.problem, around.repair_servers)
             estimator = partial(estimates, space, self.surrogate, terms.sampled)
         self.table = OptionTable(space, terms, estimator, search)
+        if space.floored.any():
+            self.table.floors = Floors(self.table, self.losses)
         self.chooser: Chooser = choose
         self.slope = 0.0  # what a unit more of every target would have saved, at the last choice
         self.bound: float | None = None  # proven, on the cost of meeting the last targets
+        self.lagrangian = 0.0  # the bound at that slope, which may be below the least stock's cost
         self._met_any = False
         self.begin(Constraints.of(space.problem, space, terms.link, around))
 
@@ -62,17 +66,32 @@ class Optimiser:
         self._ranks: list[Rank] = [(np.inf,), (np.inf,)]
 
     @cached_property
-    def paths(self) -> PathSearch:
+    def losses(self) -> Losses:
+        """What the path tables are made of."""
         sla = self.space.problem.sla
         if self.surrogate is not None:
-            losses = self.surrogate.losses(sla.measure if sla else "backorders")
-            return PathSearch(self.space, losses, self.search)
+            return self.surrogate.losses(sla.measure if sla else "backorders")
         assert self.own_tables is not None
-        return PathSearch(self.space, self.own_tables, self.search)
+        return self.own_tables
+
+    @cached_property
+    def paths(self) -> PathSearch:
+        paths = PathSearch(self.space, self.losses, self.search)
+        if self.table.floors:
+            paths.require(self.table.floors.for_tables())
+        return paths
+
+    def require(self, floors: Floats) -> None:
+        """Ask for other floors [item, operating site], in the families that have some."""
+        assert self.table.floors is not None
+        if not np.array_equal(floors, self.table.floors.asked):
+            self.table.floors.asked = floors
+            self.paths.require(self.table.floors.for_tables())
+            self.begin(self.contract)
 
     @cached_property
     def scout(self) -> Scout:
-        return Scout(self.table, Neighbourhood(self.space, self.paths.losses.spreads()))
+        return Scout(self.table, Neighbourhood(self.space, self.losses.spreads()))
 
     @property
     def tabulated(self) -> bool:
@@ -113,6 +132,12 @@ class Optimiser:
         levels = np.column_stack([stock, self.space.order_sizes[:, 0]])
         return self.table.plan_at(levels)
 
+    def least_plan(self) -> Plan:
+        """The least stock or, if there are floors, the cheapest plan found that meets them."""
+        if self.table.floors is None:
+            return self.at_stock(self.space.lowest)
+        return self.cheapest(replace(self.contract.at(np.inf), savings=0 * self.contract.savings))
+
     def plan_of(self, allocation: Allocation) -> Plan:
         """The nearest plan in the search space."""
         return self.table.plan_at(self.space.levels_of(allocation))
@@ -123,7 +148,7 @@ class Optimiser:
     def first_levels(self, targets: Floats) -> Ints:
         """The tables' cheapest stock for these targets, with economic orders on top of it."""
         space, paths = self.space, self.paths
-        if np.isfinite(targets).any():
+        if np.isfinite(targets).any() or self.table.floors:
             rows = reachable(paths, even_rows(paths, self.contract, targets))
             stock = paths.solve(rows, effort=QUICK).stock
         else:
@@ -162,7 +187,8 @@ class Optimiser:
                 rows = calibrated_rows(paths, Linearisation(self.table, constraints, plan))
         self.slope = float(proposal.multipliers[: len(rows.rhs)].sum())
         if proposal.bound is not None:
-            bound, rank = proposal.bound + constraints.fixed_cost, self._ranks[1]
+            self.lagrangian, rank = proposal.bound + constraints.fixed_cost, self._ranks[1]
+            bound = max(self.lagrangian, paths.outlay(0.0) + constraints.fixed_cost)
             self.bound = bound if self.terms.exact and not constraints.curved else None
             if is_feasible(rank) and rank[COST] - bound <= CLOSE_ENOUGH * plan.outlay:
                 return False
@@ -207,6 +233,8 @@ class Optimiser:
         if penalties is None and (self.space.running or linearisation.constraints.banded):
             return self.step_by_neighbours(linearisation)
         rows = calibrated_rows(self.paths, linearisation, penalties)
+        if self.table.floors and self.surrogate is not None:
+            self.paths.require(self.table.floors.for_tables(linearisation.plan.picks))
         near = self.table.levels_of(linearisation.plan)[:, :-1]
         return self.at_stock(self.paths.solve(rows, near, QUICK).stock)
 
@@ -220,7 +248,8 @@ class Optimiser:
         plan = plan or self.incumbent
         assert plan is not None
         # Neighbours change one site at a time, but the tables can change all at once.
-        by_tables = len(self.space.served) > 1 and self.surrogate is not None
+        by_tables = len(self.space.served) > 1 or table.floors is not None
+        by_tables &= self.surrogate is not None
         by_tables &= not (self.space.running or self.constraints.banded)
         for done in range(rounds):
             self.search.progress("refining", 1 - 0.6**done)

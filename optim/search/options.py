@@ -9,6 +9,7 @@ import numpy as np
 from evaluators.protocols import Options, Terms
 from evaluators.stopping import in_threads, raise_if_cut_short
 from optim.interface import Search
+from optim.search.floors import Floors
 from optim.search.space import SearchSpace
 from problems.arrays import Bools, Floats, Ints, spans
 
@@ -22,7 +23,7 @@ Estimator = Callable[[Options], Floats]  # [option, (loss, capped loss), row]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """One scored option for each family."""
+    """One scored option for each family. It meets every floor that is within reach."""
 
     picks: Ints
     totals: np.ndarray  # [row, width]: the summed terms
@@ -43,6 +44,7 @@ class OptionTable:
         self, space: SearchSpace, terms: Terms, estimator: Estimator | None, search: Search
     ) -> None:
         self.space, self.terms, self.estimator, self.search = space, terms, estimator, search
+        self.floors: Floors | None = None
         self.families = np.empty(0, np.int64)
         self.costs = np.empty(0)
         self.nominal_costs = np.empty(0)  # of free units, which must not pile up
@@ -92,9 +94,9 @@ class OptionTable:
         if not space.by_rate:  # where the running costs include holding the stock
             costs += np.add.reduceat(space.outlays(items, levels), starts[:-1])
         if space.running:
-            costs += space.running * self._computed(self.terms.running_costs, families, levels)
+            costs += space.running * self.computed(self.terms.running_costs, families, levels)
         if self.estimator is not None:
-            estimates = self._computed(self.estimator, families, levels)
+            estimates = self.computed(self.estimator, families, levels)
             self.estimates = np.concatenate([self.estimates, estimates])
         nominal = (space.nominal_prices[items] * levels[:, :-1]) @ space.copies
         usage = np.add.reduceat(space.usage(items, levels), starts[:-1])
@@ -111,8 +113,19 @@ class OptionTable:
 
     def levels(self, options: Ints) -> Ints:
         """A line for each member of each option in turn."""
-        sizes = np.diff(self.space.starts)[self.families[options]]
-        return self._levels[spans(self._firsts[options], sizes)[1]].astype(np.int64)
+        return self._levels[self.lines(options)].astype(np.int64)
+
+    def lines(self, options: Ints) -> Ints:
+        """The numbers of those lines, which are below `lines_held`."""
+        return spans(self._firsts[options], np.diff(self.space.starts)[self.families[options]])[1]
+
+    @property
+    def lines_held(self) -> int:
+        return len(self._levels)
+
+    def meeting_floors(self, options: Ints, hopeful: bool = False) -> Ints:
+        """Those of these options that meet their floors or, if not scored, are estimated to."""
+        return options[self.floors.shortfalls(options, hopeful) == 0] if self.floors else options
 
     def score(self, options: Ints) -> None:
         """Have the model compute the terms of those of these options that lack them."""
@@ -120,12 +133,14 @@ class OptionTable:
         if not len(options):
             return
         options = options[np.argsort(self.families[options], kind="stable")]
-        terms = self._computed(
+        terms = self.computed(
             lambda batch: self.terms.of(batch, self.space.rows),
             self.families[options],
             self.levels(options),
             self.terms.sampled,
         )
+        if self.floors:
+            self.floors.check(options)
         stored, lacking = len(self._terms), max(len(terms) - len(self._free), 0)
         if stored:  # in place, since a survival model's terms are large
             self._terms.resize((stored + lacking, *terms.shape[1:]), refcheck=False)
@@ -154,7 +169,7 @@ class OptionTable:
         self._free = np.append(self._free, self._slots[dropped])
         self._slots[dropped], self._stale[self.families[dropped]] = -1, True
 
-    def _computed(
+    def computed(
         self,
         compute: Callable[[Options], np.ndarray],
         families: Ints,
@@ -197,6 +212,8 @@ class OptionTable:
         return self._anchors
 
     def plan(self, picks: Ints) -> Plan:
+        """The plan of these options, with more stock for any that misses a floor."""
+        picks = self.floors.repaired(picks) if self.floors else picks
         self.score(picks)
         parts = np.array_split(picks, len(picks) // 256 + 1)
         totals = np.sum([self.terms_of(part).sum(axis=0) for part in parts], axis=0)

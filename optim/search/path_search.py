@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evaluators.protocols import Losses
+from evaluators.evaluation import ROUNDING
+from evaluators.protocols import FLOOR_PRECISION, Losses
 from optim.interface import Search
 from optim.knapsack.multipliers import STEP_PRECISION, Steps, best_multipliers
 from optim.search.path_knapsack import MOST_ROWS, PathKnapsack, PathRows, sums_by
@@ -28,7 +29,9 @@ RESTARTS = (2.0, 5.0)  # logarithms of markups on the first multipliers
 class Proposal:
     stock: Ints  # [item, position]
     multipliers: Floats  # [row]
-    bound: float | None  # on the cost of any stock that fits the rows, if the tables are complete
+    bound: (
+        float | None
+    )  # Lagrange's on the outlay, at these multipliers, if the tables are complete
 
 
 class PathSearch:
@@ -46,9 +49,32 @@ class PathSearch:
         # With few items one unit is a large step, and cheap stock may be worth much more.
         self._headroom = 10 + 1e5 / len(space) ** 2
         self.tables: PathTables | None = None
+        self._floors: Floats | None = None
         self._ceiling = 0.0  # the tables hold every level worth its price up to this cost of loss
         self._offsets: Floats | None = None  # of the last multipliers from their first guess
         self._centre: Ints | None = None  # of the windows
+
+    def require(self, floors: Floats) -> None:
+        """Propose only stock whose fill rates come within a hair of these floors [item, position].
+
+        That hair is what levels beyond the tables could add, so a bound holds for those too.
+        """
+        space = self.space
+        levels = (space.depths + 1) * np.diff(space.starts)[space.family_of, None]
+        self._floors = floors - FLOOR_PRECISION * (1 - floors) * levels
+
+    def overruns_a_limit(self) -> bool:
+        """Whether all stock that meets the floors overruns some one limit, by complete tables."""
+        if self.tables is None or self.tables.rounds or (paths := self.tables.complete) is None:
+            return False
+        none = np.zeros(len(paths.scratch))
+        for limit in self.space.limits:
+            sizes = limit.sizes
+            if limit.position is not None:
+                sizes = np.outer(sizes, np.arange(len(self.space.sites)) == limit.position)
+            if paths.least(paths.per_step(sizes), none) > limit.capacity * (1 + ROUNDING):
+                return True
+        return False
 
     def solve(self, rows: PathRows, near: Ints | None = None, effort: float = 1.0) -> Proposal:
         """The cheapest stock found that fits the rows. Windows start from the stock `near`."""
@@ -111,6 +137,7 @@ class PathSearch:
                 cheapest = (self.space.least_prices + self.space.nominal_prices).min(axis=1)
                 tolerances = cheapest / self._ceiling
                 self.tables = PathTables(self.space, self.losses, tolerances, self.search)
+            self.tables.require(self._floors)
             knapsack = self._follow_multipliers(self.tables, rows, steps, precision)
             self._settle(knapsack, steps, precision)
             covered = self._dearest_loss(rows, steps.multipliers) * 2 <= self._ceiling
@@ -158,7 +185,7 @@ class PathSearch:
         """From a cost above the least stock to what the stock costs to buy."""
         space = self.space
         least = space.outlays(np.arange(len(space.lowest)), space.bounds[0]).sum()
-        return float(least + max(cost, 0.0))
+        return float(least + cost)
 
     def _follow_multipliers(
         self, tables: PathTables, rows: PathRows, steps: Steps, precision: float

@@ -1,15 +1,15 @@
 """Path tables: complete for a family where that is affordable, and else a moving window."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from evaluators.protocols import Losses, PathTable, StockRanges, chained, joined
+from evaluators.protocols import FLOOR_PRECISION, Losses, PathTable, StockRanges, chained, joined
 from evaluators.stopping import in_threads
 from optim.interface import Search
-from optim.search.path_kernels import nearest_picks
+from optim.search.path_kernels import best_response, nearest_picks
 from optim.search.space import SearchSpace
 from optim.search.windows import Round, schedule
 from problems.arrays import Bools, Floats, Ints
@@ -53,6 +53,41 @@ class Paths:
     def scratch(self) -> Floats:
         return np.zeros(len(self.table.levels))
 
+    @cached_property
+    def openers(self) -> Ints:
+        """For each slot, the option that leads to it, or -1."""
+        slots, starts = self.table.slots, self.table.starts
+        steps = np.repeat(np.arange(len(self.items)), np.diff(slots))
+        led = self.follows[steps]
+        return np.where(led < 0, -1, starts[slots[led]] + np.arange(len(steps)) - slots[steps])
+
+    def least(self, unit_costs: Floats, losses: Floats, reduced: Floats | None = None) -> float:
+        """The least total of unit_cost [step] x level + loss [option] that any picks have."""
+        table, reduced = self.table, np.empty(0) if reduced is None else reduced
+        return best_response(
+            table.slots, table.starts, table.levels, losses, self.follows,
+            unit_costs, np.ones(len(unit_costs)), self.scratch, reduced,
+        )[1]  # fmt: skip
+
+    def meeting(self, floors: Floats | None) -> "Paths":
+        """Without the options that lead to a fill rate below its floor [item, position].
+
+        Where all of a group's do, as they may in a window, those that come closest are kept.
+        """
+        table = self.table
+        if floors is None or table.fill_rates is None:
+            return self
+        misses = np.repeat(self.per_step(floors), np.diff(table.starts[table.slots]))
+        misses, reduced = np.maximum(misses - table.fill_rates, 0), np.empty(len(misses))
+        self.least(np.zeros(len(self.items)), misses, reduced)
+        kept, opened = reduced == 0, np.ones(len(self.openers), bool)
+        while (opened != (still := kept[self.openers] | (self.openers < 0))).any():
+            opened = still
+            kept &= np.repeat(opened, np.diff(table.starts))
+        counts = np.add.reduceat(kept, table.starts[:-1], dtype=np.int64)[opened]
+        slots, starts = np.append(0, opened.cumsum())[table.slots], np.append(0, counts.cumsum())
+        return replace(self, table=PathTable(slots, starts, table.levels[kept], table.losses[kept]))
+
     def per_step(self, values: np.ndarray) -> Floats:
         """From values [item, position] to one for each step."""
         return values[self.items, self.positions] * self.counted
@@ -75,7 +110,13 @@ class PathTables:
         self, space: SearchSpace, losses: Losses, tolerances: Floats, search: Search
     ) -> None:
         self.space, self.losses, self.search = space, losses, search
+        if space.floored.any():
+            floors = space.problem.column("min_fill_rate").max(axis=1)
+            floors = np.maximum.reduceat(floors[space.members], space.starts[:-1])
+            finest = np.where(space.floored, FLOOR_PRECISION * (1 - floors), np.inf)
+            tolerances = np.minimum(tolerances, finest[space.family_of])
         self.tolerances = np.maximum(tolerances, LEAST_TOLERANCE)
+        self._floors: Floats | None = None
         families = space.problem.families
         work = table_work(space, losses, self.tolerances)
         order = np.argsort(work, kind="stable")
@@ -87,10 +128,17 @@ class PathTables:
             whole = Round.of([list(families[f][::-1]) for f in np.flatnonzero(~large)])
             low, high = space.lowest[whole.items], space.highest[whole.items]
             self.complete = self._tabulate(whole, low, high, np.ones_like(low))
+        self._unpruned = self.complete
         windowed = [families[f] for f in np.flatnonzero(large)]
         turns = schedule(space.problem, windowed) if windowed else []
         tiers = range(max(space.depths.max() + 2 - ECHELONS_AT_ONCE, 1))
         self.rounds = [(turn, tier) for tier in tiers for turn in turns]
+
+    def require(self, floors: Floats | None) -> None:
+        """From now on, offer only the options that meet these floors [item, position]."""
+        if floors is not self._floors and self._unpruned is not None:
+            self.complete = self._unpruned.meeting(floors)
+        self._floors = floors
 
     def around(self, index: int, centre: Ints, strides: Ints) -> Paths:
         """The complete tables, and the windows of one round around a stock [item, position]."""
@@ -104,7 +152,7 @@ class PathTables:
         centre, strides = centre[turn.items], strides[turn.items]
         low = centre - strides * np.minimum(widths, (centre - space.lowest[turn.items]) // strides)
         high = np.minimum(centre + strides * widths, space.highest[turn.items])
-        windows = self._tabulate(turn, low, high, strides)
+        windows = self._tabulate(turn, low, high, strides).meeting(self._floors)
         return windows if self.complete is None else self.complete + windows
 
     def _tabulate(self, turn: Round, low: Ints, high: Ints, strides: Ints) -> Paths:

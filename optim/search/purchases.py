@@ -51,7 +51,9 @@ class PurchasePath:
 def purchase_path(optimiser: Optimiser, answer: Allocation) -> PurchasePath:
     """From the least stock to the answer and beyond, through frontier points on either side."""
     with optimiser.search.finishing():
-        anchor, least = optimiser.plan_of(answer), optimiser.at_stock(optimiser.space.lowest)
+        anchor = least = optimiser.visit(optimiser.plan_of(answer))
+        with suppress(CutShort):
+            least = optimiser.least_plan()
     below, above = list[Plan](), list[Plan]()
     with suppress(CutShort):
         for side, direction in ((below, 1), (above, -1)):

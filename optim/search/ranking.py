@@ -41,5 +41,8 @@ def rank(evaluation: Evaluation) -> Rank:
     sla, budget = evaluation.problem.sla, evaluation.problem.objective.budget
     miss = max(-evaluation.margin - ROUNDING, 0.0)
     loss = -sla.sign * (evaluation.value or 0.0) if sla else 0.0
-    keys = ranks(budget, len(evaluation.breaches), miss, loss, np.array([evaluation.cost]))
+    overrun = float(len(evaluation.breaches))
+    if evaluation.problem.has_floors:
+        overrun += evaluation.floor_shortfalls.sum()
+    keys = ranks(budget, overrun, miss, loss, np.array([evaluation.cost]))
     return tuple(keys[0].tolist())

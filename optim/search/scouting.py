@@ -23,6 +23,7 @@ Chosen = tuple[Ints, Knapsack, Choice]  # first the options, in the knapsack's o
 QUICK = 0.1  # the knapsack's effort while losses are still estimates
 MOST_WIDENINGS = 60
 FEW_FAMILIES = 20  # so few that one unit is a large step, and runners-up deserve a look too
+DETOURS = 1, 3  # through options that miss a floor, in one round; with many families and with few
 RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one round
 # Options sampled in a round, for each family and at most, beyond one for every other family:
 HOPEFUL_TRIES = 4, 100
@@ -45,7 +46,7 @@ def chosen(linearisation: Linearisation, among: Bools, chooser: Chooser | None =
     """The choice among some options, with any row that none could meet eased. Quick by default."""
     table = linearisation.table
     table.search.raise_if_cut_short()
-    options, knapsack = linearisation.knapsack(np.flatnonzero(among))
+    options, knapsack = linearisation.knapsack(table.meeting_floors(np.flatnonzero(among)))
     count = len(knapsack.rhs) - len(table.space.limits)
     least = np.minimum.reduceat(knapsack.loads[:, :count], knapsack.starts[:-1]).sum(axis=0)
     rhs = knapsack.rhs.copy()
@@ -81,6 +82,10 @@ class Scout:
         table, families = self.table, len(self.space)
         most = 2 if self.selective and not self.space.running else MOST_WIDENINGS
         options, knapsack, choice = self.widen(linearisation, most)
+        for _ in range(DETOURS[families <= FEW_FAMILIES] if table.floors else 0):
+            if not self._explore(self._just_below_floors(linearisation, choice.multipliers)):
+                break
+            options, knapsack, choice = self.widen(linearisation, most)
         if families <= FEW_FAMILIES:
             ranked = options[np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")]
             count = RUNNER_UP_CELLS * families // self.neighbourhood.cells()
@@ -90,9 +95,26 @@ class Scout:
             hopeful = self._worth_scoring(linearisation, choice.multipliers)
             table.score(np.append(hopeful, options[choice.picks]))
 
+    def _just_below_floors(self, linearisation: Linearisation, multipliers: Floats) -> Ints:
+        """For each family, the option that misses its floors least, of those that would else win.
+
+        The way to a better option may lead through it, as when a base gives a unit up and the
+        depot needs several to make up for that.
+        """
+        table = self.table
+        assert table.floors is not None
+        options, knapsack = linearisation.knapsack(np.arange(len(table)))
+        picks = np.flatnonzero(np.isin(options, linearisation.plan.picks))
+        misses = table.floors.shortfalls(options)
+        tempting = (knapsack.reduced_costs(multipliers, picks) < 0) & (misses > 0)
+        tempting &= ~table.explored[options]
+        options = options[tempting][np.argsort(misses[tempting], kind="stable")]
+        return options[np.unique(table.families[options], return_index=True)[1]]
+
     def _worth_scoring(self, linearisation: Linearisation, multipliers: Floats) -> Ints:
         table, picks = self.table, linearisation.plan.picks
-        options, hopeful = linearisation.knapsack(np.arange(len(table)), hopeful=True)
+        options = table.meeting_floors(np.arange(len(table)), hopeful=True)
+        options, hopeful = linearisation.knapsack(options, hopeful=True)
         reduced = hopeful.reduced_costs(multipliers, np.flatnonzero(np.isin(options, picks)))
         unscored = ~table.scored[options]
         options, reduced = options[unscored], reduced[unscored]

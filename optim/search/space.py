@@ -7,6 +7,7 @@ import numpy as np
 
 from evaluators.evaluation import charges_of
 from evaluators.protocols import Options
+from evaluators.shortages import floors_of
 from optim.search.order_sizes import deepest_backlog, order_size_ranges
 from problems import Allocation, Problem
 from problems.allocation import acquisitions
@@ -114,6 +115,14 @@ class SearchSpace:
     def shares_money(self) -> bool:
         """Whether what one site holds changes what another can afford."""
         return self.redistributes or self.problem.objective.most_investment is not None
+
+    @cached_property
+    def floored(self) -> Bools:
+        """Whether each family has a floor on some fill rate."""
+        if not self.problem.has_floors:
+            return np.zeros(len(self), bool)
+        items = floors_of(self.problem).any(axis=1)
+        return np.logical_or.reduceat(items[self.members], self.starts[:-1])
 
     @cached_property
     def depths(self) -> Ints:

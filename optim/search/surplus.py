@@ -32,12 +32,14 @@ def without_surplus(table: OptionTable, contract: Constraints, plan: Plan) -> Pl
         if not len(items):
             break
         options = _one_less(table, levels, items, places)
+        free = np.ones(len(options), bool)
         if table.terms.sampled:  # a unit that costs money has been weighed already
             free = table.costs[options] >= table.costs[plan.picks[table.families[options]]]
-            doubtful[items, places] = free
-            items, places, options = items[free], places[free], options[free]
-            if not len(options):
-                break
+        table.score(options[free])
+        doubtful[items, places] = free = np.isin(options, table.meeting_floors(options[free]))
+        items, places, options = items[free], places[free], options[free]
+        if not len(options):
+            break
         outlays, usage, losses = each_alone(table, plan, options)
         # A unit that is needed now is needed all the more once others have gone.
         doubtful[items, places] = spare = harmless(contract.ranks(outlays, usage, losses))

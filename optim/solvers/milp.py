@@ -102,6 +102,8 @@ class Milp:
             return Solution(start, stopped)
         search.progress("milp", 0.0)
         optimiser = Optimiser(SearchSpace(problem, False), terms, start, search)
+        if (floors := optimiser.table.floors) and floors.out_of_reach.any():
+            return Solution(start, "infeasible", impossible=floors.ruled_out)
         optimiser.visit(optimiser.plan_of(start))
         bound = self._bound(optimiser)
         contract, best = optimiser.contract, optimiser.best
@@ -146,6 +148,7 @@ class Milp:
             tied.visit(tied.plan_of(optimiser.around))
         tolerances = np.zeros(len(problem.items))
         tables = PathTables(tied.space, optimiser.own_tables, tolerances, optimiser.search)
+        tables.require(tied.table.floors.for_tables() if tied.table.floors else None)
         if tables.rounds or tables.complete is None:
             return None
         prover = Prover(tied, tables.complete, self.effort)

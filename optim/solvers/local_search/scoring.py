@@ -17,9 +17,11 @@ from problems.arrays import Floats, Ints
 from problems.errors import Fault
 
 # The places in a score. The shortage, backorders plus unavailability, falls as the support improves
-# even where the measure is stuck at 0. There is a loss for each goal of the SLA.
+# even where the measure is stuck at 0. There is a loss for each goal of the SLA, and a last one
+# for the floors if there are any.
 COST, VALUE, SHORTAGE, LOSSES = 0, 1, 2, slice(3, None)
 FLOOR = 1e-3  # keeps the logarithm of a chance of 0 finite, and sampling noise near 0 small
+FLOORS_FIRST = 100.0  # weight of a floor's shortfall, so that no move trades it for the SLA's
 WORST = 1e9  # stands for the infinite backorders of an overloaded shop
 PARALLEL_SECONDS = 0.003, 0.1  # the least evaluation, and the least batch, that threads repay
 
@@ -38,6 +40,8 @@ class Scorer:
         self._on_money = np.array([limit.position is None for limit in space.limits])
         self.priced = problem.objective.cost == "investment"  # whether the prices give the cost
         self.targets = np.nan_to_num(self.loss(scoped_goals(problem), ROUNDING), nan=np.inf)
+        self.goals = len(self.targets)  # how many of the losses are the SLA's
+        self.targets = np.append(self.targets, [0.0] * problem.has_floors)
         self.best, self.best_rank = self.low, Rank([np.inf])
         self.sampled = False  # whether the evaluator reports confidence intervals
         self.scores: dict[bytes, Floats] = {}
@@ -84,6 +88,10 @@ class Scorer:
             return np.minimum(values + slack, WORST)
         return np.log((1 + FLOOR) / (np.maximum(values, 0) - slack + FLOOR))
 
+    def aiming_at(self, loss: float) -> Floats:
+        """Targets with this loss for every goal of the SLA; the floors hold as they are."""
+        return np.where(np.arange(len(self.targets)) < self.goals, loss, 0.0)
+
     def __call__(self, plan: Ints) -> Floats:
         return self.many([plan])[0]
 
@@ -115,6 +123,8 @@ class Scorer:
             cause = f"the model {found.model} gave a service or cost that is not a number"
             cure = f"Make it score every plan; this one holds {found.allocation.stock.sum()} units"
             raise InputError(Fault(cause, cure, file=self.problem.source))
+        if self.problem.has_floors:
+            losses = np.append(losses, FLOORS_FIRST * found.floor_shortfalls.sum())
         self.sampled = any(site.intervals for site in sites)
         shortage = sum((site.backorders or 0) + 1 - (site.availability or 0) for site in sites)
         score = [min(found.cost, WORST**2), found.value or 0.0, min(shortage, WORST), *losses]

@@ -67,6 +67,8 @@ class LocalSearch:
         start, last, steps = scorer.allocation(scorer.low), scorer.low, []
         with suppress(CutShort):
             for plan in Stages(scorer, self.effort).purchases():
+                if not steps:
+                    start, last = scorer.allocation(plan), plan
                 added, score, last = plan - last, scorer(plan).tolist(), plan
                 changes = tuple((i, s, int(added[i, s])) for i, s in np.argwhere(added).tolist())
                 steps.append(Step(changes, score[COST], score[VALUE]))

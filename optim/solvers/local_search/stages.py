@@ -46,6 +46,8 @@ class Stages:
         budget = np.inf if objective.budget is None else objective.budget * (1 + ROUNDING)
         if start is None or not scorer.fits(start) or scorer(start)[COST] > budget:
             start = np.vstack([scorer.low[:-1], scorer.high[-1]])
+        if objective.budget is not None and scorer(start)[LOSSES][scorer.goals :].any():
+            start = self._least(np.vstack([scorer.low[:-1], scorer.high[-1]]))
         starts = [np.vstack([start[:-1], scorer.low[-1]]), start]  # few servers, and many
         if objective.bands:  # payments fall in steps, which no single move may reach
             starts.append(min(self.purchases(), key=lambda plan: scorer(plan)[COST]))
@@ -59,7 +61,16 @@ class Stages:
         top = ample_plan(self.scorer, self.pipeline, np.minimum(self.goal.targets, CLOSE))
         targets = np.minimum(self.scorer(top)[LOSSES] + CLOSE, self.goal.targets)
         goal = replace(self.goal, targets=targets, high=top, norm=WORST_FIRST)
-        return self.tied[:3][-1].purchases(self.scorer.low, goal)  # a ninth of the first strides
+        least = self._least(self.scorer.low)
+        return self.tied[:3][-1].purchases(least, goal)  # a ninth of the first strides
+
+    def _least(self, lowest: Ints) -> Ints:
+        """The cheapest plan found that meets the floors alone; without any, `lowest`."""
+        goal = replace(self.goal, targets=self.scorer.aiming_at(np.inf))
+        if not self.scorer.problem.has_floors:
+            return lowest
+        plan = self._first_plan(self.stages[0], lowest, goal)
+        return self._economise(plan, self._eased(goal, plan), self._last())
 
     def _cheapest(self, starts: list[Ints]) -> Ints:
         scorer, goal, coarse, fine = self.scorer, self.goal, self.stages[0], self.stages[-1]
@@ -118,16 +129,18 @@ class Stages:
 
     def _spend(self, starts: list[Ints], budget: float) -> Ints:
         """Fill the budget; then ask for a little more, and economise until that fits too."""
-        scorer, fine, ones = self.scorer, self.stages[-1], np.ones_like(self.goal.targets)
-        filling = replace(self.goal, targets=ones * ROUNDING, most_cost=budget, norm=WORST_FIRST)
+        scorer, fine, aiming_at = self.scorer, self.stages[-1], self.scorer.aiming_at
+        filling = replace(
+            self.goal, targets=aiming_at(ROUNDING), most_cost=budget, norm=WORST_FIRST
+        )
         for plan in starts:
             if not scorer.priced and scorer(plan)[COST] > budget:
-                plan = self.stages[0].drop(plan, replace(filling, targets=ones * np.inf))
+                plan = self.stages[0].drop(plan, replace(filling, targets=aiming_at(np.inf)))
             for analysis in self.stages:
                 plan = analysis.add(plan, filling)
         last = self._last()
         while len(scorer.scores) < last and (worst := self._worst_loss()) > ROUNDING:
-            goal = replace(self.goal, targets=ones * (worst - ROUNDING))
+            goal = replace(self.goal, targets=aiming_at(worst - ROUNDING))
             if not goal.shortfall(scorer(plan := self._first_plan(fine, scorer.best, goal))):
                 fine.add(self._economise(plan, goal, last, budget), filling)
             elif scorer.priced:
@@ -135,11 +148,11 @@ class Stages:
             if goal.shortfall(scorer(scorer.best)):
                 break
         # Money that buys nothing is left unspent.
-        fine.drop(scorer.best, replace(self.goal, targets=ones * self._worst_loss()))
+        fine.drop(scorer.best, replace(self.goal, targets=aiming_at(self._worst_loss())))
         return scorer.best
 
     def _worst_loss(self) -> float:
-        return float(self.scorer(self.scorer.best)[LOSSES].max(initial=0))
+        return float(self.scorer(self.scorer.best)[LOSSES][: self.scorer.goals].max(initial=0))
 
     def _ample(self, goal: Goal) -> Ints:
         return ample_plan(self.scorer, self.pipeline, goal.targets)

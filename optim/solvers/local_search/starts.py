@@ -46,7 +46,7 @@ def analytic_start(scorer: Scorer) -> Ints | None:
     if found.stop_reason == "infeasible" or not scorer.fits(plan := scorer.plan(found.allocation)):
         return None
     scorer.best = plan  # in case the time is up before any plan is scored
-    losses = scorer(plan)[LOSSES]
+    losses = scorer(plan)[LOSSES][: scorer.goals]
     if sla is None or problem.sla is None or problem.sla.measure != sla.measure:
         return plan
     expected = scorer.loss(model.evaluate(problem, found.allocation).achieved)
