@@ -14,6 +14,7 @@ from tests.evaluators.steady.fleets import (
     Keys,
     random_fleet,
     with_busy_depot,
+    with_item_rules,
 )
 from tests.synthetic import with_uncertainty
 
@@ -60,6 +61,24 @@ def _uncertain_row(model: str, kind: str, fleet: Callable[[int], Keys], common_c
     return Row(work, f"{measured}, mean 95% interval ±{np.mean(noise):.4f}", "none", True)
 
 
+def item_rules_row(rule: str) -> Row:
+    """Fleets with no-fault-found removals, essentiality and shipping times by item."""
+    found: dict[str, list[float]] = {"availability": [], "fill_rate": []}
+    for seed in range(FEW_FLEETS):
+        keys = with_item_rules(random_fleet(seed), seed) | {"failures": {"while_down": rule}}
+        case = planned(keys, "vari-metric")
+        modelled = named_model("vari-metric").evaluate(*case)
+        simulated = Simulator(events=EVENTS).evaluate(*case)
+        for name, differences in found.items():
+            differences += [*(modelled.measure(name) - simulated.measure(name))]
+    measured = "; ".join(
+        f"{name} worst {max(each, key=abs):+.4f}, mean absolute {np.abs(each).mean():.4f}"
+        for name, each in found.items()
+    )
+    work = f'vari-metric, {FEW_FLEETS} fleets, rules by item, while_down = "{rule}"'
+    return Row(work, measured, "none", True)
+
+
 def measure() -> list[Row]:
     def under(rule: str) -> Callable[[int], Keys]:
         return lambda seed: random_fleet(seed) | {"failures": {"while_down": rule}}
@@ -74,6 +93,7 @@ def measure() -> list[Row]:
         _row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, FEW_FLEETS, None),
         _row("exact", "one indenture", flat, FEW_FLEETS, None),
         _row("metric", "one indenture", flat, FEW_FLEETS, None),
+        *map(item_rules_row, ("all", "others", "none")),
         _uncertain_row("exact", "one indenture", flat, 0),
         _uncertain_row("exact", "common_cv = 0.3", flat, 0.3),
         _uncertain_row("vari-metric", "shared sub-assemblies", random_fleet, 0),

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
+from evaluators.exact import Exact
 from evaluators.protocols import losses_of
 from evaluators.simulation import Simulator
 from evaluators.steady.models import UnitDemand, VariMetric
 from problems import Allocation, build
-from tests.evaluators.steady.fleets import random_fleet, with_busy_depot
+from tests.evaluators.steady.fleets import random_fleet, with_busy_depot, with_item_rules
 from tests.synthetic import with_uncertainty
 
 EVENTS = 1e6
@@ -38,6 +39,30 @@ def test_availability_of_deep_fleets_with_sub_assemblies(seed):
 def test_availability_under_the_other_failure_rules(seed, rule):
     keys = random_fleet(seed) | {"failures": {"while_down": rule}}
     assert errors(both(keys, VariMetric()), "availability").max() < 0.01
+
+
+@pytest.mark.parametrize(("seed", "rule"), [(0, "others"), (1, "none"), (2, "all"), (3, "all")])
+def test_sound_removals_harmless_failures_and_ship_times_by_item(seed, rule):
+    keys = with_item_rules(random_fleet(seed), seed) | {"failures": {"while_down": rule}}
+    model, simulated = evaluations = both(keys, VariMetric())
+    assert errors(evaluations, "availability").max() < 0.01
+    too_high = model.measure("fill_rate") - simulated.measure("fill_rate")
+    assert too_high.max() < 0.01
+    if rule == "all":  # otherwise fewer units fail than the fill rate assumes
+        assert too_high.min() > -0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(3))
+def test_those_rules_with_batches_uncertain_rates_or_a_shop(seed):
+    lumpy = with_item_rules(random_fleet(seed, indentures=False), seed)
+    lumpy["items"] = [item | {"batch_mean": 2} for item in lumpy["items"]]
+    for evaluations in (
+        both(lumpy, Exact()),
+        both(with_item_rules(random_fleet(seed), seed), VariMetric(), 1.5, rate_cv=0.5),
+        both(with_item_rules(with_busy_depot(seed), seed), VariMetric(), 1.5),
+    ):
+        assert errors(evaluations, "availability").max() < 0.01
 
 
 @pytest.mark.parametrize(("seed", "common_cv"), [(2, 0), (3, 0.3)])
