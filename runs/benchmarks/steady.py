@@ -93,7 +93,7 @@ def measure() -> list[Row]:
         _row("vari-metric", "a depot shop up to 85% busy", with_busy_depot, FEW_FLEETS, None),
         _row("exact", "one indenture", flat, FEW_FLEETS, None),
         _row("metric", "one indenture", flat, FEW_FLEETS, None),
-        *map(item_rules_row, ("all", "others", "none")),
+        *map(item_rules_row, ("all", "others")),
         _uncertain_row("exact", "one indenture", flat, 0),
         _uncertain_row("exact", "common_cv = 0.3", flat, 0.3),
         _uncertain_row("vari-metric", "shared sub-assemblies", random_fleet, 0),
