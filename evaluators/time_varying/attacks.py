@@ -35,6 +35,7 @@ def attack(state: State, number: int) -> None:
         gone = (cell.wear_holes + cell.damage_holes) / down if cell.quantity == 1 else 0.0
         breakage.broken = breakage.chance * max(cohort.hit - found_down * min(gone, 1.0), 0.0)
         cell.broken += breakage.broken
+        cell.total_demand += breakage.broken
         cell.broken_excess -= breakage.broken**2 / cohort.hit
 
 
@@ -74,6 +75,8 @@ def _write_off(state: State, place: int, of_damaged: float, of_worn: float, of_a
         share, damaged = of_worn + (of_damaged - of_worn) * cell.overlap, of_damaged
         if cell.redundant > 0:  # most of its holes are on systems that are up
             share = damaged = of_all
+        share += (1 - cell.essentiality) * (of_all - share)
+        damaged += (1 - cell.essentiality) * (of_all - damaged)
         needless = share * cell.own_wear + damaged * cell.own_damage
         cell.cancelled += needless
         cell.backorders -= needless

@@ -1,5 +1,6 @@
 """The times at which a mission is worked out."""
 
+from collections import defaultdict
 from itertools import accumulate
 
 import numpy as np
@@ -12,6 +13,7 @@ FEWEST_STEPS, MOST_STEPS = 48, 2_000  # of the even part of the grid
 FAILURES_PER_STEP = 0.2  # of one system, or without passivation of one unit
 GROWTH = 1.8  # of the short steps that follow a change
 MOST_SHORT_STEPS = 10
+MOST_ROUTES = 6  # sets of shipping times whose arrivals after an attack get points of their own
 INSTANT = 1e-9  # of the horizon
 
 
@@ -41,9 +43,10 @@ def time_grid(problem: Problem) -> Floats:
     before = np.r_[-instant, attacks - instant, at_bases - 3 * instant, at_hubs - 3 * instant]
 
     # A jump dies away at the rate of fitting and exponential shipping, a switch at that of repair.
-    shipping = [site.ship_time * (problem.ship_law == "exponential") for site in problem.sites]
+    shipping = np.unique(problem.column("ship_time")) * (problem.ship_law == "exponential")
     fitting = np.unique(problem.column("replace_time"))
     repairs = [problem.column(f"{kind}repair_time").ravel() for kind in ("", "base_", "hub_")]
+    repairs.append(problem.column("test_time").ravel())
     after_jumps = np.add.outer(
         np.r_[attacks, at_bases], _short_steps(even[1], np.r_[fitting, shipping])
     )
@@ -72,12 +75,23 @@ def _arrivals(problem: Problem) -> tuple[Floats, Floats]:
     """When the spares that an attack calls for, from each stock above, reach a base or a hub."""
     at_bases, at_hubs = [], []
     for event in problem.damage if problem.ship_law != "exponential" else ():
-        place, legs = problem.site_index[event.site], []
+        place, path = problem.site_index[event.site], []
         while place > 0 and event.hit:
-            legs.append(problem.sites[place].ship_time)
+            path.append(place)
             place = problem.parents[place]
-        legs = [leg for leg in legs if leg > 0]
-        at_bases += [event.time + time for time in accumulate(legs)]
-        for start in range(1, len(legs)):
-            at_hubs += [event.time + time for time in accumulate(legs[start:])]
+        for route in _usual_routes(problem, event.type, path):
+            legs = [leg for leg in route if leg > 0]
+            at_bases += [event.time + time for time in accumulate(legs)]
+            for start in range(1, len(legs)):
+                at_hubs += [event.time + time for time in accumulate(legs[start:])]
     return np.unique(at_bases), np.unique(at_hubs)
+
+
+def _usual_routes(problem: Problem, kind: str | None, path: list[int]) -> list[tuple[float, ...]]:
+    """The shipping times along a path of the items that this kind of damage breaks most."""
+    routes: defaultdict[tuple[float, ...], float] = defaultdict(float)
+    for damage in (each for each in problem.damage_types if each.name == kind):
+        for name, chance in damage.breaks.items():
+            times = problem.column("ship_time")[problem.item_index[name], path]
+            routes[tuple(times.tolist())] += chance
+    return sorted(routes, key=lambda route: -routes[route])[:MOST_ROUTES]

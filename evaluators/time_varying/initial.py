@@ -27,8 +27,10 @@ class Tree(NamedTuple):
 
 def relays(problem: Problem) -> Bools:
     """The hubs that, without stock, only pass orders on and take no time about it."""
-    plain = [not (site.systems or site.ship_time) and bool(site.parent) for site in problem.sites]
-    return np.array(plain) & ~problem.column("hub_repair").any(axis=0)
+    tests = problem.stores[problem.column("no_fault_found").any(axis=0)]
+    busy = problem.column("ship_time").any(axis=0) | problem.column("hub_repair").any(axis=0)
+    busy[tests] = True
+    return (problem.systems == 0) & (problem.parents >= 0) & ~busy
 
 
 def tree_of(problem: Problem, twin_labels: Ints, idle: Bools) -> Tree:
@@ -114,6 +116,7 @@ def blank_state(problem: Problem) -> State:
         utilisation[:, place] = uses[np.searchsorted(starts, midpoints, side="right") - 1]
     sites = np.zeros(len(problem.sites), records.SITE)
     sites["alive"] = sites["up"] = problem.systems
+    sites["hosted"] = problem.stores != np.arange(len(sites))
     for place, parent in enumerate(problem.parents[1:], start=1):
         sites["depth"][place] = sites["depth"][parent] + 1
     cells, delays = _cells(problem), _delays(problem)
@@ -151,7 +154,14 @@ def blank_state(problem: Problem) -> State:
 
 def _cells(problem: Problem) -> Records:
     cells = np.zeros(problem.shape, records.CELL)
-    for name in ("failure_rate", "base_repair", "hub_repair", "condemn"):
+    for name in (
+        "failure_rate",
+        "base_repair",
+        "hub_repair",
+        "condemn",
+        "no_fault_found",
+        "essentiality",
+    ):
         cells[name] = problem.column(name)
     if not problem.sites[0].host:
         cells["hub_repair"][:, 0] = 0
@@ -164,7 +174,7 @@ def _cells(problem: Problem) -> Records:
 
 def _delays(problem: Problem) -> Records:
     column, top = problem.column, problem.parents < 0
-    ship_times = np.array([site.ship_time for site in problem.sites]) * ~top
+    ship_times = column("ship_time")
     exponential_ship = problem.ship_law == "exponential"
     # Both units of a pair must still be on the way for the pair to count in the excess.
     pair_times = ship_times / 2 if exponential_ship else ship_times
@@ -177,6 +187,10 @@ def _delays(problem: Problem) -> Records:
         records.HUB_REPAIR: (column("hub_repair_time") * (column("hub_repair") > 0), fixed_repair),
         records.TOP_REPAIR: (column("repair_time") * top, fixed_repair),
         records.PURCHASE: (column("lead_time") * top * (column("condemn") > 0), True),
+        records.TEST: (
+            column("test_time") * column("no_fault_found").any(axis=1)[:, None],
+            fixed_repair,
+        ),
         records.FITTING: (column("replace_time"), False),
         records.TRANSIT: (ship_times, not exponential_ship),
         records.TRANSIT_EXCESS: (pair_times, not exponential_ship),
@@ -192,7 +206,7 @@ def _shipments(problem: Problem, sites: Records, cohorts: Records, breakages: Re
     shipments["column"] = NONE if problem.ship_law == "exponential" else 0
     for number, place in enumerate(cohorts["site"].tolist()):
         while place > 0:
-            times = problem.sites[place].ship_time * (breakages["chance"][:, number] > 0)
+            times = problem.column("ship_time")[:, place] * (breakages["chance"][:, number] > 0)
             shipments["time"][:, number, sites["depth"][place]] = times
             place = problem.parents[place]
     return shipments

@@ -65,7 +65,8 @@ def _add_failures(state: State, now: int, place: int) -> None:
         cell.failed = (
             running * cell.failure_rate * min(max(midway, 0.0), cell.quantity * site.alive)
         )
-        cell.arrived = cell.broken = cell.broken_excess = 0.0
+        cell.total_demand += cell.failed
+        cell.arrived = cell.sound = cell.broken = cell.broken_excess = 0.0
         cell.slack = cell.stock_below = cell.positions_below = 0.0
 
 

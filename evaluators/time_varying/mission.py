@@ -14,6 +14,7 @@ TOTALS = {
     "backorders": "total_backorders",
     "missing": "total_missing",
     "unavailability": "total_blocked",
+    "demand": "total_demand",  # of the site's own systems
 }
 
 

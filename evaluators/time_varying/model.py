@@ -19,7 +19,7 @@ class TimeVarying(Model):
     """Availability over time, from a start with every system up and every shelf full."""
 
     name = "time-varying"
-    measures = frozenset({"mission", "availability", "backorders"})
+    measures = frozenset({"mission", "availability", "backorders", "waiting_time"})
     represents = frozenset(
         {
             Feature.SEVERAL_ITEMS,
@@ -41,6 +41,9 @@ class TimeVarying(Model):
             Feature.ALL_FAIL,
             Feature.UNCERTAIN_RATES,
             Feature.COMMON_FACTOR,
+            Feature.ITEM_SHIPPING,
+            Feature.NO_FAULT_FOUND,
+            Feature.ESSENTIALITY,
         }
     )
     approximates = frozenset({Feature.UNIFORM_SHIPPING})
@@ -61,12 +64,14 @@ class TimeVarying(Model):
         from evaluators.time_varying.scenarios import mean_mission
 
         times, shares, items = mean_mission(problem, allocation)
+        missing, demand = items["missing"].sum(axis=0), items.pop("demand").sum(axis=0)
         sites = {}
         for place, share in zip(problem.operating.tolist(), shares, strict=True):
             mean = min(float(share @ mean_over(times)), 1.0)
             sites[allocation.sites[place]] = Service(
                 availability=mean,
                 backorders=float(items["missing"][:, place].sum()),
+                waiting_time=float(missing[place] / demand[place]) if demand[place] else 0.0,
                 systems_up=mean * int(problem.systems[place]),
                 mission=float(share.min()),
                 timeline=np.column_stack([times, share]),
@@ -86,8 +91,9 @@ def _notes(model: Model, problem: Problem) -> tuple[str, ...]:
     notes = model.caveats(problem)
     features = features_of(problem)
     ties = [tie.value for tie in (Feature.PASSIVATION, Feature.DAMAGE) if tie in features]
-    if ties and Feature.UNCERTAIN_RATES in features:
-        notes += (f"{model.name} approximates uncertain failure rates under {' and '.join(ties)}.",)
+    for feature in (Feature.UNCERTAIN_RATES, Feature.ESSENTIALITY):
+        if ties and feature in features:
+            notes += (f"{model.name} approximates {feature.value} under {' and '.join(ties)}.",)
     if model.suits(problem):
         return notes
     start = f"the first {horizon_of(problem):,.6g} {problem.time_unit} from a full start"

@@ -28,8 +28,8 @@ DELAY = _record(
     "span kept gained",  # the recursion's factors for the last length of step
     "column cursor",
 )
-OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, FITTING, TRANSIT, TRANSIT_EXCESS = range(7)
-STAGES = 7
+OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, TEST, FITTING, TRANSIT, TRANSIT_EXCESS = range(8)
+STAGES = 8
 
 SITE = _record(
     "alive up "
@@ -37,6 +37,7 @@ SITE = _record(
     "new_hits worn_hit "  # in this step: hits on the undamaged; share of the worn that was hit
     "dependence old_holes "  # just after the last attack: a correction to `up`, and wear's holes
     "copies",  # twins under the same supplier that this one stands for
+    "hosted "  # whether its systems draw on the supplier's shelf
     "attacked depth supplier first_below last_below",  # the last two are places in `active`
 )
 
@@ -44,10 +45,11 @@ SITE = _record(
 COUNT = _record("alive up damaged damaged_variance")
 
 CELL = _record(  # one item at one site
-    "failure_rate quantity base_repair hub_repair condemn stock "
+    "failure_rate quantity base_repair hub_repair condemn no_fault_found essentiality stock "
     "stopping_rate "  # rate of the failures that stop one of its units from failing
     "exposure "  # units that can fail
     "failed arrived ordered "  # wear in this step: own, from the sites below, passed up
+    "sound "  # of those that arrived, the units of hosted fleets that have no fault
     "broken broken_excess "  # damage in this step, here and below
     "scrapped scrapped_excess cancelled "  # so far: broken; not needed, as the system is gone
     "in_repair on_way "
@@ -62,7 +64,7 @@ CELL = _record(  # one item at one site
     "old "  # share of the wear holes that date from before the last attack
     "stopped "  # systems that it keeps down
     "tolerated critical "  # of a system that it leaves up: holes; the chance that it has no reserve
-    "total_backorders total_missing total_blocked",  # integrals over time
+    "total_backorders total_missing total_blocked total_demand",  # integrals over time
     "redundant",
 )
 

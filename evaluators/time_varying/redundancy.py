@@ -17,11 +17,12 @@ def spread_backorders(state: State, item: int, place: int, first: int, size: int
     Backorders arise one by one, each at a position that can fail. With m of them on N systems, the
     next falls on a system that has h with the chance (n - h) / (N n - m), which makes h
     hypergeometric (Sherbrooke, Optimal Inventory Modeling of Systems). Only a share of the site's
-    backorders is from the wear of its own systems.
+    backorders is from the wear of its own systems, and essential.
     """
     cell, site = state.cells[item, place], state.sites[place]
     holes, given, units = state.holes[item, place], state.scratch, cell.quantity
     share, systems, part = cell.own_wear / max(cell.backorders, TINY), site.alive, 1.0
+    share *= cell.essentiality
     if state.passivation:
         # The systems that other items stop gather no holes if those stops are long, and their even
         # share if they are short. So half of them are counted.
@@ -66,8 +67,8 @@ def share_with_enough(
     cell, holes, hits = state.cells[item, place], state.holes[item, place], state.scratch
     most, units = cell.redundant, cell.quantity
     if fitted > 0:
-        filled = max(state.sites[place].alive * units - cell.own_wear, TINY)
-        _add_fittings(holes, most, units, min(fitted / filled, 1 - 1e-9))
+        filled = max(state.sites[place].alive * units - cell.essentiality * cell.own_wear, TINY)
+        _add_fittings(holes, most, units, min(cell.essentiality * fitted / filled, 1 - 1e-9))
     _count_hits(state, now, item, place, undamaged)
     enough = empty = critical = 0.0
     for broken in range(most + 1):
@@ -114,7 +115,8 @@ def _count_hits(state: State, now: int, item: int, place: int, undamaged: float)
         if cohort.site == place:
             # Under multiple damage, some of these holes are on systems that are down anyway.
             spared = state.cohort_counts[now, number].intact if cohort.multiple else 1.0
-            chance += state.breakages[item, number].holes * spared / max(undamaged, TINY)
+            holes = state.cells[item, place].essentiality * state.breakages[item, number].holes
+            chance += holes * spared / max(undamaged, TINY)
         if chance > 0 and (number + 1 == len(cohorts) or cohorts[number + 1].step != cohort.step):
             chance = min(chance, 1.0)
             for count in range(most, 0, -1):

@@ -66,11 +66,11 @@ class Scenario:
     def parts(self, options: Options, places: Ints) -> Parts:
         return self._parts(options, places, self._coupling, self.cvs)
 
-    def backorders(self, options: Options) -> Floats:
-        """[option, site]. Timelines take much room, and are made only where they bear on this."""
+    def means(self, options: Options) -> Mapping[str, Floats]:
+        """[option, site]. Timelines take much room, and are made only where they bear on these."""
         needed = self.problem.while_down == "none" and self.cvs.any()
         places = self.problem.operating if needed else np.arange(0)
-        return self.parts(options, places).items["missing"]
+        return self.parts(options, places).items
 
     def mission(self) -> Mission:
         """The plan `around`, averaged over the items' own rates."""

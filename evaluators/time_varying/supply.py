@@ -11,6 +11,7 @@ from evaluators.time_varying.records import (
     NONE,
     OWN_REPAIR,
     PURCHASE,
+    TEST,
     TOP_REPAIR,
     TRANSIT,
     TRANSIT_EXCESS,
@@ -24,18 +25,24 @@ from evaluators.time_varying.redundancy import spread_backorders
 def route_demand(state: State, now: int, item: int, place: int) -> None:
     """Repair a site's share of the step's failures, and pass the rest to its supplier."""
     cell, delays, site = state.cells[item, place], state.delays, state.sites[place]
-    own, hub = cell.failed * cell.base_repair, cell.arrived * cell.hub_repair
-    cell.ordered = cell.failed - own + cell.arrived - hub
+    sound = cell.failed * cell.no_fault_found
+    own, hub = (
+        (cell.failed - sound) * cell.base_repair,
+        (cell.arrived - cell.sound) * cell.hub_repair,
+    )
+    tested = 0.0 if site.hosted else sound + cell.sound
+    cell.ordered = max(cell.failed - own + cell.arrived - hub - tested, 0.0)
     cell.scrapped += cell.broken
     cell.scrapped_excess += cell.broken_excess
     at_top = cell.ordered if site.supplier == NONE else 0.0
-    inflows = own, hub, at_top * (1 - cell.condemn), at_top * cell.condemn
+    inflows = own, hub, at_top * (1 - cell.condemn), at_top * cell.condemn, tested
     cell.in_repair = 0.0
-    for stage in (OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE):
+    for stage in (OWN_REPAIR, HUB_REPAIR, TOP_REPAIR, PURCHASE, TEST):
         cell.in_repair += pass_through(state, now, delays[item, place, stage], inflows[stage])
     if site.supplier != NONE:
         above = state.cells[item, site.supplier]
         above.arrived += site.copies * cell.ordered
+        above.sound += site.copies * sound * site.hosted
         above.broken += cell.broken
         above.broken_excess += cell.broken_excess
         spare = cell.stock + cell.slack - cell.in_repair - cell.on_way
@@ -49,8 +56,10 @@ def route_demand(state: State, now: int, item: int, place: int) -> None:
 @step
 def _positions(state: State, cell: Record, site: Record) -> float:
     """One over the share of the item's failures at the site that its first backorder stops."""
-    stops_all = state.passivation and cell.redundant == 0
-    return site.alive * (min(cell.quantity, 1.0) if stops_all else cell.quantity)
+    stopped = 1.0
+    if state.passivation and cell.redundant == 0:
+        stopped += cell.essentiality * max(cell.quantity - 1, 0.0)
+    return site.alive * (cell.quantity / stopped)
 
 
 @step
@@ -72,7 +81,9 @@ def find_backorders(state: State, now: int, item: int, place: int) -> None:
     variance, damage_variance = max(mean + excess, TINY), max(damage + damage_excess, 0.0)
     slowdown = max(1 - damage_variance / variance, 0.0) / max(positions, 1.0)
     most = cell.stock + cell.stock_below + positions
-    if state.passivation and cell.redundant > 0:  # a system stops before all its units have failed
+    if cell.essentiality < 1:
+        most += site.alive * cell.quantity - _positions(state, cell, site)
+    elif state.passivation and cell.redundant > 0:  # a system stops before all its units fail
         most -= site.alive * (cell.quantity - cell.redundant - 1)
     if state.all_fail:
         slowdown, most = 0.0, math.inf
@@ -124,22 +135,28 @@ def _blocking(
 
     m backorders on N systems of n positions miss a given system with the hypergeometric chance
     product(1 - n / (N n - j)) over j < m, or with (1 - 1 / N)^m if empty positions fail too.
+    A hole that is not essential leaves the system up, with one position fewer.
     """
     positions = site.alive * cell.quantity
     if state.passivation or backorders <= TINY or positions == 0 or cell.redundant > 0:
-        return 1.0
+        return cell.essentiality
     if cell.quantity == 1 and not state.all_fail:
-        return 1.0
+        return cell.essentiality
     # At a site that also supplies others, only a share of the backorders is its own.
     share = 1.0
     if cell.positions_below > 0:
         share = positions / (positions + cell.positions_below)
         if cell.backorders > TINY:
             share = max((cell.own_wear + cell.own_damage) / cell.backorders, TINY)
-    whole, down = 1.0, 0.0
+    whole, down, left = 1.0, 0.0, cell.quantity
     for short in range(1, first + size - int(cell.stock)):
         filled = positions if state.all_fail else max(positions - share * (short - 1), TINY)
-        whole *= max(1 - share * cell.quantity / filled, 0.0)
+        struck = min(share * left / filled, 1.0)
+        whole *= 1 - cell.essentiality * struck
+        if not state.all_fail and whole > 0:
+            left = max(
+                left - struck * (1 - cell.essentiality) / (1 - cell.essentiality * struck), 0.0
+            )
         if short + cell.stock >= first:
             down += state.weights[short + int(cell.stock) - first] * (1 - whole)
     return down * site.alive / (share * backorders)

@@ -40,7 +40,7 @@ def count_up(state: State, now: int, place: int) -> None:
         fresh = cell.failed * (1.0 if fitting.time > 0 else cell.stockout)
         exposed = 0.0
         if not state.passivation and damaged > 0:
-            gone = 0.0 if state.all_fail else cell.damage_holes / cell.quantity
+            gone = 0.0 if state.all_fail else cell.essentiality * cell.damage_holes / cell.quantity
             exposed = max(damaged - gone, 0.0) / max(site.alive - gone, TINY)
         hit = hit_of_all if cell.redundant > 0 else hit_of_worn
         cell.overlap = cell.overlap * still_damaged + (1 - cell.overlap) * hit
@@ -48,14 +48,21 @@ def count_up(state: State, now: int, place: int) -> None:
         cell.overlap += (exposed - cell.overlap) * turnover
         cell.old = 1.0 if site.attacked else cell.old * (1 - turnover)
         cell.wear_holes = cell.own_wear + fitted
-        old_holes += cell.old * cell.wear_holes
+        essential = cell.essentiality
+        old_holes += cell.old * cell.wear_holes * essential
         if cell.redundant > 0:
             working = share_with_enough(state, now, item, place, undamaged, fitted)
             stopped = cell.stopped = undamaged * (1 - working)
         else:
             working = 1.0 if state.passivation else _share_working(cell, undamaged, fitted)
-            stopped = cell.wear_holes * (1 - cell.overlap)
-            cell.stopped = cell.own_wear * cell.blocking + fitted + cell.damage_holes
+            stopped = essential * cell.wear_holes * (1 - cell.overlap)
+            cell.stopped = cell.own_wear * cell.blocking + essential * fitted
+            cell.stopped += essential * cell.damage_holes
+            cell.tolerated = 0.0
+        if essential < 1:
+            holes = cell.wear_holes + cell.damage_holes
+            others = max(site.alive - essential * holes / cell.quantity, TINY)
+            cell.tolerated = min(cell.tolerated + (1 - essential) * holes / others, cell.quantity)
         up = up - stopped if state.passivation else up * working
         if given and state.passivation:
             state.terms[item, place, now] += stopped * slope
@@ -80,8 +87,9 @@ def _share_working(cell: Record, undamaged: float, fitted: float) -> float:
         1 - (1 - cell.overlap) / max(undamaged, TINY) * cell.own_wear * cell.blocking, 0.0
     )
     if fitted > 0:
-        filled = max(undamaged * cell.quantity - cell.own_wear * (1 - cell.overlap), TINY)
-        working *= max(1 - fitted * (1 - cell.overlap) / filled, 0.0) ** cell.quantity
+        counted = cell.essentiality * (1 - cell.overlap)
+        filled = max(undamaged * cell.quantity - cell.own_wear * counted, TINY)
+        working *= max(1 - fitted * counted / filled, 0.0) ** cell.quantity
     return working
 
 
@@ -118,7 +126,7 @@ def _count_damaged(state: State, now: int, place: int) -> tuple[float, float]:
             new = breakage.broken * (cohort.step == now)
             breakage.holes = max(still_to_come(state, now, fitting, new, waiting), waiting)
             cell.damage_holes += breakage.holes
-            lacking = breakage.chance * breakage.holes / breakage.broken
+            lacking = cell.essentiality * breakage.chance * breakage.holes / breakage.broken
             # One broken unit of a redundant item stops only a system that had no reserve left.
             stopping = lacking * (cell.critical if cell.redundant > 0 else 1.0)
             spared -= stopping * (spared if cohort.multiple else 1.0)

@@ -1,5 +1,7 @@
 """A mission as terms that add up over items."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from evaluators.measures import MEASURES
@@ -9,12 +11,18 @@ from evaluators.time_varying.scenarios import scenarios_of
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints
 
+ON_BACKORDERS = ("backorders", "waiting_time")
+AMPLE = 2**30
+
 
 class MissionTerms:
     """The `Terms` of `time-varying`: each item's -log availability at each time, or its backorders.
 
     `Scenario` derives them. A common factor does not average out over the items, so each of its
     values has terms of its own, side by side, and the availabilities of their sums are averaged.
+
+    The waiting time is backorders over demand, so it has a second term: the demand that an item's
+    shortage prevents.
     """
 
     sampled = False
@@ -30,17 +38,33 @@ class MissionTerms:
             self.measure == "mission" and len(self.scenarios) == 1
         )
         self.constant = np.zeros((len(problem.operating), 1))
-        if self.measure != "backorders":
+        if self.measure not in ON_BACKORDERS:
             self.constant = np.hstack([scenario.constant for scenario in self.scenarios])
+        if self.measure == "waiting_time":
+            ample = replace(Options.of(problem, around), stock=np.full(problem.shape, AMPLE))
+            self.demand = self._means(ample)[1]
 
     def of(self, options: Options, rows: Ints) -> Floats:
         places = self.problem.operating[rows]
-        if self.measure != "backorders":
+        if self.measure not in ON_BACKORDERS:
             return np.concatenate([s.parts(options, places).terms for s in self.scenarios], axis=-1)
-        missing = [s.weight * s.backorders(options) for s in self.scenarios]
-        return np.asarray(np.sum(missing, axis=0)[:, places, None])
+        missing, demand = self._means(options)
+        if self.measure == "backorders":
+            return np.asarray(missing[:, places, None])
+        return np.stack([missing, self.demand[options.items] - demand], axis=-1)[:, places]
+
+    def _means(self, options: Options) -> Floats:
+        """The backorders and the demand of each site's systems, [2, option, site]."""
+        means = ((s.weight, s.means(options)) for s in self.scenarios)
+        parts = [weight * np.array([each["missing"], each["demand"]]) for weight, each in means]
+        return np.asarray(np.sum(parts, axis=0))
 
     def losses(self, totals: Floats, rows: Ints) -> Floats:
+        if self.measure == "waiting_time":
+            demand = self.demand.sum(axis=0)[self.problem.operating[rows], None]
+            return np.asarray(
+                totals[..., :1] / np.maximum(demand - totals[..., 1:], 1e-9 * demand + 1e-300)
+            )
         losses = totals + self.constant[rows]
         if self.linear:
             return losses
