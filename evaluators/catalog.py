@@ -21,6 +21,7 @@ MODELS = {
     "interval-beta": "evaluators.interval_beta:IntervalBeta",
     "metric": "evaluators.steady:Metric",
     "time-varying": "evaluators.time_varying:TimeVarying",
+    "sufficiency": "evaluators.sufficiency:Sufficiency",
     "family-simulation": "evaluators.family_simulation:FamilySimulation",
     "simulation": "evaluators.simulation:Simulator",
 }

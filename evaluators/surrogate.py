@@ -11,6 +11,7 @@ from evaluators.exact import Exact
 from evaluators.network.flows import flows_of
 from evaluators.protocols import Losses, PositionTables
 from evaluators.steady.models import SteadyModel, VariMetric
+from evaluators.sufficiency import Sufficiency
 from problems import Allocation, Problem
 from problems.arrays import Bools, Floats
 from problems.contract import SLA, Objective
@@ -38,6 +39,7 @@ class Surrogate:
         exact = Exact()
         self.model: SteadyModel = VariMetric() if exact.obstacles(self.problem) else exact
         self._losses: dict[tuple[str, float | None], Losses] = {}
+        self._stated = problem
 
     def losses(self, measure: str = "availability", common: float | None = None) -> Losses:
         """Availability stands in for a measure that has no long-run mean, such as survival.
@@ -46,6 +48,10 @@ class Surrogate:
         For availability, `common` may give that factor's value: 1 leaves it out. Then
         1 - exp(-loss) is the mean share of time that a family keeps a system down.
         """
+        if measure == "sufficiency":  # no long-run mean says how long the stock lasts
+            if (measure, common) not in self._losses:
+                self._losses[measure, common] = Sufficiency().family_losses(self._stated, common)
+            return self._losses[measure, common]
         measure = measure if measure in self.model.measures else "availability"
         if (measure, common) not in self._losses:
             losses = self.model.family_losses(self.problem, measure, None, common)

@@ -88,6 +88,11 @@ class SLA:
     def perfect(self) -> float:
         return self.promise.perfect
 
+    @property
+    def pools_stock(self) -> bool:
+        """Whether only the total stock of all sites counts, as in a last-time buy."""
+        return self.measure == "sufficiency" and self.scope == "fleet"
+
 
 @dataclass(frozen=True, slots=True)
 class Band:

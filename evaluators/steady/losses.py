@@ -1,5 +1,6 @@
 """The steady-state models' losses, for solvers that add them over items."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
-from evaluators.protocols import Options, PathTable, StockRanges
+from evaluators.protocols import Losses, Options, PathTable, StockRanges
 from evaluators.steady.floors import floor_tolerances, with_stockouts
 from evaluators.steady.network import Network
 from evaluators.steady.passivation import NEARLY_ONE, odds_down
@@ -113,7 +114,7 @@ class CommonFactorTerms:
     mean of what each sum gives.
     """
 
-    parts: list[SteadyLosses]  # [node]
+    parts: Sequence[Losses]  # [node]
     weights: Floats
     offsets: Floats  # [operating site, node]: what the items' interaction adds to their losses
     link: Link

@@ -43,6 +43,8 @@ class Constraints:
             targets[np.isnan(goals) | (objective.budget is not None)] = np.inf
             if sla.scope == "each":
                 targets = targets[space.rows]
+            elif sla.pools_stock:  # every row has the fleet's loss
+                weights = np.eye(1, len(space.rows), len(space.rows) - 1)[0]
             elif sla.scope == "fleet":
                 weights = np.bincount(space.row_of, fleet_weights(problem)).astype(float)
         payments = np.zeros(len(space.rows))  # that each row makes in a year
@@ -57,7 +59,8 @@ class Constraints:
     @property
     def curved(self) -> bool:
         """Whether a constraint is not linear in the rows' losses."""
-        return self.weights is not None and len(self.weights) > 1 and self.link.curved
+        several = self.weights is not None and np.count_nonzero(self.weights) > 1
+        return bool(several and self.link.curved)
 
     @property
     def banded(self) -> bool:

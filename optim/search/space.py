@@ -12,6 +12,7 @@ from optim.search.order_sizes import deepest_backlog, order_size_ranges
 from problems import Allocation, Problem
 from problems.allocation import acquisitions
 from problems.arrays import Bools, Floats, Ints, spans
+from problems.useful_stock import most_useful, spreads_pool
 
 UNBOUNDED = 2**30
 NOMINAL_PRICE = 1e-4  # of the lowest real price; a free item is stocked as if it cost this
@@ -41,9 +42,14 @@ class SearchSpace:
     ) -> None:
         """Like sites hold the same stock if `tied`. Order sizes are searched unless given."""
         self.problem, column, objective = problem, problem.column, problem.objective
-        self.positions = problem.site_classes if tied else np.arange(len(problem.sites))
+        # Where only the total stock counts, all sites lie on one path, so the last sees it.
+        in_line = spreads_pool(problem) and objective.cost != "rate"
+        self.positions = (
+            problem.site_classes if tied and not in_line else np.arange(len(problem.sites))
+        )
         _, self.sites, self.copies = np.unique(self.positions, True, False, True)
         self.parents = np.append(-1, self.positions[problem.parents[self.sites[1:]]])
+        self.parents = self.sites - 1 if in_line else self.parents
         # The positions with systems, the first operating site of each, and each site's row.
         self.served, self.rows, self.row_of = np.unique(
             self.positions[problem.operating], return_index=True, return_inverse=True
@@ -57,7 +63,7 @@ class SearchSpace:
         self.family_of[self.members] = np.repeat(np.arange(len(self)), np.diff(self.starts))
 
         self.lowest = problem.lowest_stock[:, self.sites]
-        most = np.minimum(column("max_stock")[:, self.sites], UNBOUNDED).astype(np.int64)
+        most = np.minimum(most_useful(problem)[:, self.sites], UNBOUNDED).astype(np.int64)
         self.highest = np.maximum(most, self.lowest)
         self.order_sizes = order_size_ranges(problem, order_sizes)  # [item, (least, first, most)]
         self.fixed_order_sizes = order_sizes is not None

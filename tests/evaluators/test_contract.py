@@ -23,7 +23,8 @@ SLAS = {
     "availability": {"measure": "availability", "target": 0.9},
 }
 
-every_model = pytest.mark.parametrize("name", MODELS)
+# `sufficiency` has no resupply, on which most of these cases rest.
+every_model = pytest.mark.parametrize("name", [name for name in MODELS if name != "sufficiency"])
 
 
 def quick(name):
@@ -137,7 +138,7 @@ def test_the_same_seed_gives_the_same_answer(name):
     assert scored(name, problem, [1, 1, 0]).to_dict() == scored(name, problem, [1, 1, 0]).to_dict()
 
 
-@every_model
+@pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("example", examples.names())
 def test_a_model_scores_an_example_or_names_one_that_can(name, example):
     problem = load(examples.path(example))

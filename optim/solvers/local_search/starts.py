@@ -12,6 +12,7 @@ from optim.solvers.greedy import Greedy
 from optim.solvers.local_search.scoring import LOSSES, SHORTAGE, VALUE, Scorer
 from problems import Problem
 from problems.arrays import Floats, Ints
+from problems.contract import Objective
 from problems.variants import at_peak, on_the_mean, with_servers
 
 ANALYTIC = ("exact", "vari-metric", "interval-beta", "time-varying")  # they separate, unsampled
@@ -32,7 +33,11 @@ def analytic_start(scorer: Scorer) -> Ints | None:
     scorer.search.progress("analytic start", 0.0)
     models = (named_model(name, jobs=scorer.search.jobs) for name in ANALYTIC)
     model = next((m for m in models if not m.obstacles(problem) and m.suits(problem)), None)
-    if model is None:
+    if sla is not None and sla.measure == "sufficiency":  # it comes near even where it refuses
+        model = named_model("sufficiency", jobs=scorer.search.jobs)
+        if problem.objective.cost == "rate":
+            problem = replace(problem, objective=Objective())
+    elif model is None:
         surrogate = Surrogate(problem, {})
         model = surrogate.model
         problem = replace(surrogate.problem, sla=sla, objective=problem.objective)
