@@ -75,6 +75,25 @@ def test_express_takes_the_place_of_the_shipping_time():
     assert (found.express_share, found.waiting_time) == pytest.approx((1, 0.1), abs=1e-4)
 
 
+@pytest.mark.parametrize(("demand", "allowed"), [(1, 2), (1, 1.99), (14, 18.25)])
+def test_survival_counts_whole_lateral_times(demand, allowed):
+    """A store lends every unit, so each failure costs one lateral time and never a shipment."""
+    parts = [item(f"part {i}", failure_rate=demand / 10, repair_time=0.01) for i in range(10)]
+    member = {"parent": "depot", "pool": "both", "ship_time": 0.014}
+    ship = member | {"name": "ship", "systems": 1, "lateral_time": 0.0027}
+    sites = [{"name": "depot"}, member | {"name": "store"}, ship]
+    problem = build(items=parts, sites=sites, sla=survival(1 - allowed * 0.0027, 1))
+    found = scored(problem, [9, 9, 0]).sites["ship"]
+    assert found.lateral_share == pytest.approx(1)
+    if demand == 1:
+        assert found.survival == pytest.approx(poisson.cdf(allowed, 1), abs=0.005)
+    else:  # so many outages often overlap, and then count as less
+        random = np.random.default_rng(0)
+        gaps = np.diff(random.exponential(1 / demand, (40_000, 45)).cumsum(axis=1).clip(max=1))
+        down = np.minimum(gaps, 0.0027).sum(axis=1)
+        assert found.survival == pytest.approx(np.mean(down <= allowed * 0.0027), abs=0.01)
+
+
 def test_tested_units_and_an_items_shipping_time_join_the_pipeline():
     part = item(no_fault_found=0.4, test_time=0.3, ship_time=0.6, min_fill_rate=0.1)
     keys = {"base": {"ship_time": 9}, "while_down": "all", "times": {"ship": "uniform"}}
