@@ -148,6 +148,8 @@ class Measure:
     shortfall: str = "shortfall"  # the distance from perfect service, in a sentence
     long_title: str = ""  # for an axis or a key figure, if the title does not explain itself
     meaning: str = ""  # a sentence for the report
+    relative_tolerance: float = RELATIVE_TOLERANCE
+    widest_tolerance: float = np.inf
 
     @property
     def promise(self) -> Promise:
@@ -167,8 +169,8 @@ class Measure:
 
     def tolerance(self, goal: float) -> float:
         """How far past its goal the simulated interval of a confirmed plan may reach."""
-        relative = max(RELATIVE_TOLERANCE * abs(self.perfect - goal), LEAST_TOLERANCE)
-        return self.fixed_tolerance or relative
+        relative = max(self.relative_tolerance * abs(self.perfect - goal), LEAST_TOLERANCE)
+        return self.fixed_tolerance or min(relative, self.widest_tolerance)
 
 
 MEASURES = {
@@ -203,6 +205,9 @@ MEASURES = {
             shortfall="risk of running out",
             long_title="Chance that the stock lasts",
             meaning="Sufficiency is the chance that the stock lasts the period without resupply.",
+            # A period gives one trial, as for survival; but kits often have goals like 0.999.
+            relative_tolerance=0.2,
+            widest_tolerance=0.005,
         ),
         Measure(
             "waiting_time",

@@ -22,6 +22,15 @@ class Check:
     verdict: Verdict
 
 
+@dataclass(frozen=True)
+class FloorCheck:
+    """The fill rate of an item at a site, against its `min_fill_rate`."""
+
+    item: str
+    site: str
+    check: Check
+
+
 def judge(measure: str, estimate: float, low: float, high: float, goal: float | None) -> Check:
     """Missed if the whole interval fails the goal, confirmed if none fails it by the tolerance."""
     if goal is None:
@@ -51,17 +60,23 @@ class Verification:
     periods: int
     seed: int
     tolerance: float  # how far past its goal a confirmed interval may reach; the widest, by site
+    # The floors that are missed, then those that are inconclusive. They count in the verdict.
+    floors: tuple[FloorCheck, ...] = ()
 
     def __post_init__(self) -> None:
         freeze(self, "sites")
 
     @property
     def binding(self) -> list[Check]:
-        """The checks that decide the verdict, in line with `Evaluation.achieved`."""
+        """The checks of the SLA that decide the verdict, in line with `Evaluation.achieved`."""
         problem = self.evaluation.problem
         if self.fleet is not None:
             return [self.fleet]
         return [self.sites[problem.sites[site].name] for site in problem.operating]
+
+    @property
+    def missed_floors(self) -> tuple[FloorCheck, ...]:
+        return tuple(each for each in self.floors if each.check.verdict == "missed")
 
     @property
     def reaches_goals(self) -> bool:
@@ -75,7 +90,7 @@ class Verification:
         sites = {name: service.to_dict() for name, service in measured.items()}
         for name, check in self.sites.items():
             sites[name] |= asdict(check)
-        return {
+        plain: dict[str, Any] = {
             "verdict": self.verdict,
             "periods": self.periods,
             "seed": self.seed,
@@ -83,3 +98,8 @@ class Verification:
             "sites": sites,
             "fleet": asdict(self.fleet) if self.fleet else None,
         }
+        if self.evaluation.problem.has_floors:
+            plain["floors"] = [
+                {"item": each.item, "site": each.site, **asdict(each.check)} for each in self.floors
+            ]
+        return plain

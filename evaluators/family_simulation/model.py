@@ -1,6 +1,6 @@
 """The model `family-simulation`."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
@@ -9,12 +9,15 @@ from evaluators.interval.cache import Cache
 from evaluators.interval.model import sample_note, uncertain_queues, without_goals
 from evaluators.simulation.network import size_obstacles
 from problems import Allocation, Problem
+from problems.contract import Measure
 
 if TYPE_CHECKING:
     from evaluators.family_simulation.terms import Terms
 
 # These tie the families together.
-APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.DAMAGE})
+APPROXIMATED = frozenset(
+    {Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.DAMAGE, Feature.CANNIBALISATION}
+)
 PRODUCTS_OF_MEANS = ("availability", "full_strength", "survival")  # over a whole period
 BYTES_PER_FAMILY = 20_000  # about what its problem and the simulator's tables take
 
@@ -27,9 +30,7 @@ class FamilySimulation(Model):
     """
 
     name = "family-simulation"
-    measures = frozenset(
-        {"survival", "availability", "backorders", "fill_rate", "full_strength", "mission"}
-    )
+    measures = frozenset(get_args(Measure))
     approximates = APPROXIMATED
     represents = frozenset(Feature) - APPROXIMATED
 

@@ -13,8 +13,7 @@ from evaluators.interval.rate_nodes import Nodes, nodes_of
 from evaluators.interval.scale import Scale
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import period_work
-from evaluators.simulation.network import Network, at_factors, network_of
-from evaluators.simulation.records import TOTALS
+from evaluators.simulation.network import Network, at_factors, needs_extended_loop, network_of
 from evaluators.simulation.start import delays_to_settle
 from evaluators.traffic import traffic_of
 from problems import Allocation, Problem
@@ -37,11 +36,12 @@ class Sample:
     They are mixed over the family's rates. `common` counts the nodes of the common factor.
     """
 
-    cells: np.ndarray  # [member, site] records of TOTALS, per unit of time
+    cells: np.ndarray  # [member, site] records of the simulator's totals, per unit of time
     down: Floats  # [common, row]: share of systems down
     short: Floats  # [common, row]: share of time that any is down
     timeline: Floats  # [common, row, time]: share of systems down
     beyond: Floats  # [common, row, edge]: share of periods whose down time is beyond the edge
+    run_out: Floats  # [common, row, time]: under sufficiency, the chance of having run out
 
 
 class Prepared(NamedTuple):
@@ -66,6 +66,7 @@ class Sampler:
     ) -> None:
         self.problem, self.servers, self.seed = problem, servers, seed
         self.traffic, self.scale = traffic_of(problem), Scale(problem)
+        self.extended = needs_extended_loop(problem)  # for all families, so that one is compiled
         self.subproblems = Subproblems(problem, servers, self.traffic)
         self.events = effort * min(max(EVENTS / len(problem.families), LEAST_EVENTS), MOST_EVENTS)
         self.rows = np.append(problem.operating, len(problem.sites))
@@ -107,7 +108,7 @@ class Sampler:
     def _failures(self) -> Floats:
         """Each item's failures in the time that decides service."""
         traffic = self.traffic
-        span = traffic.delays + traffic.period * self.edges.any()
+        span = traffic.delays + traffic.period * bool(self.edges.any() or traffic.cut_off)
         span = np.minimum(span, traffic.period) if traffic.transient else span
         return traffic.ticks.sum(axis=1) * np.maximum(span, 1e-9 * traffic.period)
 
@@ -118,7 +119,7 @@ class Sampler:
 
     def _prepare(self, family: int) -> Prepared:
         alone, members = self.subproblems.of(family), list(self.problem.families[family])
-        network = replace(network_of(alone), levels=self._levels, times=self.times)
+        network = replace(network_of(alone, self.extended), levels=self._levels, times=self.times)
         traffic = network.traffic
         affordable = self.events * (UNCERTAIN_EFFORT if traffic.uncertain else 1)
         affordable /= period_work(network)
@@ -156,12 +157,16 @@ class Sampler:
         cells = by_node("cells", np.arange(len(alone.sites))) / times[:, None, None, None]
         tallies, timeline, missed = (by_node(key, self.rows) for key in ("sites", "down", "missed"))
         counts = periods[:, None, None]
+        run_outs = by_node("run_outs", self.rows) if stated.traffic.cut_off else timeline[..., :0]
         return Sample(
-            np.ascontiguousarray(nodes.mean(cells).swapaxes(0, 1)).view(TOTALS)[..., 0],
+            np.ascontiguousarray(nodes.mean(cells).swapaxes(0, 1)).view(stated.types.totals)[
+                ..., 0
+            ],
             nodes.mixed(tallies[..., 0] / periods[:, None]),
             nodes.mixed(tallies[..., 1] / times[:, None]),
             nodes.mixed(timeline / (counts * self.systems[:, None])),
             nodes.mixed(missed[..., ::-1] / counts),
+            nodes.mixed(run_outs / counts),
         )
 
 

@@ -1,17 +1,16 @@
 """Each item family as a problem of its own."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from evaluators.simulation.families import Families
 from evaluators.traffic import Traffic, traffic_of
 from problems import Problem
 from problems.arrays import Floats, FrozenMap
-from problems.contract import SLA, Objective
-from problems.fleet import Override, Subassembly
+from problems.fleet import Override
 
 REPAIR_TIMES = ("repair_time", "base_repair_time", "hub_repair_time")
 BISECTIONS = 30
@@ -19,39 +18,17 @@ STEADY_STATE = 1e6  # repair times: a horizon by which any stable queue has sett
 
 
 class Subproblems:
-    """Cuts families out of a problem. `traffic` is the whole problem's."""
+    """Each family beside the others' load on the shops. `traffic` is the whole problem's."""
 
     def __init__(self, problem: Problem, servers: Mapping[str, int], traffic: Traffic) -> None:
         self.problem, self.servers, self.traffic = problem, servers, traffic
-        self._overrides: dict[str, list[Override]] = defaultdict(list)
-        self._links: dict[str, list[Subassembly]] = defaultdict(list)
-        for override in problem.overrides:
-            self._overrides[override.item].append(override)
-        for link in problem.subassemblies:
-            self._links[link.item].append(link)
+        self._families = Families(problem, traffic)
 
     def of(self, family: int) -> Problem:
         """The family's members in their order, on the same sites and over the same period."""
-        problem, traffic = self.problem, self.traffic
-        items = tuple(problem.items[index] for index in problem.families[family])
-        names = [item.name for item in items]
-        # A long-run mean is the same over any period, so the simulator may choose what suits.
-        timed = traffic.transient or (problem.sla and problem.sla.measure == "survival")
-        measure = "mission" if traffic.transient else "availability"
-        alone = replace(
-            problem,
-            items=items,
-            sla=SLA(measure, period=traffic.period) if timed else None,  # type: ignore[arg-type]
-            objective=Objective(),
-            overrides=tuple(each for name in names for each in self._overrides.get(name, ())),
-            subassemblies=tuple(each for name in names for each in self._links.get(name, ())),
-            damage_types=tuple(
-                replace(
-                    kind, breaks=FrozenMap((n, kind.breaks[n]) for n in names if n in kind.breaks)
-                )
-                for kind in problem.damage_types
-            ),
-        )
+        problem = self.problem
+        survival = problem.sla is not None and problem.sla.measure == "survival"
+        alone = self._families.alone(problem.families[family], same_period=survival)
         return self._in_shared_shops(alone) if self.servers and len(problem.families) > 1 else alone
 
     def _in_shared_shops(self, alone: Problem) -> Problem:

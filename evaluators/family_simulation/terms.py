@@ -18,6 +18,7 @@ from evaluators.protocols import Options
 from evaluators.simulation.tally import ITEM_MEANS
 from evaluators.stopping import in_threads
 from problems.arrays import Floats, Ints
+from problems.fleet import SHIPMENTS
 
 LEAST_SURVIVAL = 1e-6  # the transform is accurate to about 1e-7
 BYTES_PER_OPTION = 2_000  # Python's own, beside the arrays' data
@@ -28,7 +29,7 @@ class Outcome:
     """What one option adds to the fleet's figures."""
 
     cells: np.ndarray  # as in `Sample`
-    losses: dict[str, Floats]  # [common node, row, k], for each measure but survival
+    losses: dict[str, Floats]  # [common node, row, k], for each figure but survival
     masses: Floats  # [common node, row, cell]: a period's down time, under survival
     running_cost: float
 
@@ -38,7 +39,8 @@ class Terms:
 
     A system is up if no family keeps it down, so the families' availabilities multiply and -log A
     adds: over the long run, at each time of a mission, and in each period. Under passivation the
-    odds (1 - A) / A add. Backorders add as they are, and shares of late demand by their weight.
+    odds (1 - A) / A add. So does -log of the sufficiency. Backorders add as they are; waiting
+    times and shares of the demand add by the weight of each item's expected demand.
     Under survival the terms are log transforms of the distributions, as in the model `interval`.
 
     The loss from destroyed systems is taken off each family and added once, as `constants`.
@@ -64,8 +66,17 @@ class Terms:
             "mission": scale.value(sampler.lost),
             "full_strength": _log_loss(sampler.time_average(sampler.lost > 0))[:, None],
             "backorders": none,
-            "fill_rate": none,
         }
+        self._per_demand = {"fill_rate": "own_late"}  # figures, and the totals that they divide
+        if self.measure == "waiting_time":
+            self._per_demand["waiting_time"] = "missing"
+        for kind in SHIPMENTS if problem.shipments else ():
+            self._per_demand[f"{kind}_share"] = f"{kind}_units"
+            self.links[f"{kind}_share"] = Link.TOTAL
+        self.constants |= dict.fromkeys(self._per_demand, none)
+        if sampler.traffic.cut_off:
+            self.constants |= {"sufficiency": none, "run_out": none}
+            self.links["run_out"] = Link.PRODUCT  # which gives the chance of lasting until then
         self.demand = self._expected_demand()
 
     def _expected_demand(self) -> Floats:
@@ -105,16 +116,20 @@ class Terms:
 
     def _outcome(self, family: int, sample: Sample) -> Outcome:
         members, cells = list(self.problem.families[family]), sample.cells
-        late = cells["own_late"] / np.maximum(cells["own_demands"], 1e-300)
         whole = {
             "availability": self.scale.value(sample.down)[..., None],
             "mission": self.scale.value(sample.timeline),
             "full_strength": _log_loss(sample.short)[..., None],
             "backorders": self.by_row(cells["missing"])[None, :, None],
-            "fill_rate": (self.by_row(late * self.demand[members]) / self.row_demand)[
-                None, :, None
-            ],
         }
+        for name, field in self._per_demand.items():
+            each = cells[field] / np.maximum(cells["own_demands"], 1e-300)
+            whole[name] = (self.by_row(each * self.demand[members]) / self.row_demand)[
+                None, :, None
+            ]
+        if self.sampler.traffic.cut_off:
+            whole["run_out"] = _log_loss(sample.run_out)
+            whole["sufficiency"] = whole["run_out"][..., -1:]
         losses = {name: np.maximum(whole[name] - self.constants[name], 0) for name in whole}
         masses = np.array([self._masses(each) for each in sample.beyond if self.of_survival])
         charges = (
@@ -184,6 +199,15 @@ class Terms:
 
     def running_costs(self, options: Options) -> Floats:
         return np.array([outcome.running_cost for outcome in self.outcomes(options)])
+
+    def fill_rates(self, options: Options) -> Floats:
+        operating = self.problem.operating
+        rates = [fill_rates_of(each.cells[:, operating]) for each in self.outcomes(options)]
+        return np.concatenate([np.empty((0, len(operating))), *rates])
+
+
+def fill_rates_of(cells: np.ndarray) -> Floats:
+    return np.asarray(1 - cells["late"] / np.maximum(cells["demands"], 1e-300))
 
 
 def _log_loss(share: Floats) -> Floats:

@@ -206,6 +206,10 @@ class Tally:
         items |= {"fill_rate": 1 - late / divisor, "waiting_time": owed / divisor}
         return {name: items.pop(name)[self.rows].T for name in list(items)}
 
+    def demands(self) -> Floats:
+        """The units that each site's systems have demanded, [item, site]."""
+        return np.asarray(self._sums[self.rows, :, FIELD["own_demands"]].T)
+
     def fill_rates(self, risk: float = RISK) -> Floats:
         """Where items have floors: [estimate / low / high, item, site], as ratios of totals."""
         assert self._fill_moments is not None

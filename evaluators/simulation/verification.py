@@ -10,6 +10,7 @@ from evaluators.evaluation import fleet_weights
 from evaluators.measures import MEASURES
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import checked_periods, extend, period_work, periods_for
+from evaluators.simulation.floors import GROWTH, Floors
 from evaluators.simulation.intervals import RISK, Estimate
 from evaluators.simulation.network import network_of
 from evaluators.simulation.summary import as_service, summarise
@@ -23,6 +24,7 @@ FIRST_ROUND = 1e6  # events
 WORK_CAP = 5e7
 USEFUL_PERIODS = 20_000  # a large fleet may pass the cap to get these, while it has no verdict
 LARGE_FLEET_CAP = 4e8
+FLOORS_CAP = 1e8  # further events, for the families whose floors are undecided
 FEWEST_USEFUL = 100  # periods; fewer leave a probability too vague to be worth passing the cap for
 PRECISION = 0.2  # the half-width sought for a plan right on its goal, in tolerances
 CLEAR = 3  # half-widths between estimate and goal that settle it; wide, since we look repeatedly
@@ -71,7 +73,7 @@ def verify(
     progress: Callable[[str, float], None] | None = None,
     should_stop: Callable[[], bool] | None = None,
 ) -> Verification:
-    """Simulate a plan and judge it against the SLA's goal.
+    """Simulate a plan and judge it against the SLA's goal and the items' floors.
 
     Without `periods`, rounds grow until the verdict is clear, the estimate is precise or the work
     cap is reached. Once `should_stop()`, or if the work is cut short, it returns the verdict on
@@ -91,27 +93,34 @@ def verify(
         whole = extend(tally, target - tally.periods, jobs, should_stop, report)
         if not tally.has_interval:
             raise CutShort(cut_short() or "interrupted")
-        findings = _findings(tally)
+        findings, floors = _findings(tally), Floors(tally) if problem.has_floors else None
         if periods is not None or not whole:
             break
         most = periods_for(network, LARGE_FLEET_CAP)
-        undecided = findings.verdict == "inconclusive" and most >= FEWEST_USEFUL
+        growth, undecided = findings.growth(), findings.verdict == "inconclusive"
+        if floors is not None and floors.undecided and not floors.separable:
+            growth, undecided = max(growth, GROWTH), True
+        undecided &= most >= FEWEST_USEFUL
         # Periods that share their rates tell little more than one of them does.
         useful = min(2 * tally.periods, USEFUL_PERIODS * tally.runner.periods_per_draw, most)
-        target = _next_target(tally, findings.growth(), max(cap, useful) if undecided else cap)
+        target = _next_target(tally, growth, max(cap, useful) if undecided else cap)
         if target == tally.periods:
             break
+    if floors is not None and floors.separable and periods is None and whole:
+        whole = floors.settle(FIRST_ROUND, FLOORS_CAP, jobs, should_stop)
     if progress is not None:
         progress("simulating", 1.0)
     tolerances = [findings.tolerance(check) for check in findings.binding]
+    evaluation = summarise(tally, stopped=not whole)
     return Verification(
-        findings.verdict,
+        overall([findings.verdict, floors.verdict if floors else "no goal"]),
         findings.sites,
         findings.fleet,
-        summarise(tally, stopped=not whole),
+        floors.sharpened(evaluation) if floors else evaluation,
         tally.periods,
         seed,
         max(tolerances, default=0.0),
+        floors.listed() if floors else (),
     )
 
 

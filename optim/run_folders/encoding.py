@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from evaluators import Evaluation, Service
-from evaluators.verdict import Check, Verification
+from evaluators.verdict import Check, FloorCheck, Verification
 from optim.result import MeanPlan, Result, SolverReport, WhatIf
 from problems import Allocation, Problem
 from problems.arrays import FrozenMap, read_only
@@ -21,6 +21,7 @@ RECORDS: dict[str, Any] = {
     "Allocation": Allocation,
     "Check": Check,
     "Evaluation": Evaluation,
+    "FloorCheck": FloorCheck,
     "MeanPlan": MeanPlan,
     "Result": Result,
     "Service": Service,

@@ -7,6 +7,7 @@ from problems import Allocation, build
 
 PERIOD = 120
 KINDS = ("independent", "schedule", "shop", "passivation", "single damage", "multiple damage")
+KINDS += ("shipments", "cannibalisation")
 
 
 def random_item(random, name, count):
@@ -52,6 +53,16 @@ def random_plan(seed, kind):
     keys = {"time_unit": "days", "items": items, "sites": sites, "sla": sla | {"period": PERIOD}}
     if kind == "passivation":
         keys["failures"] = {"while_down": "none"}
+    if kind == "shipments":  # with tests and essentiality
+        for site in sites:
+            site["pool"] = "region"
+        for site in sites[1:]:
+            site |= {"lateral_time": 1, "express_time": 1.5, "lateral_cost": 5, "express_cost": 9}
+        items[1] |= {"emergency_time": 4, "emergency_cost": 50, "essentiality": 0.7}
+        items[2] |= {"no_fault_found": 0.3, "test_time": 3, "ship_time": 8}
+    if kind == "cannibalisation":
+        for item in items[:count]:
+            item["cannibalise"] = True
     if "damage" in kind:
         multiple = kind == "multiple damage"
         chances = random.uniform(0.2, 0.7, 3) if multiple else random.dirichlet(np.ones(3))

@@ -57,4 +57,4 @@ def test_the_summed_terms_are_the_evaluation(measure):
     totals = terms.of(Options.of(problem, allocation), rows).sum(axis=0)
     found = terms.link.value(terms.losses(totals[None], rows)[0].max(axis=-1))
     assert found == pytest.approx(model.evaluate(problem, allocation).measure(measure))
-    assert terms.linear == (measure in ("backorders", "fill_rate"))
+    assert terms.linear == (measure in ("backorders", "fill_rate", "waiting_time"))

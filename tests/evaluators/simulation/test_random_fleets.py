@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from evaluators.simulation import Simulator
+from evaluators.simulation import Simulator, blocks
+from evaluators.simulation.network import network_of
 from evaluators.traffic import traffic_of
 from problems import Allocation, build
+from problems.variants import without_cannibalisation
 from tests.evaluators.simulation.fleets import survival
 
 SHARES = "availability", "fill_rate", "survival", "always_up", "full_strength"
@@ -74,6 +76,42 @@ def with_everything(keys, random):
     return keys
 
 
+def with_shortage_rules(keys, random):
+    """Shipments, cannibalisation, tests and essentiality; at times a host or uncertain rates."""
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    installed = [item for item in keys["items"] if "parent" not in item]
+    for item in installed:
+        item |= {"cannibalise": pick(False, True), "essentiality": pick(1, 0.6)}
+        item |= pick({}, {"no_fault_found": 0.3, "test_time": pick(0, 0.4)})
+        item |= pick({}, {}, {"rate_cv": 0.5})
+    if pick(False, True):
+        fitted = {item["name"]: item["quantity"] for item in installed}
+        keys["system_types"] = [{"name": name, "items": fitted} for name in "ab"]
+        keys["sites"].append({"name": "port", "parent": "s0", "systems": {"a": 2, "b": 3}})
+    for site in keys["sites"]:
+        site |= pick({}, {"pool": "sea"}, {"pool": "sea"})
+        if site["systems"]:
+            site |= {"lateral_time": pick(0, 0.2)} if "pool" in site else {}
+            site |= pick({}, {"express_time": pick(0, 0.1)}) if "parent" in site else {}
+            site |= pick({}, {}, {"emergency_time": pick(0, 0.5)})
+    return keys
+
+
+def mixed_plan(seed, everything=True):
+    random = np.random.default_rng(seed)
+    keys = random_keys(random)
+    keys = with_shortage_rules(with_everything(keys, random) if everything else keys, random)
+    if everything and seed % 3 == 0:
+        scope = ["each", "fleet"][seed % 2]
+        keys["sla"] = {"measure": "sufficiency", "period": 5, "target": 0.5, "scope": scope}
+    problem = build(**keys)
+    stock = random.integers(0, 4, problem.shape) * [site.holds_stock for site in problem.sites]
+    return problem, Allocation.from_array(problem, stock)
+
+
 @pytest.mark.parametrize("seed", range(15))
 def test_every_unit_is_accounted_for(seed):
     random = np.random.default_rng(seed)
@@ -108,3 +146,87 @@ def test_any_mix_of_features_gives_sound_figures(seed):
         down = 1 - evaluation.measure("availability")
         assert (blamed.max(axis=0) <= down + 1e-9).all()
         assert (down <= blamed.sum(axis=0) + 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_extended_loop_repeats_the_plain_one(seed):
+    random = np.random.default_rng(seed)
+    problem = build(**with_everything(random_keys(random), random))
+    allocation = Allocation.from_array(problem, random.integers(0, 4, problem.shape))
+    plain, extended = (
+        blocks.Runner(network_of(problem, form), allocation, 0).block(0, 30)
+        for form in (False, True)
+    )
+    assert extended.events == plain.events
+    assert extended.cells[..., : plain.cells.shape[-1]] == pytest.approx(plain.cells)
+    assert extended.sites == pytest.approx(plain.sites)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_once_all_is_quiet_every_unit_is_back_and_every_system_up(seed):
+    """The fleet runs for a while, and then stands still for long enough."""
+    random = np.random.default_rng(seed)
+    keys = with_shortage_rules(with_everything(random_keys(random), random), random)
+    keys["failures"]["while_down"] = ["others", "none", "all"][seed % 3]
+    keys |= {"sla": {"measure": "mission", "period": 2000, "target": 0.5}}
+    keys["items"] = [item | {"rate_cv": 0} for item in keys["items"]]
+    for site in keys["sites"]:
+        site |= {"utilisation": [[0, 1], [6, 0]]} if site["systems"] else {}
+    keys["damage"] = [event | {"hit": 0} for event in keys.get("damage", [])]
+    problem = build(**keys)
+    stock = random.integers(0, 3, problem.shape) * [site.holds_stock for site in problem.sites]
+    runner = blocks.Runner(network_of(problem, True), Allocation.from_array(problem, stock), 0)
+    lost = sum(event.lost for event in problem.damage)
+    for _ in range(10):
+        world = runner._at_known_rates(random, 1, lambda events: None)
+        for count in (
+            "backorders",
+            "missing",
+            "blocking",
+            "waiting",
+            "coming",
+            "holes",
+            "fittings",
+        ):
+            assert not world.shelves[count].any(), count
+        assert not world.positions.any()
+        assert world.sites["down"][-1] == lost
+        surplus = world.shelves["on_hand"].reshape(problem.shape) - stock
+        assert (
+            (surplus >= 0).all() if lost else not surplus.any()
+        )  # a lost system leaves its spares
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_mix_of_shortage_rules_gives_sound_figures(seed, monkeypatch):
+    problem, allocation = mixed_plan(seed)
+    evaluation = Simulator(events=1e4).evaluate(problem, allocation)
+    for service in [*evaluation.sites.values(), evaluation.fleet]:
+        for name, value in service.to_dict().items():
+            if name in SHARES or name.endswith(("_share", "sufficiency")):
+                assert 0 <= service.intervals[name][0] <= value <= service.intervals[name][1] <= 1
+        assert service.full_strength <= service.availability + 1e-9
+        if problem.shipments:
+            assert service.fill_rate + service.lateral_share + service.emergency_share <= 1 + 1e-9
+        if service.sufficiency is not None:
+            assert (np.diff(service.run_out[:, 1]) >= 0).all()
+            assert service.run_out[-1, 1] == pytest.approx(1 - service.sufficiency)
+    items = evaluation.items
+    assert all(np.isfinite(values).all() and (values >= -1e-9).all() for values in items.values())
+    assert (items["missing"] <= items["backorders"] + 1e-9).all()
+
+    runner = blocks.Runner(network_of(problem), allocation, 0)
+    whole, runner._tickets = runner.block(0, 2), 2
+    monkeypatch.setattr(blocks, "SLICE", 50)
+    assert np.array_equal(runner.block(0, 2).cells, whole.cells)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_cannibalisation_changes_no_flow_while_demand_goes_on(seed):
+    problem, allocation = mixed_plan(seed, everything=False)
+    gathered, spread = (
+        Simulator(periods=40).evaluate(each, allocation).items
+        for each in (problem, without_cannibalisation(problem))
+    )
+    for name in ("on_hand", "backorders", "fill_rate"):
+        assert gathered[name] == pytest.approx(spread[name])
