@@ -235,6 +235,9 @@ class Evaluation:
         }
         if self.fleet is not None:
             plain["fleet"] = self.fleet.to_dict()
+        if self.problem.objective.redistribute:
+            plain["moves"] = self.allocation.moves(self.problem)
+            plain["surplus"] = self.allocation.surplus(self.problem)
         # A user's own evaluator need not count shipments that the objective does not charge.
         if self.problem.shipments and shipment_charges(self.problem).keys() <= self.items.keys():
             plain["shipments"] = {

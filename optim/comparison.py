@@ -24,14 +24,16 @@ class Comparison:
         """The JSON document of `spareopt compare --json`."""
         documents = {name: evaluation.to_dict() for name, evaluation in self.models.items()}
         simulated = self.simulation.evaluation.to_dict()
-        plan = {key: simulated[key] for key in ("format", "investment", "stock", "repair_servers")}
+        shared = "format", "investment", "stock", "repair_servers", "moves", "surplus"
+        plan = {key: simulated[key] for key in shared if key in simulated}
+        figures = {key: simulated[key] for key in ("cost", "shipments") if key in simulated}
         return plan | {
             "models": {
                 name: {key: value for key, value in document.items() if key not in plan}
                 for name, document in documents.items()
             },
             "refusals": dict(self.refusals),
-            "simulation": self.simulation.to_dict() | {"cost": simulated["cost"]},
+            "simulation": self.simulation.to_dict() | figures,
         }
 
 

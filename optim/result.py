@@ -75,6 +75,16 @@ class Result:
         return self.evaluation.cost
 
     @property
+    def moves(self) -> list[dict[str, Any]]:
+        """The owned units that change site, as rows of `item`, `from`, `to` and `units`."""
+        return self.allocation.moves(self.problem)
+
+    @property
+    def surplus(self) -> list[dict[str, Any]]:
+        """The owned units that the plan does not need, as rows of `item`, `site` and `units`."""
+        return self.allocation.surplus(self.problem)
+
+    @property
     def feasible(self) -> bool:
         """Whether the plan meets the contract: by the simulation if it is clear, else the model."""
         evaluation, simulation = self.evaluation, self.simulation
@@ -98,6 +108,8 @@ class Result:
         plain = self.evaluation.to_dict()
         return plain | {
             "feasible": self.feasible,
+            "moves": self.moves,
+            "surplus": self.surplus,
             "solver": asdict(self.solver),
             "solvers": [asdict(report) for report in self.contenders],
             "simulation": self.simulation.to_dict() if self.simulation else None,

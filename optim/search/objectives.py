@@ -70,7 +70,7 @@ def _within_budget(optimiser: Optimiser, budget: float, least: Floats) -> Findin
         proven = not (optimiser.space.running or contract.banded)
         if optimiser.table.floors:  # the bound is then that of the cheapest plan that meets them
             proven &= optimiser.bound is not None and optimiser.bound > budget * (1 + 1e-9)
-        return Finding(plan, impossible=proven)
+        return Finding(plan, impossible=bool(proven))
     optimiser.polish()
     assert optimiser.best is not None
     return Finding(optimiser.best, None if bound is None else base + max(bound, 0.0))

@@ -116,7 +116,9 @@ class Milp:
                 found = optimiser.allocation_of(best_plan(optimiser).plan)
             return Solution(found, notes=(TOO_MANY,))
         if not is_feasible(rank_of(contract, best)):
-            return Solution(found, search.cut_short() or "infeasible", impossible=bound == np.inf)
+            return Solution(
+                found, search.cut_short() or "infeasible", impossible=bool(bound == np.inf)
+            )
         reached = _objective(optimiser)
         reason = self._stop_reason(contract, reached, bound)
         if reason == "optimal":

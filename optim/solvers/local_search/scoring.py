@@ -127,5 +127,6 @@ class Scorer:
             losses = np.append(losses, FLOORS_FIRST * found.floor_shortfalls.sum())
         self.sampled = any(site.intervals for site in sites)
         shortage = sum((site.backorders or 0) + 1 - (site.availability or 0) for site in sites)
-        score = [min(found.cost, WORST**2), found.value or 0.0, min(shortage, WORST), *losses]
+        value = min(found.value or 0.0, WORST)
+        score = [min(found.cost, WORST**2), value, min(shortage, WORST), *losses]
         return np.array(score), (*rank(found), plan.sum())
