@@ -75,6 +75,11 @@ class Verification:
         return [self.sites[problem.sites[site].name] for site in problem.operating]
 
     @property
+    def sla_verdict(self) -> Verdict:
+        """The verdict on the SLA alone."""
+        return overall(check.verdict for check in self.binding)
+
+    @property
     def missed_floors(self) -> tuple[FloorCheck, ...]:
         return tuple(each for each in self.floors if each.check.verdict == "missed")
 

@@ -8,6 +8,7 @@ from evaluators import Evaluation
 from evaluators.evaluation import scoped_goals
 from evaluators.measures import sla_measure
 from evaluators.shortages import floors_of
+from evaluators.verdict import FloorCheck
 from problems import Allocation
 from problems.arrays import Bools, Floats, ratio
 from problems.contract import Objective
@@ -32,6 +33,18 @@ def what_limits(evaluation: Evaluation) -> str:
     every = np.ones(len(evaluation.problem.items), bool)
     reasons = [*_resources(evaluation), *_capped(evaluation, every), *_beyond_stock(evaluation)]
     return _limited_by(reasons)
+
+
+def what_simulation_misses(evaluation: Evaluation, missed: tuple[FloorCheck, ...]) -> str:
+    """The worst of the floors that simulation finds missed, and what their items are up against."""
+    worst = missed[0]
+    more = f", and {len(missed) - 1:,} more fall short" if len(missed) > 1 else ""
+    items = np.isin(evaluation.allocation.items, [each.item for each in missed])
+    return (
+        f"The fill rate of {worst.item} at {worst.site} is {worst.check.estimate:.4g}, below its "
+        f"min_fill_rate {worst.check.goal:g}{more}. "
+        + _limited_by([*_resources(evaluation), *_capped(evaluation, items)])
+    )
 
 
 def floors_at_fault(evaluation: Evaluation) -> bool:

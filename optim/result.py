@@ -88,9 +88,11 @@ class Result:
     def feasible(self) -> bool:
         """Whether the plan meets the contract: by the simulation if it is clear, else the model."""
         evaluation, simulation = self.evaluation, self.simulation
+        if simulation is not None and simulation.missed_floors:
+            return False
         if simulation is None or self.problem.objective.budget is not None or evaluation.breaches:
             return evaluation.feasible
-        if simulation.verdict == "confirmed" and simulation.reaches_goals:
+        if simulation.sla_verdict == "confirmed" and simulation.reaches_goals:
             return True
         return evaluation.feasible and simulation.verdict != "missed"
 

@@ -12,7 +12,7 @@ from evaluators.evaluation import asks_for_perfection, scoped_goals
 from evaluators.interface import Model
 from optim.interface import CutShort, Progress, Solver, silent
 from optim.mean_plan import plan_for_the_mean
-from optim.out_of_reach import floors_at_fault, what_limits
+from optim.out_of_reach import floors_at_fault, what_limits, what_simulation_misses
 from optim.repeating import rebuilt, settings_of
 from optim.result import Result
 from optim.searching import searching
@@ -117,6 +117,9 @@ def _obstacle(result: Result, proven: bool) -> str:
     promise = "floors" if floors_at_fault(evaluation) else "SLA"
     if result.solver.stop_reason in CUT_SHORT:
         return f"The search was cut short before it found a plan that meets the {promise}."
+    if result.simulation is not None and (missed := result.simulation.missed_floors):
+        limits = what_simulation_misses(evaluation, missed)
+        return f"The model finds the floors met, but simulation does not. {limits}"
     if evaluation.feasible:
         return f"The model finds the SLA met, but simulation does not. {limits}"
     aim = with_goals(result.problem, None) if promise == "floors" else result.problem

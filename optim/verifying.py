@@ -7,6 +7,7 @@ import numpy as np
 
 from evaluators import Evaluation
 from evaluators.evaluation import ROUNDING, scoped_goals
+from evaluators.shortages import floors_of
 from evaluators.simulation import verify
 from evaluators.verdict import Verification
 from optim.interface import CutShort, Search
@@ -14,7 +15,7 @@ from optim.search.ranking import rank
 from optim.solvers.portfolio import Entry
 from problems import Allocation, InputError, Problem
 from problems.arrays import Floats
-from problems.variants import with_goals
+from problems.variants import with_floors, with_goals
 
 MOST_ROUNDS = 5  # of solving again
 FACTORS = 0.2, 3.0  # the least and the most by which one round scales a goal's shortfall
@@ -22,6 +23,7 @@ MARGIN = 0.6  # half-widths of the interval to spare, so that the next estimate 
 WIDE_MARGIN = 2.0  # where the plan rests on the simulation alone, and its whole interval must pass
 OVERSHOOT = 0.25  # of the tolerance: less is not worth another round
 LOWEST_GOAL = 0.02
+LEAST_SHORTFALL = 1e-6  # that a raised floor allows, since no stock gives a fill rate of 1
 
 
 @dataclass(frozen=True)
@@ -67,11 +69,13 @@ def verified(
     """Simulate, and solve again for other goals while the plan falls short or overshoots.
 
     An `exact` model's plan stands unless simulation casts doubt on it. Any other must have its
-    estimate at or above the goal. Of the plans that pass, the cheapest is taken.
+    estimate at or above the goal. Floors that are missed are raised, and never lowered. Of the
+    plans that pass, the cheapest is taken.
     """
     problem, entry = first.evaluation.problem, first
     goals, notes, passed = scoped_goals(problem), list[str](), list[Verified]()
-    seen = {first.evaluation.allocation}
+    seen, floors = {first.evaluation.allocation}, floors_of(problem)
+    on_budget = problem.objective.budget is not None
     for attempt in range(MOST_ROUNDS + 1):
         try:
             simulation = _simulated(entry.evaluation, search)
@@ -81,33 +85,37 @@ def verified(
             last = last if entry.evaluation.feasible else Verified(first, None, last.notes)
             break
         last = Verified(entry, simulation, tuple(notes))
-        if problem.objective.budget is not None or np.isnan(goals).all():
+        short, moved, confirmed = False, None, simulation.sla_verdict == "confirmed"
+        if not (on_budget or np.isnan(goals).all()):
+            short = _Shortfalls.of(entry.evaluation, simulation).short and not (exact and confirmed)
+            moved = _moved_goals(entry.evaluation, simulation, goals, short, relax=not exact)
+            if not (short or simulation.missed_floors) and (entry.evaluation.feasible or confirmed):
+                passed.append(last)
+        raised = _raised_floors(entry.evaluation, simulation, floors)
+        if (moved is None and raised is None) or attempt == MOST_ROUNDS or search.cut_short():
             break
-        short = _Shortfalls.of(entry.evaluation, simulation).short
-        short &= not (exact and simulation.verdict == "confirmed")
-        if not short and (entry.evaluation.feasible or simulation.verdict == "confirmed"):
-            passed.append(last)
-        moved = _moved_goals(entry.evaluation, simulation, goals, short, relax=not exact)
-        if moved is None or attempt == MOST_ROUNDS or search.cut_short():
-            break
-        found = solve_for(with_goals(problem, moved), entry.evaluation.allocation)
+        floors, asked = floors if raised is None else raised, goals if moved is None else moved
+        aim = with_floors(problem, floors) if problem.has_floors else problem
+        aim = with_goals(aim, None if on_budget or np.isnan(asked).all() else asked)
+        found = solve_for(aim, entry.evaluation.allocation)
         evaluation = replace(found.evaluation, problem=problem)
         dearer = any(evaluation.cost >= each.entry.evaluation.cost for each in passed)
-        no_better = (
-            short and not found.evaluation.feasible and evaluation.margin <= entry.evaluation.margin
-        )
+        no_better = short and raised is None and not found.evaluation.feasible
+        no_better = no_better and evaluation.margin <= entry.evaluation.margin
         if evaluation.allocation in seen or evaluation.breaches or dearer or no_better:
             break
-        notes.append(_note(entry.evaluation, simulation, goals, moved, short))
+        if moved is not None:
+            notes.append(_note(entry.evaluation, simulation, goals, moved, short))
+        if raised is not None:
+            notes.append(_floors_note(entry.evaluation, simulation, raised))
         seen.add(evaluation.allocation)
         # The first bound was proven for the SLA as it stands, and as the model sees it.
         bound = first.solution.bound if evaluation.feasible else None
         solution = replace(found.solution, stop_reason="converged", bound=bound, impossible=False)
-        entry, goals = Entry(found.name, solution, evaluation, entry.seconds + found.seconds), moved
+        entry, goals = Entry(found.name, solution, evaluation, entry.seconds + found.seconds), asked
     best = min(passed, key=lambda each: each.entry.evaluation.cost, default=last)
-    cleared = (
-        best.simulation and best.simulation.verdict == "confirmed" and best.simulation.reaches_goals
-    )
+    checked = best.simulation
+    cleared = checked and checked.sla_verdict == "confirmed" and checked.reaches_goals
     if not (cleared or best.entry.evaluation.feasible):  # it does not meet the SLA either way
         return Verified(min(first, best.entry, key=lambda each: rank(each.evaluation)))
     if reason := search.cut_short():
@@ -141,7 +149,7 @@ def _moved_goals(
     over = relax & (spare > OVERSHOOT * simulation.tolerance)
     margins = np.where(over | (found.clearance > 0), WIDE_MARGIN, MARGIN) * found.half_width
     aim = np.maximum(found.allowed - margins, found.allowed / 2)
-    vague = simulation.verdict == "inconclusive" and (found.half_width > found.allowed).all()
+    vague = simulation.sla_verdict == "inconclusive" and (found.half_width > found.allowed).all()
     if vague or not (short or over.any()):
         return None
     wanted = found.modelled * np.clip(aim / np.maximum(found.simulated, 1e-300), *FACTORS)
@@ -149,6 +157,40 @@ def _moved_goals(
         wanted = np.minimum(wanted, 1 - LOWEST_GOAL)
     moving = over | (found.simulated > aim)
     return np.where(moving, sla.perfect - sla.sign * wanted, goals)
+
+
+def _raised_floors(
+    evaluation: Evaluation, simulation: Verification, floors: Floats
+) -> Floats | None:
+    """What to ask of the model [item, site] for the floors that are missed; None if none is.
+
+    As for a goal, the model is taken to misjudge the shortfall by a constant factor.
+    """
+    if not simulation.missed_floors:
+        return None
+    problem, raised = evaluation.problem, floors.copy()
+    for missed in simulation.missed_floors:
+        item, site = problem.item_index[missed.item], problem.site_index[missed.site]
+        check, allowed = missed.check, 1 - problem.column("min_fill_rate")[item, site]
+        aim = max(allowed - MARGIN * (check.estimate - check.low), allowed / 2)
+        factor = max(aim / (1 - check.estimate), FACTORS[0])
+        wanted = max((1 - evaluation.items["fill_rate"][item, site]) * factor, LEAST_SHORTFALL)
+        # Like sites stay alike, which keeps the search small.
+        alike = problem.site_classes == problem.site_classes[site]
+        raised[item, alike] = np.maximum(raised[item, alike], 1 - wanted)
+    return raised
+
+
+def _floors_note(evaluation: Evaluation, simulation: Verification, raised: Floats) -> str:
+    problem, (worst, *others) = evaluation.problem, simulation.missed_floors
+    floor = raised[problem.item_index[worst.item], problem.site_index[worst.site]]
+    more = f", as were {len(others):,} more," if others else ""
+    return (
+        f"Simulation put the fill rate of {worst.item} at {worst.site} at "
+        f"{worst.check.estimate:.4g}, short of {worst.check.goal:.4g}, in a plan costing "
+        f"{evaluation.cost:,.10g}. The model's floor was raised to {floor:.4g}{more} and the "
+        "problem solved again."
+    )
 
 
 def _note(

@@ -94,6 +94,8 @@ class Linearisation:
     def marginal_losses(self, hopeful: bool = False) -> Floats:
         """[option, column]. If `hopeful`, the least that is likely of options not yet scored."""
         table = self.table
+        if table.estimator is None:
+            table.score(np.arange(len(table)))
         known = np.full((len(table), len(self._estimated)), np.nan)
         known[: len(self._marginal)] = self._marginal
         new = np.flatnonzero(table.scored & np.isnan(known[:, 0]))
