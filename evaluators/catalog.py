@@ -17,6 +17,7 @@ MODELS = {
     "closed-loop": "evaluators.closed_loop:ClosedLoop",
     "exact": "evaluators.exact:Exact",
     "vari-metric": "evaluators.steady:VariMetric",
+    "overflow": "evaluators.overflow:Overflow",
     "interval": "evaluators.interval:Interval",
     "interval-beta": "evaluators.interval_beta:IntervalBeta",
     "metric": "evaluators.steady:Metric",
@@ -41,7 +42,7 @@ def covering_models(
     """The models that cover the problem, most accurate first; the simulator comes last."""
     for name in MODELS:
         model = named_model(name, seed, jobs)
-        if not model.obstacles(problem, allocation):
+        if model.concerns(problem) and not model.obstacles(problem, allocation):
             yield model
 
 

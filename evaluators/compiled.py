@@ -62,6 +62,23 @@ def step(function: Function, *, pruned: bool = False) -> Function:
     return registered
 
 
+def routine(function: Function) -> Function:
+    """A `step` that stays a function, since it is long or is called from several places."""
+    options = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
+    register(function, options)
+    registered: Function = register_jitable(**options, **_NO_C_WRAPPER)(function)
+    return registered
+
+
+def outline(function: Function) -> Function:
+    """A short function that calls long ones, and is merged into its one caller before typing.
+
+    numba optimises all that a function calls once more with each level of calls above it.
+    """
+    register(function, {"inline": "always"})
+    return cast(Function, numba.njit(inline="always")(function))
+
+
 def pruned_step(function: Function) -> Function:
     """A `step` of which numba compiles only the branches that suit an argument that is None."""
     return step(function, pruned=True)

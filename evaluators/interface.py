@@ -23,6 +23,8 @@ class Model(ABC):
     represents: ClassVar[frozenset[Feature]]
     approximates: ClassVar[frozenset[Feature]] = frozenset()
     exact: ClassVar[bool] = False  # whether an evaluation without notes is that of the real process
+    # If it adds nothing to another model without one of these, it is listed only with one.
+    meant_for: ClassVar[frozenset[Feature]] = frozenset()
 
     def __init__(self, seed: int = 0, jobs: int = 1) -> None:
         self.seed = checked_seed(seed)
@@ -34,6 +36,9 @@ class Model(ABC):
 
     def covers(self, feature: Feature) -> bool:
         return feature in self.represents or feature in self.approximates
+
+    def concerns(self, problem: Problem) -> bool:
+        return not self.meant_for or not self.meant_for.isdisjoint(features_of(problem))
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         """What this model cannot represent here. Extend it for limits on size or combinations."""

@@ -9,6 +9,8 @@ import numpy as np
 
 from evaluators.exact import Exact
 from evaluators.network.flows import flows_of
+from evaluators.network.shops import overloaded
+from evaluators.overflow import Overflow
 from evaluators.protocols import Losses, PositionTables
 from evaluators.steady.models import SteadyModel, VariMetric
 from evaluators.sufficiency import Sufficiency
@@ -16,28 +18,32 @@ from problems import Allocation, Problem
 from problems.arrays import Bools, Floats
 from problems.contract import SLA, Objective
 from problems.fleet import Site
-from problems.variants import with_servers, without_cannibalisation, without_shipments
+from problems.variants import with_servers, without_cannibalisation
 
 
 class Surrogate:
     """The problem under a steady-state model, less what none of those can represent.
 
     That is passivation, cannibalisation, combat damage and schedules. `rough` [family] marks those
-    whose means may steer a search, but are too far off to be blended with a sample.
+    whose means may steer a search, but are too far off to be blended with a sample. With shipments
+    the losses see a whole pool, and their tables are a stand-in (`OverflowNetwork.tabulate`).
     """
 
     def __init__(self, problem: Problem, servers: Mapping[str, int]) -> None:
-        self.problem = without_shipments(_steady(with_servers(problem, servers)))
+        self.problem = _steady(with_servers(problem, servers))
         rough = problem.column("cannibalise")[:, problem.systems > 1].any(axis=1)
         for kind in problem.shipments:
             rough |= np.isfinite(problem.column(f"{kind}_time")).any(axis=1)
         self.rough: Bools = np.array([rough[list(family)].any() for family in problem.families])
-        if self.problem.shops and VariMetric().obstacles(self.problem):
+        shops = self.problem.most_servers
+        if shops and overloaded(self.problem, flows_of(self.problem), shops):
             # Only the finite fleet keeps this shop from overflowing.
             ample = tuple(replace(site, repair_servers=None) for site in self.problem.sites)
             self.problem = replace(self.problem, sites=ample)
         exact = Exact()
         self.model: SteadyModel = VariMetric() if exact.obstacles(self.problem) else exact
+        if problem.shipments:
+            self.model = Overflow()
         self._losses: dict[tuple[str, float | None], Losses] = {}
         self._stated = problem
 

@@ -51,7 +51,9 @@ def compare(
     A model that lacks only the SLA's measure gives the figures that it has, and is not `judged`.
     """
     allocation = allocation.fitted_to(problem)
-    names = [name for name in MODELS if name != Simulator.name]
+    names = [
+        name for name in MODELS if name != Simulator.name and named_model(name).concerns(problem)
+    ]
     models, refusals = {}, {}
     for done, name in enumerate(names):
         progress(f"evaluating {name}", done / len(names))

@@ -116,7 +116,7 @@ def test_simulate_gives_estimates_intervals_and_verdicts(spareopt):
 
 def test_compare_accounts_for_every_model(spareopt):
     document = spareopt(f"compare {PLAN} --periods 300 --json").json
-    assert {*document["models"], *document["refusals"], "simulation"} == set(MODELS)
+    assert {*document["models"], *document["refusals"], "simulation"} == set(MODELS) - {"overflow"}
     assert "several items" in document["refusals"]["closed-loop"]
     alone = spareopt(f"evaluate {PLAN} --model metric --json").json
     assert document["models"]["metric"]["sites"] == alone["sites"]
@@ -174,7 +174,7 @@ def test_compare_shows_each_models_running_cost(spareopt, write_problem):
     cost = spareopt(f"evaluate {PLAN} --model exact --json").json["cost"]
     out = spareopt(f"compare {PLAN} --periods 300").out
     assert ["exact", f"{cost:.4g}"] in [line.split() for line in out.splitlines()]
-    assert all(name in out for name in MODELS)
+    assert all(name in out for name in MODELS if name != "overflow")
 
 
 @pytest.mark.parametrize(
