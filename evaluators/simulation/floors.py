@@ -2,7 +2,7 @@
 
 One miss fails a plan, so a miss must stand out among all the pairs: the upper ends of the intervals
 hold together (Bonferroni). To pass, a plan needs every pair to pass. Each lower end may then be at
-the usual level, by the intersection-union principle (Berger, 1982).
+the usual level, as in any intersection-union test.
 """
 
 from collections.abc import Callable

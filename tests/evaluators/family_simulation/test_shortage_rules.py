@@ -41,7 +41,7 @@ def test_a_kit_lasts_if_each_item_does(cv):
 
 
 @pytest.mark.parametrize("sla", [WAITING, LASTING, LASTING | {"scope": "fleet", "period": 60}])
-@pytest.mark.parametrize("seed", [1, 6])
+@pytest.mark.parametrize("seed", [1, pytest.param(6, marks=pytest.mark.slow)])
 def test_it_agrees_with_the_simulator_and_with_its_terms(seed, sla):
     problem, allocation = random_plan(seed, "shipments")
     problem, model = build(**to_dict(problem) | {"sla": sla}), FamilySimulation(effort=0.3)

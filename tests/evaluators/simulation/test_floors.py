@@ -47,6 +47,7 @@ def test_floors_that_are_met_do_not_save_a_missed_sla():
     assert (found.verdict, found.floors) == ("missed", ())
 
 
+@pytest.mark.slow
 def test_many_items_on_their_floors_raise_no_false_alarm():
     """Judged apart, about one in forty would be missed at each look."""
     parts = [with_fill_rate(f"part {n}", 0.7, 0.7) for n in range(150)]

@@ -13,6 +13,10 @@ from tests.evaluators.simulation.fleets import survival
 SHARES = "availability", "fill_rate", "survival", "always_up", "full_strength"
 
 
+def seeds(quick, count):
+    return [*range(quick), *(pytest.param(n, marks=pytest.mark.slow) for n in range(quick, count))]
+
+
 def random_keys(random):
     """A steady fleet with ample shops, one indenture and no replace time."""
 
@@ -148,7 +152,7 @@ def test_any_mix_of_features_gives_sound_figures(seed):
         assert (down <= blamed.sum(axis=0) + 1e-9).all()
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(3, 10))
 def test_the_extended_loop_repeats_the_plain_one(seed):
     random = np.random.default_rng(seed)
     problem = build(**with_everything(random_keys(random), random))
@@ -162,7 +166,7 @@ def test_the_extended_loop_repeats_the_plain_one(seed):
     assert extended.sites == pytest.approx(plain.sites)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", seeds(6, 40))
 def test_once_all_is_quiet_every_unit_is_back_and_every_system_up(seed):
     """The fleet runs for a while, and then stands still for long enough."""
     random = np.random.default_rng(seed)
@@ -197,7 +201,7 @@ def test_once_all_is_quiet_every_unit_is_back_and_every_system_up(seed):
         )  # a lost system leaves its spares
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", seeds(4, 30))
 def test_any_mix_of_shortage_rules_gives_sound_figures(seed, monkeypatch):
     problem, allocation = mixed_plan(seed)
     evaluation = Simulator(events=1e4).evaluate(problem, allocation)
@@ -221,7 +225,7 @@ def test_any_mix_of_shortage_rules_gives_sound_figures(seed, monkeypatch):
     assert np.array_equal(runner.block(0, 2).cells, whole.cells)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", seeds(2, 8))
 def test_cannibalisation_changes_no_flow_while_demand_goes_on(seed):
     problem, allocation = mixed_plan(seed, everything=False)
     gathered, spread = (

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import poisson
 
 from evaluators.simulation import simulate
-from problems import build
+from problems import InputError, build
 from tests.evaluators.simulation.fleets import (
     assert_cell,
     assert_service,
@@ -189,3 +189,17 @@ def test_a_shipment_that_is_never_needed_changes_no_figure():
     assert np.array_equal(plain.items["on_hand"], pooled.items["on_hand"])
     assert plain.fleet.lateral_share is None
     assert [getattr(pooled.fleet, name) for name in SHARES] == [0, 0, 0]
+
+
+def test_a_pool_relieves_an_overloaded_shop_only_if_it_has_servers_to_spare():
+    def found(rate):
+        sites = [{"name": name, "pool": "sea", "repair_servers": 1} for name in ("ship", "tender")]
+        sites[0]["systems"] = 1
+        repairs = {"base_repair": 1, "base_repair_time": 1, "hub_repair": 1, "hub_repair_time": 1}
+        return simulated(
+            network([item(failure_rate=rate, **repairs)], *sites), [0, 3, 3], events=1e4
+        )
+
+    assert found(1.1).sites["ship"].lateral_share > 0.1 / 1.1
+    with pytest.raises(InputError, match="grows without end"):
+        found(2.1)
