@@ -131,9 +131,7 @@ class Overflow(VariMetric):
         lends_only = ~borrows & (at_stores(problem, supply.own) > 0)
         lateral = [list(pool) for pool in problem.pools if borrows[:, list(pool)].any()]
         limits = {
-            f"shipments for a pipeline of over {LONGEST_PIPELINE:.0f} units": (
-                supply.offered & ~supply.covered
-            ).any(),
+            f"shipments for pipelines of over {LONGEST_PIPELINE:.0f} units": supply.capped.any(),
             "a member of a pool that supplies other sites": any(
                 supplies[pool].any() for pool in lateral
             ),

@@ -34,6 +34,7 @@ FINEST, COARSEST = 1e-6, 4e-3
 # Of a pool's whole chain, for one item at a known rate: some 20 ms. A longer list gets fewer, as
 # its errors average out and a search scores more stocks.
 MOST_STATES = 20_000
+LIKELY_CVS = 3  # a gamma rate is this far above its mean at most once in fifty
 POSITIONS_OF_A_LOT = 4  # inventory positions that stand for all that an order size gives
 
 
@@ -70,6 +71,11 @@ class Supply:
     def covered(self) -> Bools:
         """Of those, the items whose pipelines are not too long."""
         return self.offered & (self.loads <= LONGEST_PIPELINE)
+
+    @cached_property
+    def capped(self) -> Bools:
+        """The items whose pipelines may well be too long, at which rates the kernel cuts them."""
+        return self.offered & (self.loads * (1 + LIKELY_CVS * self.cvs) > LONGEST_PIPELINE)
 
     def figures(self, items: Ints, stock: Ints, order_sizes: Ints, delays: Floats) -> Floats:
         """[row, site, figure]; `delays` is the wait for sub-assemblies per unit demanded."""

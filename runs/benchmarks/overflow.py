@@ -38,7 +38,9 @@ def _simulated_rows(kind: str, fleets: Iterable[Keys]) -> list[Row]:
     """Each fleet's worst site, apart for those that `auto` gives to the model."""
     found: dict[bool, list[list[float]]] = {}
     for problem, plan in map(lean_plan, fleets):
-        model, simulated = Overflow(), Simulator(events=EVENTS).evaluate(problem, plan)
+        if (model := Overflow()).obstacles(problem):
+            continue
+        simulated = Simulator(events=EVENTS).evaluate(problem, plan)
         modelled = model.evaluate(problem, plan)
         gaps = (modelled.measure(k) - simulated.measure(k) for k in ("availability", "fill_rate"))
         noise = max(np.ptp(site.intervals["fill_rate"]) / 2 for site in simulated.sites.values())

@@ -26,6 +26,7 @@ PAIRS = [(model, measure) for model in MODELS for measure in sorted(named_model(
 ADDITIVE = (
     "exact",
     "vari-metric",
+    "overflow",
     "metric",
     "interval",
     "interval-beta",
