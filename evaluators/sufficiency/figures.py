@@ -131,7 +131,7 @@ class Figures:
     @cached_property
     def dates(self) -> Floats:
         """As many even steps of the period as the work allows."""
-        limit, nodes = self._limit, len(self.common_nodes[0])
+        limit, nodes = self._early_limit, len(self.common_nodes[0])
         solved = (each for each in self.methods.values() if not isinstance(each, Sampled))
         work = nodes * sum(min(method.work, limit) for method in solved)
         count = max(
@@ -199,9 +199,17 @@ class Figures:
 
     @cached_property
     def _limit(self) -> float:
-        """The most work for one item, such that all of them together keep to the list's."""
+        return self._share_of(LIST_WORK)
+
+    @cached_property
+    def _early_limit(self) -> float:
+        """For a date before the end of the period, on which no decision rests."""
+        return self._share_of(LIST_WORK / DATES / len(self.common_nodes[0]))
+
+    def _share_of(self, total: float) -> float:
+        """The most work for one item, such that all of them together keep to the total."""
         works = np.sort([m.work for m in self.methods.values() if not isinstance(m, Unrepaired)])
-        even = (LIST_WORK - works.cumsum() + works) / np.arange(len(works), 0, -1)
+        even = (total - works.cumsum() + works) / np.arange(len(works), 0, -1)
         binding = even[even < works]
         return float(np.clip(binding[0] if len(binding) else np.inf, *ITEM_WORK))
 
@@ -241,7 +249,8 @@ class Figures:
             cv = float(self.own_cvs[cell // self.cells.shape[1]])
             return method.risks(common, cv, until, limit)
 
-        risks = by(self.methods[cell], self._limit)
+        early = until < self.demands.period and isinstance(self.methods[cell], Chain)
+        risks = by(self.methods[cell], self._early_limit if early else self._limit)
         return corrected(risks, by(self._checks[cell], np.inf)) if cell in self._checks else risks
 
     def _shelf_curve(self, cell: int) -> Floats:

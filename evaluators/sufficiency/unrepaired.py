@@ -47,9 +47,9 @@ class Unrepaired:
         failures = float(demand.failures(demand.times[-1]).sum())
         count = reach(failures, self.cv)
         if len(demand.sizes) == 1:
-            return 1e5 + 300.0 * count
+            return 3e5 + 300.0 * count
         terms = 0 if self._compound_poisson else count
-        return 2e5 + reach(failures, self.cv, demand.sizes) * (100.0 + 2 * terms)
+        return 6e5 + reach(failures, self.cv, demand.sizes) * (100.0 + 2 * terms)
 
     @property
     def _compound_poisson(self) -> bool:

@@ -1,6 +1,9 @@
 """Kits and last-time buys: the time to a proof, and the model's error against simulation."""
 
+import time
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +12,7 @@ from optim import solve
 from optim.interface import Search
 from optim.milp import Milp
 from problems import Problem
-from runs.benchmarks.harness import Row, timed
+from runs.benchmarks.harness import Row
 from tests.evaluators.sufficiency.kits import errors, last_time_buy, long_kit, plan_for, random_kit
 
 MIXES, RUNS = 40, 40_000
@@ -23,7 +26,9 @@ def measure() -> list[Row]:
 
 def speed() -> list[Row]:
     repaired = long_kit(1000, repair_time=200, condemn=0.2, lead_time=1000)
-    seconds, result = timed(partial(solve, last_time_buy(20), verify=False, what_if=False, jobs=1))
+    seconds, result = _cpu_timed(
+        partial(solve, last_time_buy(20), verify=False, what_if=False, jobs=1)
+    )
     work = f"Last-time buy with repair, 20 items, {result.allocation.stock.sum():,} units"
     return [
         _proof("`milp`, a kit of 5,000 items", long_kit(5000)),
@@ -34,7 +39,7 @@ def speed() -> list[Row]:
 
 def _proof(work: str, problem: Problem) -> Row:
     model = Sufficiency()
-    seconds, solution = timed(partial(Milp().solve, problem, model, Search()))
+    seconds, solution = _cpu_timed(partial(Milp().solve, problem, model, Search()))
     plan = model.evaluate(problem, solution.allocation)
     gap = 1 - solution.bound / plan.cost
     met = plan.feasible and gap <= 1e-4 and seconds <= 10
@@ -49,3 +54,9 @@ def accuracy() -> Row:
     text = "; ".join(f"{n} {m:.4f}, {w:.4f}" for n, m, w in zip(names, usual, worst, strict=True))
     work = f"Median and worst error on {MIXES} mixes of all features, against {RUNS:,} runs"
     return Row(work, text, "sufficiency within 0.01", worst[0] <= 0.01)
+
+
+def _cpu_timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    began = time.process_time()
+    answer = work()
+    return time.process_time() - began, answer

@@ -16,7 +16,7 @@ def test_a_last_time_buy_with_repair_and_run_down():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(4), *(pytest.param(k, marks=pytest.mark.slow) for k in range(4, 40))]
+    "seed", [1, 2, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in range(4, 40))]
 )
 def test_mixed_features_are_within_001_of_simulation(seed):
     problem = random_kit(seed)

@@ -129,3 +129,30 @@ def test_the_what_if_takes_the_same_model():
     what_if = solved(kit([{"mtbf": 100}]), what_if=True).what_if
     assert (what_if.model, what_if.skipped) == ("sufficiency", None)
     assert what_if.value < 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scope", ["each", "fleet"])
+def test_a_shop_and_a_sub_assembly_are_left_to_family_simulation(scope):
+    repaired = {"repair_time": 100, "base_repair": 0.6, "base_repair_time": 60}
+    problem = kit(
+        [{"mtbf": 300, "price": 20} | repaired, {"name": "card", "price": 2} | BOUGHT],
+        [DEPOT, BASE | {"repair_servers": 1}],
+        0.9,
+        scope,
+        subassemblies=[{"item": "card", "parent": "item-0", "share": 0.8}],
+    )
+    result = solved(problem, verify=True)
+    assert (result.evaluation.model, result.feasible) == ("family-simulation", True)
+    assert result.allocation.stock[1].sum() > 2
+    assert scope == "fleet" or not result.allocation.stock[:, 0].any()
+
+
+@pytest.mark.slow
+def test_the_local_search_starts_from_the_models_plan():
+    class Own:
+        evaluate = Sufficiency().evaluate
+
+    problem = kit([{"mtbf": 20 * k, "price": k} | BOUGHT for k in (1, 4)], [DEPOT, BASE])
+    result = solved(problem, Own(), solver="greedy")
+    assert result.evaluation.cost == solved(problem).evaluation.cost
