@@ -78,7 +78,8 @@ class Guesses:
             return 1.0
         if len(members) > 1 or problem.column("replace_time")[members].any():
             return 0.5
-        if (problem.column("essentiality")[members] < 1).any():
+        # Where other items have shipments, the surrogate is not the exact model for any.
+        if problem.shipments or (problem.column("essentiality")[members] < 1).any():
             return 0.5
         if len(problem.sites) == 1:
             return 0.0

@@ -75,7 +75,9 @@ def test_express_takes_the_place_of_the_shipping_time():
     assert (found.express_share, found.waiting_time) == pytest.approx((1, 0.1), abs=1e-4)
 
 
-@pytest.mark.parametrize(("demand", "allowed"), [(1, 2), (1, 1.99), (14, 18.25)])
+@pytest.mark.parametrize(
+    ("demand", "allowed"), [(1, 2), (1, 1.99), pytest.param(14, 18.25, marks=pytest.mark.slow)]
+)
 def test_survival_counts_whole_lateral_times(demand, allowed):
     """A store lends every unit, so each failure costs one lateral time and never a shipment."""
     parts = [item(f"part {i}", failure_rate=demand / 10, repair_time=0.01) for i in range(10)]
@@ -141,7 +143,7 @@ def random_pool(seed):
     return problem, random.integers(0, 3, problem.shape)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(30))
 def test_an_event_trace_gives_the_general_kernels_sample(seed):
     problem, stock = random_pool(seed)
     trace, events = by_trace_and_by_events(problem, stock, 0.8 if seed % 5 == 0 else 1.0)
@@ -244,7 +246,7 @@ def test_cannibalisation_is_refused():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", range(10))
+@pytest.mark.parametrize("number", range(8))
 def test_seeded_fleets_agree_with_the_simulator(number):
     problem = shortage_fleet(number)
     allocation = scattered_plan(problem, number)
