@@ -157,6 +157,20 @@ def test_a_long_list_is_never_dearer_for_moving_and_is_near_its_bound(move_cost)
     assert result.solver.gap < 0.01
 
 
+@pytest.mark.slow
+def test_a_tight_budget_beside_a_minimised_column_gets_its_multiplier():
+    random, sites = np.random.default_rng(0), [{"name": "depot"}, *unlike_bases(3)]
+    items, model = synthetic_items(400), VariMetric()
+    plain = build(items=items, sites=sites, sla=AVAILABILITY)
+    funds = 1.02 * Greedy().solve(plain, model, Search()).allocation.investment(plain)
+    items = [item | {"mass": float(random.lognormal(1, 1))} for item in items]
+    objective = {"minimise": "mass", "budget": funds}
+    problem = build(items=items, sites=sites, sla=AVAILABILITY, objective=objective)
+    result = solve(problem, model, "greedy", verify=False, what_if=False)
+    assert result.feasible
+    assert result.solver.gap < 0.005
+
+
 @pytest.mark.parametrize("floor", [0, 0.9])
 def test_a_cost_rate_with_moves_and_floors(floor):
     costs = {"holding_cost": "1 per day", "backorder_cost": "3 per day", "max_stock": 6, "owned": 5}
