@@ -30,7 +30,10 @@ ROUGH = frozenset(
         Feature.SUBASSEMBLIES,
     }
 )
+# With these pairs the fill rate has been up to 0.03 too low, or the items' interaction is left out.
 ROUGH_PAIRS = (
+    frozenset({Feature.EXPRESS, Feature.UNCERTAIN_RATES}),
+    frozenset({Feature.EMERGENCY, Feature.OPERATING_PARENT}),
     frozenset({Feature.EXPRESS, Feature.DEEP_TREE}),
     frozenset({Feature.PASSIVATION, Feature.SEVERAL_ITEMS}),
 )

@@ -22,7 +22,13 @@ from tests.evaluators.overflow.fleets import (
 
 POOLS, FLEETS, FEW_FLEETS = 60, 35, 4
 EVENTS = 2e6
-RULES = "systems at the depot", "two system types", "fixed repair times", 'while_down = "none"'
+RULES = (
+    "systems at the depot",
+    "two system types",
+    "fixed repair times",
+    "a common factor",
+    'while_down = "none"',
+)
 
 
 def _chain_row() -> Row:
@@ -70,7 +76,7 @@ def _speed_row(items: int = 1000, each: int = 20) -> Row:
     bases = {"name": "base", "parent": "depot", "count": 6, "systems": 4, "ship_time": 6}
     sites = [{"name": "depot"}, bases | {"pool": "all", "lateral_time": 1}]
     problem = build(items=parts, sites=sites, sla=SLA, time_unit="days")
-    terms = Overflow().terms(problem, Allocation.from_array(problem, [0] * 7))
+    terms = Overflow().terms(problem, Allocation.from_array(problem, np.zeros(problem.shape, int)))
     assert terms is not None
     chosen = np.repeat(np.arange(items), each)
     stock = random.integers(0, 2, (len(chosen), 7)) + (loads[chosen, None] > 3)

@@ -48,7 +48,7 @@ def test_running_costs_and_fill_rates_are_those_of_the_evaluation():
 def test_like_sites_can_change_places():
     problem = fleet()
     first, second = (
-        evaluate(problem, Allocation.from_array(problem, stock)).measure("availability")
+        evaluate(problem, Allocation.from_array(problem, stock), "overflow").measure("availability")
         for stock in (STOCK, np.array(STOCK)[:, [0, 3, 1, 2]])
     )
     assert second == pytest.approx(first[[2, 0, 1]])
@@ -65,7 +65,8 @@ def test_an_item_without_shipments_is_as_in_vari_metric():
 
 
 def test_auto_takes_it_only_where_it_is_accurate():
-    assert choose_model(fleet()).name == "overflow"
+    assert choose_model(fleet(items=[PUMP])).name == "overflow"
+    assert choose_model(fleet()).name != "overflow"  # express, and an uncertain rate
     assert choose_model(fleet(items=[PUMP | {"batch_mean": 2}])).name != "overflow"
     assert "overflow" not in [model.name for model in covering_models(fleet(bases={}))]
 
@@ -81,7 +82,7 @@ def test_a_supplier_in_the_pool_is_refused():
     [
         *(random_fleet(seed, hubs=False) for seed in (0, 1, 2, 4, 6, 10, 12)),
         random_fleet(14, hubs=True),
-        varied(random_fleet(9), "systems at the depot"),
+        varied(random_fleet(0), "systems at the depot"),
         varied(random_fleet(10), "two system types"),
     ],
 )
