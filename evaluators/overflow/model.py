@@ -30,10 +30,11 @@ ROUGH = frozenset(
         Feature.SUBASSEMBLIES,
     }
 )
-# With these pairs the fill rate has been up to 0.03 too low, or the items' interaction is left out.
-ROUGH_PAIRS = (
+# Nor with all of one of these sets: errors of up to 0.03 were measured, or, under passivation, the
+# fill rates leave the items' interaction out.
+ROUGH_TOGETHER = (
     frozenset({Feature.EXPRESS, Feature.UNCERTAIN_RATES}),
-    frozenset({Feature.EMERGENCY, Feature.OPERATING_PARENT}),
+    frozenset({Feature.OPERATING_PARENT}),
     frozenset({Feature.EXPRESS, Feature.DEEP_TREE}),
     frozenset({Feature.PASSIVATION, Feature.SEVERAL_ITEMS}),
 )
@@ -153,7 +154,7 @@ class Overflow(VariMetric):
         used, column = set(features_of(problem, allocation)), problem.column
         lots = Feature.COST_RATE in used and (column("condemn") * column("order_cost")).any()
         rough = used & ROUGH or (lots and allocation is None)  # a solver would order in lots
-        rough = rough or any(pair <= used for pair in ROUGH_PAIRS)
+        rough = rough or any(each <= used for each in ROUGH_TOGETHER)
         return bool(problem.shipments) and not rough
 
     def _textbook(self, problem: Problem, servers: Servers) -> OverflowNetwork:

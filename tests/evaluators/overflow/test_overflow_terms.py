@@ -82,7 +82,6 @@ def test_a_supplier_in_the_pool_is_refused():
     [
         *(random_fleet(seed, hubs=False) for seed in (0, 1, 2, 4, 6, 10, 12)),
         random_fleet(14, hubs=True),
-        varied(random_fleet(0), "systems at the depot"),
         varied(random_fleet(10), "two system types"),
     ],
 )

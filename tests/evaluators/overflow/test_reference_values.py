@@ -100,3 +100,14 @@ def test_backorders_lie_between_one_merged_site_and_no_pool(bases):
     merged = scored(network(count=1, systems=6), [3, 1, sum(bases)], "exact")
     totals = [np.sum(each.measure("backorders")) for each in (merged, pooled, apart)]
     assert totals[0] < totals[1] < totals[2]
+
+
+def test_the_systems_of_a_supplier_are_a_loss_system_too():
+    idle = {"name": "base", "parent": "depot", "systems": 1, "utilisation": 0, "ship_time": 1}
+    problem = build(
+        items=[{"name": "pump", "price": 1, "mtbf": 0.2, "repair_time": 1 / 6}],
+        sites=[{"name": "depot", "systems": 1, "emergency_time": 0}, idle],
+        sla=SLA,
+    )
+    found = scored(problem, [2, 0]).sites["depot"]
+    assert (1 - found.fill_rate, found.emergency_share) == pytest.approx([0.159236] * 2, abs=1e-6)
