@@ -9,6 +9,7 @@ from evaluators.interface import Evaluator, Model
 from problems import Allocation, InputError, Problem
 from problems.contract import SLA
 from problems.errors import Fault
+from problems.schema.sufficiency import is_cut_off
 from problems.settings import checked_plan
 
 # Most accurate first. Imported on use, to keep start-up short.
@@ -102,8 +103,11 @@ def evaluate(
 def physical_obstacles(
     model: Model, problem: Problem, allocation: Allocation | None = None
 ) -> list[str]:
-    """What the model cannot represent, apart from the SLA's measure and scope."""
-    covered = problem.sla is None or problem.sla.measure in model.measures
+    """What the model cannot represent, apart from the SLA's measure and scope.
+
+    A sufficiency SLA cuts off resupply, so it changes the process and not only the measure.
+    """
+    covered = problem.sla is None or problem.sla.measure in model.measures or is_cut_off(problem)
     return model.obstacles(problem if covered else _for_any_model(problem), allocation)
 
 

@@ -9,12 +9,17 @@ from problems.arrays import Bools, Floats
 
 def floors_of(problem: Problem) -> Floats:
     """[item, site]: `min_fill_rate` where the site's own systems demand the item, and else 0."""
+    return problem.column("min_fill_rate") * demanded_at(problem)
+
+
+def demanded_at(problem: Problem) -> Bools:
+    """[item, site]: whether the site's own systems ever need the item, by wear or by damage."""
     demanded, kinds = _wearing(problem), {kind.name: kind for kind in problem.damage_types}
     for event in problem.damage:
         for name, chance in kinds[event.type].breaks.items() if event.type else ():
             cell = problem.item_index[name], problem.site_index[event.site]
             demanded[cell] |= event.hit * chance * problem.column("quantity")[cell] > 0
-    return problem.column("min_fill_rate") * demanded
+    return demanded
 
 
 def can_run_short(problem: Problem, measure: str) -> Bools:

@@ -1,5 +1,6 @@
 """What each step of service costs: the frontier and the ranked purchase list."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
@@ -14,6 +15,7 @@ from optim.search.purchases import PurchasePath
 from optim.searching import searching
 from optim.solvers.greedy import Greedy
 from problems import Allocation, InputError, Problem
+from problems.allocation import acquisitions
 from problems.arrays import Floats, Ints
 from problems.errors import Fault
 from problems.settings import checked_problem
@@ -77,17 +79,29 @@ class Frontier:
                 "value": point.value,
                 "feasible": point.feasible,
                 "units": int(point.allocation.stock.sum()),
+                **self._further(point.allocation),
             }
             for point in self.points
         ]
+
+    def _further(self, plan: Allocation) -> dict[str, Any]:
+        """What the cost and the units do not say under `minimise` or `redistribute`."""
+        objective, found = self.problem.objective, dict[str, Any]()
+        if objective.minimise:
+            found["investment"] = plan.investment(self.problem)
+        if objective.redistribute:
+            bought, moved = acquisitions(self.problem, plan.stock)
+            found |= {"bought": int(bought.sum()), "moved": int(moved.sum())}
+        return found
 
     def purchases(self) -> list[dict[str, Any]]:
         """A row for each item and site of each purchase, best value for money first.
 
         Negative units move stock elsewhere. `cost` and `value` hold once that rank is bought.
+        Under `redistribute`, `bought` is the part of `units` that owned stock does not cover.
         """
         items, sites = self.problem.items, self.problem.sites
-        return [
+        rows = [
             {
                 "rank": rank,
                 "item": items[item].name,
@@ -99,6 +113,22 @@ class Frontier:
             for rank, step in enumerate(self.path.steps)
             for item, site, units in step.changes
         ]
+        if self.problem.objective.redistribute:
+            for row, bought in zip(rows, self._bought(), strict=True):
+                row["bought"] = bought
+        return rows
+
+    def _bought(self) -> Iterator[int]:
+        """By how many units each change along the path raises its item's purchases."""
+        problem, stock = self.problem, self.path.start.stock.copy()
+        totals = acquisitions(problem, stock)[0].sum(axis=1).tolist()
+        movable = problem.column("owned").any(axis=1)
+        for item, site, units in (change for step in self.path.steps for change in step.changes):
+            stock[item, site] += units
+            before, row = totals[item], slice(item, item + 1)
+            if movable[item]:
+                totals[item] = int(acquisitions(problem, stock[row], row)[0].sum())
+            yield totals[item] - before if movable[item] else int(units)
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document of `spareopt frontier --json`."""

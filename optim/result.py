@@ -6,6 +6,7 @@ from typing import Any
 
 from evaluators import Evaluation
 from evaluators.verdict import Verification
+from optim.item_service import item_findings
 from problems import Allocation, Problem
 from problems.arrays import freeze
 
@@ -43,6 +44,7 @@ class WhatIf:
     cost: float | None = None  # differs from the plan's where it has penalties or running costs
     sample: int | None = None  # how many item families were scored, if not all
     skipped: str | None = None  # why there are no figures
+    floors_missed: int | None = None  # if there are floors
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +114,7 @@ class Result:
             "feasible": self.feasible,
             "moves": self.moves,
             "surplus": self.surplus,
+            **item_findings(self.evaluation),
             "solver": asdict(self.solver),
             "solvers": [asdict(report) for report in self.contenders],
             "simulation": self.simulation.to_dict() if self.simulation else None,

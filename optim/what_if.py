@@ -43,7 +43,9 @@ def what_if_uncertain(result: Result, jobs: int = 1) -> WhatIf | None:
         sample = _from_a_sample(model, stated, uncertain)
         found = sample or model.evaluate(uncertain, allocation)
         sampled = SAMPLED_FAMILIES if sample else None
-        return WhatIf(USUAL_CV, model.name, found.value, stated.value, found.cost, sampled)
+        missed = int(np.count_nonzero(found.floor_shortfalls)) if problem.has_floors else None
+        figures = found.value, stated.value, found.cost
+        return WhatIf(USUAL_CV, model.name, *figures, sampled, floors_missed=missed)
     except InputError as error:
         return WhatIf(USUAL_CV, skipped=error.faults[0].cause)
     except CutShort:
@@ -59,6 +61,8 @@ def _from_a_sample(model: Model, stated: Evaluation, problem: Problem) -> Evalua
     allocation = stated.allocation
     long = len(problem.families) > 2 * SAMPLED_FAMILIES and np.prod(problem.shape) > MOST_CELLS
     if not long or problem.sla is None or charges_of(problem) or problem.shops:
+        return None
+    if problem.has_floors:  # each item counts by itself
         return None
     losses = None if problem.while_down == "none" else losses_of(problem, model, None, allocation)
     if losses is None or (before := losses_of(stated.problem, model, None, allocation)) is None:

@@ -7,18 +7,22 @@ import numpy as np
 
 from evaluators.evaluation import ROUNDING, Evaluation, scoped_goals
 from evaluators.measures import MEASURES, sla_measure
-from evaluators.verdict import Check, Verification
+from evaluators.shortages import floors_of
+from evaluators.verdict import Check, Verification, overall
 from optim.result import Result, WhatIf
 from problems import Problem
 from problems.errors import listed
+from problems.fleet import SHIPMENTS
 
 TITLES = {name: measure.title for name, measure in MEASURES.items()}
+TITLES |= {f"{kind}_share": f"{kind.capitalize()} share" for kind in SHIPMENTS}
 CUT_SHORT = {"time_limit": "the time limit", "interrupted": "Ctrl-C"}
-VERDICTS = {
-    "confirmed": "Simulation confirms that the plan meets the SLA.",
-    "missed": "Simulation shows that the plan misses the SLA.",
-    "inconclusive": "Simulation cannot tell whether the plan meets the SLA.",
+FINDINGS = {  # the worst first
+    "missed": "shows that the plan misses",
+    "inconclusive": "cannot tell whether the plan meets",
+    "confirmed": "confirms that the plan meets",
 }
+NO_MONEY = {"cost": "have", "costs": "has", "costing": "with"}  # verbs for a column's total
 SHORT_FOR_THE_BUDGET = "the best plan for the budget falls short of the goal"
 LEAST_POINTS = 1e-4  # of a miss that is worth a figure
 
@@ -31,10 +35,10 @@ def amount(value: float | None) -> str:
 
 
 def percent(share: float | None) -> str:
-    """Two decimals, or four close to 100%, where contracts count the nines."""
+    """Two decimals, or four close to 100% or to 0, where contracts count the nines."""
     if share is None:
         return ""
-    return f"{share:.4%}" if 0.999 < share < 1 else f"{share:.2%}"
+    return f"{share:.4%}" if 0.999 < share < 1 or 1e-6 <= share < 0.001 else f"{share:.2%}"
 
 
 def gap(share: float | None) -> str:
@@ -42,12 +46,35 @@ def gap(share: float | None) -> str:
     return "" if share is None else f"{math.ceil(round(1e4 * share, 5)) / 1e4:.2%}"
 
 
-def figure(measure: str, value: float | None) -> str:
-    return percent(value) if MEASURES[measure].is_share else amount(value)
+def duration(problem: Problem, time: float) -> str:
+    text = amount(time)
+    return f"{text} {problem.time_unit.removesuffix('s') if text == '1' else problem.time_unit}"
 
 
-def interval(measure: str, check: Check) -> str:
-    return f"{figure(measure, check.low)} to {figure(measure, check.high)}"
+def unit_of(measure: str) -> str:
+    """Whether a figure of `TITLES` is a share, a count or a time."""
+    return MEASURES[measure].promise.unit if measure in MEASURES else "share"
+
+
+def figure(problem: Problem, measure: str, value: float | None) -> str:
+    if value is not None and unit_of(measure) == "time":
+        return duration(problem, value)
+    return percent(value) if unit_of(measure) == "share" else amount(value)
+
+
+def interval(problem: Problem, measure: str, check: Check) -> str:
+    low = percent(check.low) if unit_of(measure) == "share" else amount(check.low)
+    return f"{low} to {figure(problem, measure, check.high)}"
+
+
+def axis_title(problem: Problem, measure: str, title: str) -> str:
+    """The title with the unit that the numbers on its axis lack."""
+    return f"{title}, in {problem.time_unit}" if unit_of(measure) == "time" else title
+
+
+def span(low: str, high: str) -> str:
+    """As in `0.2 to 1.3`, or `0.5` if both ends read the same."""
+    return low if low == high else f"{low} to {high}"
 
 
 def counted(number: int, noun: str) -> str:
@@ -76,6 +103,8 @@ def at_worst_site(problem: Problem) -> str:
 
 
 def cost_title(problem: Problem) -> str:
+    if column := problem.objective.minimise:
+        return f"Total {column}"
     rate = f"Cost per {problem.time_unit.removesuffix('s')}"
     return {"investment": "Cost", "rate": rate, "contract": "Yearly cost"}[problem.objective.cost]
 
@@ -83,21 +112,48 @@ def cost_title(problem: Problem) -> str:
 def cost(problem: Problem, value: float) -> str:
     """For a sentence, where no heading says which kind of cost it is."""
     objective = problem.objective
+    if objective.minimise:
+        return f"a total {objective.minimise} of {amount(value)}"
     if objective.cost == "contract":
         return f"{amount(value)} a year{', penalties included' if objective.bands else ''}"
     per = f" per {problem.time_unit.removesuffix('s')}" if objective.cost == "rate" else ""
     return amount(value) + per
 
 
+def costing(problem: Problem, verb: str, value: float) -> str:
+    """`costs 1,200` or, where a column is minimised, `has a total mass of 35`."""
+    return f"{NO_MONEY[verb] if problem.objective.minimise else verb} {cost(problem, value)}"
+
+
+def promise(problem: Problem) -> str:
+    """What a plan must meet, in a sentence."""
+    if not problem.has_floors:
+        return "the SLA"
+    return "the SLA and the floors" if problem.sla else "the floors"
+
+
 def contract(problem: Problem) -> str:
-    """The SLA and the budget as a phrase."""
-    sla, budget = problem.sla, problem.objective.budget
+    """The SLA, the floors and the budget as a phrase; empty if nothing is promised."""
+    objective = problem.objective
+    terms = list(filter(None, [_sla(problem), _floors(problem)]))
+    budget = objective.most_investment if objective.minimise else objective.budget
+    return "; ".join(
+        [*terms, f"budget {amount(budget)}"] if terms and budget is not None else terms
+    )
+
+
+def _sla(problem: Problem) -> str:
+    sla = problem.sla
     if sla is None:
-        return "none"
+        return ""
     where = "at each site" if sla.scope == "each" else "for the fleet"
-    period = f"{amount(sla.period)} {problem.time_unit}"
+    period = duration(problem, sla.period or 0.0)
     if sla.promise.on_interval:
         text = f"availability of at least {_promised(sla.availability)} over {period}, {where}"
+        if sla.goal is not None:
+            text += f", with probability {_promised(sla.goal)}"
+    elif sla.measure == "sufficiency":
+        text = f"the stock lasts {period} without resupply, {where}"
         if sla.goal is not None:
             text += f", with probability {_promised(sla.goal)}"
     else:
@@ -105,20 +161,41 @@ def contract(problem: Problem) -> str:
         if sla.goal is not None and sla.promise.unit == "share":
             text += f" of at least {_promised(sla.goal)}"
         elif sla.goal is not None:
-            text += f" of at most {sla.goal:g}{_unit(problem)}"
+            timed = sla.promise.unit == "time"
+            text += f" of at most {duration(problem, sla.goal) if timed else f'{sla.goal:g}'}"
         text += f" up to {period}, {where}" if sla.promise.needs_period else f" {where}"
     if any(s.sla_goal is not None or s.sla_availability is not None for s in problem.sites):
         text += "; some sites have their own terms"
-    return text if budget is None else f"{text}; budget {amount(budget)}"
+    return text
 
 
-def _unit(problem: Problem) -> str:
-    """What follows an amount of the SLA's measure in a sentence."""
-    return f" {problem.time_unit}" if sla_measure(problem).promise.unit == "time" else ""
+def _floors(problem: Problem) -> str:
+    if not problem.has_floors or not (floors := floors_of(problem)).any():
+        return ""
+    levels = span(_promised(floors[floors > 0].min()), _promised(floors.max()))
+    items = int(floors.any(axis=1).sum())
+    return f"a floor of {levels} on the fill rate of {'each of ' * (items > 1)}" + counted(
+        items, "item"
+    )
 
 
 def _promised(share: float | None) -> str:
     return "the promised level" if share is None else f"{100 * share:.8g}%"
+
+
+def verdict(simulation: Verification) -> str:
+    """What simulation finds of the SLA and of the floors; empty if there is no goal."""
+    found: dict[str, list[str]] = {simulation.sla_verdict: ["the SLA"]}
+    if not simulation.evaluation.problem.has_floors:
+        found = {simulation.verdict: ["the SLA"]}
+    elif simulation.verdict != "no goal":
+        worst = overall(["confirmed", *(each.check.verdict for each in simulation.floors)])
+        number = sum(each.check.verdict == worst for each in simulation.floors)
+        found.setdefault(worst, []).append(counted(number, "floor") if number else "every floor")
+    clauses = [
+        f"{FINDINGS[each]} {' and '.join(found[each])}." for each in FINDINGS if each in found
+    ]
+    return f"Simulation {' It '.join(clauses)}" if clauses else ""
 
 
 def shortfall(result: Result) -> str:
@@ -127,30 +204,37 @@ def shortfall(result: Result) -> str:
     simulation, obstacle = result.simulation, result.obstacle or ""
     if evaluation.value is None or evaluation.breaches or (evaluation.feasible and not simulation):
         return obstacle
+    if simulation and simulation.missed_floors and simulation.sla_verdict != "missed":
+        return obstacle
     # The site that misses by most, which has the worst figure only if all have one goal.
     goals, reached, source = scoped_goals(result.problem), evaluation.achieved, "by the model"
     if simulation and evaluation.feasible:
         reached, source = np.array([each.estimate for each in simulation.binding]), "in simulation"
     row = int(np.nan_to_num(measure.sign * (reached - goals), nan=np.inf).argmin())
-    best = f"{figure(measure.name, reached[row])} ({measure.title.lower()}) {source}"
+    best = (
+        f"{figure(result.problem, measure.name, reached[row])} ({measure.title.lower()}) {source}"
+    )
     if len(set(goals.tolist())) > 1:
         site = result.problem.sites[result.problem.operating[row]].name
-        best += f" at {site}, whose goal is {figure(measure.name, goals[row])}"
+        best += f" at {site}, whose goal is {figure(result.problem, measure.name, goals[row])}"
     return f"{obstacle} The best plan found reaches {best}.".lstrip()
 
 
 def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
     """How a plan falls short of its goal, if it does: `survival misses by 3.5 points`."""
-    cleared = simulation and simulation.verdict == "confirmed" and simulation.reaches_goals
+    cleared = simulation and simulation.sla_verdict == "confirmed" and simulation.reaches_goals
     if evaluation.margin < -ROUNDING and not cleared:
         title = sla_measure(evaluation.problem).title.lower()
         return f"{title} misses by {_distance(evaluation.problem, -evaluation.margin)}"
+    if simulation and simulation.missed_floors:
+        first = simulation.missed_floors[0]
+        return f"simulation shows that {first.item} misses its floor at {first.site}"
     return "simulation shows a miss" if simulation and simulation.verdict == "missed" else ""
 
 
 def _distance(problem: Problem, size: float) -> str:
     if not sla_measure(problem).is_share:
-        return amount(size) + _unit(problem)
+        return figure(problem, measure_of(problem), size)
     if 100 * size < LEAST_POINTS:
         return f"less than {LEAST_POINTS:g} points"
     points = amount(float(f"{100 * size:.2g}"))
@@ -199,7 +283,7 @@ def first_round(result: Result) -> str:
         return "The table shows the model's verdict, which simulation overruled." if passed else ""
     text = (
         "The table shows the first round. Simulation then moved the goal, and the final plan"
-        f" costs {cost(result.problem, result.cost)}."
+        f" {costing(result.problem, 'costs', result.cost)}."
     )
     if any(report.bound is not None and report.bound > result.cost for report in reports):
         text += (
@@ -217,7 +301,7 @@ def payments(evaluation: Evaluation) -> str:
 def tolerance(simulation: Verification) -> str:
     problem = simulation.evaluation.problem
     if not sla_measure(problem).is_share:
-        return amount(simulation.tolerance) + _unit(problem)
+        return figure(problem, measure_of(problem), simulation.tolerance)
     return f"{amount(100 * simulation.tolerance)} percentage points"
 
 
@@ -239,15 +323,14 @@ def mean_plan(result: Result) -> str:
     if (mean := result.mean_plan) is None:
         return ""
     return (
-        f"A plan for the mean alone would cost {cost(result.problem, mean.cost)}. Its mean"
+        f"A plan for the mean alone would {costing(result.problem, 'cost', mean.cost)}. Its mean"
         f" availability would be {percent(mean.availability)}, and its chance of meeting the SLA in"
         f" a period {percent(mean.survival)}."
     )
 
 
 def cv_range(cvs: Sequence[float]) -> str:
-    """As in `0.2 to 1.3`, or `0.5` if both ends read the same."""
-    return " to ".join(dict.fromkeys(f"{cv:.2g}" for cv in (min(cvs), max(cvs))))
+    return span(f"{min(cvs):.2g}", f"{max(cvs):.2g}")
 
 
 def uncertainty(problem: Problem) -> str:
@@ -271,15 +354,19 @@ def what_if(result: Result, found: WhatIf) -> str:
         return f"{exact} The plan was not scored at {error}, since {found.skipped}."
     changes = []
     if found.value is not None:
-        then, now = (figure(measure.name, value) for value in (found.value, found.stated_value))
+        then, now = (figure(problem, measure.name, v) for v in (found.value, found.stated_value))
         where = at_worst_site(problem)
         changes.append(f"{measure.title.lower()}{where} would be {then} in place of {now}")
     if found.cost is not None and not math.isclose(found.cost, result.cost):
         changes.append(f"cost would be {cost(problem, found.cost)}")
     sample = f" on a sample of about {found.sample:,} items" if found.sample else ""
-    outcome = " and its ".join(changes) or "cost would be the same"
+    outcome = f"the plan's {' and its '.join(changes) or 'cost would be the same'}"
+    if found.floors_missed is not None:
+        floors = counted(int(np.count_nonzero(floors_of(problem))), "floor")
+        missed = f"would miss {found.floors_missed:,} of its {floors}"
+        outcome = f"{outcome}, and it {missed}" if changes else f"the plan {missed}"
     return (
-        f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), the plan's {outcome},"
+        f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), {outcome},"
         f" by the model {found.model}{sample}. Set rate_cv to plan for that."
     )
 

@@ -1,5 +1,6 @@
 """The commands that judge a given plan: evaluate, simulate and compare."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,14 +20,15 @@ def evaluate(
 ) -> None:
     """Work out the cost and service of a plan with a model."""
     import evaluators
-    from optim.cli import plan_summary, service_tables, terminal
+    from optim.cli import details, plan_summary, service_tables, terminal
+    from optim.item_service import item_findings
     from problems.settings import workers
 
     problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         progress("evaluating", 0)
         evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=workers(jobs))
-        document = evaluation.to_dict()
+        document = evaluation.to_dict() | item_findings(evaluation)
     if json:
         terminal.write_json(document, warnings)
         return
@@ -34,6 +36,8 @@ def evaluate(
     plan_summary.show_cost(evaluation)
     plan_summary.show_goal(evaluation)
     service_tables.show_service(evaluation)
+    details.show_details(evaluation)
+    details.show_redistribution(evaluation)
     service_tables.show_notes(document["notes"])
 
 
@@ -47,18 +51,22 @@ def simulate(
 ) -> None:
     """Simulate a plan, and say whether it meets the SLA."""
     from evaluators.simulation import verify
-    from optim.cli import plan_summary, service_tables, terminal
+    from optim.cli import details, plan_summary, service_tables, terminal
+    from optim.item_service import item_findings
     from problems.settings import workers
+    from problems.variants import without_floors
 
     problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         simulation = verify(problem, allocation, seed, workers(jobs), periods, progress)
     evaluation = simulation.evaluation
-    document = evaluation.to_dict()
-    # An estimate may fall a hair short of a goal that its interval confirms.
-    missed = simulation.verdict == "missed" and problem.objective.budget is None
+    document = evaluation.to_dict() | item_findings(evaluation)
+    # An estimate may fall a hair short of a goal or a floor that its interval confirms.
+    breaches = replace(evaluation, problem=without_floors(problem)).breaches
+    missed = simulation.sla_verdict == "missed" and problem.objective.budget is None
     document |= {
-        "feasible": not missed and not evaluation.breaches,
+        "feasible": not (missed or simulation.missed_floors or breaches),
+        "notes": [*evaluation.notes, *breaches],
         "simulation": simulation.to_dict(),
     }
     if json:
@@ -68,6 +76,8 @@ def simulate(
     plan_summary.show_cost(evaluation)
     plan_summary.show_verdict(simulation, periods)
     service_tables.show_service(evaluation, simulation)
+    details.show_details(evaluation, simulation)
+    details.show_redistribution(evaluation)
     service_tables.show_notes(document["notes"])
 
 
@@ -81,7 +91,8 @@ def compare(
 ) -> None:
     """Show every model that applies to a plan, beside simulation."""
     from optim import comparison
-    from optim.cli import plan_summary, service_tables, terminal
+    from optim.cli import details, plan_summary, service_tables, terminal
+    from optim.reporting.item_sections import floors_section
     from problems.settings import workers
 
     problem, allocation, warnings = _read(problem_file, stock)
@@ -95,6 +106,7 @@ def compare(
     service_tables.show_problem(problem)
     plan_summary.show_verdict(compared.simulation, periods)
     service_tables.show_models(compared.models, compared.simulation)
+    details.show_sections([floors_section(compared.simulation.evaluation, compared.simulation)])
     if compared.refusals:
         terminal.heading("Models that do not apply")
         terminal.table(["Model", "Why"], compared.refusals.items(), left=(0, 1))

@@ -18,6 +18,7 @@ from optim.wording import (
     at_worst_site,
     cost,
     cost_title,
+    costing,
     counted,
     figure,
 )
@@ -35,8 +36,8 @@ def show_backtest(tested: Backtest) -> None:
     say()
     say(
         f"Fitted on {counted(tested.fitted_periods, 'period')}, the plan promised"
-        f" {figure(measure, tested.promised)}. In the {tested.holdout:,} held out, it achieved"
-        f" {figure(measure, tested.achieved)}.",
+        f" {figure(problem, measure, tested.promised)}. In the {tested.holdout:,} held out, it"
+        f" achieved {figure(problem, measure, tested.achieved)}.",
         "bold",
     )
     if floors := tested.own.floors:
@@ -59,7 +60,10 @@ def _show_trials(tested: Backtest) -> None:
     rows = [
         [
             trial.fit,
-            *(figure(measure, value) for value in (trial.target, trial.promised, trial.achieved)),
+            *(
+                figure(problem, measure, value)
+                for value in (trial.target, trial.promised, trial.achieved)
+            ),
             amount(trial.cost),
             amount(trial.achieved_cost) if problem.objective.cost == "rate" else "",
             f"{trial.allocation.stock.sum():,}",
@@ -79,14 +83,16 @@ def _show_matches(tested: Backtest) -> None:
     if best := tested.best_plain:
         say(
             "No plain plan that was tried achieves as much as the pooled plan. The best achieves"
-            f" {figure(measure, best.achieved)} and costs {cost(problem, best.achieved_cost)}."
+            f" {figure(problem, measure, best.achieved)} and"
+            f" {costing(problem, 'costs', best.achieved_cost)}."
         )
     for match in tested.matches[:1]:
         difference = f"{abs(match.saving):.1%} {'less' if match.saving > 0 else 'more'}"
         say(
-            f"To achieve {figure(measure, match.achieved)}, the pooled fit needs"
+            f"To achieve {figure(problem, measure, match.achieved)}, the pooled fit needs"
             f" {cost(problem, match.pooled_cost)} and the plain fit"
-            f" {cost(problem, match.plain_cost)}: pooling costs"
+            f" {cost(problem, match.plain_cost)}: pooling"
+            f" {'needs' if problem.objective.minimise else 'costs'}"
             f" {difference if round(match.saving, 3) else 'the same'}."
         )
 

@@ -7,34 +7,41 @@ from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.frontiers import Frontier
 from optim.run_folders.staging import staged
-from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure
+from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, promise
 from problems import save_stock
 
 POINTS, PURCHASES, PLANS = FILES = ("frontier.csv", "ranked-purchases.csv", "plans")
+FURTHER = ("investment", "bought", "moved")
 
 
 def show_frontier(frontier: Frontier) -> None:
     problem, chosen = frontier.problem, frontier.chosen
-    mark = "first to meet the SLA" if problem.objective.budget is None else "best within the budget"
+    mark = f"first to meet {promise(problem)}"
+    mark = mark if problem.objective.budget is None else "best within the budget"
+    records = frontier.records()
+    further = [key for key in FURTHER if any(record.get(key) for record in records)]
     rows = [
         [
             str(point.rank),
             amount(point.cost),
-            figure(frontier.measure, point.value),
+            figure(problem, frontier.measure, point.value),
             f"{point.allocation.stock.sum():,}",
+            *(amount(record[key]) for key in further),
             f"<- {mark}" if point is chosen else "",
         ]
-        for point in frontier.points
+        for point, record in zip(frontier.points, records, strict=True)
     ]
     show_problem(problem)
-    heading(f"Cost against service, by the model {frontier.model}")
-    table(["Rank", cost_title(problem), TITLES[frontier.measure], "Units", ""], rows, left=(-1,))
+    spent = cost_title(problem) if problem.objective.minimise else "Cost"
+    heading(f"{spent} against service, by the model {frontier.model}")
+    header = ["Rank", cost_title(problem), TITLES[frontier.measure], "Units"]
+    table([*header, *(key.capitalize() for key in further), ""], rows, left=(-1,))
     say()
     if cause := CUT_SHORT.get(frontier.stop_reason):
         say(f"Cut short by {cause}: the frontier goes on from here.", "bold yellow")
     if chosen is None:
         say("None of these plans meets the contract.", "bold red")
-    say("These plans are not simulated; spareopt solve may find a cheaper one, and checks it.")
+    say("These plans are not simulated; spareopt solve may find a better one, and checks it.")
     show_notes(frontier.points[-1].evaluation.notes)
 
 

@@ -18,8 +18,8 @@ Model = Annotated[
     str,
     Option(
         metavar="M",
-        help="auto, interval, interval-beta, metric, vari-metric, exact, closed-loop,"
-        " closed-loop-exact, time-varying, family-simulation or simulation.",
+        help="auto, interval, interval-beta, metric, vari-metric, exact, overflow, closed-loop,"
+        " closed-loop-exact, time-varying, sufficiency, family-simulation or simulation.",
     ),
 ]
 Solver = Annotated[str, Option(metavar="S", help="auto, greedy, milp or optuna.")]

@@ -6,17 +6,25 @@ from evaluators import Evaluation
 from evaluators.evaluation import ROUNDING
 from evaluators.verdict import Verification
 from optim import wording
+from optim.cli.details import show_details, show_redistribution
 from optim.cli.service_tables import show_notes, show_problem, show_service
-from optim.cli.terminal import heading, say, show_table, table
+from optim.cli.terminal import heading, say, show_table
 from optim.reporting.plan_tables import solver_table
-from optim.reporting.tables import item_spend, units_bought
+from optim.reporting.tables import (
+    Column,
+    Table,
+    described,
+    has_prices,
+    item_spend,
+    item_totals,
+    units_bought,
+)
 from optim.result import Result
-from optim.wording import CUT_SHORT, VERDICTS, amount, cost_title, counted, site_label
+from optim.wording import CUT_SHORT, amount, cost_title, counted, site_label
 from problems import Allocation, Problem
 from problems.errors import listed
 
 MOST_PURCHASES = 8
-LONGEST_DESCRIPTION = 30  # letters; the files have the whole text
 STYLES = {"confirmed": "bold green", "missed": "bold red", "inconclusive": "bold yellow"}
 
 
@@ -32,9 +40,11 @@ def show_result(result: Result) -> None:
     if cause:
         say(f"Cut short by {cause}: this is the best plan found so far.", "bold yellow")
     show_service(result.evaluation, simulation)
+    show_details(result.evaluation, simulation)
     say()
     say(wording.what_if(result, result.what_if) if result.what_if else wording.uncertainty(problem))
     _show_purchases(problem, result.allocation, result.feasible)
+    show_redistribution(result.evaluation)
     if result.mean_plan:
         say()
         say(wording.mean_plan(result))
@@ -58,8 +68,8 @@ def _show_checks(result: Result) -> None:
 
 def show_verdict(simulation: Verification, periods: int | None = None) -> None:
     """`periods` is what the user asked for, if anything."""
-    if simulation.verdict in VERDICTS:
-        say(VERDICTS[simulation.verdict], STYLES[simulation.verdict])
+    if simulation.verdict in STYLES:
+        say(wording.verdict(simulation), STYLES[simulation.verdict])
     if simulation.verdict == "inconclusive":
         asked = "Raise --periods, or leave it out to simulate for as long as a verdict needs."
         say(asked if periods else wording.more_periods(simulation))
@@ -71,9 +81,11 @@ def show_cost(evaluation: Evaluation) -> None:
     problem, allocation = evaluation.problem, evaluation.allocation
     held = counted(int(allocation.stock.sum()), "unit")
     heading(f"{cost_title(problem)}: {amount(evaluation.cost)}, with {held} in stock")
-    if problem.objective.cost != "investment":
+    if problem.objective.cost != "investment" or (
+        problem.objective.minimise and has_prices(problem)
+    ):
         say(f"Investment: {amount(allocation.investment(problem))}")
-    if problem.objective.cost == "contract":
+    if problem.objective.bands:
         say(f"Expected {wording.payments(evaluation)}")
     if allocation.repair_servers:
         shops = _by_site(problem, dict(allocation.repair_servers))
@@ -81,18 +93,24 @@ def show_cost(evaluation: Evaluation) -> None:
 
 
 def show_goal(evaluation: Evaluation) -> None:
-    """Whether the model scores a given plan as meeting the SLA's goal."""
+    """Whether the model scores a given plan as meeting the SLA's goal and the floors."""
     if not evaluation.judged:
         say(wording.sentence(wording.cannot_judge(evaluation)), "bold yellow")
     elif evaluation.margin < -ROUNDING:
         say("By this model, the plan misses the SLA.", "bold red")
     elif np.isfinite(evaluation.margin):
         say("By this model, the plan meets the SLA.", "bold green")
+    if missed := int(np.count_nonzero(evaluation.floor_shortfalls)):
+        say(f"By this model, the plan misses {counted(missed, 'floor')}.", "bold red")
+    elif evaluation.problem.has_floors:
+        say("By this model, the plan meets every floor.", "bold green")
 
 
 def _show_purchases(problem: Problem, allocation: Allocation, feasible: bool) -> None:
     units, spend = units_bought(problem, allocation).sum(axis=1), item_spend(problem, allocation)
-    largest = [item for item in np.argsort(-spend, kind="stable") if units[item]]
+    totals = item_totals(problem, allocation)
+    sizes = spend if totals is None else totals
+    largest = [item for item in np.argsort(-sizes, kind="stable") if units[item]]
     if not largest:
         heading("There is nothing to buy" if feasible else "The closest plan buys nothing")
         return
@@ -103,23 +121,19 @@ def _show_purchases(problem: Problem, allocation: Allocation, feasible: bool) ->
         rows.append(
             [
                 allocation.items[item],
-                _shortened(problem.items[item].description),
                 f"{units[item]:,.0f}",
-                amount(spend[item]),
-                f"{spend[item] / spend.sum():.0%}" if spend.any() else "",
+                amount(spend[item]) if has_prices(problem) else "",
+                "" if totals is None else amount(totals[item]),
+                f"{sizes[item] / sizes.sum():.0%}" if sizes.any() else "",
                 str(allocation.reorder_points[item]) if in_lots else "",
                 _by_site(problem, stock),
             ]
         )
     whose = "" if feasible else " in the closest plan"
     heading(f"Largest purchases{whose}, of {counted(len(largest), 'item')} to buy")
-    header = ["Item", "Description", "Buy", "Spend", "Share", "Reorder at", "Stock"]
-    table(header, rows, left=(0, 1, -1))
-
-
-def _shortened(description: str) -> str:
-    text = " ".join(description.split())
-    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[: LONGEST_DESCRIPTION - 3]}..."
+    titles = "Buy", "Spend", cost_title(problem), "Share", "Reorder at"
+    columns = [Column("Item"), *(Column(title, "figure") for title in titles), Column("Stock")]
+    show_table(described(problem, Table("Purchases", columns, rows)))
 
 
 def _by_site(problem: Problem, numbers: dict[str, int]) -> str:

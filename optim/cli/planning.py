@@ -70,7 +70,7 @@ def _solve_and_save(
     from optim import solving, wording
     from optim.cli import plan_summary, saving, terminal
 
-    saving.check_destination(out)
+    saving.check_destination(out, problem)
     with terminal.working() as progress:
         result = solving.solve(problem, progress=progress, **settings)
     extra, lines = _compared(result, earlier) if earlier else ({}, [])
@@ -96,12 +96,14 @@ def _solve_and_save(
 def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[str]]:
     """What a repeat adds to the JSON, and to the summary."""
     from optim.run_folders.documents import versions
-    from optim.wording import amount
+    from optim.wording import cost
 
     same = result.allocation == earlier.result.allocation
     if same:
         return {"same_plan": True}, [f"The plan is the same as in {earlier.folder}."]
-    lines = [f"The plan differs from {earlier.folder}, which cost {amount(earlier.result.cost)}."]
+    verb = "had" if result.problem.objective.minimise else "cost"
+    before = f"{verb} {cost(result.problem, earlier.result.cost)}"
+    lines = [f"The plan differs from {earlier.folder}, which {before}."]
     lines += [
         f"That run had {name} {was}; this one has {now}."
         for name, was in earlier.versions.items()
@@ -157,7 +159,7 @@ def backtest(
     ],
     targets: Annotated[
         str | None,
-        typer.Option(metavar="LIST", help="Targets beside the problem's own, such as 0.9,0.99."),
+        typer.Option(metavar="LIST", help='Further targets, such as 0.9,0.99 or "1 day,3 days".'),
     ] = None,
     model: Model = "auto",
     seed: Seed = 0,
@@ -179,7 +181,7 @@ def backtest(
         tested = running.backtest(
             problem,
             holdout,
-            targets=None if targets is None else [_target(text) for text in targets.split(",")],
+            targets=None if targets is None else [_target(problem, t) for t in targets.split(",")],
             model=model,
             seed=seed,
             jobs=jobs,
@@ -195,7 +197,16 @@ def backtest(
         terminal.say(f"Saved in {out}; the chart is {backtest_output.CHART}.", stderr=json)
 
 
-def _target(text: str) -> float:
+def _target(problem: "Problem", text: str) -> float:
+    from problems.errors import BadValue
+    from problems.schema.values import DURATION
+    from problems.units import HOURS
+
+    if problem.sla and problem.sla.promise.unit == "time":
+        try:
+            return float(DURATION(text, HOURS[problem.time_unit]))
+        except BadValue as bad:
+            raise typer.BadParameter(f"{bad.cause}. {bad.cure}", param_hint="--targets") from None
     number = text.strip().removesuffix("%")
     try:
         return float(number) / (100 if "%" in text else 1)

@@ -6,21 +6,22 @@ from pathlib import Path
 from typing import Any
 
 from optim.cli.terminal import command_line
-from optim.reporting.exports import TABLE_FILES, save_tables
+from optim.reporting.exports import MOVES, SURPLUS, save_tables, table_files
 from optim.result import Result
 from optim.run_folders import save_run
 from optim.run_folders.placement import DEFAULT_PARENT, MARKER, check_free, check_writable
 from optim.run_folders.staging import EARLIER, recover
 from optim.run_folders.storage import FILES, STOCK
+from problems import Problem
 from problems.errors import Fault, InputError
 from problems.writing import write_csv
 
 
-def check_destination(out: Path | None) -> None:
+def check_destination(out: Path | None, problem: Problem) -> None:
     check_writable(out or DEFAULT_PARENT)
     if out:
         recover(out)
-        check_free(out, (*FILES, *TABLE_FILES))
+        check_free(out, (*FILES, *table_files(problem)))
 
 
 def check_unused(folder: Path, names: Iterable[str]) -> None:
@@ -44,5 +45,6 @@ def save(result: Result, out: Path | None) -> tuple[Path, list[str]]:
     if out and (out / MARKER).exists():
         lines.append(f"The run that was in {out} has moved to {out / EARLIER}.")
     folder = save_run(result, out, attach=save_tables)
-    lines.append(f"Saved in {folder}; the plan is {STOCK}.")
+    more = f", with {MOVES} and {SURPLUS}" if result.problem.objective.redistribute else ""
+    lines.append(f"Saved in {folder}; the plan is {STOCK}{more}.")
     return folder, [*lines, f"For a report: {command_line('report', folder)}"]

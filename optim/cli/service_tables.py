@@ -7,6 +7,7 @@ from evaluators import Evaluation
 from evaluators.verdict import Verification
 from optim.cli.terminal import heading, say, show_table, table
 from optim.reporting.service import FEW_ROWS, models_table, service_table
+from optim.reporting.supply_sections import counts_shipments
 from optim.reporting.tables import Table
 from optim.wording import TITLES, amount, contract, cost_title, counted, measure_of
 from problems import Problem
@@ -17,7 +18,7 @@ MEANS = ("availability", "backorders")  # to compare models that cannot judge th
 def show_problem(problem: Problem) -> None:
     size = f"{counted(len(problem.items), 'item')}, {counted(len(problem.sites), 'site')}"
     say(f"{problem.name}: {size}" if problem.name else size, "bold")
-    say(f"SLA: {contract(problem)}")
+    say(f"SLA: {contract(problem) or 'none'}")
 
 
 def show_notes(notes: Sequence[str]) -> None:
@@ -42,6 +43,10 @@ def show_models(models: Mapping[str, Evaluation], simulation: Verification) -> N
     measures = [measure_of(problem)]
     if not all(evaluation.judged for evaluation in models.values()):
         measures += MEANS
+    if problem.has_floors:
+        measures.append("fill_rate")
+    if counts_shipments(simulation.evaluation):
+        measures += [f"{kind}_share" for kind in problem.shipments]
     periods = counted(simulation.periods, "period")
     for measure in dict.fromkeys(measures):
         heading(f"{TITLES[measure]}, beside a simulation of {periods}")

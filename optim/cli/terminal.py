@@ -5,7 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
-import time
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
@@ -19,13 +19,15 @@ from rich.text import Text
 
 from optim.cli.printable import printable
 from optim.interface import Progress
-from optim.reporting.tables import Table
+from optim.reporting.tables import DESCRIPTION, Table
 from optim.run_folders.documents import json_text
 from optim.run_folders.staging import recover
 from optim.wording import capitalised
 from problems import Problem, load
 
-LOG_SECONDS = 10  # between lines of progress, when standard error is a file or a pipe
+# Before the first line of progress and between the others, when standard error is a file or a pipe.
+FIRST_LOG_SECONDS, LOG_SECONDS = 2, 10
+LONGEST_DESCRIPTION = 30  # letters; the files have the whole text
 GAP = "  "
 
 
@@ -82,8 +84,16 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[i
 def show_table(shown: Table) -> None:
     columns = shown.columns
     rows = [[c.text(cell) for c, cell in zip(columns, row, strict=True)] for row in shown.rows]
+    for index in (n for n, column in enumerate(columns) if column is DESCRIPTION):
+        for row in rows:
+            row[index] = _shortened(row[index])
     left = [index for index, column in enumerate(columns) if column.kind == "text"]
     table([column.title for column in columns], rows, left)
+
+
+def _shortened(description: str) -> str:
+    text = " ".join(description.split())
+    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[: LONGEST_DESCRIPTION - 3]}..."
 
 
 def command_line(*arguments: object) -> str:
@@ -103,7 +113,8 @@ def working() -> Iterator[Progress]:
     console = Console(stderr=True)
     with _stdout_to_stderr():
         if not console.is_interactive:
-            yield _logged_progress()
+            with _logged_progress() as progress:
+                yield progress
             return
         label = TextColumn("{task.description}", markup=False)
         columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
@@ -115,16 +126,29 @@ def working() -> Iterator[Progress]:
             )
 
 
-def _logged_progress() -> Progress:
-    last = time.monotonic()
+@contextmanager
+def _logged_progress() -> Iterator[Progress]:
+    """A thread writes the lines, since compiling and some stages report nothing for a while."""
+    line, ended = "Starting", threading.Event()
 
-    def log(stage: str, done: float) -> None:
-        nonlocal last
-        if time.monotonic() - last >= LOG_SECONDS:
-            last = time.monotonic()
-            tell(f"{capitalised(stage)}: {done:.0%}")
+    def note(stage: str, done: float) -> None:
+        nonlocal line
+        line = f"{capitalised(stage)}: {done:.0%}"
 
-    return log
+    def log() -> None:
+        wait = FIRST_LOG_SECONDS
+        with suppress(OSError):  # a pipe that is closed is no reason to stop the work
+            while not ended.wait(wait):
+                tell(line)
+                wait = LOG_SECONDS
+
+    writer = threading.Thread(target=log, daemon=True)
+    writer.start()
+    try:
+        yield note
+    finally:
+        ended.set()
+        writer.join()
 
 
 @contextmanager

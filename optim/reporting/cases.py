@@ -10,6 +10,13 @@ from optim.sweeps.table import Record
 from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, percent
 
 UNCHANGED = "unchanged"
+FURTHER = {  # columns that only some sweeps have
+    "investment": "Investment",
+    "yearly_shipments": "Shipments a year",
+    "yearly_shipment_cost": "Their yearly cost",
+    "moved": "Moved",
+    "surplus": "Surplus",
+}
 MOST_SERIES = 8
 MOST_CELLS = 30  # along a side of a heat map
 
@@ -89,11 +96,12 @@ def measure_in(sweep: Sweep, column: str) -> str | None:
 
 
 def column_title(sweep: Sweep, column: str) -> str:
+    if column == "cost" and "objective.minimise" in sweep.varied:
+        return "Total minimised"
     if column == "cost":
-        is_mixed = "objective.cost" in sweep.varied or "objective.minimise" in sweep.varied
-        return "Cost" if is_mixed else cost_title(sweep.problem)
+        return "Cost" if "objective.cost" in sweep.varied else cost_title(sweep.problem)
     measure = measure_in(sweep, column)
-    title = TITLES[measure] if measure else column.capitalize()
+    title = TITLES[measure] if measure else column.replace("_", " ").capitalize()
     return f"{title} in simulation" if column == "simulated" and measure else title
 
 
@@ -116,11 +124,14 @@ def case_table(sweep: Sweep) -> Table:
         return [
             *(None if record[key] is None else setting(record[key]) for key in sweep.varied),
             amount(record["cost"]),
-            None if record["measure"] == "availability" else percent(record["availability"]),
-            figure(measure, record["value"]),
-            figure(measure, record["simulated"]),
+            None
+            if record["measure"] in ("availability", "sufficiency")
+            else percent(record["availability"]),
+            figure(sweep.problem, measure, record["value"]),
+            figure(sweep.problem, measure, record["simulated"]),
             record["units"],
             record["servers"],
+            *(amount(record.get(column)) for column in FURTHER),
             f"{outcome}: {record['reason']}" if record["reason"] else outcome,
         ]
 
@@ -129,6 +140,6 @@ def case_table(sweep: Sweep) -> Table:
         for key in sweep.varied
     ]
     titles = [column_title(sweep, "cost"), "Mean availability", column_title(sweep, "value")]
-    titles += ["Simulated", "Units", "Servers"]
+    titles += ["Simulated", "Units", "Servers", *FURTHER.values()]
     columns += [*(Column(title, "figure") for title in titles), Column("Outcome")]
     return Table("Cases", columns, list(map(row, sweep))).without_empty_columns()

@@ -1,17 +1,20 @@
-"""Each item's part in a plan's cost and in the fleet's down time."""
+"""Each item's part in a plan's cost and in what the fleet's service lacks."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from evaluators.evaluation import CHARGES
-from evaluators.measures import sla_measure
-from optim.reporting.tables import item_spend
+from evaluators.evaluation import CHARGES, shipment_charges
+from evaluators.measures import LEAST_CHANCE, sla_measure
+from optim.reporting.tables import item_spend, item_totals
 from optim.result import Result
 from optim.wording import cost_title
+from problems.allocation import acquisitions
 from problems.arrays import Floats
+from problems.schema.sufficiency import is_cut_off
 
 CHARGE_TITLES = {"on_hand": "Holding", "missing": "Backorders", "order_rate": "Ordering"}
+RISK = "Risk of running out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +35,46 @@ class Driver:
 
 def cost_driver(result: Result) -> Driver | None:
     """None if the items cost nothing."""
-    problem, items = result.problem, result.evaluation.items
-    if problem.objective.cost == "rate":
-        parts = {
-            CHARGE_TITLES[name]: (items[name] * problem.column(rate)).sum(axis=1)
-            for name, rate in CHARGES.items()
-        }
-        return _if_any(Driver(cost_title(problem), parts))
-    return _if_any(Driver("Spend", {"Spend": item_spend(problem, result.allocation)}))
+    problem, items, objective = result.problem, result.evaluation.items, result.problem.objective
+    title = cost_title(problem)
+    if (totals := item_totals(problem, result.allocation)) is not None:
+        return _if_any(Driver(title, {title: totals}))
+
+    def charged(charges: dict[str, str]) -> Floats:
+        costs = [items[name] * problem.column(price) for name, price in charges.items()]
+        return np.sum(costs, axis=(0, 2))
+
+    shipments = shipment_charges(problem)
+    if objective.cost == "rate":
+        parts = {CHARGE_TITLES[name]: charged({name: price}) for name, price in CHARGES.items()}
+        if shipments:
+            parts["Shipments"] = charged(shipments)
+        return _if_any(Driver(title, parts))
+    parts = {"Purchases": item_spend(problem, result.allocation)}
+    if objective.move_cost:
+        moved = acquisitions(problem, result.allocation.stock)[1]
+        parts["Moves"] = objective.move_cost * moved.sum(axis=1)
+    if objective.cost == "contract" and shipments:
+        parts = {name: objective.annual_rate * part for name, part in parts.items()}
+        return _if_any(Driver(title, parts | {"Shipments": problem.year * charged(shipments)}))
+    return _if_any(Driver("Spend", parts))
 
 
 def service_driver(result: Result) -> Driver | None:
-    """Down time, or backorders under an SLA on them; from the simulation if the model has none."""
+    """Down time, backorders or the risk of running out, as the SLA has it.
+
+    They come from the simulation if the model has none.
+    """
     problem = result.problem
+    simulated = result.simulation.evaluation.items if result.simulation else {}
+    if is_cut_off(problem):
+        chances = result.evaluation.items.get("sufficiency", simulated.get("sufficiency"))
+        if chances is None:
+            return None
+        losses = -np.log(np.maximum(chances, LEAST_CHANCE))  # these add up over the items
+        pooled = problem.sla is not None and problem.sla.pools_stock
+        risks = losses.max(axis=1) if pooled else losses[:, problem.operating].sum(axis=1)
+        return _if_any(Driver(RISK, {RISK: risks}))
     weights: dict[str, np.ndarray] = {
         "unavailability": problem.systems,
         "missing": np.ones(len(problem.sites)),
@@ -53,7 +83,6 @@ def service_driver(result: Result) -> Driver | None:
     names = list(titles)
     if not sla_measure(problem).is_share:
         names.reverse()
-    simulated = result.simulation.evaluation.items if result.simulation else {}
     for name in names:
         for items in (result.evaluation.items, simulated):
             if name in items:

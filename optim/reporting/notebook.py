@@ -3,32 +3,48 @@
 from dataclasses import replace
 
 from optim import wording
-from optim.reporting.pages import Page, Section, render_notebook
+from optim.reporting.item_sections import floors_section, worst_section
+from optim.reporting.pages import Page, render_notebook
 from optim.reporting.plan_tables import stock_table
+from optim.reporting.sections import Section
 from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
-from optim.reporting.tables import Table
+from optim.reporting.supply_sections import (
+    redistribution_sections,
+    run_out_section,
+    shipments_section,
+)
 from optim.result import Result
 
 MOST_ROWS = 8
+WORST_SHOWN = 3
 
 
 def notebook_html(result: Result) -> str:
     """The verdict, the key figures and the largest purchases, as a fragment without scripts."""
     problem = result.problem
     notes = dict.fromkeys([*result.evaluation.breaches, *result.notes, *result.evaluation.notes])
-    sections = [
-        _head(service_table(result.evaluation, result.simulation)),
-        replace(_head(stock_table(result)), notes=list(notes)),
+    evaluation, simulation = result.evaluation, result.simulation
+    tables = service_table(evaluation, simulation), stock_table(result)
+    parts = [
+        Section(tables[0].title, tables=[tables[0]]),
+        floors_section(evaluation, simulation),
+        run_out_section(evaluation, simulation),
+        shipments_section(evaluation, simulation),
+        worst_section(evaluation, WORST_SHOWN),
+        Section(tables[1].title, tables=[tables[1]]),
+        *redistribution_sections(evaluation),
     ]
-    contract = wording.contract(problem) if problem.sla else ""
+    sections = [*map(_head, filter(None, parts)), Section("", notes=list(notes))]
+    contract = wording.contract(problem)
     lead, figures = recommendation(result), key_figures(result)
     page = Page("Spares plan", problem.name, contract, standing(result), lead, figures, sections)
     return render_notebook(page)
 
 
-def _head(table: Table) -> Section:
-    title = table.title
-    if len(table.rows) > MOST_ROWS:
-        title += f", the first {MOST_ROWS} of {len(table.rows):,} rows"
-    return Section(title, tables=[replace(table, rows=table.rows[:MOST_ROWS])])
+def _head(section: Section) -> Section:
+    title, longest = section.title, max((len(table.rows) for table in section.tables), default=0)
+    if longest > MOST_ROWS:
+        title += f", the first {MOST_ROWS} of {longest:,} rows"
+    tables = [replace(table, rows=table.rows[:MOST_ROWS]) for table in section.tables]
+    return replace(section, title=title, tables=tables)

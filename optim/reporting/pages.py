@@ -9,6 +9,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from optim.reporting.sections import Section
 from optim.reporting.standing import KeyFigure, Standing
 from optim.reporting.tables import Table
 
@@ -16,25 +17,6 @@ FIRST_ROWS = 200  # a longer table hides the rest until asked, so that the page 
 MOST_CELLS = 400_000  # in one table
 MOST_LEVEL_HEADINGS = 7  # the names of more sites than this stand on end
 WRAPPED = 16  # letters that a column of text is counted as, at most
-
-
-@dataclass(frozen=True)
-class Chart:
-    description: str  # for those who cannot see it
-    svg: Markup
-
-
-@dataclass(frozen=True)
-class Section:
-    """Its parts appear in the order of the fields."""
-
-    title: str
-    text: Sequence[str] = ()
-    charts: Sequence[Chart] = ()
-    tables: Sequence[Table] = ()
-    facts: Sequence[tuple[str, str]] = ()
-    notes: Sequence[str] = ()
-    sortable: bool = False
 
 
 @dataclass(frozen=True)

@@ -5,18 +5,27 @@ from typing import Any
 import numpy as np
 
 from optim import wording
-from optim.reporting.drivers import service_driver
-from optim.reporting.tables import Column, Table, described, item_spend, units_bought
+from optim.reporting.drivers import RISK, service_driver
+from optim.reporting.tables import (
+    Column,
+    Table,
+    described,
+    has_prices,
+    item_spend,
+    item_totals,
+    units_bought,
+)
 from optim.result import Result, SolverReport
 from optim.wording import amount, figure, site_label
 from problems import Allocation, Problem
 from problems.arrays import Ints
+from problems.schema.sufficiency import is_cut_off
 
 MOST_SITE_COLUMNS = 20  # what a printed page has room for
 
 
 def stock_table(result: Result) -> Table:
-    """Each item's stock, purchase and share of the down time; the largest spend first."""
+    """Each item's stock, purchase and share of the down time; the largest cost first."""
     problem, allocation = result.problem, result.allocation
     held, bought = allocation.stock.sum(axis=1), units_bought(problem, allocation).sum(axis=1)
     spend = item_spend(problem, allocation)
@@ -26,13 +35,21 @@ def stock_table(result: Result) -> Table:
     if (held != bought).any():
         cells.append((Column("Total stock", "count", summed=True), held))
     cells.append((Column("Buy", "count", summed=True), bought))
-    cells.append((Column("Price", "money"), prices))
-    cells.append((Column("Spend", "money", summed=True), spend))
+    if has_prices(problem):
+        cells.append((Column("Price", "money"), prices))
+        cells.append((Column("Spend", "money", summed=True), spend))
+    if (totals := item_totals(problem, allocation)) is not None:
+        cells.append((Column(wording.cost_title(problem), "money", summed=True), totals))
     if driver := service_driver(result):
-        cells.append((Column(driver.title, "share"), driver.shares))
+        cells.append(
+            (
+                Column("Share of risk" if driver.title == RISK else driver.title, "share"),
+                driver.shares,
+            )
+        )
     columns, values = zip(*cells, strict=True)
     rows = list(zip(allocation.items, *(array.tolist() for array in values), strict=True))
-    order = np.argsort(-spend, kind="stable")
+    order = np.argsort(-(spend if totals is None else totals), kind="stable")
     table = Table("Allocation", [Column("Item"), *columns], [rows[item] for item in order])
     return described(problem, table)
 
@@ -122,7 +139,7 @@ def solver_table(result: Result) -> Table:
         [
             report.name,
             amount(report.cost),
-            figure(measure, report.bound) if on_budget else amount(report.bound),
+            figure(problem, measure, report.bound) if on_budget else amount(report.bound),
             wording.gap(report.gap),
             f"{report.seconds:,.1f}",
             _ending(result, report),
@@ -137,10 +154,11 @@ def solver_table(result: Result) -> Table:
 def _ending(result: Result, report: SolverReport) -> str:
     text = report.stop_reason.replace("_", " ")
     on_budget = result.problem.objective.budget is not None
+    promise = wording.promise(result.problem)
     if report.stop_reason == "infeasible":  # the word would claim a proof
-        text = "found no plan that fits" if on_budget else "found no plan that meets the SLA"
+        text = "found no plan that fits" if on_budget else f"found no plan that meets {promise}"
     elif not report.feasible:
-        text += ", does not fit" if on_budget else ", misses the SLA"
+        text += ", does not fit" if on_budget else f", does not meet {promise}"
     if len(result.contenders) > 1 and report.name == result.solver.name:
         text += ", chosen"
     return text
@@ -149,16 +167,18 @@ def _ending(result: Result, report: SolverReport) -> str:
 def site_table(problem: Problem) -> Table:
     """The network as it was stated; a group's like members share a row."""
     groups = {site.name: site.group or site.name for site in problem.sites}
+    supplied = not is_cut_off(problem)
     alike: dict[tuple[Any, ...], list[str]] = {}
     for site in problem.sites:
         uses = [use for _, use in site.utilisation]
-        span = " to ".join(dict.fromkeys([amount(min(uses)), amount(max(uses))]))
+        span = wording.span(amount(min(uses)), amount(max(uses)))
         limits = [f"{column} at most {amount(limit)}" for column, limit in site.limits.items()]
         cells = (
             groups.get(site.parent or ""),
             site.systems or None,
             span if site.systems else None,
-            amount(site.ship_time) if site.parent else None,
+            amount(site.ship_time) if site.parent and supplied else None,
+            site.pool if supplied else None,
             "; ".join(limits if site.holds_stock else ["holds no stock"]),
         )
         alike.setdefault((groups[site.name], *cells), []).append(site.name)
@@ -168,6 +188,7 @@ def site_table(problem: Problem) -> Table:
         Column("Systems at each", "count"),
         Column("Utilisation", "figure"),
         Column(f"Shipping time, {problem.time_unit}", "figure"),
+        Column("Pool"),
         Column("Limits"),
     ]
     rows = [[site_label(problem, names), *cells[1:]] for cells, names in alike.items()]

@@ -6,10 +6,10 @@ from optim import wording
 from optim.interface import CutShort
 from optim.reporting.charts.rates import draw_spread
 from optim.reporting.charts.style import drawn
-from optim.reporting.pages import Section
+from optim.reporting.sections import Section
 from optim.reporting.spread import PERCENTILES, RateStudy, Spread, factor_at
 from optim.reporting.standing import measure_title
-from optim.reporting.tables import Column, Table, described, item_spend
+from optim.reporting.tables import Column, Table, described, item_spend, item_totals
 from optim.reporting.tradeoff import TIME_LIMIT
 from optim.result import Result
 from optim.searching import searching
@@ -49,7 +49,7 @@ def _spread(study: RateStudy) -> Section:
     except CutShort:
         cure = "The time ran out for the plan's spread. Give the report a longer --time-limit."
         return Section(title, [*text, cure])
-    cells = [figure(name, value) for value in spread.at(PERCENTILES).tolist()]
+    cells = [figure(study.problem, name, value) for value in spread.at(PERCENTILES).tolist()]
     where = "for the fleet" if study.place is None else f"at {study.place}"
     text.append(
         "The fleet will live with one set of true rates. With a chance of 90%, they put the"
@@ -73,8 +73,15 @@ def _chance_of_goal(spread: Spread, goal: float, sign: float) -> str:
 
 
 def _ranking(study: RateStudy) -> list[Section]:
-    problem, shares = study.problem, study.shares()
-    spend = item_spend(problem, study.result.allocation)
+    problem, title = study.problem, "The rates most worth finding out"
+    try:
+        shares = study.shares()
+    except InputError as error:
+        return [Section(title, [f"The ranking is left out: {error.faults[0].cause}."])]
+    except CutShort:
+        return [Section(title, ["The time ran out for the ranking."])]
+    totals = item_totals(problem, study.result.allocation)
+    spend = item_spend(problem, study.result.allocation) if totals is None else totals
     largest = np.argsort(-shares.items, kind="stable")[:MOST_RANKED].tolist()
     factors = [(problem.items[n].name, shares.items[n], study.cvs[n], spend[n]) for n in largest]
     factors.append((COMMON, shares.common, problem.common_cv, None))
@@ -89,16 +96,22 @@ def _ranking(study: RateStudy) -> list[Section]:
         Column("Item"),
         Column("cv", "figure"),
         Column("True rate over stated, 90% range", "figure"),
-        Column("Spend", "money"),
+        Column("Spend" if totals is None else wording.cost_title(problem), "money"),
         Column("Share of variance", "share", summed=len(rows) > 1),
     ]
     measure = study.measure
-    loss = "down time" if measure.on_up_time else "fill rate" if measure.is_share else "backorders"
-    ample = " with ample repair" if problem.shops else ""
+    loss = "down time" if measure.on_up_time else measure.title.lower()
+    swaps = problem.column("cannibalise").any() and not study.simplified.column("cannibalise").any()
+    left_out = {
+        "ample repair": problem.shops,
+        "no cannibalisation": swaps,
+        "no sub-assemblies": problem.subassemblies and not study.simplified.subassemblies,
+    }
+    simpler = " and ".join(phrase for phrase, applies in left_out.items() if applies)
     text = (
         f"The last column is each rate's share in the variance of the plan's {loss} over the"
         " possible rates. It is the part of the doubt that finding that rate out is expected to"
-        f" remove. A steady-state model{ample} gives these shares."
+        f" remove. The model {study.quick.name} gives these shares"
+        f"{', with ' if simpler else ''}{simpler}."
     )
-    title = "The rates most worth finding out"
     return [Section(title, [text], tables=[described(problem, Table(title, columns, rows))])]

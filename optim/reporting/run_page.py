@@ -1,6 +1,7 @@
 """The report on one solve."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,10 +13,17 @@ from optim.reporting.charts.bars import MOST_BARS
 from optim.reporting.charts.costs import draw_frontier
 from optim.reporting.charts.style import drawn
 from optim.reporting.drivers import cost_driver, service_driver
-from optim.reporting.pages import Page, Section
+from optim.reporting.item_sections import floors_section, worst_section
+from optim.reporting.pages import Page
 from optim.reporting.rate_sections import rate_sections
+from optim.reporting.sections import Section
 from optim.reporting.service import binds_fleet, service_table
 from optim.reporting.standing import key_figures, recommendation, standing
+from optim.reporting.supply_sections import (
+    redistribution_sections,
+    run_out_section,
+    shipments_section,
+)
 from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
 from optim.wording import amount, figure
@@ -32,12 +40,17 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
             notes.append(f"The cost-service frontier is left out: {error.faults[0].cause}.")
     sections = [
         _service(result),
+        floors_section(result.evaluation, result.simulation),
+        _run_out(result),
+        shipments_section(result.evaluation, result.simulation),
+        _worst_served(result),
         *rate_sections(result, max(time_limit, TIME_LIMIT)),
         _frontier(result, curve),
         _survival(result),
         _drivers(result),
         _timeline(result),
         _allocation(result),
+        *redistribution_sections(result.evaluation),
         _servers(result),
         _reorder_points(result),
         _solvers(result),
@@ -46,7 +59,7 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
     return Page(
         "Spares plan",
         problem.name,
-        wording.contract(problem) if problem.sla else "",
+        wording.contract(problem),
         standing(result),
         recommendation(result),
         key_figures(result),
@@ -60,7 +73,25 @@ def _service(result: Result) -> Section:
     meaning = sla_measure(result.problem).meaning
     text = list(filter(None, [meaning, wording.overruled(result)]))
     table = service_table(result.evaluation, result.simulation)
-    return Section("Service at each site", text, tables=[table])
+    pooled = result.problem.sla and result.problem.sla.pools_stock
+    return Section("Service" if pooled else "Service at each site", text, tables=[table])
+
+
+def _run_out(result: Result) -> Section | None:
+    section = run_out_section(result.evaluation, result.simulation)
+    if section is None:
+        return None
+    return replace(section, charts=drawn(section.title, charts.run_out, result))
+
+
+def _worst_served(result: Result) -> Section:
+    section = worst_section(result.evaluation)
+    if not section.tables:
+        return section
+    source = f"The figures are by the model {result.evaluation.model}"
+    if section.tables[0].columns[-1].title == "At":
+        source += ", at the site that serves the item worst"
+    return replace(section, text=[*section.text, f"{source}."])
 
 
 def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
@@ -72,8 +103,12 @@ def _frontier(result: Result, curve: Tradeoff | None) -> Section | None:
         text.append("The curve is the model's. Simulation puts the plan at the goal or beyond it.")
     if not curve.complete:
         text.append("Tracing the curve was cut short, so it is partial or coarser than usual.")
-    chart = drawn("Service against cost, with the chosen plan", draw_frontier, result, curve)
-    return Section("What each step of service costs", text, chart)
+    column = result.problem.objective.minimise
+    description = f"Service against {column or 'cost'}, with the chosen plan"
+    chart = drawn(description, draw_frontier, result, curve)
+    return Section(
+        f"What each step of service {f'adds in {column}' if column else 'costs'}", text, chart
+    )
 
 
 def _next_step(result: Result, curve: Tradeoff) -> list[str]:
@@ -87,10 +122,11 @@ def _next_step(result: Result, curve: Tradeoff) -> list[str]:
     extra, reached = curve.costs[further[0]] - result.cost, curve.values[further[0]]
     what, name = measure.shortfall, measure.name
     several = len(result.problem.operating) > 1 and not binds_fleet(result.problem)
+    then, now = (figure(result.problem, name, each) for each in (reached, value))
     return [
         f"Halving the {what} would add about {amount(extra)} ({extra / result.cost:.0%}) to the"
-        f" {wording.cost_title(result.problem).lower()}, for {figure(name, reached)} in place"
-        f" of {figure(name, value)}, by the model{' at its worst site' if several else ''}."
+        f" {wording.cost_title(result.problem).lower()}, for {then} in place of {now}, by the"
+        f" model{' at its worst site' if several else ''}."
     ]
 
 
@@ -152,14 +188,18 @@ def _reorder_points(result: Result) -> Section | None:
 
 def _solvers(result: Result) -> Section:
     problem, solver = result.problem, result.solver
-    better = "costs less" if problem.objective.budget is None else "serves better"
+    column = problem.objective.minimise
+    better = f"has a lower total {column}" if column else "costs less"
+    better = better if problem.objective.budget is None else "serves better"
     text = []
     if solver.stop_reason == "optimal":
         text = [f"Under the model, it is proven that no plan {better}."]
     elif solver.bound is not None:
         limit = f"can cost less than {wording.cost(problem, solver.bound)}"
+        if column:
+            limit = f"can have a total {column} below {amount(solver.bound)}"
         if problem.objective.budget is not None:
-            best = figure(wording.measure_of(problem), solver.bound)
+            best = figure(problem, wording.measure_of(problem), solver.bound)
             limit = f"within the budget can do better than {best}"
         text = [f"Under the model, it is proven that no plan {limit}."]
     elif result.feasible:

@@ -1,12 +1,14 @@
 """The service at each site, under one model or several, beside the simulation."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from evaluators import Evaluation, Service
 from evaluators.verdict import Check, Verification
 from optim.reporting.tables import Column, Table
 from optim.wording import TITLES, figure, interval, measure_of, site_label
 from problems import Problem
+from problems.schema.sufficiency import is_cut_off
 
 Place = str | None  # an operating site or, for None, the fleet as one
 
@@ -19,37 +21,41 @@ def service_table(evaluation: Evaluation, simulation: Verification | None = None
     """The measures, always in one order; then the SLA's goal and what simulation made of it."""
     problem = evaluation.problem
     measure = measure_of(problem)
-    shown = list(dict.fromkeys([*USUAL, measure]))
+    # Means over a period without resupply would be taken for those of the long run.
+    shown = [measure] if is_cut_off(problem) else list(dict.fromkeys([*USUAL, measure]))
     # If the measures are themselves simulated, the estimate is already among them.
     skipped = int(simulation is not None and simulation.evaluation is evaluation)
     rows = {
         place: [
-            *(figure(name, value_at(evaluation, place, name)) for name in shown),
-            figure(measure, goal_at(problem, place)),
-            *_check_cells(check_at(simulation, place), measure)[skipped:],
+            *(figure(problem, name, value_at(evaluation, place, name)) for name in shown),
+            figure(problem, measure, goal_at(problem, place)),
+            *_check_cells(problem, check_at(simulation, place), measure)[skipped:],
         ]
-        for place in _places(evaluation)
+        for place in places_of(evaluation)
     }
     checked = ["Goal", *CHECK_TITLES[skipped:]]
     if measure != shown[-1] or not evaluation.judged:  # the column before is another measure's
         first = 0 if any(goal_at(problem, place) is not None for place in rows) else 1
         checked[first] = f"{TITLES[measure]} {checked[first].lower()}"
-    return _folded(evaluation, simulation, [*(TITLES[name] for name in shown), *checked], rows)
+    return folded(evaluation, simulation, [*(TITLES[name] for name in shown), *checked], rows)
 
 
 def models_table(models: Mapping[str, Evaluation], simulation: Verification, measure: str) -> Table:
     """One measure at each site under each model."""
     simulated = simulation.evaluation
-    if measure == measure_of(simulated.problem):
-        checks = {place: check_at(simulation, place) for place in _places(simulated)}
+    problem = simulated.problem
+    if measure == measure_of(problem):
+        checks = {place: check_at(simulation, place) for place in places_of(simulated)}
     else:
         checks = {site: _estimate(service, measure) for site, service in simulated.sites.items()}
     rows = {
-        place: [figure(measure, value_at(each, place, measure)) for each in models.values()]
-        + _check_cells(check, measure)
+        place: [
+            figure(problem, measure, value_at(each, place, measure)) for each in models.values()
+        ]
+        + _check_cells(problem, check, measure)
         for place, check in checks.items()
     }
-    return _folded(simulated, simulation, [*models, *CHECK_TITLES], rows)
+    return folded(simulated, simulation, [*models, *CHECK_TITLES], rows)
 
 
 def _estimate(service: Service, measure: str) -> Check:
@@ -94,32 +100,37 @@ def by_margin(evaluation: Evaluation, simulation: Verification | None) -> list[s
     return sorted(evaluation.sites, key=margin)
 
 
-def _places(evaluation: Evaluation) -> list[Place]:
+def places_of(evaluation: Evaluation) -> list[Place]:
+    sla = evaluation.problem.sla
+    if sla and sla.pools_stock:  # every site has the fleet's one figure
+        return [None]
     return [*evaluation.sites, *[None] * binds_fleet(evaluation.problem)]
 
 
-def _check_cells(check: Check | None, measure: str) -> list[str]:
+def _check_cells(problem: Problem, check: Check | None, measure: str) -> list[str]:
     if check is None:
         return ["", "", ""]
     verdict = "" if check.goal is None else check.verdict
-    return [figure(measure, check.estimate), interval(measure, check), verdict]
+    return [figure(problem, measure, check.estimate), interval(problem, measure, check), verdict]
 
 
-def _folded(
+def folded(
     evaluation: Evaluation,
     simulation: Verification | None,
     titles: Sequence[str],
-    cells: Mapping[Place, list[str]],
+    cells: Mapping[Any, list[str]],  # by `Place`
+    title: str = "Service",
 ) -> Table:
     """Sites with the same figures share a row.
 
     So do interchangeable sites, whose figures differ only by sampling: the tightest speaks for all.
     """
-    problem, tightest_first = evaluation.problem, by_margin(evaluation, simulation)
+    problem = evaluation.problem
+    tightest_first = [site for site in by_margin(evaluation, simulation) if site in cells]
     twins = dict(zip(problem.site_index, evaluation.allocation.twin_sites(problem), strict=True))
     shared = {twins[site]: tuple(cells[site]) for site in reversed(tightest_first)}
     alike: dict[tuple[str, ...], list[str]] = {}
-    for site in evaluation.sites:
+    for site in filter(None, cells):
         alike.setdefault(shared[twins[site]], []).append(site)
     order = list(alike)
     if len(order) > FEW_ROWS:
@@ -127,5 +138,5 @@ def _folded(
     rows = [[site_label(problem, alike[figures]), *figures] for figures in order]
     if None in cells:
         rows.insert(0, ["whole fleet", *cells[None]])
-    columns = [Column("Site"), *(Column(title, "figure") for title in titles), Column("Verdict")]
-    return Table("Service", columns, rows).without_empty_columns()
+    columns = [Column("Site"), *(Column(each, "figure") for each in titles), Column("Verdict")]
+    return Table(title, columns[: len(rows[0])], rows).without_empty_columns()

@@ -1,6 +1,6 @@
 """How a plan's service depends on the true failure rates, and which rates matter most.
 
-A steady-state model tabulates each item's loss against its rate. Those tables rank the items, and
+A quick model tabulates each item's loss against its rate. Those tables rank the items, and
 put random draws of all the rates in order. The plan's own model then scores a few of the draws,
 evenly spaced in that order. This is stratified sampling: good tables make the percentiles precise,
 and poor ones only make them noisy.
@@ -12,16 +12,22 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaincinv
 
-from evaluators.measures import sla_measure
+from evaluators.interface import Model
+from evaluators.measures import by_demand, sla_measure
 from evaluators.network.flows import flows_of
 from evaluators.network.rates import LEAST_CV, combined_cv, gamma_nodes
+from evaluators.overflow import Overflow
 from evaluators.steady import VariMetric
 from evaluators.stopping import raise_if_cut_short
+from evaluators.sufficiency import Sufficiency
 from evaluators.surrogate import Surrogate
 from optim.reporting.service import Place, binds_fleet, by_margin, goal_at, value_at
 from optim.result import Result
 from optim.what_if import quick_model
 from problems.arrays import Floats, ratio
+from problems.contract import Objective
+from problems.errors import Fault, InputError
+from problems.schema.sufficiency import is_cut_off
 from problems.variants import with_known_rates
 
 PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
@@ -68,7 +74,13 @@ class RateStudy:
         self.cvs = self.problem.column("rate_cv")[:, 0]
         # A shop's queue would tie the items together, and overflow with all rates at their highest.
         ample = tuple(replace(site, repair_servers=None) for site in self.problem.sites)
-        self._steady = Surrogate(replace(self.problem, sites=ample), {}).problem
+        simple = replace(self.problem, sites=ample)
+        if is_cut_off(simple):
+            self.simplified = replace(simple, objective=Objective(), damage=(), subassemblies=())
+            self.quick: Model = Sufficiency()
+        else:
+            self.simplified = Surrogate(simple, {}).problem
+            self.quick = Overflow() if simple.shipments else VariMetric()
 
     def spread(self) -> Spread:
         """Raises InputError if no built-in model can score the plan."""
@@ -94,6 +106,7 @@ class RateStudy:
 
         That is the variance which knowing the factor is expected to remove (Sobol' 1993). A fill
         rate's loss is unmet demand over all demand, U / D, so an item moves it by u - d U / D.
+        Raises InputError if the quick model cannot tabulate the losses.
         """
         own, weights = (table.T for table in gamma_nodes(self.cvs))  # [node, item]
         common, chances = gamma_nodes(self.problem.common_cv)
@@ -139,9 +152,13 @@ class RateStudy:
         return roots, np.cbrt([self._item_losses(row**3) for row in roots])
 
     def _item_losses(self, factors: Floats) -> Floats:
-        """Down time, backorders or unmet demand, whichever the SLA's measure follows from."""
-        problem = with_known_rates(self._steady, factors)
-        items = VariMetric().evaluate(problem, self.result.allocation.fitted_to(problem)).items
+        """Down time, backorders, unmet demand or risk, whichever the measure follows from."""
+        problem = with_known_rates(self.simplified, factors)
+        if (is_cut_off(problem) or problem.shipments) and (found := self.quick.obstacles(problem)):
+            raise InputError(Fault(f"the model {self.quick.name} cannot represent {found[0]}"))
+        items = self.quick.evaluate(problem, self.result.allocation.fitted_to(problem)).items
+        if is_cut_off(problem):
+            return np.asarray(((1 - items["sufficiency"]) * self._counted).max(axis=1))
         if self.measure.on_up_time:
             return np.asarray(items["unavailability"] @ (self._counted * problem.systems))
         if self.measure.is_share:
@@ -155,9 +172,9 @@ class RateStudy:
 
     @cached_property
     def _demand(self) -> Floats:
-        """Each item's demand at the stated rates, if the measure is a share of it; otherwise 0."""
-        of_demand = self.measure.is_share and not self.measure.on_up_time
-        return np.asarray(flows_of(self._steady).own @ self._counted * of_demand)
+        """Each item's demand at the stated rates, if the measure is a mean over it; otherwise 0."""
+        of_demand = self.measure.weights is by_demand
+        return np.asarray(flows_of(self.simplified).own @ self._counted * of_demand)
 
 
 def factor_at(cv: Floats | float, chance: Floats) -> Floats:

@@ -7,8 +7,9 @@ from optim import wording
 from optim.reporting import cases, charts
 from optim.reporting.assumptions import problem_facts
 from optim.reporting.charts.style import drawn
-from optim.reporting.pages import Page, Section
+from optim.reporting.pages import Page
 from optim.reporting.plan_tables import site_table
+from optim.reporting.sections import Section
 from optim.reporting.standing import KeyFigure, Standing, Tone
 from optim.sweeps import Sweep
 from optim.wording import CUT_SHORT, amount, counted, figure
@@ -37,7 +38,7 @@ def sweep_page(sweep: Sweep, origin: Sequence[str]) -> Page:
     return Page(
         "Sweep",
         problem.name,
-        f"{wording.contract(problem)}{unless}" if problem.sla else "",
+        f"{contract}{unless}" if (contract := wording.contract(problem)) else "",
         _standing(sweep),
         f"{what} {counted(len(sweep), 'case')}{varied}.",
         _extremes(sweep),
@@ -69,7 +70,8 @@ def _standing(sweep: Sweep) -> Standing:
     if confirmed := sum(record["verdict"] == "confirmed" for record in met):
         detail.insert(0, f"Confirmed by simulation: {confirmed:,}.")
     tally = f"{len(met):,} of {counted(len(sweep), 'case')}"
-    headline = f"The contract is met in {tally}." if sweep.problem.sla else f"{tally} ran well."
+    promises = sweep.problem.sla or sweep.problem.has_floors
+    headline = f"The contract is met in {tally}." if promises else f"{tally} ran well."
     if statuses["unjudged"] == len(sweep):
         headline = "The model cannot judge the SLA in any case."
     return Standing(tone, headline, " ".join(detail))
@@ -79,12 +81,12 @@ def _extremes(sweep: Sweep) -> list[KeyFigure]:
     column = cases.outcomes(sweep)[0]
     measure, title = cases.measure_in(sweep, column), cases.column_title(sweep, column).lower()
     ranked = sorted((r for r in sweep if r[column] is not None), key=lambda r: r[column])
-    if len(ranked) < 2:
+    if len(ranked) < 2 or (column == "cost" and "objective.minimise" in sweep.varied):
         return []
     return [
         KeyFigure(
             f"{end} {title.replace('lowest', 'mission')}",
-            figure(measure, record[column]) if measure else amount(record[column]),
+            figure(sweep.problem, measure, record[column]) if measure else amount(record[column]),
             ", ".join(
                 f"{key} = {cases.setting(record[key])}"
                 for key in sweep.varied

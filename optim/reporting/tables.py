@@ -6,8 +6,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from optim.wording import amount
+from optim.wording import amount, cost_title
 from problems import Allocation, Problem
+from problems.allocation import acquisitions
 from problems.arrays import Floats, Ints
 
 # A `figure` is a number that is already text. A `stock` of 0 may be left blank.
@@ -31,6 +32,9 @@ class Column:
         return amount(value) if self.kind == "money" else f"{value:,}"
 
 
+DESCRIPTION = Column("Description")
+
+
 @dataclass(frozen=True)
 class Table:
     """None is an empty cell."""
@@ -45,6 +49,9 @@ class Table:
             for index, column in enumerate(self.columns)
         ]
 
+    def total(self, title: str) -> float:
+        return self.totals()[[column.title for column in self.columns].index(title)] or 0
+
     def without_empty_columns(self) -> "Table":
         indices = range(len(self.columns))
         kept = [n for n in indices if any(row[n] not in (None, "") for row in self.rows)]
@@ -53,12 +60,23 @@ class Table:
 
 
 def units_bought(problem: Problem, allocation: Allocation) -> Ints:
-    """What each site must get beyond what it owns: [item, site]."""
-    return np.maximum(allocation.stock - problem.column("owned"), 0).astype(np.int64)
+    """What each site must get beyond what it owns and what is moved to it: [item, site]."""
+    return acquisitions(problem, allocation.stock)[0]
 
 
 def item_spend(problem: Problem, allocation: Allocation) -> Floats:
     return (units_bought(problem, allocation) * problem.column("price")).sum(axis=1)
+
+
+def item_totals(problem: Problem, allocation: Allocation) -> Floats | None:
+    """Each item's part of the total that is minimised, if that is a column's."""
+    column = problem.objective.minimise
+    return (problem.column(column) * allocation.stock).sum(axis=1) if column else None
+
+
+def has_prices(problem: Problem) -> bool:
+    """They may be left out where another column is minimised."""
+    return not problem.objective.minimise or bool(problem.column("price").any())
 
 
 def described(problem: Problem, table: Table) -> Table:
@@ -68,7 +86,7 @@ def described(problem: Problem, table: Table) -> Table:
         return table
     name, *others = table.columns
     rows = [[row[0], texts.get(row[0], ""), *row[1:]] for row in table.rows]
-    return Table(table.title, [name, Column("Description"), *others], rows)
+    return Table(table.title, [name, DESCRIPTION, *others], rows)
 
 
 def allocation_table(problem: Problem, allocation: Allocation) -> Table:
@@ -86,7 +104,7 @@ def allocation_table(problem: Problem, allocation: Allocation) -> Table:
 
 
 def purchase_table(problem: Problem, allocation: Allocation) -> Table:
-    """What to buy, largest spend first. The spend adds up to the plan's investment.
+    """What to buy, largest spend first. With the moves, the spend adds up to the investment.
 
     An item whose price differs by site has a row for each price.
     """
@@ -104,11 +122,11 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         if cost and problem.objective.cost != "rate":  # a cost per time is no purchase
             orders.append((SERVER, cost, {shop: servers}))
 
-    investment = allocation.investment(problem)
+    spend = sum(price * sum(places.values()) for _, price, places in orders)
     rows: list[list[Any]] = []
     for name, price, places in orders:
         units = sum(places.values())
-        share = units * price / investment if investment else None
+        share = units * price / spend if spend else None
         where = ", ".join(f"{number} at {site}" for site, number in places.items())
         rows.append([name, units, price, units * price, share, where])
     columns = [
@@ -119,5 +137,32 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         Column("Share of spend", "share", summed=True),
         Column("Deliver to"),
     ]
+    if column := problem.objective.minimise:
+        columns.append(Column(f"{cost_title(problem)} bought", "money", summed=True))
+        each = problem.column(column)
+        for row, (name, _, places) in zip(rows, orders, strict=True):
+            values = each[problem.item_index[name]] if name in problem.item_index else 0 * each[0]
+            row.append(float(sum(n * values[problem.site_index[s]] for s, n in places.items())))
     rows.sort(key=lambda row: -row[1] * row[2])
     return described(problem, Table("Purchases", columns, rows))
+
+
+def move_table(problem: Problem, allocation: Allocation) -> Table:
+    """The owned units that change site."""
+    rows = [
+        [*move.values(), move["units"] * problem.objective.move_cost]
+        for move in allocation.moves(problem)
+    ]
+    columns = [Column("Item"), Column("From"), Column("To"), Column("Units", "count", summed=True)]
+    return described(problem, Table("Moves", [*columns, Column("Cost", "money", True)], rows))
+
+
+def surplus_table(problem: Problem, allocation: Allocation) -> Table:
+    """The owned units that the plan does not use, largest value first."""
+    prices, rows = problem.column("price"), []
+    for left in allocation.surplus(problem):
+        price = prices[problem.item_index[left["item"]], problem.site_index[left["site"]]]
+        rows.append([*left.values(), left["units"] * float(price)])
+    rows.sort(key=lambda row: -row[-1])
+    columns = [Column("Item"), Column("Site"), Column("Units", "count", summed=True)]
+    return described(problem, Table("Surplus", [*columns, Column("Value", "money", True)], rows))

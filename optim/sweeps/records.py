@@ -23,7 +23,10 @@ def result_record(result: Result) -> Record:
     }
     if not result.feasible:
         # What a plan that misses the contract costs is not what the contract costs.
-        closest = f"The closest plan costs {result.cost:,.10g}, and {record['reason']}."
+        costs = f"costs {result.cost:,.10g}"
+        if result.problem.objective.minimise:
+            costs = wording.costing(result.problem, "costs", result.cost)
+        closest = f"The closest plan {costs}, and {record['reason']}."
         record |= {"cost": None, "reason": f"{closest} {result.obstacle}"}
     elif how := wording.miss(result.evaluation, result.simulation):
         record["reason"] = f"{wording.SHORT_FOR_THE_BUDGET}: {how}"
@@ -82,7 +85,8 @@ def _optional_figures(evaluation: Evaluation, services: list[Service]) -> Record
 def _outcome(evaluation: Evaluation, simulation: Verification | None) -> tuple[str, str]:
     """The status and its reason. Under a budget, a missed goal is a remark and not a breach."""
     how = wording.miss(evaluation, simulation)
-    if evaluation.breaches or (how and evaluation.problem.objective.budget is None):
+    binds = evaluation.problem.objective.budget is None or (simulation and simulation.missed_floors)
+    if evaluation.breaches or (how and binds):
         return "infeasible", "; ".join(filter(None, [*evaluation.breaches, how]))
     if how:
         return "ok", f"the plan fits the budget but falls short of the goal: {how}"

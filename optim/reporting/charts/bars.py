@@ -11,7 +11,7 @@ from optim.result import Result
 from optim.wording import amount
 
 MOST_BARS = 10
-PART_COLORS = (NAVY, "#56a5dd", TEAL)
+PART_COLORS = (NAVY, "#56a5dd", TEAL, "#a23b8f")
 
 
 @style.styled

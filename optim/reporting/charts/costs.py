@@ -35,11 +35,11 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
     figure, (axes,) = style.canvas(3.9)
     entries: dict[str, Any] = {}
     yearly = " a year" if problem.objective.cost == "contract" else ""
+    column = f"{style.literal(name, 20)} " if (name := problem.objective.minimise) else ""
 
     def mark(title: str, cost: float, reached: float, **look: Any) -> None:
-        label = (
-            f"{title}: {wording.amount(cost)}{yearly} for {wording.figure(sla.measure, reached)}"
-        )
+        total = f"{column}{wording.amount(cost)}{yearly}"
+        label = f"{title}: {total} for {wording.figure(problem, sla.measure, reached)}"
         (entries[label],) = axes.plot(
             cost, reached, linestyle="", markeredgecolor="white", zorder=4, clip_on=False, **look
         )
@@ -58,7 +58,7 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
         mark(title, mean.cost, mean.survival, color=AMBER, marker="D", markersize=9)
         marked.append(mean.survival)
     if sla.goal is not None:
-        entries[f"Goal: {wording.figure(sla.measure, sla.goal)}"] = axes.axhline(
+        entries[f"Goal: {wording.figure(problem, sla.measure, sla.goal)}"] = axes.axhline(
             sla.goal, **guide()
         )
         marked.append(sla.goal)
@@ -69,7 +69,7 @@ def draw_frontier(result: Result, curve: Tradeoff) -> Figure:
         axes, curve, np.array(marked), perfect=sla.perfect
     )
     axes.set_xlabel(style.literal(wording.cost_title(problem)))
-    axes.set_ylabel(measure_title(problem))
+    axes.set_ylabel(wording.axis_title(problem, sla.measure, measure_title(problem)))
     style.number_ticks(axes.xaxis)
     style.number_ticks(axes.yaxis, share=sla.promise.unit == "share")
     style.add_legend(figure, entries)

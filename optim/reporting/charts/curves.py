@@ -14,6 +14,7 @@ from optim.reporting.charts import style
 from optim.reporting.charts.style import AMBER, GREY, NAVY, RED, TEAL, NoChart, guide
 from optim.result import Result
 from problems.arrays import Floats
+from problems.schema.sufficiency import is_cut_off
 
 MOST_PANELS = 4
 SURE = 0.995  # a survival curve is drawn from where it falls below this
@@ -50,7 +51,15 @@ def survival(result: Result) -> Figure:
 @style.styled
 def timeline(result: Result) -> Figure:
     """Availability over time, with the goal and the moments of combat damage."""
+    if is_cut_off(result.problem):
+        raise NoChart("the SLA is on sufficiency", "Use run_out")
     return _draw_panels(result, "timeline", _finish_timeline)
+
+
+@style.styled
+def run_out(result: Result) -> Figure:
+    """The chance of having run out by each date, with the most that the SLA allows."""
+    return _draw_panels(result, "run_out", _finish_run_out)
 
 
 def _draw_panels(
@@ -84,6 +93,10 @@ def _panels(result: Result) -> list[Panel]:
     if sla and sla.scope == "pooled":
         fleets = model.fleet, simulated.fleet if simulated else None
         return [Panel("The whole fleet", [], *fleets, sla.availability, sla.goal)]
+    if sla and sla.pools_stock:  # every site has the fleet's one figure
+        site = next(iter(model.sites))
+        pool = model.sites[site], simulated.sites[site] if simulated else None
+        return [Panel("The whole fleet", [], *pool, None, sla.goal)]
     twins = result.allocation.twin_sites(problem)
     alike: dict[int, list[int]] = {}
     for row, site in enumerate(problem.operating.tolist()):
@@ -155,5 +168,17 @@ def _finish_timeline(axes: Axes, panel: Panel, result: Result) -> Entries:
     axes.set(xlim=(0, end), xlabel=f"Time in {problem.time_unit}", ylabel="Availability")
     bottom = axes.get_ylim()[0]
     axes.set_ylim(bottom, 1 + (1 - bottom) / 40)
+    style.number_ticks(axes.xaxis)
+    return entries
+
+
+def _finish_run_out(axes: Axes, panel: Panel, result: Result) -> Entries:
+    entries = Entries()
+    if panel.goal is not None:
+        entries["The most that the SLA allows"] = axes.axhline(1 - panel.goal, **guide())
+    end = max(curve[-1, 0] for curve in panel.curves("run_out"))
+    unit = result.problem.time_unit
+    axes.set(xlim=(0, end), xlabel=f"Time in {unit}", ylabel="Chance of having run out")
+    axes.set_ylim(bottom=0)
     style.number_ticks(axes.xaxis)
     return entries

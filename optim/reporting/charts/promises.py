@@ -40,10 +40,11 @@ def backtest(tested: "Backtest") -> Figure:
             x, own.achieved, "o", markersize=13, markerfacecolor="none", color=TEAL, mew=1.8
         )
         style.number_ticks(axes.yaxis, share=measure.is_share)
-    title = measure.title.lower()
+    title = wording.axis_title(tested.problem, measure.name, measure.title.lower())
     left.set(xlabel=f"Promised {title}", ylabel=f"Achieved {title}")
     left.set_title(f"In {wording.counted(tested.holdout, 'period')} held out")
-    right.set(xlabel=style.literal(wording.cost_title(tested.problem)), title="What it cost")
+    spent = "What it took" if tested.problem.objective.minimise else "What it cost"
+    right.set(xlabel=style.literal(wording.cost_title(tested.problem)), title=spent)
     style.number_ticks(left.xaxis, share=measure.is_share)
     style.number_ticks(right.xaxis, most=4)
     style.add_legend(figure, entries)

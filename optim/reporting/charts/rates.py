@@ -32,15 +32,15 @@ def draw_spread(study: RateStudy, found: Spread) -> Figure:
         found.chances[finite], found.values[finite], color=NAVY, marker="o", markersize=3.5
     )
     if (mean := value_at(study.result.evaluation, study.place, measure.name)) is not None:
-        title = f"Averaged over the rates: {wording.figure(measure.name, mean)}"
+        title = f"Averaged over the rates: {wording.figure(study.problem, measure.name, mean)}"
         entries[title] = axes.axhline(
             mean, **guide(color=TEAL, linestyle="-", linewidth=4, alpha=0.3)
         )
     if study.goal is not None:
-        title = f"Goal: {wording.figure(measure.name, study.goal)}"
+        title = f"Goal: {wording.figure(study.problem, measure.name, study.goal)}"
         entries[title] = axes.axhline(study.goal, **guide())
     axes.set(xlim=(0, 1), xlabel="Chance that the true rates give this figure or a lower one")
-    axes.set_ylabel(measure_title(study.problem))
+    axes.set_ylabel(wording.axis_title(study.problem, measure.name, measure_title(study.problem)))
     style.number_ticks(axes.xaxis, share=True)
     style.number_ticks(axes.yaxis, share=measure.is_share)
     style.add_legend(figure, entries)

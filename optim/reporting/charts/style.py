@@ -13,7 +13,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from optim.reporting.pages import Chart
+from optim.reporting.sections import Chart
 from problems.errors import Fault, InputError
 
 NAVY, TEAL, AMBER, RED, GREY, INK = "#1f4e8c", "#0f8b7d", "#d97a00", "#b3261e", "#6b7684", "#1c2733"

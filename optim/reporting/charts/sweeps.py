@@ -8,14 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
-from evaluators.measures import MEASURES
 from optim import wording
 from optim.reporting import cases
 from optim.reporting.cases import MOST_CELLS, MOST_SERIES, is_number, setting, settings_of
 from optim.reporting.charts import style
 from optim.reporting.charts.style import GREY, INK, MARKERS, NAVY, RED, SERIES, NoChart
 from optim.sweeps import Sweep
-from optim.sweeps.table import Record
+from optim.sweeps.table import OPTIONAL_COLUMNS, Record
 from problems.errors import suggestion
 
 NUMERIC = ("cost", "value", "simulated", "availability", "backorders", "units", "servers", "gap")
@@ -44,7 +43,7 @@ def sweep_lines(sweep: Sweep, x: str | None = None, y: str | None = None) -> Fig
             if label or len(series) > 1:
                 entries[style.literal(label or f"others {cases.UNCHANGED}", 90)] = drawn
     entries |= _mark_misses(axes, records, position, y)
-    axes.set(xlabel=style.literal(x), ylabel=cases.column_title(sweep, y))
+    axes.set(xlabel=style.literal(x), ylabel=_axis_title(sweep, y))
     style.number_ticks(axes.yaxis, share=_is_share(sweep, y))
     if entries:
         style.add_legend(figure, entries)
@@ -69,7 +68,7 @@ def sweep_heat_map(
         values[cell] = record[z]
     figure, (axes,) = style.canvas(min(1.7 + 0.45 * len(up), 6.5))
     image = axes.imshow(values, SHADES, aspect="auto", origin="lower", interpolation="none")
-    bar = figure.colorbar(image, label=cases.column_title(sweep, z), aspect=14)
+    bar = figure.colorbar(image, label=_axis_title(sweep, z), aspect=14)
     style.number_ticks(bar.ax.yaxis, share=_is_share(sweep, z), most=5)
     _name_ticks(axes, list(across))
     rows = range(0, len(up), 1 + len(up) // MOST_CELLS)
@@ -95,16 +94,21 @@ def _key(sweep: Sweep, given: str | None, best_first: Sequence[str]) -> str:
 
 def _outcome(sweep: Sweep, given: str | None) -> str:
     column = given or cases.outcomes(sweep)[0]
-    if column not in NUMERIC:
-        raise NoChart(f"{column!r} cannot be charted", suggestion(column, NUMERIC))
-    if all(record[column] is None for record in sweep):
+    if column not in (known := (*NUMERIC, *OPTIONAL_COLUMNS)):
+        raise NoChart(f"{column!r} cannot be charted", suggestion(column, known))
+    if all(record.get(column) is None for record in sweep):
         raise NoChart(f"no case has a {column}")
     return column
 
 
+def _axis_title(sweep: Sweep, column: str) -> str:
+    title, measure = cases.column_title(sweep, column), cases.measure_in(sweep, column)
+    return style.literal(wording.axis_title(sweep.problem, measure, title) if measure else title)
+
+
 def _is_share(sweep: Sweep, column: str) -> bool:
     measure = cases.measure_in(sweep, column)
-    return MEASURES[measure].is_share if measure else column == "gap"
+    return wording.unit_of(measure) == "share" if measure else column == "gap"
 
 
 def _horizontal_axis(axes: Axes, records: list[Record], key: str) -> tuple[Position, bool]:

@@ -86,7 +86,7 @@ def test_unlike_sites_get_their_own_lines_and_a_fleet_goal_its_own(spareopt, wri
     write_problem(sla=MEAN | {"scope": "fleet"})
     with open("stock.csv", "a") as file:
         file.write("radar,ship-2,1\n")
-    lines = spareopt(f"evaluate {PLAN}").out.splitlines()
+    lines = spareopt(f"evaluate {PLAN}").out.partition("Worst-served")[0].splitlines()
     labels = [line.split("  ")[1] for line in lines if line.startswith("  ")]
     assert labels == ["Site", "whole fleet", "ship-1, ship-3", "ship-2"]
 

@@ -104,7 +104,7 @@ def test_a_first_save_that_is_killed_does_not_block_the_folder(tmp_path):
         save_run(version("new"), tmp_path / "run")
     third, found = version("third"), set()
     for copy in copies:
-        saving.check_destination(copy)
+        saving.check_destination(copy, third.problem)
         found.add(notes_of_runs(save_run(third, copy)))
     assert found == {("third",), ("third", "new")}
 
