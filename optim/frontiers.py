@@ -1,7 +1,7 @@
 """What each step of service costs: the frontier and the ranked purchase list."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -17,8 +17,11 @@ from optim.solvers.greedy import Greedy
 from problems import Allocation, InputError, Problem
 from problems.allocation import acquisitions
 from problems.arrays import Floats, Ints
+from problems.contract import SLA
 from problems.errors import Fault
 from problems.settings import checked_problem
+
+ANY_SERVICE = 1e-6  # a goal that leaves the plan to the floors
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +159,13 @@ def frontier(
     time_limit: float | None = None,
     progress: Progress = silent,
 ) -> Frontier:
-    """Trace cost against the SLA's measure by marginal analysis, and score up to `points` plans."""
-    checked_problem(problem)
+    """Trace cost against the SLA's measure by marginal analysis, and score up to `points` plans.
+
+    With floors and no SLA, the measure is the fleet's fill rate.
+    """
+    stated = checked_problem(problem)
+    if problem.sla is None and problem.has_floors:
+        problem = replace(problem, sla=SLA("fill_rate", target=ANY_SERVICE, scope="fleet"))
     if problem.sla is None:
         cure = "Add an [sla] table with a measure"
         raise InputError(Fault("a frontier needs a measure of service", cure, file=problem.source))
@@ -181,7 +189,7 @@ def frontier(
     costs, values = np.array([(point.cost, point.value) for point in scored]).T
     kept = tuple(scored[index] for index in efficient(problem, costs, values))
     name = kept[0].evaluation.model
-    return Frontier(problem, name, problem.sla.measure, kept, path, stop_reason)
+    return Frontier(stated, name, problem.sla.measure, kept, path, stop_reason)
 
 
 def _outlays(problem: Problem, costs: Floats) -> Floats:

@@ -174,9 +174,8 @@ def _floors(problem: Problem) -> str:
         return ""
     levels = span(_promised(floors[floors > 0].min()), _promised(floors.max()))
     items = int(floors.any(axis=1).sum())
-    return f"a floor of {levels} on the fill rate of {'each of ' * (items > 1)}" + counted(
-        items, "item"
-    )
+    which = f"each of {items:,} items" if items > 1 else "1 item"
+    return f"a floor of {levels} on the fill rate of {which}"
 
 
 def _promised(share: float | None) -> str:
@@ -364,6 +363,7 @@ def what_if(result: Result, found: WhatIf) -> str:
     if found.floors_missed is not None:
         floors = counted(int(np.count_nonzero(floors_of(problem))), "floor")
         missed = f"would miss {found.floors_missed:,} of its {floors}"
+        missed = missed if found.floors_missed else "would still meet every floor"
         outcome = f"{outcome}, and it {missed}" if changes else f"the plan {missed}"
     return (
         f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), {outcome},"

@@ -12,6 +12,7 @@ from evaluators.interface import Model
 from evaluators.measures import Link
 from evaluators.protocols import Losses, Terms
 from problems import Allocation, Problem
+from problems.schema.sufficiency import is_cut_off
 from problems.useful_stock import spreads_pool
 from problems.variants import with_goals
 
@@ -46,6 +47,9 @@ class Sufficiency(Model):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.seed, self.jobs)
+
+    def concerns(self, problem: Problem) -> bool:
+        return is_cut_off(problem)
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)

@@ -111,6 +111,8 @@ def falls_short(record: Record) -> bool:
 
 
 def case_table(sweep: Sweep) -> Table:
+    further = {key: title for key, title in FURTHER.items() if any(r.get(key) for r in sweep)}
+
     def row(record: Record) -> list[str | int | None]:
         measure, outcome = record["measure"] or "availability", record["status"]
         if (
@@ -131,7 +133,7 @@ def case_table(sweep: Sweep) -> Table:
             figure(sweep.problem, measure, record["simulated"]),
             record["units"],
             record["servers"],
-            *(amount(record.get(column)) for column in FURTHER),
+            *(amount(record.get(column)) for column in further),
             f"{outcome}: {record['reason']}" if record["reason"] else outcome,
         ]
 
@@ -140,6 +142,6 @@ def case_table(sweep: Sweep) -> Table:
         for key in sweep.varied
     ]
     titles = [column_title(sweep, "cost"), "Mean availability", column_title(sweep, "value")]
-    titles += ["Simulated", "Units", "Servers", *FURTHER.values()]
+    titles += ["Simulated", "Units", "Servers", *further.values()]
     columns += [*(Column(title, "figure") for title in titles), Column("Outcome")]
     return Table("Cases", columns, list(map(row, sweep))).without_empty_columns()

@@ -30,7 +30,9 @@ def shipments_section(evaluation: Evaluation, simulation: Verification | None) -
     number, cost = np.sum(list(first.yearly_shipments.values()), axis=0)
     text = f"There are {amount(number)} shipments a year, which cost {amount(cost)} a year."
     if cost and problem.objective.cost == "investment":
-        text += ' The search did not weigh that cost; it does under cost = "contract" or "rate".'
+        text += " The objective leaves that cost out."
+        if not problem.objective.minimise:
+            text += ' To weigh it against the stock, set cost = "contract" or "rate".'
     rows = [
         [kind.capitalize(), *map(amount, figures)]
         + ["" if last is first else amount(figure) for figure in last.yearly_shipments[kind]]
@@ -93,6 +95,13 @@ def redistribution_sections(evaluation: Evaluation) -> list[Section]:
         remark = f"The plan does not use {counted(int(left), 'owned unit')}{worth}."
         remark += " Its service does not count the surplus."
     return [
-        Section(table.title, [line], tables=[table] if table.rows else [], sortable=True)
+        Section(table.title, [line], tables=[_priced(table)] if table.rows else [], sortable=True)
         for table, line in ((moves, text), (surplus, remark))
     ]
+
+
+def _priced(table: Table) -> Table:
+    """Without its last column, of money, if that is all zeros."""
+    if table.totals()[-1]:
+        return table
+    return Table(table.title, table.columns[:-1], [row[:-1] for row in table.rows])

@@ -142,7 +142,8 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         each = problem.column(column)
         for row, (name, _, places) in zip(rows, orders, strict=True):
             values = each[problem.item_index[name]] if name in problem.item_index else 0 * each[0]
-            row.append(float(sum(n * values[problem.site_index[s]] for s, n in places.items())))
+            total = sum(n * values[problem.site_index[site]] for site, n in places.items())
+            row.append(float(f"{total:.15g}"))  # 3 x 0.3 would show as 0.8999999999999999
     rows.sort(key=lambda row: -row[1] * row[2])
     return described(problem, Table("Purchases", columns, rows))
 

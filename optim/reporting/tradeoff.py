@@ -29,6 +29,8 @@ class Tradeoff:
 def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     """With the result's model, seed and repair servers. Raises InputError if there is no curve."""
     problem, model = result.problem, result.evaluation.model
+    if problem.sla is None:
+        raise InputError(Fault("there is no SLA to set against the cost", "Add an [sla] table"))
     if model not in MODELS:
         raise InputError(Fault(f"the model {model} is not built in"))
     recorded = result.settings.get("model")
