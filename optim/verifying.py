@@ -187,8 +187,8 @@ def _floors_note(evaluation: Evaluation, simulation: Verification, raised: Float
     more = f", as were {len(others):,} more," if others else ""
     return (
         f"Simulation put the fill rate of {worst.item} at {worst.site} at "
-        f"{worst.check.estimate:.4g}, short of {worst.check.goal:.4g}, in a plan costing "
-        f"{evaluation.cost:,.10g}. The model's floor was raised to {floor:.4g}{more} and the "
+        f"{worst.check.estimate:.4g}, short of {worst.check.goal:.4g}, in a plan "
+        f"{_costing(evaluation)}. The model's floor was raised to {floor:.4g}{more} and the "
         "problem solved again."
     )
 
@@ -202,10 +202,11 @@ def _note(
     row = int(misses.argmax() if short else (sla.sign * (goals - before)).argmin())
     check, standing = simulation.binding[row], "short of" if misses[row] > 0 else "too close to"
     standing = standing if short else "well beyond"
+    unit = _unit(evaluation.problem)
     return (
-        f"Simulation put the {sla.measure} of a plan costing {evaluation.cost:,.10g} at "
-        f"{check.estimate:.5g}, {standing} {check.goal:.5g}. The "
-        f"model's goal was {'tightened' if short else 'relaxed'} to {goals[row]:.5g} and the "
+        f"Simulation put the {sla.measure} of a plan {_costing(evaluation)} at "
+        f"{check.estimate:.5g}{unit}, {standing} {check.goal:.5g}{unit}. The model's goal was "
+        f"{'tightened' if short else 'relaxed'} to {goals[row]:.5g}{unit} and the "
         "problem solved again."
     )
 
@@ -219,8 +220,18 @@ def _disagreement(outcome: Verified) -> tuple[str, ...]:
     gaps = np.abs(found.modelled - found.simulated) - found.half_width
     if gaps[row := int(gaps.argmax())] <= simulation.tolerance:
         return ()
+    unit = _unit(evaluation.problem)
     return (
         f"The model and the simulation disagree: the model {evaluation.model} puts this plan's "
-        f"{sla.measure} at {evaluation.achieved[row]:.4g}, and simulation at "
-        f"{simulation.binding[row].estimate:.4g}. Rely on the simulation.",
+        f"{sla.measure} at {evaluation.achieved[row]:.4g}{unit}, and simulation at "
+        f"{simulation.binding[row].estimate:.4g}{unit}. Rely on the simulation.",
     )
+
+
+def _costing(evaluation: Evaluation) -> str:
+    column = evaluation.problem.objective.minimise
+    return f"{f'with a total {column} of' if column else 'costing'} {evaluation.cost:,.10g}"
+
+
+def _unit(problem: Problem) -> str:
+    return f" {problem.time_unit}" if problem.sla and problem.sla.promise.unit == "time" else ""

@@ -22,7 +22,7 @@ FINDINGS = {  # the worst first
     "inconclusive": "cannot tell whether the plan meets",
     "confirmed": "confirms that the plan meets",
 }
-NO_MONEY = {"cost": "have", "costs": "has", "costing": "with"}  # verbs for a column's total
+NO_MONEY = {"cost": "have", "costs": "has"}  # verbs for a column's total
 SHORT_FOR_THE_BUDGET = "the best plan for the budget falls short of the goal"
 LEAST_POINTS = 1e-4  # of a miss that is worth a figure
 
@@ -361,8 +361,7 @@ def what_if(result: Result, found: WhatIf) -> str:
     sample = f" on a sample of about {found.sample:,} items" if found.sample else ""
     outcome = f"the plan's {' and its '.join(changes) or 'cost would be the same'}"
     if found.floors_missed is not None:
-        floors = counted(int(np.count_nonzero(floors_of(problem))), "floor")
-        missed = f"would miss {found.floors_missed:,} of its {floors}"
+        missed = f"would miss {counted(found.floors_missed, 'floor')}"
         missed = missed if found.floors_missed else "would still meet every floor"
         outcome = f"{outcome}, and it {missed}" if changes else f"the plan {missed}"
     return (

@@ -106,13 +106,19 @@ class RateStudy:
 
         That is the variance which knowing the factor is expected to remove (Sobol' 1993). A fill
         rate's loss is unmet demand over all demand, U / D, so an item moves it by u - d U / D.
+        A waiting time has no bound, so its ratio is kept, with the other items at their means.
         Raises InputError if the quick model cannot tabulate the losses.
         """
         own, weights = (table.T for table in gamma_nodes(self.cvs))  # [node, item]
         common, chances = gamma_nodes(self.problem.common_cv)
         factors = common[:, None, None] * own
         losses = self._losses(factors)
-        if self._demand.any():
+        if self._demand.any() and not self.measure.is_share:
+            total, means = self._demand.sum(), (losses * weights).sum(axis=1, keepdims=True)
+            demand = common[:, None, None] * (total + (own - 1) * self._demand)
+            others = means.sum(axis=2, keepdims=True) - means
+            losses = (losses + others) / demand - others / (common[:, None, None] * total)
+        elif self._demand.any():
             mean = chances @ (losses * weights).sum(axis=(1, 2))
             losses -= factors * self._demand * mean / self._demand.sum()
         given_own = np.tensordot(chances, losses, axes=1)

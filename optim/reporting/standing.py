@@ -159,7 +159,7 @@ def _cost_remark(result: Result) -> str:
     if objective.bands:
         return f"with an expected {wording.payments(result.evaluation)}"
     if objective.cost == "contract":
-        return "the investment's yearly cost, and shipments"
+        return "stock and shipments"
     if objective.cost == "rate":
         shipped = result.problem.shipments
         return "holding, backorders" + (", ordering and shipments" if shipped else " and ordering")

@@ -49,3 +49,11 @@ def test_bad_input_is_refused(spareopt, line, words):
     ended = spareopt(f"{line} --json")
     assert (ended.status, ended.out) == (2, "")
     assert words in ended.err
+
+
+def test_targets_for_a_waiting_time_are_times(spareopt):
+    keys = json.loads(Path("store.json").read_text())
+    keys["sla"] = {"measure": "waiting_time", "target": 0.5}
+    Path("store.json").write_text(json.dumps(keys))
+    assert "0.1 months" in spareopt(LINE, "--targets", "73 hours").out
+    assert "Write a time" in spareopt(f"{LINE} --targets 90%").err

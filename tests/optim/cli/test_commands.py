@@ -15,6 +15,7 @@ from optim.solvers.portfolio import SOLVERS
 from problems import InputError, build_stock, examples
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, STOCK, SURVIVAL, fleet
 
+SPECIAL = {"overflow", "sufficiency"}  # models that concern only some problems
 PLAN = "fleet.json --stock stock.csv"
 SWEEP = "sweep fleet.json --out study --solver greedy --no-verify --jobs 1"
 
@@ -116,7 +117,7 @@ def test_simulate_gives_estimates_intervals_and_verdicts(spareopt):
 
 def test_compare_accounts_for_every_model(spareopt):
     document = spareopt(f"compare {PLAN} --periods 300 --json").json
-    assert {*document["models"], *document["refusals"], "simulation"} == set(MODELS) - {"overflow"}
+    assert {*document["models"], *document["refusals"], "simulation"} == set(MODELS) - SPECIAL
     assert "several items" in document["refusals"]["closed-loop"]
     alone = spareopt(f"evaluate {PLAN} --model metric --json").json
     assert document["models"]["metric"]["sites"] == alone["sites"]
@@ -174,7 +175,7 @@ def test_compare_shows_each_models_running_cost(spareopt, write_problem):
     cost = spareopt(f"evaluate {PLAN} --model exact --json").json["cost"]
     out = spareopt(f"compare {PLAN} --periods 300").out
     assert ["exact", f"{cost:.4g}"] in [line.split() for line in out.splitlines()]
-    assert all(name in out for name in MODELS if name != "overflow")
+    assert all(name in out for name in MODELS if name not in SPECIAL)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,8 @@ COMMON_CV = 0.2
 SLAS = {
     "fill_rate": {"measure": "fill_rate", "target": 0.85},
     "backorders": {"measure": "backorders", "target": 0.5},
+    "waiting_time": {"measure": "waiting_time", "target": 0.04},
+    "sufficiency": {"measure": "sufficiency", "target": 0.9, "period": 1},
 }
 
 
@@ -29,7 +31,10 @@ def service(measure, stock, factors):
     short = stats.poisson.sf(stock - 1, means)
     if measure == "fill_rate":
         return 1 - (means * short).sum(axis=-1) / means.sum(axis=-1)
-    return (means * short - stock * stats.poisson.sf(stock, means)).sum(axis=-1)
+    if measure == "sufficiency":
+        return stats.poisson.cdf(stock, means).prod(axis=-1)
+    backorders = (means * short - stock * stats.poisson.sf(stock, means)).sum(axis=-1)
+    return backorders / means.sum(axis=-1) if measure == "waiting_time" else backorders
 
 
 def drawn(random, count):
@@ -41,6 +46,8 @@ def drawn(random, count):
 @pytest.mark.parametrize("measure", SLAS)
 def test_percentiles_and_shares_agree_with_plain_sampling(measure):
     items = [{"failure_rate": m, "rate_cv": cv} for m, cv in zip(MEANS, CVS, strict=True)]
+    if measure == "sufficiency":
+        items = [item | {"condemn": 1, "lead_time": 1} for item in items]
     result = solve(store(*items, sla=SLAS[measure], common_cv=COMMON_CV), **QUICK)
     study, random = RateStudy(result), np.random.default_rng(0)
 
