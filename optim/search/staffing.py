@@ -8,6 +8,7 @@ import numpy as np
 
 from evaluators import Evaluation, Evaluator
 from evaluators.network.flows import flows_of
+from evaluators.traffic import traffic_of
 from optim.interface import CutShort, Search, Solution
 from optim.search.ranking import Rank, rank
 from optim.search.scouting import FEW_FAMILIES
@@ -34,6 +35,14 @@ def too_dear(problem: Problem, counts: Staffing, tried: Mapping[Staffing, Evalua
     return bool((1 - STOCK_DOUBT) * max(stocks, default=0.0) + wages @ counts > min(met.values()))
 
 
+def may_fall_behind(problem: Problem) -> bool:
+    """Whether a shop may do with fewer servers than its work with every system up would take.
+
+    So it may if only one period from a full start counts, or if systems that are down send none.
+    """
+    return problem.while_down == "none" or traffic_of(problem).transient
+
+
 def minimises_investment(problem: Problem) -> bool:
     objective = problem.objective
     return objective.cost == "investment" and objective.budget is None and not objective.minimise
@@ -53,11 +62,12 @@ def best_staffing(
     shops, fullest = problem.shops, tuple(problem.most_servers.values())
     sites = [problem.site_index[name] for name in shops]
     work = flows_of(problem).work.sum(axis=0)[sites]
+    must_keep_up = not may_fall_behind(problem)
     tried: dict[Staffing, tuple[Solution, Evaluation] | None] = {}
 
     def hopeless(counts: Staffing) -> bool:
         """Whether a shop cannot keep up, or the servers cost more than they could save."""
-        if ((counts <= work) & np.less(counts, fullest)).any():
+        if must_keep_up and ((counts <= work) & np.less(counts, fullest)).any():
             return True
         return too_dear(problem, counts, {key: each[1] for key, each in tried.items() if each})
 

@@ -18,6 +18,7 @@ from evaluators.separable import separates
 from optim.interface import Search, Solver
 from optim.search.order_sizes import orders_in_lots, scrap_rates
 from optim.search.space import SearchSpace
+from optim.search.staffing import may_fall_behind
 from optim.solvers.greedy import Greedy
 from optim.solvers.local_search import LocalSearch
 from problems import Allocation, Problem
@@ -116,7 +117,8 @@ class Space:
                 return False
             endless |= Feature.LIMITED_REPAIR in model.approximates
         # Only a model that follows a finite fleet through its shops knows that the queue ends.
-        return not (endless and overloaded(self.problem, self._flows, servers))
+        swamped = endless and overloaded(self.problem, self._flows, servers)
+        return not swamped or may_fall_behind(self.problem)
 
     def neighbours(self, point: Point, wide: bool) -> Iterator[Point]:
         """One step in one dimension; or if `wide`, at one shop, in two dimensions, or two steps."""

@@ -156,3 +156,13 @@ def test_the_local_search_starts_from_the_models_plan():
     problem = kit([{"mtbf": 20 * k, "price": k} | BOUGHT for k in (1, 4)], [DEPOT, BASE])
     result = solved(problem, Own(), solver="greedy")
     assert result.evaluation.cost == solved(problem).evaluation.cost
+
+
+@pytest.mark.slow
+def test_a_shop_may_fall_behind_for_one_period():
+    """Its work would keep three servers busy, but one will do for so short a time."""
+    shop = {"repair_servers": {"min": 1, "max": 4}, "server_cost": 1000}
+    item = {"mtbf": PERIOD / 3, "repair_time": PERIOD, "price": 1}
+    result = solved(kit([item], [SHIP | shop], 0.9), FamilySimulation(effort=0.1))
+    assert result.feasible
+    assert list(result.allocation.repair_servers.values()) == [1]
