@@ -21,6 +21,8 @@ SLAS = {
     "fill_rate": {"target": 0.85},
     "full_strength": {"target": 0.96},
     "mission": {"period": 1500, "target": 0.97},
+    "sufficiency": {"period": 1000, "target": 0.9},
+    "waiting_time": {"target": 40},
 }
 PAIRS = [(model, measure) for model in MODELS for measure in sorted(named_model(model).measures)]
 ADDITIVE = (
@@ -31,16 +33,17 @@ ADDITIVE = (
     "interval",
     "interval-beta",
     "time-varying",
+    "sufficiency",
     "family-simulation",
 )
 
 
-def fleet(measure, most=3, **keys):
+def fleet(measure, most=3, base=None, **keys):
     return build(
         items=[{"name": "pump", "price": 100, "mtbf": 2000, "repair_time": 500, "max_stock": most}],
         sites=[
             {"name": "depot"},
-            {"name": "base", "parent": "depot", "systems": 2, "ship_time": 60},
+            {"name": "base", "parent": "depot", "systems": 2, "ship_time": 60} | (base or {}),
         ],
         times={"ship": "exponential"},
         sla={"measure": measure, **SLAS[measure]},
@@ -55,15 +58,20 @@ def quick(name):
     return sampled.get(name) or named_model(name)
 
 
+def fleet_for(model, measure):
+    """Without shipments, `overflow` would be `vari-metric`."""
+    return fleet(measure, base={"express_time": 20} if model == "overflow" else None)
+
+
 @cache
 def optimum(model, measure):
-    return cheapest_by_enumeration(fleet(measure), quick(model))
+    return cheapest_by_enumeration(fleet_for(model, measure), quick(model))
 
 
 @pytest.mark.parametrize("solver", ["auto", *SOLVERS])
 @pytest.mark.parametrize(("model", "measure"), PAIRS)
 def test_a_solver_finds_the_optimum_or_refuses(solver, model, measure):
-    problem, best = fleet(measure), optimum(model, measure)
+    problem, best = fleet_for(model, measure), optimum(model, measure)
     assert best.cost > 0
     if solver == "milp" and model not in ADDITIVE:
         with pytest.raises(InputError, match="milp cannot handle.*Use the solver greedy"):
@@ -81,7 +89,13 @@ def test_a_solver_finds_the_optimum_or_refuses(solver, model, measure):
 
 @pytest.mark.parametrize("solver", ["auto", *SOLVERS])
 @pytest.mark.parametrize(
-    ("model", "measure"), [("interval", "survival"), ("exact", "availability")]
+    ("model", "measure"),
+    [
+        ("interval", "survival"),
+        ("exact", "availability"),
+        ("exact", "waiting_time"),
+        ("sufficiency", "sufficiency"),
+    ],
 )
 class TestOtherAims:
     def test_a_budget_buys_the_best_service(self, solver, model, measure):
@@ -90,7 +104,8 @@ class TestOtherAims:
         best = cheapest_by_enumeration(problem, quick(model))
         assert result.cost <= 350
         assert result.evaluation.value == pytest.approx(best.value, abs=1e-6)
-        assert result.solver.bound is None or result.solver.bound >= best.value - 1e-9
+        bound = result.solver.bound
+        assert bound is None or problem.sla.sign * (bound - best.value) >= -1e-9
 
     def test_an_sla_out_of_reach_says_what_limits_it(self, solver, model, measure):
         result = solve(fleet(measure, most=0), quick(model), solver, jobs=1)
