@@ -1,118 +1,62 @@
-"""Seeded synthetic problems for each pair of features and each measure, small enough to enumerate.
+"""A seeded synthetic problem for each case of `feature_cases`, small enough to enumerate."""
 
-A problem has its pair, what those features need, and the `USUAL` ones that they leave room for.
-"""
-
-from itertools import combinations
 from math import prod
-from typing import NamedTuple
 from zlib import crc32
 
 import numpy as np
 
 from evaluators.catalog import choose_model
-from evaluators.features import Feature
-from evaluators.measures import MEASURES
 from evaluators.traffic import traffic_of
 from problems import Allocation, build
+from problems.contract import PROMISES
 
-# What a solver must handle, although it makes no difference to a model.
-TERMS = {
-    "budget": "a budget",
-    "site_limits": "site limits",
-    "owned": "owned stock",
-    "stock_bounds": "stock bounds",
-    "server_range": "a range of servers",
-    "fleet_scope": 'scope = "fleet"',
-    "order_costs": "order costs",
-    "free_items": "free items",
-    "one_item": "one item",
-    "like_bases": "like bases",
-}
-FEATURES = {feature.name.lower(): feature.value for feature in Feature} | TERMS
-USUAL = ("several_items", "several_systems", "fixed_shipping", "others_fail")
-NEEDS = {
-    "redundancy": {"quantity"},
-    "lot_ordering": {"cost_rate", "order_costs", "condemnation"},  # so that lots pay
-    "order_costs": {"condemnation"},
-    "server_range": {"limited_repair"},
-    "subassemblies": {"several_items"},
-}
-# The problem format allows at most one of each set.
-EXCLUSIVE = {
-    "one distribution holds for all shipping": {
-        "fixed_shipping",
-        "uniform_shipping",
-        "exponential_shipping",
-    },
-    "while_down has one value": {"others_fail", "passivation", "all_fail"},
-    "an objective has one kind of cost": {"cost_rate", "bands"},
-    "an SLA has one scope": {"fleet_scope", "pooled"},
-    "a list has one item or several": {"one_item", "several_items"},
-}
-SURVIVAL_ONLY = {
-    "bands": "bands are paid on interval availability",
-    "pooled": "only survival can be pooled",
-}
 MOST_STOCKS = 108  # ways to hold stock; a third as many where each comes in several versions
-PERIOD = 60
+PERIOD, KIT_PERIOD = 60, 15  # so few spares would not last the longer one without resupply
 LEAST_SHORTFALL = 0.002  # that a goal allows; perfect service is out of reach
+DISMAL_SHORTFALL, DISMAL_WAIT = 0.6, 6
 HOLDING_RATE = 0.002  # of a price, each day
 
 
-def ruled_out(features, measure):
-    """Why no problem has these features under this measure, or None."""
-    features = with_needs(features)
-    reasons = [reason for reason, group in EXCLUSIVE.items() if len(group & features) > 1]
-    if measure != "survival":
-        reasons += [reason for name, reason in SURVIVAL_ONLY.items() if name in features]
-    return reasons[0] if reasons else None
-
-
-def with_needs(features):
-    return set(features).union(*(NEEDS.get(name, ()) for name in features))
-
-
-class Case(NamedTuple):
-    pair: tuple[str, str]
-    measure: str
-
-    def __str__(self):
-        return "-".join([*self.pair, self.measure])
-
-    @property
-    def features(self):
-        usual = (name for name in USUAL if not ruled_out([*self.pair, name], "survival"))
-        return frozenset(with_needs(self.pair).union(usual))
-
-
-def every_case():
-    """One case for each set of features that a pair leads to, under each measure."""
-    pairs = combinations(FEATURES, 2)
-    cases = (Case(pair, measure) for pair in pairs for measure in MEASURES)
-    return list({(c.features, c.measure): c for c in cases if not ruled_out(*c)}.values())
-
-
 def problem_of(case, seed=0):
-    """The goal, budget and limit are those of a random plan, so they bind and can be met."""
+    """The goal, budget, limit and floors are a random plan's, so they bind and can be met."""
     random, has = np.random.default_rng([seed, crc32(str(case).encode())]), case.features
-    keys = {"time_unit": "days", "items": _items(random, has), "sites": _sites(random, has)}
-    keys |= _assumptions(random, has, keys["sites"][-1]) | _contract(has, case.measure)
+    period = KIT_PERIOD if case.measure == "sufficiency" else PERIOD
+    keys = {"time_unit": "days", "items": _items(random, has), "sites": _sites(random, has, period)}
+    keys |= _assumptions(random, has, keys["sites"][-1], period)
+    keys |= {"sla": _sla(has, case.measure, period), "objective": _objective(random, has)}
     _add_shop(random, has, keys)
     keys["overrides"] = _stock_bounds(random, has, keys)
     problem = build(**keys)
     reference = _reference(random, problem)
-    sla = problem.sla
+    sla, plan = problem.sla, reference.allocation
     shortfall = 1.02 * abs(reference.value - sla.perfect)  # so that there is no tie
     goal = max(sla.perfect - sla.sign * max(shortfall, LEAST_SHORTFALL), 0)
     keys["sla"]["probability" if case.measure == "survival" else "target"] = goal
     if "budget" in has:
-        keys["objective"]["budget"] = 1.02 * reference.cost
+        spent = plan.investment(problem) if "minimise" in has else reference.cost
+        keys["objective"]["budget"] = 1.02 * spent
     if "site_limits" in has:
-        site = problem.operating[-1]
-        used = problem.column("volume")[:, site] @ reference.allocation.stock[:, site]
-        keys["sites"][-1]["limits"] = {"volume": used + 0.5}
+        used = (problem.column("volume") * plan.stock).sum(axis=0)[_members(problem, "base")]
+        keys["sites"][-1]["limits"] = {"volume": used.max() + 0.5}
+    if "floors" in has:
+        _set_floors(keys, reference)
     return build(**keys)
+
+
+def _members(problem, name):
+    return [place for place, site in enumerate(problem.sites) if name in (site.name, site.group)]
+
+
+def _set_floors(keys, reference):
+    """Just below the plan's fill rates, at each site where it has some."""
+    problem = reference.problem
+    item = next(item for item in keys["items"] if item.pop("min_fill_rate", None))
+    rates = reference.items["fill_rate"][problem.item_index[item["name"]]]
+    for cell in keys["overrides"]:
+        places = _members(problem, cell["site"])
+        if cell["item"] == item["name"] and problem.systems[places].all():
+            rate = min(rates[places].min(), 1 - LEAST_SHORTFALL)
+            cell["min_fill_rate"] = round(rate - 0.02 * rate * (1 - rate), 6)
 
 
 def _items(random, has):
@@ -136,10 +80,17 @@ def _items(random, has):
         "replace_time": {"replace_time": random.uniform(0.3, 1)},
         "free_items": {"price": 0},
         "uncertain_rates": {"rate_cv": 0.5},
+        "item_shipping": {"ship_time": random.uniform(6, 9)},
+        "cannibalisation": {"cannibalise": True},
+        "no_fault_found": {"no_fault_found": 0.3, "test_time": random.uniform(1, 4)},
+        "essentiality": {"essentiality": 0.6},
+        "floors": {"min_fill_rate": 0.5},  # for now
     }
     for feature, values in columns.items():
         if feature in has:
             items[random.integers(len(items))] |= values
+    if "cannibalisation" in has:  # half the time the other too, so that their holes are gathered
+        items[random.integers(len(items))] |= columns["cannibalisation"]
     if "subassemblies" in has:
         card = {"name": "card", "price": round(random.uniform(20, 150)), "repair_time": 10}
         parent = min(items, key=lambda item: item.get("condemn", 0))
@@ -150,30 +101,45 @@ def _items(random, has):
             item["backorder_cost"] = random.choice([0, 4])
         if "site_limits" in has:
             item["volume"] = int(random.integers(1, 4))
+        if "minimise" in has:
+            item["mass"] = round(random.uniform(1, 9), 1) if item["price"] else 0
     return items
 
 
-def _sites(random, has):
+def _sites(random, has, period):
     """The last one is a base, or a group of two."""
     sites = [{"name": "depot", "systems": 2 * ("operating_parent" in has)}]
     if "deep_tree" in has:
         sites.append({"name": "hub", "parent": "depot", "ship_time": random.uniform(1, 4)})
     supplier, names = sites[-1]["name"], ["base"]
-    if has & {"fleet_scope", "pooled"} and not has & {"like_bases", "operating_parent"}:
+    for_a_fleet = has & {"fleet_scope", "pooled"} and "operating_parent" not in has
+    if (for_a_fleet or "lateral" in has) and "like_bases" not in has:
         names.insert(0, "outpost")
     for name in names:
         base = {"name": name, "parent": supplier, "systems": int(random.integers(2, 5))}
         sites.append(base | {"ship_time": random.uniform(1, 5)})
+        if "lateral" in has:
+            sites[-1] |= {"pool": "bases"} | _shipment(random, "lateral", 0.2, 1)
+    if "express" in has:
+        sites[-1] |= _shipment(random, "express", 0.2, sites[-1]["ship_time"] / 2)
+    if "emergency" in has:
+        sites[-1] |= _shipment(random, "emergency", 2, 6)
     if "like_bases" in has:
         sites[-1] |= {"count": 2, "systems": 2}
     if "site_limits" in has:
         sites[-1]["limits"] = {"volume": 100}  # for now
     if "schedule" in has:
-        sites[-1]["utilisation"] = [[0, 0.5], [PERIOD / 4, 1], [PERIOD * 3 / 4, 0.7]]
+        sites[-1]["utilisation"] = [[0, 0.5], [period / 4, 1], [period * 3 / 4, 0.7]]
     return sites
 
 
-def _assumptions(random, has, base):
+def _shipment(random, kind, quickest, slowest):
+    """At such a cost, the shipments that a unit saves are worth about as much as it costs."""
+    time, cost = random.uniform(quickest, slowest), random.uniform(10, 60)
+    return {f"{kind}_time": time, f"{kind}_cost": cost}
+
+
+def _assumptions(random, has, base, period):
     ship = next(kind for kind in ("fixed", "uniform", "exponential") if f"{kind}_shipping" in has)
     rule = "none" if "passivation" in has else "all" if "all_fail" in has else "others"
     keys = {
@@ -183,24 +149,32 @@ def _assumptions(random, has, base):
     if "damage" in has:
         breaks = {"pump": 0.5} | ({} if "one_item" in has else {"valve": 0.3})
         keys["damage_types"] = [{"name": "blast", "breaks": breaks}]
-        keys["damage"] = [{"time": PERIOD / 3, "site": base["name"], "hit": 1}]
+        keys["damage"] = [{"time": period / 3, "site": base["name"], "hit": 1}]
         if random.random() < 0.3:
-            keys["damage"].append({"time": 0.9 * PERIOD, "site": base["name"], "lost": 1})
+            keys["damage"].append({"time": 0.9 * period, "site": base["name"], "lost": 1})
     return keys
 
 
-def _contract(has, measure):
+def _sla(has, measure, period):
     """With a goal that is set later."""
     scope = "pooled" if "pooled" in has else "fleet" if "fleet_scope" in has else "each"
     sla = {"measure": measure, "scope": scope}
     sla |= {"availability": 0.87, "probability": 0.5} if measure == "survival" else {"target": 0.5}
-    if measure in ("survival", "mission") or has & {"schedule", "damage"}:
-        sla["period"] = PERIOD
-    objective = {"cost": "rate"} if "cost_rate" in has else {}
-    if "bands" in has:
-        bands = [{"below": 0.87, "penalty": 150}, {"above": 0.97, "bonus": 5}]
-        objective = {"annual_rate": 0.3, "bands": bands}
-    return {"sla": sla, "objective": objective}
+    if PROMISES[measure].needs_period or has & {"schedule", "damage"}:
+        sla["period"] = period
+    return sla
+
+
+def _objective(random, has):
+    bands = [{"below": 0.87, "penalty": 150}, {"above": 0.97, "bonus": 5}]
+    keys = {
+        "bands": {"annual_rate": 0.3, "bands": bands},
+        "shipment_contract": {"cost": "contract", "annual_rate": 0.3},
+        "cost_rate": {"cost": "rate"},
+        "minimise": {"minimise": "mass"},
+        "redistribute": {"redistribute": True, "move_cost": round(random.uniform(10, 150))},
+    }
+    return {key: value for name in keys if name in has for key, value in keys[name].items()}
 
 
 def _add_shop(random, has, keys):
@@ -218,9 +192,10 @@ def _stock_bounds(random, has, keys):
     most = MOST_STOCKS / (3 if has & {"server_range", "lot_ordering"} else 1)
     fitted = [item["name"] for item in keys["items"] if "parent" not in item]
     depot, *others = keys["sites"]
-    cells = [(name, site["name"]) for site in (others[-1], depot) for name in fitted]
+    first = [site for site in others[::-1] if "pool" in site] or others[-1:]
+    cells = [(name, site["name"]) for site in (*first, depot) for name in fitted]
     cells += [(item["name"], "depot") for item in keys["items"] if "parent" in item]
-    cells += [(name, site["name"]) for site in others[-2::-1] for name in fitted]
+    cells += [(name, site["name"]) for site in others[::-1][len(first) :] for name in fitted]
     copies = {site["name"]: site.get("count", 1) for site in keys["sites"]}
     widths = dict.fromkeys(cells, 0)
     for cell in cells * 4:
@@ -230,8 +205,12 @@ def _stock_bounds(random, has, keys):
     for item in keys["items"]:
         item["max_stock"] = 0
     bounds = {cell: {"max_stock": width} for cell, width in widths.items()}
+    if "redistribute" in has:  # often more than may stay at the site
+        for name in fitted:
+            cell = name, "depot" if random.random() < 0.6 else "base"
+            bounds[cell]["owned"] = int(random.integers(1, 4))
     for feature, column in ("owned", "owned"), ("stock_bounds", "min_stock"):
-        if feature in has:
+        if feature in has and not (feature == "owned" and "redistribute" in has):
             cell = cells[random.integers(2 * len(fitted))]
             bounds[cell] |= {column: 1, "max_stock": widths[cell] + 1}
     return [{"item": item, "site": site} | values for (item, site), values in bounds.items()]
@@ -240,9 +219,13 @@ def _stock_bounds(random, has, keys):
 def _reference(random, problem):
     """A random plan's evaluation; if possible, one whose service is neither perfect nor dismal."""
     model, low = choose_model(problem, to_optimise=True), problem.lowest_stock
+    floored = problem.column("min_fill_rate") > 0
+    floored &= np.isin(np.arange(len(problem.sites)), _members(problem, "base"))
+    dismal = DISMAL_WAIT if problem.sla.promise.unit == "time" else DISMAL_SHORTFALL
     for richness in (0.55, 0.7, 0.4, 0.85, 0.25, 0.1, 1):
         stock = low + random.binomial((problem.column("max_stock") - low).astype(int), richness)
+        stock = np.maximum(stock, floored)  # an empty shelf meets no floor
         evaluation = model.evaluate(problem, Allocation.from_array(problem, stock))
-        if LEAST_SHORTFALL < abs(evaluation.value - problem.sla.perfect) < 0.6:
+        if LEAST_SHORTFALL < abs(evaluation.value - problem.sla.perfect) < dismal:
             break
     return evaluation

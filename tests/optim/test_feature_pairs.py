@@ -15,15 +15,16 @@ from evaluators.measures import MEASURES
 from optim import solve
 from problems import InputError
 from tests.brute_force import cheapest_by_enumeration
-from tests.optim.feature_pairs import (
+from tests.optim.feature_cases import (
     FEATURES,
+    OBJECTIVES,
     SURVIVAL_ONLY,
     TERMS,
     Case,
     every_case,
-    problem_of,
     ruled_out,
 )
+from tests.optim.feature_pairs import problem_of
 
 CASES = every_case()
 SAMPLE = [CASES[index] for index in np.random.default_rng(0).permutation(len(CASES))[:40]]
@@ -55,9 +56,9 @@ def lowest_reorder_point(problem):
 
 def terms_of(problem):
     """Those of `TERMS` that the problem has."""
-    column = problem.column
+    column, objective = problem.column, problem.objective
     present = {
-        "budget": problem.objective.budget is not None,
+        "budget": objective.budget is not None or objective.most_investment is not None,
         "site_limits": any(site.limits for site in problem.sites),
         "owned": column("owned").any(),
         "stock_bounds": column("min_stock").any(),
@@ -67,11 +68,21 @@ def terms_of(problem):
         "free_items": not column("price").all(),
         "one_item": len(problem.items) == 1,
         "like_bases": any(site.group for site in problem.sites),
+        "redistribute": objective.redistribute,
+        "minimise": objective.minimise is not None,
+        "shipment_contract": objective.cost == "contract" and not objective.bands,
     }
     return {name for name in TERMS if present[name]}
 
 
 def check(case):
+    """A case that is refused, or that goes to another model than expected, stands for no pair."""
+    if not solved_by_its_model(case) and len(case.chosen) > 2:
+        for alone in {pair.features: pair for pair in case.pairs}.values():
+            solved_by_its_model(alone)
+
+
+def solved_by_its_model(case):
     problem = problem_of(case)
     present = terms_of(problem) | {feature.name.lower() for feature in features_of(problem)}
     assert present == case.features - {Feature.LOT_ORDERING.name.lower()}  # which is a plan's
@@ -81,8 +92,8 @@ def check(case):
     except InputError as error:
         result, refusal = None, str(error)
     if result is None:
-        assert all(FEATURES[name] in refusal for name in case.pair), refusal
-        return
+        assert sum(FEATURES[name] in refusal for name in case.chosen) >= 2, refusal
+        return False
 
     model = catalog.choose_model(problem, to_optimise=True)
     assert result.evaluation.model == model.name != "simulation"
@@ -100,6 +111,7 @@ def check(case):
     else:
         shortfall, least = (abs(each.value - problem.sla.perfect) for each in (found, best))
         assert shortfall <= (1 + TOLERANCE) * least + 1e-9, story
+    return model.name.startswith(case.model)
 
 
 @pytest.mark.parametrize("case", SAMPLE, ids=str)
@@ -114,11 +126,9 @@ def test_every_pair(case):
 
 
 def test_each_pair_has_a_case_or_a_reason_why_not():
-    met = {
-        (pair, case.measure) for case in CASES for pair in combinations(sorted(case.features), 2)
-    }
+    met = {pair for case in CASES for pair in case.pairs}
     for pair, measure in product(combinations(sorted(FEATURES), 2), MEASURES):
-        assert ((pair, measure) in met) == (ruled_out(pair, measure) is None), (pair, measure)
+        assert (Case(pair, measure) in met) == (ruled_out(pair, measure) is None), (pair, measure)
 
 
 @pytest.mark.parametrize(("name", "reason"), SURVIVAL_ONLY.items())
@@ -126,3 +136,13 @@ def test_the_format_itself_rules_out_other_measures(name, reason):
     for measure in set(MEASURES) - {"survival"}:
         with pytest.raises(InputError, match=reason):
             problem_of(Case((name, "several_items"), measure))
+
+
+@pytest.mark.parametrize("pair", list(combinations(sorted(OBJECTIVES), 2)), ids="-".join)
+def test_the_format_itself_rules_out_two_kinds_of_cost(pair):
+    case = Case(pair, "survival")
+    if pair == ("bands", "shipment_contract"):  # which is the same kind, with bands or without
+        assert "shipment_contract" not in terms_of(problem_of(case))
+        return
+    with pytest.raises(InputError, match="are to be minimised|do not count under cost"):
+        problem_of(case)
