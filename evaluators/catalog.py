@@ -1,10 +1,12 @@
 """The built-in models by name, and the choice that `auto` makes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib import import_module
 
 from evaluators.evaluation import Evaluation
+from evaluators.features import SUPPLY_RULES, features_of
 from evaluators.interface import Evaluator, Model
 from problems import Allocation, InputError, Problem
 from problems.contract import SLA
@@ -27,6 +29,10 @@ MODELS = {
     "family-simulation": "evaluators.family_simulation:FamilySimulation",
     "simulation": "evaluators.simulation:Simulator",
 }
+# Under `SUPPLY_RULES`, a plan's service is to be right to this.
+TOLERATED_ERROR = 0.01
+HALF_WIDTH = 0.004  # of a simulation's 95% intervals, which puts that error at five deviations
+AFFORDABLE_EVENTS = 5e7  # of the shortest simulation: several seconds
 
 
 def named_model(name: str, seed: int = 0, jobs: int = 1) -> Model:
@@ -59,11 +65,15 @@ def choose_model(
 
     Where no analytic model will do, `auto` scores a plan with the simulator. A search scores many
     plans that differ in one family, so `to_optimise` takes `family-simulation` instead.
+    Under `SUPPLY_RULES` it also passes over a model that is likely to be too far off on the plan.
     """
     alternatives = covering_models(problem, allocation, seed, jobs)
     if model == "auto":
         suited = (m for m in alternatives if m.suits(problem, allocation))
-        model = next(suited, named_model("simulation", seed, jobs))
+        if allocation is not None and not SUPPLY_RULES.isdisjoint(features_of(problem)):
+            model = _accurate_model(suited, problem, allocation, seed, jobs)
+        else:
+            model = next(suited, named_model("simulation", seed, jobs))
         if to_optimise and model.name == "simulation":
             model = "family-simulation"
     chosen = named_model(model, seed, jobs) if isinstance(model, str) else model
@@ -76,6 +86,26 @@ def choose_model(
         cure = f"Use the model {able}" if able else "No model can: simplify the problem"
         raise InputError(Fault(cause, cure, file=problem.source))
     return chosen
+
+
+def _accurate_model(
+    suited: Iterator[Model], problem: Problem, allocation: Allocation, seed: int, jobs: int
+) -> Model:
+    """The first that is near enough; else the simulator or, if that is too dear, the nearest."""
+    from evaluators.simulation.simulator import Simulator, shortest_run
+
+    nearest, least = None, math.inf
+    for model in suited:
+        if isinstance(model, Simulator):
+            break
+        error = model.likely_error(problem, allocation)
+        if error <= TOLERATED_ERROR:
+            return model
+        if nearest is None or error < least:
+            nearest, least = model, error
+    if nearest is not None and shortest_run(problem) > AFFORDABLE_EVENTS:
+        return nearest
+    return Simulator(seed, jobs, half_width=HALF_WIDTH)
 
 
 def evaluate(

@@ -48,6 +48,12 @@ class Feature(Enum):
     FLOORS = "min_fill_rate"
 
 
+SHIPPING = frozenset({Feature.LATERAL, Feature.EXPRESS, Feature.EMERGENCY})
+# With one of these, `auto` also asks how far off a model may be on the plan to be scored. Problems
+# without them keep the models, and so the figures, that they have always had.
+SUPPLY_RULES = SHIPPING | {Feature.ITEM_SHIPPING, Feature.NO_FAULT_FOUND, Feature.ESSENTIALITY}
+
+
 def features_of(problem: Problem, allocation: Allocation | None = None) -> list[Feature]:
     """The features that the problem uses, with those of the allocation if one is given."""
     column, parents, operating = problem.column, problem.parents, problem.operating

@@ -51,6 +51,13 @@ class Model(ABC):
         """Whether `auto` should take this model for a problem that it covers."""
         return True
 
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        """About the most by which availability, fill rate or survival is off on this plan.
+
+        It is infinite if the model cannot tell, and 0 if only sampling limits it.
+        """
+        return 0.0
+
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
         """The note that an evaluation carries about features that are only approximated."""
         rough = [f.value for f in features_of(problem, allocation) if f in self.approximates]

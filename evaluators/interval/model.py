@@ -1,5 +1,6 @@
 """The model `interval`."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,11 @@ class Interval(Model):
         notes = (sample_note(self), *self.caveats(problem, allocation))
         terms = SurvivalTerms(self._distributions(problem, allocation), allocation, self.jobs)
         return summarise(problem, allocation, terms, self.name, notes)
+
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        """Errors of over 0.01 were measured where families share a shop or a pooled SLA."""
+        pooled = problem.sla is not None and problem.sla.scope == "pooled"
+        return math.inf if (problem.shops or pooled) and len(problem.families) > 1 else 0.0
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
         return super().caveats(problem, allocation) + uncertain_queues(self.name, problem)

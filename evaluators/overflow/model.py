@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service, shipment_charges
-from evaluators.features import Feature, features_of
+from evaluators.features import SHIPPING, SUPPLY_RULES, Feature, features_of
 from evaluators.overflow.network import OverflowNetwork
 from evaluators.overflow.places import at_stores, suppliers_of
 from evaluators.overflow.records import DEMAND, LONGEST_PIPELINE
@@ -15,11 +15,11 @@ from evaluators.protocols import Losses, Options, Terms
 from evaluators.steady.losses import CommonFactorTerms, SteadyLosses
 from evaluators.steady.models import DOWN, Servers, VariMetric
 from evaluators.steady.network import Network
-from evaluators.steady.records import BACKORDERS, ORDER_RATE
+from evaluators.steady.records import BACKORDERS, ORDER_RATE, STOCKOUT
 from problems import Allocation, Problem
-from problems.arrays import Floats, ratio
+from problems.arrays import Floats, Ints, ratio
+from problems.variants import without_shipments
 
-SHIPPING = frozenset({Feature.LATERAL, Feature.EXPRESS, Feature.EMERGENCY})
 # With these the figures can steer a search, but `auto` does not take them for the answer.
 ROUGH = frozenset(
     {
@@ -34,27 +34,34 @@ ROUGH = frozenset(
 # fill rates leave the items' interaction out.
 ROUGH_TOGETHER = (
     frozenset({Feature.EXPRESS, Feature.UNCERTAIN_RATES}),
-    frozenset({Feature.OPERATING_PARENT}),
+    *(frozenset({kind, Feature.OPERATING_PARENT}) for kind in SHIPPING),
     frozenset({Feature.EXPRESS, Feature.DEEP_TREE}),
     frozenset({Feature.PASSIVATION, Feature.SEVERAL_ITEMS}),
 )
+# The error of a fill rate, at most about, as a share of the lesser of two effects on it: that of
+# the waits upstream and that of the shipments. With express, the first alone counts too. Both were
+# measured by simulation.
+OF_BOTH, OF_WAITS = 1 / 3, 1 / 12
+OF_DOWN_TIME = 0.07  # likewise, of the availability of system types that share a shelf
+AMPLE = 10 * int(LONGEST_PIPELINE)  # a stock that is never short
 
 
 class Overflow(VariMetric):
-    """Items with shipments follow `kernel.score`, and the others are as in VARI-METRIC.
+    """The items of `Supply.covered` follow `kernel.score`, and the others are as in VARI-METRIC.
 
-    Unlike there, an empty position places no demand in any figure.
+    Unlike there, an empty position places no demand in any figure. So the model also serves plans
+    without shipments that leave many positions empty.
     """
 
     name = "overflow"
     represents = VariMetric.represents - ROUGH
     approximates = VariMetric.approximates | SHIPPING | ROUGH
-    meant_for = SHIPPING
+    meant_for = SUPPLY_RULES
     _supplied: tuple[Network, Supply] | None = None
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         evaluation = super().evaluate(problem, allocation)
-        if not problem.shipments:
+        if not _needs_kernel(problem):
             return evaluation
         network = self._textbook(problem, allocation.repair_servers)
         figures = network.figures(allocation.stock, BACKORDERS, DEMAND + 1, allocation.order_sizes)
@@ -69,13 +76,11 @@ class Overflow(VariMetric):
         def completed(service: Service, sites: list[int]) -> Service:
             means = ratio(totals[sites].sum(axis=0), demand[:, sites].sum())
             unmet, wait, lateral, express, emergency = means.tolist()
+            service = replace(service, fill_rate=1 - unmet, waiting_time=wait)
+            if not problem.shipments:
+                return service
             return replace(
-                service,
-                fill_rate=1 - unmet,
-                waiting_time=wait,
-                lateral_share=lateral,
-                express_share=express,
-                emergency_share=emergency,
+                service, lateral_share=lateral, express_share=express, emergency_share=emergency
             )
 
         assert evaluation.fleet is not None
@@ -90,8 +95,8 @@ class Overflow(VariMetric):
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
     ) -> Losses | None:
-        """None with shipments, under which no table of paths holds a site's own losses."""
-        return None if problem.shipments else super().losses(problem, measure, reference)
+        """None with the kernel, under which no table of paths holds a site's own losses."""
+        return None if _needs_kernel(problem) else super().losses(problem, measure, reference)
 
     def family_losses(
         self,
@@ -101,7 +106,7 @@ class Overflow(VariMetric):
         common: float | None = None,
     ) -> SteadyLosses | None:
         losses = super().family_losses(problem, measure, reference, common)
-        if losses is None or not problem.shipments:
+        if losses is None or not _needs_kernel(problem):
             return losses
         servers = reference.repair_servers if reference else problem.most_servers
         textbook = self._textbook(problem, servers)
@@ -111,7 +116,7 @@ class Overflow(VariMetric):
         )
 
     def terms(self, problem: Problem, around: Allocation) -> Terms | None:
-        if (mixed := super().terms(problem, around)) is not None or not problem.shipments:
+        if (mixed := super().terms(problem, around)) is not None or not _needs_kernel(problem):
             return mixed
         measure = problem.sla.measure if problem.sla else "backorders"
         if (part := self.family_losses(problem, measure, around)) is None:
@@ -155,7 +160,18 @@ class Overflow(VariMetric):
         lots = Feature.COST_RATE in used and (column("condemn") * column("order_cost")).any()
         rough = used & ROUGH or (lots and allocation is None)  # a solver would order in lots
         rough = rough or any(each <= used for each in ROUGH_TOGETHER)
-        return bool(problem.shipments) and not rough
+        return _needs_kernel(problem) and not rough
+
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        network = self._textbook(problem, allocation.repair_servers)
+        if network.mixes_lead_times:
+            return np.inf
+        error = _fill_rate_error(network, allocation.stock) if problem.shipments else 0.0
+        hosted = (problem.stores != np.arange(len(problem.sites)))[problem.operating]
+        if hosted.any() and problem.while_down != "all":
+            down = 1 - self.evaluate(problem, allocation).measure("availability")[hosted].min()
+            error = max(error, OF_DOWN_TIME * float(down))
+        return error
 
     def _textbook(self, problem: Problem, servers: Servers) -> OverflowNetwork:
         plain, last = self._networks(problem, servers)[0], self._supplied
@@ -171,7 +187,7 @@ class Overflow(VariMetric):
         activity: Floats | None = None,
     ) -> Network:
         plain = super()._fitting(problem, servers, common, activity)
-        if not problem.shipments:
+        if not _needs_kernel(problem):
             return plain
         textbook = self._textbook(problem, servers)
         if activity is None and (common is None or not problem.common_cv):
@@ -182,7 +198,7 @@ class Overflow(VariMetric):
 
     def _figures(self, problem: Problem, allocation: Allocation) -> tuple[Floats, Floats]:
         weights, figures = super()._figures(problem, allocation)
-        if problem.shipments:
+        if _needs_kernel(problem):
             network, downs = (
                 self._textbook(problem, allocation.repair_servers),
                 figures[..., DOWN].copy(),
@@ -192,3 +208,30 @@ class Overflow(VariMetric):
             )
             figures[..., DOWN] = downs
         return weights, figures
+
+
+def _needs_kernel(problem: Problem) -> bool:
+    if problem.shipments:
+        return True
+    return problem.while_down != "all" and not SUPPLY_RULES.isdisjoint(features_of(problem))
+
+
+def _fill_rate_error(network: Network, stock: Ints) -> float:
+    """The model is nearly exact without shipments, and without waits for a supplier's stock.
+
+    It errs where both move the fill rate, since it then spreads a wait over a pool's orders.
+    """
+    problem, own = network.problem, network.flows.own
+
+    def unmet(network: Network, stock: Ints) -> Floats:
+        stockouts = network.figures(stock, STOCKOUT)[..., 0]
+        return ratio((own * stockouts).sum(axis=0), own.sum(axis=0))
+
+    found = unmet(network, stock)
+    waits = np.abs(found - unmet(network, np.where(suppliers_of(problem), AMPLE, stock))).max()
+    if {"lateral", "emergency"} <= set(problem.shipments):
+        return float(waits)  # with few units in the pool, the whole of that effect can be wrong
+    plain = without_shipments(problem)
+    shipments = np.abs(found - unmet(Overflow()._textbook(plain, plain.most_servers), stock)).max()
+    express = OF_WAITS * waits if "express" in problem.shipments else 0.0
+    return float(max(OF_BOTH * min(waits, shipments), express))

@@ -1,4 +1,4 @@
-"""A steady-state network in which the items with shipments take their figures from `Supply`."""
+"""A steady-state network in which `Supply` gives the figures of the items that it covers."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property

@@ -1,4 +1,4 @@
-"""The figures of the items that have lateral, express or emergency supply."""
+"""The figures of the items that have lateral, express or emergency supply, or a finite source."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -35,6 +35,8 @@ FINEST, COARSEST = 1e-6, 4e-3
 # its errors average out and a search scores more stocks.
 MOST_STATES = 20_000
 LIKELY_CVS = 3  # a gamma rate is this far above its mean at most once in fifty
+# A position's failures in a lead time. Below this, an infinite source is within 0.004 in fill rate.
+SELDOM_EMPTY = 0.01
 POSITIONS_OF_A_LOT = 4  # inventory positions that stand for all that an order size gives
 
 
@@ -69,13 +71,27 @@ class Supply:
 
     @cached_property
     def covered(self) -> Bools:
-        """Of those, the items whose pipelines are not too long."""
-        return self.offered & (self.loads <= LONGEST_PIPELINE)
+        """The items that the kernel solves: those, and the ones that lose demand to their holes."""
+        return (self.offered | self._lose_demand()) & (self.loads <= LONGEST_PIPELINE)
 
     @cached_property
     def capped(self) -> Bools:
         """The items whose pipelines may well be too long, at which rates the kernel cuts them."""
-        return self.offered & (self.loads * (1 + LIKELY_CVS * self.cvs) > LONGEST_PIPELINE)
+        return self.offered & self._may_be_too_long()
+
+    def _may_be_too_long(self) -> Bools:
+        return self.loads * (1 + LIKELY_CVS * self.cvs) > LONGEST_PIPELINE
+
+    def _lose_demand(self) -> Bools:
+        """The items whose positions may often be empty, unless VARI-METRIC does them better."""
+        problem, column = self.problem, self.problem.column
+        empty = (self.places["rate"] / self.places["positions"]).max(axis=1) * self.horizons
+        rough = self.textbook.lumpy | self._may_be_too_long() | bool(problem.shops)
+        if problem.objective.cost == "rate":  # a solver would order in lots
+            rough |= (column("condemn") * column("order_cost")).any(axis=1)
+        for family in problem.families:
+            rough[list(family)] |= len(family) > 1
+        return np.asarray((empty > SELDOM_EMPTY) & ~rough)
 
     def figures(self, items: Ints, stock: Ints, order_sizes: Ints, delays: Floats) -> Floats:
         """[row, site, figure]; `delays` is the wait for sub-assemblies per unit demanded."""

@@ -49,10 +49,13 @@ def _warm_up_periods(network: Network) -> float:
     )
 
 
+def fewest_periods(network: Network) -> int:
+    return FEWEST_BLOCKS * math.ceil(min(max(_warm_up_periods(network), 1), 10))
+
+
 def periods_for(network: Network, events: float) -> int:
     """The periods that take this many events, but not so few that the work is all warm-up."""
-    fewest = FEWEST_BLOCKS * math.ceil(min(max(_warm_up_periods(network), 1), 10))
-    work = period_work(network)
+    fewest, work = fewest_periods(network), period_work(network)
     if fewest * work > max(MOST_WORK, events):
         cause = f"the shortest simulation, of {fewest} periods, takes {fewest * work:.1e} events"
         cure = "Shorten the SLA's period, count fast-moving items in packs, or give the periods"

@@ -34,6 +34,9 @@ from problems.arrays import Floats, ratio
 Servers = Mapping[str, int]
 DOWN = slice(SYSTEM_DOWN, MISSING)  # the figures that are chances of a system down
 MOST_STATES = 100_000  # of one system, by its essential and harmless holes; see `positions.weigh`
+# The error of a fill rate, at most about, for each share of its demand that a site loses to an
+# item's own empty positions, and to systems that are stopped. Both were measured by simulation.
+PER_EMPTY, PER_STOPPED = 2.0, 0.5
 MIXED = "a site resupplies its own systems and other sites at different speeds"
 
 
@@ -163,6 +166,25 @@ class SteadyModel(Model):
             found += [_overload(problem, site, load) for site, load in swamped.items()]
         return found
 
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        """That of the fill rate, which takes every installed unit as failing."""
+        network = self._networks(problem, allocation.repair_servers)[0]
+        fitted = self.method != WHOLE_DISTRIBUTION or self._item_notes(network, allocation)
+        if problem.shops or (network.lumpy.any() and fitted):
+            return np.inf
+        if problem.while_down == "all":
+            return 0.0
+        evaluation, own = self.evaluate(problem, allocation), network.flows.own
+        positions, fitting = (
+            problem.column("quantity") * problem.systems,
+            problem.column("replace_time"),
+        )
+        empty = ratio(evaluation.items["missing"] + own * fitting, positions)
+        error = PER_EMPTY * ratio((own * empty).sum(axis=0), own.sum(axis=0)).max()
+        if problem.while_down == "none":
+            error += PER_STOPPED * (1 - evaluation.measure("availability").min())
+        return float(error)
+
     def _networks(self, problem: Problem, servers: Servers) -> tuple[Network, Network]:
         """The networks behind backorders and behind availability; searches reuse them."""
         last = self._last
@@ -236,6 +258,9 @@ class Metric(SteadyModel):
 
     name = "metric"
     method = MEAN_ONLY
+
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        return np.inf
 
 
 class VariMetric(SteadyModel):

@@ -25,7 +25,7 @@ from tests.evaluators.simulation.fleets import (
     plan,
     survival,
 )
-from tests.shortage_fleets import scattered_plan, shortage_fleet
+from tests.shortage_fleets import shortage_fleet, under_survival
 
 MEAN = {"measure": "availability", "target": 0.9, "period": 1}
 
@@ -248,10 +248,9 @@ def test_cannibalisation_is_refused():
 @pytest.mark.slow
 @pytest.mark.parametrize("number", range(8))
 def test_seeded_fleets_agree_with_the_simulator(number):
-    problem = shortage_fleet(number)
-    allocation = scattered_plan(problem, number)
-    ours = evaluate(problem, allocation, Interval(effort=0.3))
-    real = simulate(problem, allocation, periods=30_000)
+    problem, allocation = shortage_fleet(number, extra="", uncertain=number == 3)
+    problem = under_survival(problem, allocation)
+    ours, real = evaluate(problem, allocation, Interval()), simulate(problem, allocation)
     names = ["availability", "fill_rate"] + [f"{kind}_share" for kind in problem.shipments]
     for name in names:
         assert ours.measure(name) == pytest.approx(real.measure(name), abs=0.01), name

@@ -1,4 +1,4 @@
-"""What the overflow model offers to solvers, and its agreement with simulation."""
+"""What the overflow model offers to solvers."""
 
 import numpy as np
 import pytest
@@ -8,9 +8,7 @@ from evaluators.catalog import choose_model, covering_models
 from evaluators.overflow import Overflow
 from evaluators.protocols import Options
 from evaluators.separable import terms_of
-from evaluators.simulation import Simulator
 from problems import Allocation, InputError, build
-from tests.evaluators.overflow.fleets import lean_plan, random_fleet, varied
 
 PUMP = {"name": "pump", "price": 100, "mtbf": 900, "repair_time": 400, "holding_cost": 0.1}
 FAN = PUMP | {"name": "fan", "quantity": 2, "condemn": 0.2, "lead_time": 600, "rate_cv": 0.4}
@@ -24,10 +22,18 @@ def fleet(measure="availability", items=(PUMP, FAN), depot=(), bases=SHIPMENTS, 
     return build(items=list(items), sites=sites, sla={"measure": measure, "target": 0.9}, **keys)
 
 
-@pytest.mark.parametrize("failures", [{}, {"while_down": "none"}, {"common_cv": 0.2}])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"failures": {"while_down": "none"}},
+        {"failures": {"common_cv": 0.2}},
+        {"items": [PUMP | {"essentiality": 0.5}, FAN], "bases": {}},
+    ],
+)
 @pytest.mark.parametrize("measure", sorted(Overflow.measures))
-def test_summed_terms_give_the_evaluation(measure, failures):
-    problem = fleet(measure, failures=failures)
+def test_summed_terms_give_the_evaluation(measure, keys):
+    problem = fleet(measure, **keys)
     plan, rows = Allocation.from_array(problem, STOCK), np.arange(3)
     terms = terms_of(problem, Overflow(), plan)
     losses = terms.losses(terms.of(Options.of(problem, plan), rows).sum(axis=0), rows)
@@ -55,8 +61,9 @@ def test_like_sites_can_change_places():
     assert len(set(first)) == 3
 
 
-def test_an_item_without_shipments_is_as_in_vari_metric():
-    problem, plain = fleet(items=[PUMP | {"emergency_time": 50}, FAN], bases={}), fleet(bases={})
+def test_an_item_without_shipments_or_lost_demand_is_as_in_vari_metric():
+    keys = {"bases": {}, "failures": {"while_down": "all"}}
+    problem, plain = fleet(items=[PUMP | {"emergency_time": 50}, FAN], **keys), fleet(**keys)
     found = evaluate(problem, Allocation.from_array(problem, STOCK), "overflow").items
     expected = evaluate(plain, Allocation.from_array(plain, STOCK), "vari-metric").items
     assert found["missing"][1] == pytest.approx(expected["missing"][1])
@@ -74,19 +81,3 @@ def test_auto_takes_it_only_where_it_is_accurate():
 def test_a_supplier_in_the_pool_is_refused():
     with pytest.raises(InputError, match="supplies other sites.*Use the model"):
         choose_model(fleet(depot={"pool": "all"}), "overflow")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "keys",
-    [
-        *(random_fleet(seed, hubs=False) for seed in (0, 1, 2, 4, 6, 10, 12)),
-        random_fleet(14, hubs=True),
-        varied(random_fleet(10), "two system types"),
-    ],
-)
-def test_seeded_fleets_agree_with_simulation(keys):
-    problem, plan = lean_plan(keys)
-    found, simulated = (m.evaluate(problem, plan) for m in (Overflow(), Simulator(events=3e6)))
-    for name in ("availability", "fill_rate"):
-        assert found.measure(name) == pytest.approx(simulated.measure(name), abs=0.01), name

@@ -6,7 +6,7 @@ import pytest
 from evaluators import evaluate
 from evaluators.overflow import supply
 from problems import Allocation, build
-from tests.evaluators.overflow.fleets import SHARES, SLA, by_chain, pool, random_pool
+from tests.evaluators.overflow.pools import SHARES, SLA, by_chain, pool, random_pool
 
 
 @pytest.mark.parametrize(
