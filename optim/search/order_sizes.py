@@ -6,17 +6,23 @@ from evaluators import Evaluator
 from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.network.flows import flows_of
+from evaluators.traffic import traffic_of
 from problems import Problem
 from problems.arrays import Floats, Ints
+from problems.schema.sufficiency import is_cut_off
 from problems.variants import at_peak
 
 LARGEST_ORDER = 2**30
+FAR_BEYOND = 5  # times the mean; with a rate_cv of 1, under 1% of periods scrap as much
 
 
 def orders_in_lots(problem: Problem, evaluator: Evaluator) -> bool:
-    """A larger order never lowers an investment. A user's own evaluator is taken to allow one."""
+    """A larger order never lowers an investment, and under a sufficiency SLA nothing is ordered.
+
+    A user's own evaluator is taken to allow lots.
+    """
     able = not isinstance(evaluator, Model) or evaluator.covers(Feature.LOT_ORDERING)
-    return able and problem.objective.cost == "rate"
+    return able and problem.objective.cost == "rate" and not is_cut_off(problem)
 
 
 def fixed_order_sizes(problem: Problem, evaluator: Evaluator, given: Ints | None) -> Ints | None:
@@ -30,11 +36,16 @@ def deepest_backlog(problem: Problem) -> Floats:
     """For each item, how far below zero the top site's position may stay without an order.
 
     Where backorders cost nothing, never to order would be cheapest. Where systems that are down
-    stop failing, a deep backlog would never build up.
+    stop failing, a deep backlog would never build up. Nor would one that is far beyond the scrap
+    of the one period that counts: all such policies cost the same, and a search would not end.
     """
     charged = (problem.column("backorder_cost")[:, problem.operating] > 0).all(axis=1)
     depth = np.inf if problem.while_down == "all" else problem.systems.sum() // 10
-    return np.where(charged, depth, 0.0)
+    depths = np.where(charged, depth, 0.0)
+    if depths.any() and (traffic := traffic_of(problem)).transient:
+        scrap = scrap_rates(problem) * traffic.period + sum(event.hit for event in problem.damage)
+        depths = np.minimum(depths, np.ceil(FAR_BEYOND * (scrap + 1)))
+    return depths
 
 
 def scrap_rates(problem: Problem) -> Floats:
