@@ -60,6 +60,8 @@ class Terms(Protocol):
     scope the one row 0 is the fleet. Safe to call from several threads.
 
     Terms that are not sampled, but take many times as long as the surrogate's, may set `dear`.
+    Those that are the surrogate's own may set `own_surrogate`, which saves estimating them. Sampled
+    terms set `symmetric` if all orders of one stock over like members of a pool share a sample.
     """
 
     link: Link

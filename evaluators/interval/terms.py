@@ -29,6 +29,7 @@ class SurvivalTerms:
         self.distributions, self.scale, self.jobs = distributions, distributions.scale, jobs
         self.problem, self.common = distributions.problem, distributions.common
         self.exact = not self.scale.passivation or len(self.problem.families) == 1
+        self.symmetric = self.exact  # or else the members' exposures differ with their stock
         self.exposure = np.broadcast_to(1.0, (len(self.problem.families), len(around.sites)))
         if not self.exact:
             self._settle_exposure(around)

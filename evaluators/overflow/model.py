@@ -10,9 +10,9 @@ from evaluators.overflow.network import OverflowNetwork
 from evaluators.overflow.places import at_stores, suppliers_of
 from evaluators.overflow.records import DEMAND, LONGEST_PIPELINE
 from evaluators.overflow.supply import Supply
-from evaluators.overflow.terms import SHIPPED, OverflowLosses, PerDemandTerms
+from evaluators.overflow.terms import SHIPPED, OverflowLosses, PerDemandTerms, SummedTerms
 from evaluators.protocols import Losses, Options, Terms
-from evaluators.steady.losses import CommonFactorTerms, SteadyLosses
+from evaluators.steady.losses import SteadyLosses
 from evaluators.steady.models import DOWN, Servers, VariMetric
 from evaluators.steady.network import Network
 from evaluators.steady.records import BACKORDERS, ORDER_RATE, STOCKOUT
@@ -128,7 +128,7 @@ class Overflow(VariMetric):
             true = part.link.loss(self.evaluate(problem, around).measure(measure))
             offsets[:, 0] = true - part.of(Options.of(problem, around)).sum(axis=0)
         weights = np.ones(1)
-        return CommonFactorTerms([part], weights, offsets, part.link, part.exact, True, dear=False)
+        return SummedTerms([part], weights, offsets, part.link, part.exact, True, dear=False)
 
     def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
         found = super().obstacles(problem, allocation)

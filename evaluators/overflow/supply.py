@@ -1,5 +1,6 @@
 """The figures of the items that have lateral, express or emergency supply, or a finite source."""
 
+from collections import deque
 from collections.abc import Mapping
 from functools import cached_property
 
@@ -25,7 +26,7 @@ from evaluators.steady.records import (
     RULES,
     STOCKOUT,
 )
-from problems.arrays import Bools, Floats, Ints, ratio, spans
+from problems.arrays import Bools, Floats, Ints, ratio, read_only, spans
 from problems.fleet import SHIPMENTS
 
 # The fixed point of a single item is followed to six digits. Those of a list stop at about a tenth
@@ -38,6 +39,8 @@ LIKELY_CVS = 3  # a gamma rate is this far above its mean at most once in fifty
 # A position's failures in a lead time. Below this, an infinite source is within 0.004 in fill rate.
 SELDOM_EMPTY = 0.01
 POSITIONS_OF_A_LOT = 4  # inventory positions that stand for all that an order size gives
+# A search asks for the losses and the costs of one batch in a row, on each of its threads.
+REMEMBERED, MOST_REMEMBERED_CELLS = 8, 40_000
 
 
 class Supply:
@@ -61,6 +64,7 @@ class Supply:
         self.cvs = combined_cv(problem.column("rate_cv")[:, 0], common_cv)
         self.horizons = horizons(self.places, np.zeros(problem.shape))
         self.loads = self.places["rate"].sum(axis=1) * self.horizons
+        self._recent: deque[tuple[list[bytes], Floats]] = deque(maxlen=REMEMBERED)
 
     @cached_property
     def offered(self) -> Bools:
@@ -95,6 +99,16 @@ class Supply:
 
     def figures(self, items: Ints, stock: Ints, order_sizes: Ints, delays: Floats) -> Floats:
         """[row, site, figure]; `delays` is the wait for sub-assemblies per unit demanded."""
+        key = [each.tobytes() for each in (items, stock, order_sizes, delays)]
+        for known, found in self._recent.copy():
+            if known == key:
+                return found
+        found = read_only(self._figures(items, stock, order_sizes, delays))
+        if stock.size <= MOST_REMEMBERED_CELLS:
+            self._recent.append((key, found))
+        return found
+
+    def _figures(self, items: Ints, stock: Ints, order_sizes: Ints, delays: Floats) -> Floats:
         if (self.sizes[items] == 1).all() and (order_sizes == 1).all():
             raw = self._of_distinct(items, stock, delays)
         else:

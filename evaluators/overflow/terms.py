@@ -8,7 +8,7 @@ from evaluators.evaluation import charges_of
 from evaluators.measures import Link
 from evaluators.overflow.records import DEMAND, EMERGENCY, EXPRESS, LATERAL
 from evaluators.protocols import Options
-from evaluators.steady.losses import SteadyLosses
+from evaluators.steady.losses import CommonFactorTerms, SteadyLosses
 from evaluators.steady.records import MISSING, ON_HAND, ORDER_RATE, STOCKOUT
 from problems.arrays import Floats, Ints, ratio
 
@@ -30,6 +30,14 @@ class OverflowLosses(SteadyLosses):
         return np.add.reduceat(costs.sum(axis=1), options.starts[:-1])
 
 
+class SummedTerms(CommonFactorTerms):
+    """`Terms` for the other measures, where no common factor ties the families together."""
+
+    @property
+    def own_surrogate(self) -> bool:
+        return self.exact
+
+
 @dataclass
 class PerDemandTerms:
     """`Terms` for the fill rate or the waiting time, which are totals over a site's demand.
@@ -43,6 +51,7 @@ class PerDemandTerms:
     exact: bool = True
     linear: bool = False
     sampled: bool = False
+    own_surrogate: bool = True
 
     def of(self, options: Options, rows: Ints) -> Floats:
         network = self.part.textbook

@@ -58,6 +58,8 @@ def _ranked_plans(
         groups = [table.meeting_floors(group) for group in groups]
         if not all(map(len, groups)):
             return np.empty((0, len(groups)), np.int64), np.empty((0, 5))
+    if table.cost_estimator is not None:  # an estimate must rule no plan out
+        table.score(np.concatenate(groups))
     to_come = np.cumsum([0, *(table.costs[group].min() for group in groups[:0:-1])])[::-1]
     picks, outlays = np.empty((1, 0), np.int64), np.zeros(1)
     for group, rest in zip(groups, to_come, strict=True):

@@ -73,8 +73,14 @@ class Floors:
 
     @property
     def ruled_out(self) -> bool:
-        """Whether it is proven that no plan meets some floor: not even the most stock does."""
+        """Whether it is proven that no plan meets some floor: not even the most stock does.
+
+        With shipments that is no proof. More stock at a site with an emergency supplier, for one,
+        takes more from the parent, and so can lower a sister's fill rate.
+        """
         space, terms = self.space, self.table.terms
+        if space.problem.shipments:
+            return False
         below = (self._ample[:, :-1] < space.highest).any(axis=1)
         tried = ~np.isin(space.family_of, space.family_of[below])
         return terms.exact and not terms.sampled and bool(self.out_of_reach[tried].any())
@@ -123,7 +129,7 @@ class Floors:
         floored = self.space.floored[table.families[options]]
         if not len(options := options[floored]):
             return shortfalls
-        if table.estimator is None:
+        if table.estimator is None or table.scores_at_once:
             self.check(options)
         starts, items, lines = self._of_lines(options)
         rates, unknown = self._known[lines], ~self._checked[options]

@@ -44,7 +44,9 @@ class Linearisation:
         self.worst = (
             np.cumsum(counted).reshape(counted.shape)[range(len(peaks)), peaks.argmax(1)] - 1
         )
-        self.blind = (self.at_plan < LEAST_LOSS) | (self.at_plan > MOST_LOSS)
+        self.blind = (self.at_plan < LEAST_LOSS) | (
+            (self.at_plan > MOST_LOSS) & table.terms.link.curved
+        )
         self.blind &= not table.terms.linear
         # What a unit of each band's loss costs a year, at this plan.
         self.penalties = constraints.savings * np.exp(-constraints.of_bands(plan.losses))
@@ -107,7 +109,7 @@ class Linearisation:
         anchors, picks = table.anchors(), self.plan.picks
         usual = np.maximum(known[picks].sum(axis=0), 1e-12) / estimates[picks].sum(axis=0)
         # An anchor that is all but never down, or always, says little about its neighbours.
-        ratios = np.clip(known[anchors] / estimates[anchors], usual / 10, usual * 100)
+        ratios = np.clip(self._ratios(known, estimates, usual)[anchors], usual / 10, usual * 100)
         if hopeful:
             saturation = (table.estimates[:, 1, self._estimated] + 1e-14) / estimates
             ratios *= OPTIMISM * np.minimum(saturation / saturation[anchors], 1)
@@ -115,6 +117,17 @@ class Linearisation:
         blind = np.flatnonzero(self.blind)
         losses[:, blind] = estimates[:, blind]
         return losses
+
+    def _ratios(self, known: Floats, estimates: Floats, usual: Floats) -> Floats:
+        """Like members of a pool share one, since an anchor may have its units at other members."""
+        space = self.table.space
+        if not space.pools or space.pooled:
+            return known / estimates
+        payments = np.full(len(self._estimated) - len(self.rows), -1)
+        kinds = np.append(np.where(self.blind, WINDOWS + self.rows, self._windows), payments)
+        twins = space.twins[space.served[self._estimated]]
+        alike = ((twins[:, None] == twins) & (kinds[:, None] == kinds)) * 1.0
+        return np.asarray(usual * ((known / usual) @ alike) / (estimates @ alike))
 
     def constraint_rows(self) -> tuple[Floats | None, Floats]:
         """Coefficients [column] of a constraint on the fleet, if so, and the right-hand sides.
@@ -157,6 +170,7 @@ class Linearisation:
         losses, payments = np.hsplit(self.marginal_losses(hopeful)[options], [len(self.rows)])
         if coefficients is not None:
             losses = losses @ coefficients[:, None]
-        costs = table.costs[options] + table.nominal_costs[options] + payments.sum(axis=1)
+        costs = table.expected_costs(hopeful)[options] + table.nominal_costs[options]
+        costs += payments.sum(axis=1)
         loads = np.hstack([losses, table.usage[options]])
         return options, Knapsack(starts, costs, loads, np.append(rhs, table.space.capacities))

@@ -10,15 +10,19 @@ from optim.search.space import SearchSpace
 from problems.arrays import Floats, Ints, spans
 
 TRADES = (1, 2, 3, 4, 6, 9, 14, 21, 32)  # units at a parent, against one at each of its children
-MOST_SWAPPING = 8  # positions between which owned units move directly; the moves go as the square
+MOST_SWAPPING = 8  # positions between which units move directly; the moves go as the square
 
 
 class Neighbourhood:
     """Moves grow with the levels, and have no end, so no cap can cut off the optimum."""
 
-    def __init__(self, space: SearchSpace, spreads: Floats) -> None:
-        """`spreads` is the variance-to-mean ratio of each item's pipeline."""
-        self.space, self.spreads = space, spreads
+    def __init__(self, space: SearchSpace, spreads: Floats, thorough: bool = True) -> None:
+        """`spreads` is the variance-to-mean ratio of each item's pipeline.
+
+        Unless it is `thorough`, it leaves the swaps and trades of a pool to `pools.transfers`.
+        """
+        self.space, self.spreads, self.thorough = space, spreads, thorough
+        self._own_moves: dict[int, list[Ints]] = {}
         self._moves: dict[tuple[int, int], Ints] = {}
 
     def of(self, families: Ints, levels: Ints) -> tuple[Ints, Ints]:
@@ -96,33 +100,50 @@ class Neighbourhood:
                 for here in places:
                     for there, units in ((here, 1), (here, 2), (places[0], 1), (places[0], 2)):
                         moves.append(own[parent] * here - units * own[child] * there)
-            self._moves[shape, doublings] = np.unique([*moves, *(-move for move in moves)], axis=0)
+            self._moves[shape, doublings] = _distinct(np.vstack([moves, np.negative(moves)]))
         return self._moves[shape, doublings]
 
     def _member_moves(self, doublings: int) -> list[Ints]:
         """Add at a position, its siblings or its tier; trade with those above; order more."""
+        if doublings in self._own_moves:
+            return self._own_moves[doublings]
         space, strides = self.space, 2 ** np.arange(doublings)
         places = np.arange(len(space.sites))
         groups = [places == place for place in places]
         groups += [space.parents == parent for parent in np.unique(space.parents[1:])]
         groups += [space.depths == depth for depth in range(1, space.depths.max() + 1)]
+        groups += [np.isin(places, pool) for pool in space.pools]
         moves = [places * 0]
-        for group in np.unique(
-            np.array(groups) & (space.highest > space.lowest).any(axis=0), axis=0
-        ):
+        for group in _distinct(np.array(groups) & (space.highest > space.lowest).any(axis=0)):
+            sparing = not self.thorough and space.lends[group].all()
+            if sparing and group.sum() == 1:
+                moves.append(group * 1)
+                continue
             moves += [group * stride for stride in strides]
             above = group
             while above.any() and not above[0]:
                 above = np.isin(places, space.parents[above])
                 ratio = space.copies[group].sum() / space.copies[above].sum()
-                moves += [group - units * above for units in TRADES if units <= ratio + 1]
+                trades = [round(ratio)] if sparing else [n for n in TRADES if n <= ratio + 1]
+                moves += [group - units * above for units in trades]
                 moves += [stride * (group - round(ratio) * above) for stride in strides[2::2]]
+        ones = np.eye(len(places), dtype=np.int64)
         if space.redistributes and len(places) <= MOST_SWAPPING:
-            ones = np.eye(len(places), dtype=np.int64)
             moves += [here - there for here, there in combinations(ones[1:], 2)]
+        for pool in space.pools if self.thorough else ():
+            pairs = combinations(range(len(pool)), 2)
+            moves += [ones[pool[j]] - ones[pool[k]] for j, k in pairs if k - j < MOST_SWAPPING]
         moves = [np.append(move, 0) for move in moves if move.any()] or [np.append(places * 0, 0)]
         if (space.order_sizes[:, 0] < space.order_sizes[:, 2]).any():
             top, lot = np.eye(len(places) + 1, dtype=np.int64)[[0, -1]]
             # A larger order keeps S, or the mean position, or s.
             moves += [n * move for n in strides for move in (lot, 2 * lot + top, lot + top)]
+        self._own_moves[doublings] = moves
         return moves
+
+
+def _distinct(arrays: np.ndarray) -> np.ndarray:
+    """`np.unique` along the first axis, which is slow for arrays of many cells."""
+    flat = arrays.reshape(len(arrays), -1)
+    order = np.lexsort(flat.T[::-1])
+    return arrays[order[np.append(True, (flat[order[1:]] != flat[order[:-1]]).any(axis=1))]]

@@ -13,7 +13,6 @@ from optim.search.constraints import Constraints
 from optim.search.exchanges import exchanged, rank_of
 from optim.search.floors import Floors
 from optim.search.linearisation import Linearisation
-from optim.search.neighbours import Neighbourhood
 from optim.search.options import OptionTable, Plan
 from optim.search.path_knapsack import CLOSE_ENOUGH
 from optim.search.path_search import PathSearch
@@ -23,6 +22,7 @@ from optim.search.scouting import FEW_FAMILIES, QUICK, Chooser, Chosen, Scout, c
 from optim.search.space import SearchSpace
 from problems import Allocation
 from problems.arrays import Floats, Ints
+from problems.variants import without_shipments
 
 MOST_STEPS = 25
 PATIENCE = 5  # steps that bring a target no nearer
@@ -45,11 +45,14 @@ class Optimiser:
     ) -> None:
         self.space, self.terms, self.around, self.search = space, terms, around, search
         self.own_tables: Losses | None = getattr(terms, "tables", None)
-        self.surrogate, estimator = None, None
+        self.surrogate, estimator, costs = None, None, None
         if self.own_tables is None:
             self.surrogate = Surrogate(space.problem, around.repair_servers)
             estimator = partial(estimates, space, self.surrogate, terms.sampled)
-        self.table = OptionTable(space, terms, estimator, search)
+            shipped = space.problem.shipments and self._measure != "sufficiency"
+            if shipped and space.running and terms.sampled:
+                costs = self.losses.running_costs
+        self.table = OptionTable(space, terms, estimator, search, costs)
         if space.floored.any():
             self.table.floors = Floors(self.table, self.losses)
         self.chooser: Chooser = choose
@@ -65,18 +68,24 @@ class Optimiser:
         self.incumbent: Plan | None = None  # the best under the present `constraints`
         self._ranks: list[Rank] = [(np.inf,), (np.inf,)]
 
+    @property
+    def _measure(self) -> str:
+        return self.space.problem.sla.measure if self.space.problem.sla else "backorders"
+
     @cached_property
     def losses(self) -> Losses:
         """What the path tables are made of."""
-        sla = self.space.problem.sla
         if self.surrogate is not None:
-            return self.surrogate.losses(sla.measure if sla else "backorders")
+            return self.surrogate.losses(self._measure)
         assert self.own_tables is not None
         return self.own_tables
 
     @cached_property
     def paths(self) -> PathSearch:
-        paths = PathSearch(self.space, self.losses, self.search)
+        return self._paths_of(self.losses)
+
+    def _paths_of(self, losses: Losses) -> PathSearch:
+        paths = PathSearch(self.space, losses, self.search)
         if self.table.floors:
             paths.require(self.table.floors.for_tables())
         return paths
@@ -91,7 +100,7 @@ class Optimiser:
 
     @cached_property
     def scout(self) -> Scout:
-        return Scout(self.table, Neighbourhood(self.space, self.losses.spreads()))
+        return Scout(self.table, self.losses.spreads())
 
     @property
     def tabulated(self) -> bool:
@@ -149,6 +158,9 @@ class Optimiser:
         """The tables' cheapest stock for these targets, with economic orders on top of it."""
         space, paths = self.space, self.paths
         if np.isfinite(targets).any() or self.table.floors:
+            if space.pools:  # whose own tables take long, and know only equal stock
+                apart = Surrogate(without_shipments(space.problem), self.around.repair_servers)
+                paths = self._paths_of(apart.losses(self._measure))
             rows = reachable(paths, even_rows(paths, self.contract, targets))
             stock = paths.solve(rows, effort=QUICK).stock
         else:
@@ -230,8 +242,14 @@ class Optimiser:
     def step(self, linearisation: Linearisation, penalties: Floats | None = None) -> Plan:
         """The best plan by estimated losses: from the path tables, or else by neighbours."""
         self.search.raise_if_cut_short()
-        if penalties is None and (self.space.running or linearisation.constraints.banded):
+        by_neighbours = self.space.running or self.space.pools or linearisation.constraints.banded
+        if penalties is None and by_neighbours:
             return self.step_by_neighbours(linearisation)
+        return self._step_by_tables(linearisation, penalties)
+
+    def _step_by_tables(
+        self, linearisation: Linearisation, penalties: Floats | None = None
+    ) -> Plan:
         rows = calibrated_rows(self.paths, linearisation, penalties)
         if self.table.floors and self.surrogate is not None:
             self.paths.require(self.table.floors.for_tables(linearisation.plan.picks))
@@ -251,12 +269,14 @@ class Optimiser:
         by_tables = len(self.space.served) > 1 or table.floors is not None
         by_tables &= self.surrogate is not None
         by_tables &= not (self.space.running or self.constraints.banded)
+        by_tables &= not self.space.pools or len(self.space) <= FEW_FAMILIES
         for done in range(rounds):
             self.search.progress("refining", 1 - 0.6**done)
             before, scored = self._ranks[1], table.scored.sum()
             linearisation = self.linearised(plan, self.constraints)
             if explore and by_tables:
-                self.visit(self.step(linearisation))
+                self.search.raise_if_cut_short()
+                self.visit(self._step_by_tables(linearisation))
             if explore:
                 self.scout.survey(linearisation)
             options, knapsack, choice = self._settle(linearisation)

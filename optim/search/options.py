@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -17,8 +17,10 @@ SAMPLED_BATCH = 4  # options that a thread samples in a row, while the family's 
 CELLS_PER_BATCH = 20_000  # of options that are not sampled
 MOST_TERMS = 10_000_000  # numbers
 DEEPER = 3.0  # a unit further down the tree changes the shape of the down time this much more
+COST_DOUBT = 0.05  # share by which an estimated running cost may be too high, beside its anchor's
 
 Estimator = Callable[[Options], Floats]  # [option, (loss, capped loss), row]
+Found = TypeVar("Found")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +39,26 @@ class OptionTable:
     """Options are numbered as they are found. The model gives an option's terms only on demand.
 
     Given an `estimator`, every option also gets the surrogate's losses, so that only those that
-    might win need be sampled.
+    might win need be sampled. Given `cost_estimator`, its running costs are estimates too, until it
+    is scored. Terms that are their `own_surrogate` are computed at once, and give the estimates.
     """
 
     def __init__(
-        self, space: SearchSpace, terms: Terms, estimator: Estimator | None, search: Search
+        self,
+        space: SearchSpace,
+        terms: Terms,
+        estimator: Estimator | None,
+        search: Search,
+        cost_estimator: Callable[[Options], Floats] | None = None,
     ) -> None:
         self.space, self.terms, self.estimator, self.search = space, terms, estimator, search
+        self.cost_estimator = cost_estimator
+        self.scores_at_once: bool = getattr(terms, "own_surrogate", False)
         self.floors: Floors | None = None
         self.families = np.empty(0, np.int64)
         self.costs = np.empty(0)
+        self._running = np.empty(0)  # the part of the costs that was first taken for running costs
+        self._cost_errors = np.empty(0)  # what scoring added to that; NaN until then
         self.nominal_costs = np.empty(0)  # of free units, which must not pile up
         self.usage = np.empty((0, len(space.limits)))
         self.estimates = np.empty((0, 2, len(space.rows)))
@@ -73,9 +85,8 @@ class OptionTable:
         """Number these options, adding those that are new. `levels` has a line for each member."""
         if not len(families):
             return families
-        starts, items = self.space.members_of(families)
-        lines = levels.astype(np.uint64) @ self._factors + items.astype(np.uint64)
-        keys, firsts, back = np.unique(np.add.reduceat(_scrambled(lines), starts[:-1]), True, True)
+        starts = self.space.members_of(families)[0]
+        keys, firsts, back = np.unique(self._keys_of(families, levels), True, True)
         places = np.searchsorted(self._keys, keys)
         new = np.append(self._keys, ~keys[-1])[places] != keys
         numbers = np.append(self._keyed, 0)[places]
@@ -87,17 +98,42 @@ class OptionTable:
             self._keyed = np.insert(self._keyed, places[new], numbers[new])
         return numbers[back]
 
+    def _keys_of(self, families: Ints, levels: Ints) -> np.ndarray:
+        starts, items = self.space.members_of(families)
+        lines = levels.astype(np.uint64) @ self._factors + items.astype(np.uint64)
+        return np.add.reduceat(_scrambled(lines), starts[:-1])
+
+    def sample_keys(self) -> np.ndarray:
+        """A key for each option, shared by those that differ only in which twin holds what."""
+        return self._keys_of(self.families, self.space.in_order(self._levels))
+
+    def _first_figures(self, batch: Options) -> tuple[np.ndarray, ...]:
+        """Running costs, estimates and terms, as far as a new option gets them.
+
+        They are asked for in a row, since a model may have them all from one computation.
+        """
+        rows, running = self.space.rows, np.zeros(len(batch))
+        if self.space.running:
+            running = self.space.running * (self.cost_estimator or self.terms.running_costs)(batch)
+        if not self.scores_at_once:
+            return running, self.estimator(batch) if self.estimator else self.estimates, running[:0]
+        terms = self.terms.of(batch, rows)
+        return running, np.stack([self.terms.losses(terms, rows)[..., 0]] * 2, axis=1), terms
+
     def _append(self, families: Ints, levels: Ints) -> None:
         space, count = self.space, len(families)
         starts, items = space.members_of(families)
-        costs = np.zeros(count)
-        if not space.by_rate:  # where the running costs include holding the stock
-            costs += np.add.reduceat(space.outlays(items, levels), starts[:-1])
-        if space.running:
-            costs += space.running * self.computed(self.terms.running_costs, families, levels)
-        if self.estimator is not None:
-            estimates = self.computed(self.estimator, families, levels)
+        costs = running = terms = np.zeros(count)
+        if space.running or self.estimator is not None:
+            found = self._in_batches(self._first_figures, families, levels)
+            running, estimates, terms = map(np.concatenate, zip(*found, strict=True))
             self.estimates = np.concatenate([self.estimates, estimates])
+        if not space.by_rate:  # where the running costs include holding the stock
+            costs = np.add.reduceat(space.outlays(items, levels), starts[:-1])
+        costs = costs + running
+        if self.cost_estimator is not None:
+            self._running = np.append(self._running, running)
+            self._cost_errors = np.append(self._cost_errors, np.full(count, np.nan))
         nominal = (space.nominal_prices[items] * levels[:, :-1]) @ space.copies
         usage = np.add.reduceat(space.usage(items, levels), starts[:-1])
         self.families, self.costs = np.append(self.families, families), np.append(self.costs, costs)
@@ -109,7 +145,8 @@ class OptionTable:
         self._slots = np.append(self._slots, np.full(count, -1))
         self._last_use = np.append(self._last_use, np.zeros(count, np.int64))
         self._anchors = np.append(self._anchors, np.full(count, -1))
-        self._stale[families] = True
+        if self.scores_at_once:
+            self._keep(np.arange(len(self) - count, len(self)), terms)
 
     def levels(self, options: Ints) -> Ints:
         """A line for each member of each option in turn."""
@@ -133,14 +170,25 @@ class OptionTable:
         if not len(options):
             return
         options = options[np.argsort(self.families[options], kind="stable")]
-        terms = self.computed(
-            lambda batch: self.terms.of(batch, self.space.rows),
-            self.families[options],
-            self.levels(options),
-            self.terms.sampled,
-        )
+        asked = self.families[options], self.levels(options), self.terms.sampled
+        terms = self.computed(lambda batch: self.terms.of(batch, self.space.rows), *asked)
+        if self.cost_estimator is not None:
+            running = self.space.running * self.computed(self.terms.running_costs, *asked)
+            errors, new = running - self._running[options], np.isnan(self._cost_errors[options])
+            self.costs[options[new]] += errors[new]
+            self._cost_errors[options] = errors
         if self.floors:
             self.floors.check(options)
+        self._keep(options, terms)
+
+    def expected_costs(self, hopeful: bool = False) -> Floats:
+        """With estimates corrected as their anchors' were; if `hopeful`, on the low side."""
+        if self.cost_estimator is None:
+            return self.costs
+        errors = self._cost_errors[self.anchors()] - hopeful * COST_DOUBT * self._running
+        return np.where(np.isnan(self._cost_errors), self.costs + errors, self.costs)
+
+    def _keep(self, options: Ints, terms: np.ndarray) -> None:
         stored, lacking = len(self._terms), max(len(terms) - len(self._free), 0)
         if stored:  # in place, since a survival model's terms are large
             self._terms.resize((stored + lacking, *terms.shape[1:]), refcheck=False)
@@ -177,19 +225,28 @@ class OptionTable:
         sampled: bool = False,
     ) -> np.ndarray:
         """In batches, on the search's threads."""
+        return np.concatenate(self._in_batches(compute, families, levels, sampled))
+
+    def _in_batches(
+        self,
+        compute: Callable[[Options], Found],
+        families: Ints,
+        levels: Ints,
+        sampled: bool = False,
+    ) -> list[Found]:
         space, search = self.space, self.search
         starts = space.members_of(families)[0]
         size = CELLS_PER_BATCH * len(families) // (len(levels) * len(space.positions)) + 1
         size = SAMPLED_BATCH if sampled else size
         firsts = range(0, len(families), size)
 
-        def batch(first: int) -> np.ndarray:
+        def batch(first: int) -> Found:
             if first:
                 raise_if_cut_short()
             end = min(first + size, len(families))
             return compute(space.options(families[first:end], levels[starts[first] : starts[end]]))
 
-        return np.concatenate([*in_threads(batch, firsts, min(search.jobs, len(firsts)))])
+        return [*in_threads(batch, firsts, min(search.jobs, len(firsts)))]
 
     def terms_of(self, options: Ints) -> np.ndarray:
         """[..., row, width]. Options that lack their terms are scored."""
@@ -198,18 +255,32 @@ class OptionTable:
 
     def anchors(self) -> Ints:
         """For each option, the scored option of its family that is most like it."""
-        weights = np.append(DEEPER**self.space.depths, 0.5)
-        stale = np.flatnonzero(self._stale[self.families])
+        wanted = self._stale[self.families] | (self._anchors < 0)
+        if not wanted.any():
+            return self._anchors
+        changed = np.bincount(self.families[wanted], minlength=len(self.space)) > 0
+        stale = np.flatnonzero(wanted | (changed[self.families] & self.scored))
         stale = stale[np.argsort(self.families[stale], kind="stable")]
-        for options in np.split(stale, np.flatnonzero(np.diff(self.families[stale])) + 1):
+        groups = np.split(stale, np.flatnonzero(np.diff(self.families[stale])) + 1)
+        sizes = np.diff(self.space.starts)[changed] * [len(options) for options in groups]
+        points = np.split(self._coordinates(self.levels(stale)), sizes.cumsum()[:-1])
+        for options, lines in zip(groups, points, strict=True):
             scored = np.flatnonzero(self._slots[options] >= 0)
             if len(scored) > 1:
-                levels = (self.levels(options) * weights).reshape(len(options), -1)
-                distances = np.abs(levels[:, None] - levels[scored]).sum(axis=-1)
-                scored = scored[distances.argmin(axis=1)]
+                own = lines.reshape(len(options), -1)
+                scored = scored[np.abs(own[:, None] - own[scored]).sum(axis=-1).argmin(axis=1)]
             self._anchors[options] = options[scored]
         self._stale[:] = False
         return self._anchors
+
+    def _coordinates(self, levels: Ints) -> Floats:
+        """For the distance between options. In a pool the total matters more than who holds it."""
+        space = self.space
+        weights = np.append(DEEPER ** (space.depths - space.lends), 0.5)
+        if not space.pools:
+            return np.asarray(levels * weights)
+        totals = levels[:, :-1].sum(axis=1) * DEEPER ** space.depths[space.lends].max()
+        return np.column_stack([space.in_order(levels) * weights, totals])
 
     def plan(self, picks: Ints) -> Plan:
         """The plan of these options, with more stock for any that misses a floor."""

@@ -13,6 +13,7 @@ from optim.knapsack.problem import Choice, Knapsack
 from optim.search.linearisation import Linearisation
 from optim.search.neighbours import Neighbourhood
 from optim.search.options import OptionTable
+from optim.search.pools import transfers
 from optim.search.proposals import NEARLY_LEAST
 from optim.search.space import SearchSpace
 from problems.arrays import Bools, Floats, Ints
@@ -29,6 +30,11 @@ RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one r
 HOPEFUL_TRIES = 4, 100
 SPARE_TRIES = 3, 30  # although they look like losers
 MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
+REORDERINGS = 2  # scored for each of those: the same stock at other twins, which needs no sample
+# In a pool, many placements of a stock are nearly as good, and there is no end of looking on from
+# them. Widenings that move the bound by less than this share are idle; with many families and few:
+IDLE_GAIN, MOST_IDLE = 2e-4, (1, 3)
+SWAPPED = 300  # families, up to which the knapsack needs more swaps of each to balance its rows
 
 
 def estimates(space: SearchSpace, surrogate: Surrogate, sampled: bool, options: Options) -> Floats:
@@ -56,13 +62,15 @@ def chosen(linearisation: Linearisation, among: Bools, chooser: Chooser | None =
 
 
 class Scout:
-    def __init__(self, table: OptionTable, neighbourhood: Neighbourhood) -> None:
-        self.table, self.space, self.neighbourhood = table, table.space, neighbourhood
+    def __init__(self, table: OptionTable, spreads: Floats) -> None:
+        """`spreads` are as a `Neighbourhood` takes them."""
+        self.table, self.space, self.few = table, table.space, len(table.space) <= FEW_FAMILIES
+        self.neighbourhood = Neighbourhood(self.space, spreads, self.few or not self.space.pools)
 
     @cached_property
     def selective(self) -> bool:
         """Whether terms are so dear, or so large, that only promising options are scored."""
-        if self.table.terms.sampled or self.table.estimator is None:
+        if self.table.terms.sampled or self.table.estimator is None or self.table.scores_at_once:
             return self.table.terms.sampled
         if getattr(self.table.terms, "dear", False) and len(self.space) > FEW_FAMILIES:
             return True
@@ -71,11 +79,34 @@ class Scout:
     def widen(self, linearisation: Linearisation, most: int = MOST_WIDENINGS) -> Chosen:
         """Choose by estimated losses, looking on from every option that gets picked."""
         self._explore(linearisation.plan.picks)
+        bound, idle = np.inf, 0
         for count in range(most):
-            found = chosen(linearisation, np.ones(len(self.table), bool))
-            if count + 1 == most or not self._explore(self._promising(*found)):
+            found = *_, choice = chosen(linearisation, np.ones(len(self.table), bool))
+            if self.space.pools and choice.feasible:
+                idle = idle + 1 if abs(bound - choice.bound) <= IDLE_GAIN * abs(choice.bound) else 0
+                bound = choice.bound
+            if count + 1 == most or idle == MOST_IDLE[self.few]:
+                break
+            grown = self._explore(centres := self._promising(*found))
+            if self.space.pools:
+                centres = centres if count else np.append(centres, linearisation.plan.picks)
+                grown |= self._transfer(linearisation, np.unique(centres), choice.multipliers)
+            if not grown:
                 break
         return found
+
+    def _transfer(self, linearisation: Linearisation, centres: Ints, multipliers: Floats) -> bool:
+        """Add the `transfers` of explored options. False if there were none to add."""
+        table, before = self.table, len(self.table)
+        options, knapsack = linearisation.knapsack(np.arange(before))
+        values = np.empty(before)
+        values[options] = knapsack.reduced_costs(multipliers)
+        if table.floors:
+            values += (values.max() + 1) * (table.floors.shortfalls(np.arange(before)) > 0)
+        found = transfers(table, centres, values, 4 if len(self.space) <= SWAPPED else 2)
+        if not self.selective:
+            table.score(found)
+        return len(table) > before
 
     def survey(self, linearisation: Linearisation) -> None:
         """Add and score the options that might improve on the linearised plan."""
@@ -118,6 +149,20 @@ class Scout:
         reduced = hopeful.reduced_costs(multipliers, np.flatnonzero(np.isin(options, picks)))
         unscored = ~table.scored[options]
         options, reduced = options[unscored], reduced[unscored]
+        if not (self.space.pools and getattr(table.terms, "symmetric", False)):
+            return self._likeliest(linearisation, options, reduced)
+        order, keys = np.argsort(reduced, kind="stable"), table.sample_keys()
+        options, reduced = options[order], reduced[order]
+        firsts = np.unique(keys[options], return_index=True)[1]
+        firsts = np.sort(firsts[~np.isin(keys[options[firsts]], keys[table.scored])])
+        sampled = self._likeliest(linearisation, options[firsts], reduced[firsts])
+        free = np.isin(keys[options], np.append(keys[table.scored], keys[sampled]))
+        count = REORDERINGS * min(HOPEFUL_TRIES[0] * len(picks), HOPEFUL_TRIES[1]) + len(picks)
+        return np.append(sampled, options[free & ~np.isin(options, sampled)][:count])
+
+    def _likeliest(self, linearisation: Linearisation, options: Ints, reduced: Floats) -> Ints:
+        """As many of these options as one round may sample, by their hopeful reduced costs."""
+        table, picks = self.table, linearisation.plan.picks
         tries, spare = (min(n * len(picks), most) for n, most in (HOPEFUL_TRIES, SPARE_TRIES))
         count = min(int((reduced < 0).sum()), len(picks) // 2 + tries) + spare // 2
         count = min(count, len(picks) // 2 + int(MOST_NEW_TERMS / linearisation.plan.totals.size))
@@ -143,7 +188,7 @@ class Scout:
         """The picks and each family's best at the multipliers, with its best moves made at once."""
         picks = options[choice.picks]
         found = np.append(picks, options[knapsack.reduced_costs(choice.multipliers) == 0])
-        if self.space.leaves.sum() > 2:
+        if (self.space.leaves & ~self.space.lends).sum() > 2:
             gains = -knapsack.reduced_costs(choice.multipliers, choice.picks)
             together = self.neighbourhood.combined(self.table, picks, options, gains)
             if not self.selective:

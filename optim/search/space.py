@@ -13,6 +13,7 @@ from problems import Allocation, Problem
 from problems.allocation import acquisitions
 from problems.arrays import Bools, Floats, Ints, spans
 from problems.useful_stock import most_useful, spreads_pool
+from problems.variants import with_goals
 
 UNBOUNDED = 2**30
 NOMINAL_PRICE = 1e-4  # of the lowest real price; a free item is stocked as if it cost this
@@ -40,13 +41,18 @@ class SearchSpace:
     def __init__(
         self, problem: Problem, tied: bool = True, order_sizes: Ints | None = None
     ) -> None:
-        """Like sites hold the same stock if `tied`. Order sizes are searched unless given."""
+        """Like sites hold the same stock if `tied`, unless they lend to each other.
+
+        Order sizes are searched unless given.
+        """
         self.problem, column, objective = problem, problem.column, problem.objective
         # Where only the total stock counts, all sites lie on one path, so the last sees it.
         in_line = spreads_pool(problem) and objective.cost != "rate"
-        self.positions = (
-            problem.site_classes if tied and not in_line else np.arange(len(problem.sites))
-        )
+        pools = lending_pools(problem)
+        self.positions = np.arange(len(problem.sites))
+        if tied and not in_line:
+            self.positions = _like_sites(problem, pools)
+        self.pools = [self.positions[pool] for pool in pools]
         _, self.sites, self.copies = np.unique(self.positions, True, False, True)
         self.parents = np.append(-1, self.positions[problem.parents[self.sites[1:]]])
         self.parents = self.sites - 1 if in_line else self.parents
@@ -142,6 +148,29 @@ class SearchSpace:
         return ~np.isin(np.arange(len(self.sites)), self.parents)
 
     @cached_property
+    def lends(self) -> Bools:
+        """Whether each position is a member of one of the `pools`."""
+        return np.isin(np.arange(len(self.sites)), [each for pool in self.pools for each in pool])
+
+    @cached_property
+    def twins(self) -> Ints:
+        """A label for each position, which like members of a pool under one parent share."""
+        labels = np.arange(len(self.sites))
+        if self.pools:
+            classes = with_goals(self.problem, None).site_classes[self.sites]
+            kinds = np.where(self.lends, (classes + 1) * len(labels) + self.parents + 1, labels)
+            labels = np.unique(kinds, return_inverse=True)[1]
+        return labels
+
+    def in_order(self, levels: Ints) -> Ints:
+        """These lines of levels, with the stock of each set of `twins` sorted."""
+        levels = levels.copy()
+        for label in np.flatnonzero(np.bincount(self.twins) > 1):
+            places = np.flatnonzero(self.twins == label)
+            levels[:, places] = np.sort(levels[:, places], axis=1)
+        return levels
+
+    @cached_property
     def bounds(self) -> tuple[Ints, Ints]:
         """The lowest and the highest levels."""
         least, _, most = self.order_sizes.T
@@ -214,6 +243,22 @@ class SearchSpace:
             for limit in self.limits
         ]
         return np.reshape(used, (len(used), len(items))).T
+
+
+def lending_pools(problem: Problem) -> list[list[int]]:
+    """The sites of each pool in which some member may borrow. Sufficiency cuts all off."""
+    if not problem.pools or (problem.sla is not None and problem.sla.measure == "sufficiency"):
+        return []
+    borrows = np.isfinite(problem.column("lateral_time")).any(axis=0)
+    return [pool for pool in map(list, problem.pools) if borrows[pool].any()]
+
+
+def _like_sites(problem: Problem, pools: list[list[int]]) -> Ints:
+    """The classes of like sites, with a class of its own for each member of these pools."""
+    if not pools:
+        return problem.site_classes
+    members, classes = {site for pool in pools for site in pool}, problem.site_classes.tolist()
+    return problem.split_sites([~site if site in members else c for site, c in enumerate(classes)])
 
 
 def running_weight(problem: Problem) -> float:
