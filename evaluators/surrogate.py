@@ -24,9 +24,10 @@ from problems.variants import with_servers, without_cannibalisation
 class Surrogate:
     """The problem under a steady-state model, less what none of those can represent.
 
-    That is passivation, cannibalisation, combat damage and schedules. `rough` [family] marks those
-    whose means may steer a search, but are too far off to be blended with a sample. With shipments
-    the losses see a whole pool, and their tables are a stand-in (`OverflowNetwork.tabulate`).
+    That is passivation, combat damage and schedules; and in the losses each item gathers only its
+    own holes. `rough` [family] marks those whose means may steer a search, but are too far off to
+    be blended with a sample. With shipments the losses see a whole pool, and their tables are a
+    stand-in (`OverflowNetwork.tabulate`).
     """
 
     def __init__(self, problem: Problem, servers: Mapping[str, int]) -> None:
@@ -82,7 +83,8 @@ class Surrogate:
 
 
 def _steady(problem: Problem) -> Problem:
-    problem = without_cannibalisation(problem)
+    if problem.shipments:  # `overflow` does not gather holes
+        problem = without_cannibalisation(problem)
     sla, items = problem.sla, problem.items
     period = sla.period if sla and sla.period else problem.year
     scheduled = any(len(site.utilisation) > 1 for site in problem.sites)

@@ -54,7 +54,7 @@ class Overflow(VariMetric):
     """
 
     name = "overflow"
-    represents = VariMetric.represents - ROUGH
+    represents = VariMetric.represents - ROUGH - {Feature.CANNIBALISATION}
     approximates = VariMetric.approximates | SHIPPING | ROUGH
     meant_for = SUPPLY_RULES
     _supplied: tuple[Network, Supply] | None = None
@@ -196,8 +196,10 @@ class Overflow(VariMetric):
         supply.covered = textbook.supply.covered
         return OverflowNetwork.of(plain, supply)
 
-    def _figures(self, problem: Problem, allocation: Allocation) -> tuple[Floats, Floats]:
-        weights, figures = super()._figures(problem, allocation)
+    def _figures(
+        self, problem: Problem, allocation: Allocation
+    ) -> tuple[Floats, Floats, Floats | None]:
+        weights, figures, gathered = super()._figures(problem, allocation)
         if _needs_kernel(problem):
             network, downs = (
                 self._textbook(problem, allocation.repair_servers),
@@ -207,7 +209,7 @@ class Overflow(VariMetric):
                 allocation.stock, BACKORDERS, ORDER_RATE + 1, allocation.order_sizes
             )
             figures[..., DOWN] = downs
-        return weights, figures
+        return weights, figures, gathered
 
 
 def _needs_kernel(problem: Problem) -> bool:

@@ -6,14 +6,25 @@ from evaluators.compiled import pruned_step, step
 from evaluators.network.batches import failures_waiting
 from evaluators.network.counts import AT_LEAST, EXCESS, NO_ROOM, poisson, sum_tails
 from evaluators.steady.fitting import listed, read_given
+from evaluators.steady.gathering import (
+    fluid_backorders,
+    stop_stripped,
+    weighted_backorders,
+    write_gathered,
+)
 from evaluators.steady.positions import down_chance, fluid_down_chance, weigh
 from evaluators.steady.records import (
     BACKORDERS,
+    CHANCES,
     MISSING,
     ON_HAND,
     ORDER_RATE,
+    OTHERS_FAIL,
     OWED,
+    PASSIVATION,
     STOCKOUT,
+    SYSTEM_DOWN,
+    Gathering,
     Lumps,
     Place,
     Request,
@@ -68,7 +79,8 @@ def stockout(cell: Any, place: Place, state: Any, above: Any, scratch: Scratch) 
 @pruned_step
 def write_figures(
     cell: Any, pattern: Any, place: Place, state: Any, mean: float, load: float, elasticity: float,
-    lumps: Lumps | None, request: Request, scratch: Scratch, figures: Floats,
+    lumps: Lumps | None, gathering: Gathering | None, request: Request, scratch: Scratch,
+    figures: Floats,
 ) -> bool:  # fmt: skip
     """Fill an option's figures, and return whether the arrays were long enough.
 
@@ -89,6 +101,15 @@ def write_figures(
     missing = own * (tails[level, EXCESS] + skew * state.short)
 
     least, feedback = _LEAST_OF_UNITS, 0.0 if place.lumpy else elasticity - 1
+    rule, first, columns, gathered = request.rule, request.first, len(figures), False
+    if gathering is not None:
+        gathered = gathering.cannibalised[place.item, place.site]
+        if gathered and rule == PASSIVATION:  # `stop_stripped` says which systems stop
+            rule = OTHERS_FAIL
+        if first == CHANCES:
+            first, columns = SYSTEM_DOWN, 1
+            for column in range(len(figures)):
+                figures[column] = 0.0
     if own > 0 and request.downs:
         if lumps is not None and others > 0:  # a batch empties one position, whatever it lacks
             pmf, held = scratch.batches, max(state.level - marks.drop, 0.0)
@@ -97,12 +118,15 @@ def write_figures(
             level, least = 0, _LEAST_OF_BATCHES
         if length > marks.weighed:
             marks.weighed = min(2 * length, len(pmf))
-            marks.weight_reach = weigh(cell, own, request.rule, marks.weighed, scratch.weights)
+            marks.weight_reach = weigh(cell, own, rule, marks.weighed, scratch.weights)
             if marks.weight_reach == NO_ROOM:
                 return False
+            if gathering is not None and rule != request.rule:
+                others_down = gathering.others_down[place.item, place.site]
+                stop_stripped(cell, own, others_down, marks.weight_reach, scratch.weights)
 
-    for column in range(len(figures)):
-        figure, value = request.first + column * request.gap, 0.0
+    for column in range(columns):
+        figure, value = first + column * request.gap, 0.0
         if figure == BACKORDERS:
             value = state.mean
         elif figure == STOCKOUT:
@@ -120,4 +144,10 @@ def write_figures(
                 held = state.level / place.batch
                 value = fluid_down_chance(cell, request.rule, mean / place.batch, held, figure)
         figures[column] = value
+    if gathering is not None and own > 0 and request.downs and (gathered or first != request.first):
+        weights, reach = scratch.weights, marks.weight_reach
+        size = weighted_backorders(pmf, length, level, weights, reach, skew, feedback, least)
+        if size == 0:
+            size = fluid_backorders(cell, mean / place.batch, state.level / place.batch, weights)
+        write_gathered(cell, place, own, size, gathering, request, weights, figures)
     return True

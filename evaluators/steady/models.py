@@ -9,12 +9,14 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.measures import LEAST_CHANCE, Link
+from evaluators.network.cannibalisation import cannibalises
 from evaluators.network.flows import flows_of
 from evaluators.network.shops import overloaded
 from evaluators.protocols import Losses, Options, Terms
+from evaluators.steady import cannibalisation
 from evaluators.steady.losses import FIGURES, CommonFactorTerms, SteadyLosses
 from evaluators.steady.network import Network, fitting_network, textbook_network
-from evaluators.steady.passivation import settled_activity
+from evaluators.steady.passivation import allowed_activity, settled_activity
 from evaluators.steady.quadrature import UncertainRates
 from evaluators.steady.records import (
     BACKORDERS,
@@ -67,6 +69,7 @@ class SteadyModel(Model):
             Feature.NO_FAULT_FOUND,
             Feature.ESSENTIALITY,
             Feature.FLOORS,
+            Feature.CANNIBALISATION,
         }
     )
     approximates = frozenset(
@@ -81,27 +84,35 @@ class SteadyModel(Model):
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         network = self._networks(problem, allocation.repair_servers)[0]
-        weights, figures = self._figures(problem, allocation)
+        weights, figures, gathered = self._figures(problem, allocation)
         notes = self.caveats(problem, allocation)
         for site, load in overloaded(problem, network.flows, allocation.repair_servers).items():
             figures[:, _fed_by(network, site), :ORDER_RATE] = np.inf, 1, 1, 1, np.inf, 0
             figures[:, network.flows.own == 0, DOWN] = 0
+            if gathered is not None:
+                gathered[:, (_fed_by(network, site) & (network.flows.own > 0)).any(axis=0)] = 0
             notes += (f"{self.name} gives no service through {_overload(problem, site, load)}.",)
         if network.mixes_lead_times:
             notes += (f"{self.name} approximates how backorders divide where {MIXED}.",)
         if isinstance(network, UncertainNetwork):
             rough = network.approximations
             notes += tuple(f"{self.name} approximates uncertain rates {where}." for where in rough)
+        if gathered is not None:
+            rough = cannibalisation.approximations(network)
+            notes += tuple(f"{self.name} approximates cannibalisation {where}." for where in rough)
         notes += self._item_notes(network, allocation)
-        chances = np.tensordot(weights, [chances_up(problem, f[..., DOWN]) for f in figures], 1)
+        by_node = zip(figures, [None] * len(weights) if gathered is None else gathered, strict=True)
+        chances = np.tensordot(
+            weights, [chances_up(problem, f[..., DOWN], a) for f, a in by_node], 1
+        )
         figures[0, ..., DOWN] = np.tensordot(weights, figures[..., DOWN], 1)
         return assemble(problem, allocation, self.name, network.flows, figures[0], chances, notes)
 
     def losses(
         self, problem: Problem, measure: str, reference: Allocation | None = None
     ) -> Losses | None:
-        """See `evaluators.protocols.losses_of`. None where a common factor calls for `terms`."""
-        if _needs_outer_mixture(problem, measure):
+        """See `evaluators.protocols.losses_of`. None where the items' losses do not add up."""
+        if _needs_terms(problem, measure):
             return None
         return self.family_losses(problem, measure, reference)
 
@@ -114,7 +125,8 @@ class SteadyModel(Model):
     ) -> SteadyLosses | None:
         """Losses in which each family is averaged by itself, over the common factor too.
 
-        For availability and full strength, `common` may give that factor's value instead.
+        For availability and full strength, `common` may give that factor's value instead. Each
+        item gathers only its own holes.
         """
         servers = _staffing(problem, reference)
         textbook = self._networks(problem, servers)[0]
@@ -139,18 +151,23 @@ class SteadyModel(Model):
         return SteadyLosses(fitting, textbook, figure, Link.PRODUCT, ones, exact=False)
 
     def terms(self, problem: Problem, around: Allocation) -> Terms | None:
-        """None where `losses` serve as terms, which is unless a common factor is in the way."""
-        if problem.sla is None or not _needs_outer_mixture(problem, measure := problem.sla.measure):
+        """None where `losses` serve as terms, as they do but for the cases of `_needs_terms`."""
+        if problem.sla is None or not _needs_terms(problem, measure := problem.sla.measure):
             return None
         factors, weights = self._common_nodes(problem, around.repair_servers)
-        parts, offsets = [], np.zeros((len(problem.operating), len(factors)))
-        for node, factor in enumerate(factors):
-            if (part := self.family_losses(problem, measure, around, factor)) is None:
-                return None
-            parts.append(part)
+        found = [self.family_losses(problem, measure, around, factor) for factor in factors]
+        if not (parts := [part for part in found if part is not None]):
+            return None
+        if measure == "availability" and cannibalises(problem):
+            combination = cannibalisation.combination_of(problem)
+            return cannibalisation.CannibalisationTerms(combination, parts, weights, parts[0].exact)
+        offsets = np.zeros((len(problem.operating), len(factors)))
+        for node, part in enumerate(parts):
             if not part.exact:
                 downs = part.network.figures(around.stock, SYSTEM_DOWN, 2, around.order_sizes)
-                true = chances_up(problem, downs)[part.figure - SYSTEM_DOWN, problem.operating]
+                gathered = _gather(part.network, around, downs) if part.network.gathering else None
+                true = chances_up(problem, downs, gathered)
+                true = true[part.figure - SYSTEM_DOWN, problem.operating]
                 summed = part.of(Options.of(problem, around)).sum(axis=0)
                 offsets[:, node] = part.link.loss(np.maximum(true, LEAST_CHANCE)) - summed
         return CommonFactorTerms(parts, weights, offsets, parts[0].link, parts[0].exact)
@@ -223,34 +240,43 @@ class SteadyModel(Model):
         factors, weights = textbook.rates.common_nodes
         return factors.tolist(), weights
 
-    def _figures(self, problem: Problem, allocation: Allocation) -> tuple[Floats, Floats]:
+    def _figures(
+        self, problem: Problem, allocation: Allocation
+    ) -> tuple[Floats, Floats, Floats | None]:
         """The weights of the common factor's nodes, and the figures [node, item, site, figure].
 
         They are in the order of `records.BACKORDERS` and the rest. Only the chances of a system
-        down differ by node: the others are linear, and already averaged.
+        down differ by node: the others are linear, and already averaged. Under cannibalisation
+        the availability [node, site] follows, since those chances do not give it.
         """
         servers, stock, lots = allocation.repair_servers, allocation.stock, allocation.order_sizes
         textbook = self._networks(problem, servers)[0]
         factors, weights = self._common_nodes(problem, servers)
         figures = textbook.figures(stock, BACKORDERS, ORDER_RATE + 1, lots)[None]
         figures = figures.repeat(len(factors), axis=0)
+        gathered = np.ones((len(factors), len(problem.sites))) if textbook.gathering else None
         for node, factor in enumerate(factors):
             interact = _items_interact(problem)
             activity = self._activity(problem, allocation, factor) if interact else None
             if (fitting := self._fitting(problem, servers, factor, activity)) is not textbook:
                 figures[node, ..., DOWN] = fitting.figures(stock, SYSTEM_DOWN, 2, lots)
-        return weights, figures
+            if gathered is not None:
+                gathered[node] = _gather(fitting, allocation, figures[node, ..., DOWN])
+        return weights, figures, gathered
 
     def _item_notes(self, network: Network, allocation: Allocation) -> tuple[str, ...]:
         """What is approximated for some items only."""
         return ()
 
     def _activity(self, problem: Problem, allocation: Allocation, common: float | None) -> Floats:
-        def down_at(activity: Floats) -> Floats:
+        def allowed(activity: Floats) -> Floats:
             network = self._fitting(problem, allocation.repair_servers, common, activity)
-            return network.figures(allocation.stock, SYSTEM_DOWN, 1, allocation.order_sizes)[..., 0]
+            if network.gathering:
+                return cannibalisation.gathered_activity(network, allocation)
+            down = network.figures(allocation.stock, SYSTEM_DOWN, 1, allocation.order_sizes)
+            return allowed_activity(down[..., 0], activity)
 
-        return settled_activity(down_at, problem.shape)
+        return settled_activity(allowed, problem.shape)
 
 
 class Metric(SteadyModel):
@@ -294,8 +320,18 @@ def _averaged(network: Network, servers: Servers, like: Network | None = None) -
     return network
 
 
-def _needs_outer_mixture(problem: Problem, measure: str) -> bool:
-    """Whether the measure is a product over items that share an uncertain factor."""
+def _gather(network: Network, allocation: Allocation, downs: Floats) -> Floats:
+    """The availability [site] under cannibalisation. It corrects each item's own in `downs`."""
+    availability, sites = np.ones(len(network.problem.sites)), network.problem.operating
+    availability[sites], alone = cannibalisation.gathered_availability(network, allocation)
+    downs[:, sites, 0] = 1 - alone
+    return availability
+
+
+def _needs_terms(problem: Problem, measure: str) -> bool:
+    """Whether the measure is no product over the items, or they share an uncertain factor."""
+    if measure == "availability" and cannibalises(problem):
+        return True
     return problem.common_cv > 0 and measure in ("availability", "full_strength")
 
 

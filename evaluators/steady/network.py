@@ -7,11 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from evaluators.network.arrivals import Arrivals, arrivals_of, batch_means
+from evaluators.network.cannibalisation import Cannibalisation, cannibalised, cannibalises
 from evaluators.network.flows import Flows, failure_rates, flows_of, links_of
 from evaluators.network.shops import in_repair
 from evaluators.protocols import Options, PathTable, StockRanges, joined
 from evaluators.steady.records import (
     CELL,
+    CHANCES,
     NOT_GIVEN,
     RULES,
     SHORT_OF_REACH,
@@ -22,6 +24,7 @@ from evaluators.steady.records import (
     SYSTEM_DOWN,
     TWO_MOMENTS,
     WHOLE_DISTRIBUTION,
+    Gathering,
     Given,
     Lumps,
     Ranges,
@@ -48,6 +51,7 @@ class Network:
     cells: np.ndarray  # of CELL, [item, site]
     needs: tuple[Ints, Ints, Floats]  # where each item's links start; their sub-assembly; share
     given: Callable[[StockRanges, Ints], Given] | None = None  # from a layout and its order sizes
+    gathering: Gathering | None = None
 
     def tabulate(
         self,
@@ -67,7 +71,9 @@ class Network:
         lots[:] = 1 if order_sizes is None else order_sizes
         structure = Structure(self.cells, *self.needs, self.arrivals.cells)
         lumps, wanted = self._lumps(layout, lots), range(figure, figure + count * gap, gap)
-        downs = SYSTEM_DOWN in wanted or SOME_SYSTEM_DOWN in wanted
+        downs = SYSTEM_DOWN in wanted or SOME_SYSTEM_DOWN in wanted or figure == CHANCES
+        if gathering := self.gathering:  # each thread needs scratch of its own
+            gathering = gathering._replace(beyond=np.empty_like(gathering.beyond))
         request = Request(figure, gap, STOCKOUT in wanted, downs, RULES[self.problem.while_down])
         members = layout.items, layout.low, layout.high, layout.strides, layout.tolerances, lots
         parts: list[PathTable] = []
@@ -80,7 +86,7 @@ class Network:
             table = Table(slots, starts, np.empty(room, np.int32), np.empty((room, count)))
             ranges = Ranges(layout.sites, layout.parents, groups, *members)
             scratch = Scratch.of(len(self.cells), room, reach, capacity)
-            finished, short_of = grow(structure, lumps, ranges, request, scratch, table)
+            finished, short_of = grow(structure, lumps, gathering, ranges, request, scratch, table)
             if finished:
                 groups, slots = groups[finished:], slots[: steps[finished] + 1]
                 starts = starts[: slots[-1] + 1]
@@ -204,7 +210,7 @@ def fitting_network(
     stopped = stopped_by_fitting(problem)
     running = 1 / (1 + stopped * fitting * activity)
     flows = flows_of(problem, activity * running)
-    return _network(problem, method, servers, flows, 1 - running ** (1 / stopped))
+    return _network(problem, method, servers, flows, 1 - running ** (1 / stopped), activity)
 
 
 def stopped_by_fitting(problem: Problem) -> Floats:
@@ -222,6 +228,7 @@ def _network(
     servers: Mapping[str, int],
     flows: Flows,
     replacing: Floats | float,
+    activity: Floats | float = 1.0,
 ) -> Network:
     column, sites = problem.column, problem.sites
     orders, delays = flows.passed_up + flows.condemned, column("ship_time")
@@ -257,4 +264,14 @@ def _network(
     cells["instant"] = ratio(instant, flows.demand)
     cells["direct"] = ratio(flows.passed_up, flows.demand) * (delays == 0)
     starts = np.searchsorted(parents, np.arange(len(problem.items) + 1))
-    return Network(problem, flows, arrivals, cells, (starts, children, shares))
+    needs, gathering = (starts, children, shares), _gathering(problem, activity)
+    return Network(problem, flows, arrivals, cells, needs, gathering=gathering)
+
+
+def _gathering(problem: Problem, activity: Floats | float) -> Gathering | None:
+    if not cannibalises(problem):
+        return None
+    gathered, others_down = np.empty(problem.shape, bool), np.empty(problem.shape)
+    gathered[:], others_down[:] = cannibalised(problem), problem.systems * (1 - activity)
+    sites = Cannibalisation.of(problem)
+    return Gathering(gathered, others_down, sites.counts, sites.spans, sites.spans[0])

@@ -22,12 +22,17 @@ def odds_down(down: Floats) -> Floats:
     return down / (1 - down)
 
 
-def settled_activity(down_at: Callable[[Floats], Floats], shape: tuple[int, int]) -> Floats:
-    """The activities a [item, site] at the fixed point of `down_at`, which gives d from a."""
+def allowed_activity(down: Floats, activity: Floats) -> Floats:
+    """log a [item, site], from the d that these activities give."""
+    odds = odds_down(down) / activity
+    return np.asarray(-np.log1p(odds.sum(axis=0) - odds))
+
+
+def settled_activity(allowed: Callable[[Floats], Floats], shape: tuple[int, int]) -> Floats:
+    """The activities a [item, site] at the fixed point of `allowed`, which gives log a from a."""
     activity, damping, last = np.ones(shape), np.ones(shape[1]), np.zeros(shape[1])
     for _ in range(ROUNDS):
-        odds = odds_down(down_at(activity)) / activity
-        change = -np.log1p(odds.sum(axis=0) - odds) - np.log(activity)
+        change = allowed(activity) - np.log(activity)
         if np.abs(change).max() < PRECISION:
             break
         drift = change.sum(axis=0)

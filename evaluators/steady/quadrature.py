@@ -9,7 +9,7 @@ import numpy as np
 
 from evaluators.network.rates import combined_cv, gauss_nodes, with_cvs
 from evaluators.steady.network import Network
-from evaluators.steady.records import SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
+from evaluators.steady.records import CHANCES, SOME_SYSTEM_DOWN, STOCKOUT, SYSTEM_DOWN
 from problems.arrays import Bools, Floats, Ints, ratio
 
 HIGHEST_ORDER = 400  # of an item's own quadrature: up to about 60 nodes
@@ -91,9 +91,10 @@ class UncertainRates:
 
         It covers the common factor too, unless `common` gives that factor's value.
         """
+        on_systems = figure in (SYSTEM_DOWN, SOME_SYSTEM_DOWN) or figure >= CHANCES
         if figure == STOCKOUT and self._closed.any():
             kind = STOCKOUT
-        elif figure in (SYSTEM_DOWN, SOME_SYSTEM_DOWN) and self._closed_down is not self._closed:
+        elif on_systems and self._closed_down is not self._closed:
             kind = SYSTEM_DOWN
         else:
             kind = -1

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats, Ints
+from problems.arrays import Bools, Floats, Ints
 
 MEAN_ONLY, TWO_MOMENTS, WHOLE_DISTRIBUTION = range(3)  # what is kept of a pipeline
 OTHERS_FAIL, PASSIVATION, ALL_FAIL = range(3)
 RULES = {"others": OTHERS_FAIL, "none": PASSIVATION, "all": ALL_FAIL}
 # The figures of an item at a site.
 BACKORDERS, STOCKOUT, SYSTEM_DOWN, SOME_SYSTEM_DOWN, MISSING, ON_HAND, ORDER_RATE = range(7)
+CHANCES = 100  # the first of an item's chances in `network.cannibalisation`, which go together
 FINISHED, SHORT_OF_ROOM, SHORT_OF_REACH, SHORT_OF_STORE = range(4)  # why the recursion returned
 NOT_GIVEN = -1
 FOUND, OWED = -1, -2  # these two blocks come before that of the top site
@@ -78,6 +79,21 @@ class Lumps(NamedTuple):
     size_starts: Ints  # as in `Arrivals`
     sizes: Floats
     whole_lots: bool
+
+
+class Gathering(NamedTuple):
+    """What only cannibalisation needs. As with `Lumps`, the recursion takes None without it."""
+
+    cannibalised: Bools  # [item, site]
+    others_down: Floats  # [item, site]: under passivation, the systems that other items stop
+    counts: Ints  # as in `Cannibalisation`
+    spans: Floats
+    beyond: Floats  # [count]: scratch
+
+    def of_items(self, items: Ints) -> "Gathering":
+        return self._replace(
+            cannibalised=self.cannibalised[items], others_down=self.others_down[items]
+        )
 
 
 class Ranges(NamedTuple):

@@ -24,6 +24,7 @@ from evaluators.steady.records import (
     SHORT_OF_ROOM,
     SHORT_OF_STORE,
     WHOLE_DISTRIBUTION,
+    Gathering,
     Lumps,
     Place,
     Ranges,
@@ -37,8 +38,8 @@ from problems.arrays import Ints
 
 @pruned_kernel
 def grow(
-    network: Structure, lumps: Lumps | None, ranges: Ranges, request: Request, scratch: Scratch,
-    table: Table,
+    network: Structure, lumps: Lumps | None, gathering: Gathering | None, ranges: Ranges,
+    request: Request, scratch: Scratch, table: Table,
 ) -> tuple[int, int]:  # fmt: skip
     """Fill the table group by group, until an array is too short.
 
@@ -128,8 +129,8 @@ def grow(
                         state.stockout = stockout(cell, place, state, above, scratch)
                     marks.row = (level - lowest) // stride if place.owed_given else 0
                     if not write_figures(
-                        cell, pattern, place, state, mean, load, elasticity, lumps, request,
-                        scratch, table.figures[option],
+                        cell, pattern, place, state, mean, load, elasticity, lumps, gathering,
+                        request, scratch, table.figures[option],
                     ):  # fmt: skip
                         return group, SHORT_OF_REACH
                     table.levels[option] = level

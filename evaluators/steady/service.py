@@ -50,15 +50,20 @@ def assemble(
     return Evaluation(problem, allocation, model, sites, items, fleet, notes)
 
 
-def chances_up(problem: Problem, downs: Floats) -> Floats:
-    """Each site's availability and full strength, from [item, site, (one down, some down)]."""
+def chances_up(problem: Problem, downs: Floats, gathered: Floats | None = None) -> Floats:
+    """Each site's availability and full strength, from [item, site, (one down, some down)].
+
+    Under cannibalisation the availability is given, as `gathered` [site].
+    """
     down, some_down = downs.transpose(2, 0, 1)
+    if gathered is not None:  # the items share the down time that is left
+        down = down * ratio(1 - gathered, down.sum(axis=0)).clip(max=1)
     availability, full_strength = (1 - down).prod(axis=0), (1 - some_down).prod(axis=0)
     if problem.while_down == "none":  # down times do not overlap, so they add
         apart = np.maximum(1 - down.sum(axis=0), 0)
         full_strength *= ratio(apart, availability).clip(max=1) ** problem.systems
         availability = apart
-    return np.array([availability, full_strength])
+    return np.array([availability if gathered is None else gathered, full_strength])
 
 
 def _service(totals: Floats, all_up: float | None) -> Service:

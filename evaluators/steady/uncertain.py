@@ -188,8 +188,8 @@ class UncertainNetwork(Network):
             assert original is not None
             return original(replace(layout, items=origins[layout.items]), lots)
 
-        network = Network(self.problem, self.flows, arrivals, cells, needs, original and given)
-        return network, first_rows
+        rules = original and given, self.gathering and self.gathering.of_items(origins)
+        return Network(self.problem, self.flows, arrivals, cells, needs, *rules), first_rows
 
     def _slowed_by_fitting(self, cells: np.ndarray, origins: Ints, factors: Floats) -> Floats:
         """Set the chance that a position is being fitted, and return the factors on the flows."""
