@@ -6,7 +6,7 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
 from evaluators.interval.cache import Cache
-from evaluators.interval.model import sample_note, uncertain_queues, without_goals
+from evaluators.interval.model import gathered_periods, sample_note, uncertain_queues, without_goals
 from evaluators.simulation.network import size_obstacles
 from problems import Allocation, Problem
 from problems.contract import Measure
@@ -59,7 +59,7 @@ class FamilySimulation(Model):
         notes = uncertain_queues(self.name, problem)
         if len(problem.families) == 1:  # which is simulated as it is
             return notes
-        notes += super().caveats(problem, allocation)
+        notes += super().caveats(problem, allocation) + gathered_periods(self.name, problem)
         averaged = problem.sla is not None and problem.sla.measure in PRODUCTS_OF_MEANS
         if averaged and Feature.SCHEDULE in features_of(problem):
             notes += (
@@ -69,6 +69,7 @@ class FamilySimulation(Model):
 
     def terms(self, problem: Problem, around: Allocation) -> "Terms":
         """Only the repair servers of `around` matter."""
+        from evaluators.family_simulation.gathering import GatheredTerms
         from evaluators.family_simulation.sampler import Sampler
         from evaluators.family_simulation.terms import Terms
 
@@ -76,7 +77,8 @@ class FamilySimulation(Model):
 
         def make() -> tuple[Terms, int]:
             sampler = Sampler(variant, servers, self.seed, self.effort)
-            return Terms(sampler, self._cache, self.jobs), BYTES_PER_FAMILY * len(problem.families)
+            made = (GatheredTerms if sampler.gathers else Terms)(sampler, self._cache, self.jobs)
+            return made, BYTES_PER_FAMILY * len(problem.families)
 
         terms: Terms = self._cache.get((variant, servers), make)
         return terms

@@ -11,6 +11,7 @@ from evaluators.family_simulation.subproblems import Subproblems
 from evaluators.interval.common_factor import CommonFactor
 from evaluators.interval.rate_nodes import Nodes, nodes_of
 from evaluators.interval.scale import Scale
+from evaluators.network.cannibalisation import Cannibalisation, cannibalises
 from evaluators.simulation.blocks import Runner
 from evaluators.simulation.effort import period_work
 from evaluators.simulation.network import Network, at_factors, needs_extended_loop, network_of
@@ -42,6 +43,8 @@ class Sample:
     timeline: Floats  # [common, row, time]: share of systems down
     beyond: Floats  # [common, row, edge]: share of periods whose down time is beyond the edge
     run_out: Floats  # [common, row, time]: under sufficiency, the chance of having run out
+    squares: Floats  # [common, row]: the mean square of a period's share of systems down
+    census: Floats  # under cannibalisation, [common, operating site, ...] as in `Block`; by period
 
 
 class Prepared(NamedTuple):
@@ -67,6 +70,9 @@ class Sampler:
         self.problem, self.servers, self.seed = problem, servers, seed
         self.traffic, self.scale = traffic_of(problem), Scale(problem)
         self.extended = needs_extended_loop(problem)  # for all families, so that one is compiled
+        # A family that is alone is simulated as it is.
+        self.gathers = len(problem.families) > 1 and cannibalises(problem)
+        self._counts = Cannibalisation.of(problem).counts if self.gathers else None
         self.subproblems = Subproblems(problem, servers, self.traffic)
         self.events = effort * min(max(EVENTS / len(problem.families), LEAST_EVENTS), MOST_EVENTS)
         self.rows = np.append(problem.operating, len(problem.sites))
@@ -119,7 +125,8 @@ class Sampler:
 
     def _prepare(self, family: int) -> Prepared:
         alone, members = self.subproblems.of(family), list(self.problem.families[family])
-        network = replace(network_of(alone, self.extended), levels=self._levels, times=self.times)
+        network = network_of(alone, self.extended)
+        network = replace(network, levels=self._levels, times=self.times, counts=self._counts)
         traffic = network.traffic
         affordable = self.events * (UNCERTAIN_EFFORT if traffic.uncertain else 1)
         affordable /= period_work(network)
@@ -158,6 +165,10 @@ class Sampler:
         tallies, timeline, missed = (by_node(key, self.rows) for key in ("sites", "down", "missed"))
         counts = periods[:, None, None]
         run_outs = by_node("run_outs", self.rows) if stated.traffic.cut_off else timeline[..., :0]
+        census = np.empty(0)
+        if self.gathers:
+            census = by_node("census", self.rows[:-1]) / counts[..., None, None]
+            census = nodes.mixed(census).clip(0, 1)
         return Sample(
             np.ascontiguousarray(nodes.mean(cells).swapaxes(0, 1)).view(stated.types.totals)[
                 ..., 0
@@ -167,6 +178,8 @@ class Sampler:
             nodes.mixed(timeline / (counts * self.systems[:, None])),
             nodes.mixed(missed[..., ::-1] / counts),
             nodes.mixed(run_outs / counts),
+            nodes.mixed(tallies[..., 2] / periods[:, None]),
+            census,
         )
 
 

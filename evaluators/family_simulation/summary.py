@@ -6,7 +6,6 @@ import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
 from evaluators.family_simulation.terms import Outcome, Terms, fill_rates_of
-from evaluators.interval import overlap
 from evaluators.interval.survival import curve_through
 from evaluators.protocols import Options
 from problems import Allocation, Problem
@@ -22,10 +21,7 @@ def summarise(
 ) -> Evaluation:
     sampler, options = terms.sampler, Options.of(problem, allocation)
     outcomes = terms.outcomes(options)
-    values = {}
-    for measure, fixed in terms.constants.items():
-        link, losses = terms.links[measure], sum(each.losses[measure] for each in outcomes) + fixed
-        values[measure] = link.value(terms.common.mean_loss(link, losses))
+    values = terms.figures(outcomes)
     families = enumerate(problem.families)
     if coarse := [members[0] for k, members in families if sampler.prepared(k).nodes.rough]:
         named = listed([problem.items[item].name for item in coarse], MOST_NAMED)
@@ -72,14 +68,10 @@ def _plain(figure: np.ndarray) -> Any:
 
 def _survival(terms: Terms, outcomes: list[Outcome]) -> tuple[Floats, list[Floats]]:
     """Each row's survival and its curve, which is held to the values at the contract's levels."""
-    scale, rows = terms.scale, np.arange(len(terms.sampler.rows))
-    totals = np.sum([terms.transforms([outcome], rows)[0] for outcome in outcomes], axis=0)
-    named = terms.survival(totals, rows)
+    scale, curves = terms.scale, []
     limits = np.linspace(0, scale.limits.max(), CURVE_POINTS + 1)[1:]
-    masses = scale.fine.masses(totals[..., : -overlap.WIDTH] + terms.attrition)
-    curves = []
-    by_node = (masses @ scale.fine.at_most(limits).T).clip(0, 1)
-    for row, reached in enumerate(terms.common.mean_chance(by_node)):
+    named, chances = terms.survival_curves(outcomes, limits)
+    for row, reached in enumerate(chances):
         known = dict(zip(scale.levels[row], named[row], strict=True))
         curves.append(curve_through(known, scale.availability(limits), reached))
     return named[:, 0], curves

@@ -32,6 +32,7 @@ class Outcome:
     losses: dict[str, Floats]  # [common node, row, k], for each figure but survival
     masses: Floats  # [common node, row, cell]: a period's down time, under survival
     running_cost: float
+    blocks: tuple[Floats, ...] = ()  # under cannibalisation: of the sites, and of a pooled fleet
 
 
 class Terms:
@@ -103,7 +104,7 @@ class Terms:
     def outcomes(self, options: Options) -> list[Outcome]:
         def outcome(option: tuple[int, Ints, Ints]) -> tuple[Outcome, int]:
             made = self._outcome(option[0], self.sampler.sample(*option))
-            arrays = made.cells, made.masses, *made.losses.values()
+            arrays = made.cells, made.masses, *made.losses.values(), *made.blocks
             return made, BYTES_PER_OPTION + sum(array.nbytes for array in arrays)
 
         def cached(entry: tuple[Hashable, tuple[int, Ints, Ints]]) -> Outcome:
@@ -165,11 +166,30 @@ class Terms:
 
     def transforms(self, outcomes: list[Outcome], rows: Ints) -> np.ndarray:
         """[outcome, common node, row, :]: a log transform, then the statistics of overlaps."""
-        grid, shape = self.scale.fine, (len(outcomes), len(self.common), len(rows))
-        masses = np.reshape([each.masses[:, rows] for each in outcomes], (*shape, grid.cells))
+        shape = len(outcomes), len(self.common), len(rows)
         losses = np.reshape([each.losses["availability"][:, rows] for each in outcomes], shape)
         statistics = overlap.statistics(-np.expm1(-losses), np.ones(shape))
-        return np.concatenate([grid.terms(masses), statistics], axis=-1)
+        return np.concatenate([self.log_transforms(outcomes, rows), statistics], axis=-1)
+
+    def log_transforms(self, outcomes: list[Outcome], rows: Ints) -> np.ndarray:
+        shape = len(outcomes), len(self.common), len(rows), self.scale.fine.cells
+        return self.scale.fine.terms(np.reshape([each.masses[:, rows] for each in outcomes], shape))
+
+    def figures(self, outcomes: list[Outcome]) -> dict[str, Floats]:
+        """A whole plan's [row, k], for each figure but survival."""
+        values = {}
+        for measure, fixed in self.constants.items():
+            link, losses = self.links[measure], sum(each.losses[measure] for each in outcomes)
+            values[measure] = link.value(self.common.mean_loss(link, losses + fixed))
+        return values
+
+    def survival_curves(self, outcomes: list[Outcome], limits: Floats) -> tuple[Floats, Floats]:
+        """A whole plan's `survival` [row, level], and its chances [row, limit] within these."""
+        grid, rows = self.scale.fine, np.arange(len(self.sampler.rows))
+        totals = np.sum([self.transforms([outcome], rows)[0] for outcome in outcomes], axis=0)
+        masses = grid.masses(totals[..., : -overlap.WIDTH] + self.attrition)
+        by_node = (masses @ grid.at_most(limits).T).clip(0, 1)
+        return self.survival(totals, rows), self.common.mean_chance(by_node)
 
     def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
         rows = self.scale.rows_in_scope(rows)

@@ -20,7 +20,7 @@ from evaluators.interval.scale import Scale
 from evaluators.interval.symmetry import Symmetry, Twins
 from evaluators.stopping import CutShort, raise_if_cut_short
 from problems import Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Floats, Ints, ratio
 from problems.variants import has_uncertain_rates
 
 HIGH_PACE = 4  # about the mean factor of a family's nodes, by which their warm-ups are dearer
@@ -48,6 +48,7 @@ class Distribution:
     unfilled: Floats
     tallies: Floats  # as in `Sample`
     sampled: bool  # False if the time was up, so that it rests on the steady-state model alone
+    census: Floats | None = None  # under cannibalisation: [common, site, ...], as in `Sample`
 
     @property
     def nbytes(self) -> int:
@@ -64,6 +65,7 @@ class Distribution:
             self.overlap[:, rows] if self.overlap.size else self.overlap,
             *(values[..., sites] for values in by_site),
             sampled=self.sampled,
+            census=None if self.census is None else self.census[:, sites],
         )
 
 
@@ -227,7 +229,33 @@ class Distributions:
             totals[:, 1] = means
         by_site = self._by_site(samples, (totals[:, 1] - seen)[labels[:, :-1]], nodes, twins)
         moments = nodes.mixed(totals[labels])
-        return Distribution(row_labels, fine, wide, moments, overlap, *by_site, sampled)
+        census = None
+        if self.sampler.gathered is not None:
+            by_node = self._census(
+                family, samples, means[labels[:, :-1]], seen[labels[:, :-1]], twins
+            )
+            census = nodes.mixed(by_node)
+        return Distribution(row_labels, fine, wide, moments, overlap, *by_site, sampled, census)
+
+    def _census(
+        self, family: int, samples: list[Sample], means: Floats, seen: Floats, twins: Twins
+    ) -> Floats:
+        """[node, site, kind, count], scaled from the mean shares that were seen to the `means`.
+
+        Where none was seen, the number of systems down is taken as geometric.
+        """
+        problem, counts, sites = self.problem, self.sampler.counts, self.problem.operating
+        assert self.sampler.gathered is not None
+        blank = np.zeros((len(counts), 2, counts.shape[1]))
+        census = np.array([blank if each.census is None else each.census for each in samples])
+        census = twins.averaged(census.swapaxes(1, 3)).swapaxes(1, 3)
+        scaled = np.minimum(census[:, sites] * ratio(means, seen)[..., None, None], 1)
+        down = (means * problem.systems[sites])[..., None, None]
+        guessed = (down / (1 + down)) ** (counts[sites, None] + 1)
+        fixed = ~self.sampler.gathered[list(problem.families[family])].any(axis=0)[sites]
+        guessed = guessed * np.column_stack([np.ones(len(sites)), fixed])[..., None]
+        census[:, sites] = np.where(seen[..., None, None] > 0, scaled, guessed)
+        return np.asarray(census * (counts < problem.systems[:, None])[:, None])
 
     def _binned(
         self,

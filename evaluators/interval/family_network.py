@@ -12,6 +12,7 @@ from evaluators.features import Feature, features_of
 from evaluators.interval import records
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
+from evaluators.network.cannibalisation import cannibalises
 from evaluators.network.flows import Flows, failure_rates, flows_of
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
@@ -52,7 +53,8 @@ def needs_extended_points(problem: Problem) -> bool:
     if not column("ship_time")[:, 1:].all() and Feature.ITEM_SHIPPING in features_of(problem):
         return True
     sound, harmless = column("no_fault_found") > 0, column("essentiality") < 1
-    return bool(problem.shipments or problem.has_floors or (sound | harmless)[:, operating].any())
+    by_item = problem.has_floors or cannibalises(problem) or (sound | harmless)[:, operating].any()
+    return bool(problem.shipments or by_item)
 
 
 class FamilyNetworks:

@@ -8,6 +8,7 @@ from evaluators.evaluation import Evaluation
 from evaluators.features import Feature
 from evaluators.interface import Model
 from evaluators.interval.cache import Cache
+from evaluators.network.cannibalisation import cannibalises
 from problems import Allocation, Problem
 from problems.variants import has_uncertain_rates, with_goals, with_servers
 
@@ -15,8 +16,10 @@ if TYPE_CHECKING:
     from evaluators.interval.distributions import Distributions
     from evaluators.interval.terms import SurvivalTerms
 
-APPROXIMATED = frozenset({Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.COST_RATE})
-REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE, Feature.CANNIBALISATION})
+APPROXIMATED = frozenset(
+    {Feature.LIMITED_REPAIR, Feature.PASSIVATION, Feature.COST_RATE, Feature.CANNIBALISATION}
+)
+REFUSED = frozenset({Feature.RENEWAL, Feature.SCHEDULE, Feature.DAMAGE})
 REMEMBERED = 4  # variants of a problem whose samples are kept
 
 
@@ -34,6 +37,16 @@ def uncertain_queues(model: str, problem: Problem) -> tuple[str, ...]:
     if problem.shops and has_uncertain_rates(problem):
         return (f"{model} is rough on the queues that high rates cause in a limited shop.",)
     return ()
+
+
+def gathered_periods(model: str, problem: Problem) -> tuple[str, ...]:
+    """The note of a model that convolves the families' down times."""
+    if problem.sla is None or not problem.sla.promise.on_interval or not cannibalises(problem):
+        return ()
+    return (
+        f"Under cannibalisation, {model} fits the distribution of a period's availability to its "
+        "mean and an estimate of its variance. Rely on simulation for survival and payments.",
+    )
 
 
 class Interval(Model):
@@ -57,12 +70,23 @@ class Interval(Model):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.seed, self.jobs, self.effort)
 
+    def obstacles(self, problem: Problem, allocation: Allocation | None = None) -> list[str]:
+        found = super().obstacles(problem, allocation)
+        if problem.while_down == "none" and cannibalises(problem):
+            found.append(f"{Feature.CANNIBALISATION.value} with {Feature.PASSIVATION.value}")
+        return found
+
+    def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
+        """Not for one plan's survival under cannibalisation, which the simulator gives better."""
+        return allocation is None or not gathered_periods(self.name, problem)
+
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
-        from evaluators.interval.terms import SurvivalTerms
+        from evaluators.interval.terms import GatheredTerms, SurvivalTerms
 
         notes = (sample_note(self), *self.caveats(problem, allocation))
-        terms = SurvivalTerms(self._distributions(problem, allocation), allocation, self.jobs)
+        kind = GatheredTerms if cannibalises(problem) else SurvivalTerms
+        terms = kind(self._distributions(problem, allocation), allocation, self.jobs)
         return summarise(problem, allocation, terms, self.name, notes)
 
     def likely_error(self, problem: Problem, allocation: Allocation) -> float:
@@ -71,13 +95,16 @@ class Interval(Model):
         return math.inf if (problem.shops or pooled) and len(problem.families) > 1 else 0.0
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
-        return super().caveats(problem, allocation) + uncertain_queues(self.name, problem)
+        notes = super().caveats(problem, allocation) + uncertain_queues(self.name, problem)
+        return notes + gathered_periods(self.name, problem)
 
     def terms(self, problem: Problem, around: Allocation) -> "SurvivalTerms":
-        from evaluators.interval.terms import MeanTerms, SurvivalTerms
+        from evaluators.interval.terms import GatheredTerms, MeanTerms, SurvivalTerms
 
         distributions, sla = self._distributions(problem, around), problem.sla
         on_mean = sla.measure == "availability" if sla else distributions.extended
+        if cannibalises(problem):
+            return GatheredTerms(distributions, around, self.jobs, whole=not on_mean)
         return (MeanTerms if on_mean else SurvivalTerms)(distributions, around, self.jobs)
 
     def _distributions(self, problem: Problem, allocation: Allocation) -> "Distributions":

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import step
+from evaluators.compiled import pruned_step, step
+from evaluators.interval.census import recount
 from evaluators.interval.chance import derive, uniform
 from evaluators.interval.records import ALL, NONE
 
@@ -12,7 +13,7 @@ from evaluators.interval.records import ALL, NONE
 @step
 def book(run: Any, ledger: Any, index: int, now: float, change: int) -> None:
     """Bring an account up to `now`, listing each period that it closes with down time in it."""
-    accounts, booked_accounts, booked_shares = ledger
+    accounts, booked_accounts, booked_shares, _ = ledger
     account = accounts[index]
     while now >= (account.period + 1) * run.period:
         end = (account.period + 1) * run.period
@@ -30,6 +31,26 @@ def book(run: Any, ledger: Any, index: int, now: float, change: int) -> None:
     account.down += change
 
 
+@pruned_step
+def _is_gathered(census: Any, at: int) -> bool:
+    if census is not None:
+        return bool(census.gathered[at])
+    return False
+
+
+@pruned_step
+def _book_gathered(
+    run: Any, points: Any, ledger: Any, census: Any, at: int, now: float, change: int
+) -> bool:
+    """Under cannibalisation, book what `recount` finds. Otherwise return False."""
+    if census is not None:
+        change = recount(run, points, census, at, now, change)
+        for each in range(1 + run.pooled if change else 0):
+            book(run, ledger, run.sites if each else points[at].site, now, change)
+        return True
+    return False
+
+
 @step
 def mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, change: int) -> None:
     """One more, or one fewer, failure waits at a position; `at` is as `hole_at` gives it."""
@@ -39,6 +60,10 @@ def mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, ch
         return
     position = positions[at]
     position.waits_for += change
+    accounts, _, _, census = ledger
+    if _is_gathered(census, position.point):
+        _book_gathered(run, points, ledger, census, position.point, now, change)
+        return
     tipping = 1 if change > 0 else 0  # a count has just crossed when it has this value
     if position.waits_for != tipping:
         return
@@ -51,7 +76,8 @@ def mark(run: Any, points: Any, fleet: Any, ledger: Any, at: int, now: float, ch
     system.blocking += change
     if system.blocking != tipping:
         return
-    accounts, _, _ = ledger
+    if _book_gathered(run, points, ledger, census, position.point, now, change):
+        return
     length, system.down_since = now - system.down_since, now
     for each in range(1 + run.pooled):
         index = run.sites if each else point.site

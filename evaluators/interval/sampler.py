@@ -8,6 +8,7 @@ import numpy as np
 
 from evaluators.interval import records
 from evaluators.interval.cache import Cache
+from evaluators.interval.census import Census
 from evaluators.interval.control import corrections
 from evaluators.interval.event_trace import record, replay
 from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
@@ -16,6 +17,7 @@ from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
 from evaluators.interval.shortage_trace import replay_shortages
+from evaluators.network.cannibalisation import Cannibalisation, cannibalised, cannibalises
 from evaluators.stopping import SLICE, raise_if_cut_short
 from problems import InputError, Problem
 from problems.arrays import Floats, Ints
@@ -43,6 +45,7 @@ class Sample:
     unfilled: Floats  # of those, the ones that the shelf lacked
     tallies: Floats  # per unit of time, [tally, member, site]; none unless the points are extended
     correction: Floats | None = None  # of each site's mean share, by a control variate
+    census: Floats | None = None  # under cannibalisation, `Census.shares`
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,7 @@ class Run:
     settings: np.ndarray
     points: np.ndarray
     fleet: tuple  # positions, each system's empty positions of each item, systems
-    ledger: tuple  # accounts, and the account and share of each period booked
+    ledger: tuple  # accounts, and the account and share of each period booked; any census
 
     @property
     def overflow(self) -> int:
@@ -66,6 +69,8 @@ class Sampler:
         self, problem: Problem, scale: Scale, servers: Mapping[str, int], seed: int, cache: Cache
     ) -> None:
         self.problem, self.period, self.cache = problem, scale.period, cache
+        self.gathered = cannibalised(problem) if cannibalises(problem) else None
+        self.counts = Cannibalisation.of(problem).counts
         self._owner = object()  # in the keys, `self` would keep the cache alive by a cycle
         self.networks = FamilyNetworks(problem, scale.period, servers, seed)
         self.outages = np.append(scale.outages, scale.outages[problem.operating].mean())
@@ -94,7 +99,7 @@ class Sampler:
         raise_if_cut_short(always=True)
         prepare = partial(self._prepare, family, size, nodes, node)
         network, trace, control = self.cache.get((self._owner, family, node), prepare)
-        start = partial(self._start, network, stock, lots, exposure)
+        start = partial(self._start, family, network, stock, lots, exposure)
         run = None
         if trace is not None and lots[0] == 1:
             run = _replayed(partial(start, by_period or size.split > 1), trace, network.partners)
@@ -104,7 +109,7 @@ class Sampler:
             cause = f"interval cannot follow over {POOLS[-1]:,} units of {name!r} in resupply"
             cure = "Count the item in packs, or give its repair shop more servers"
             raise InputError(Fault(cause, cure, file=self.problem.source))
-        accounts, booked_accounts, booked_shares = run.ledger
+        accounts, booked_accounts, booked_shares, census = run.ledger
         booked, points = run.settings["booked"][0], run.points.reshape(stock.shape)
         stretch = self.period / size.split
         counted = (size.stretches + run.settings["warm_up"][0]) * stretch
@@ -124,7 +129,8 @@ class Sampler:
         np.maximum(tallies, 0, out=tallies)  # against rounding
         controlled = control is not None and lots[0] == 1 and 0 <= stock.sum() < len(control)
         correction = control[stock.sum()] if controlled and exposure.min() == 1 else None
-        return Sample(*down, lengths, tallies[0], *tallies[1:3].sum(axis=1), tallies, correction)
+        by_site = tallies[0], *tallies[1:3].sum(axis=1), tallies, correction
+        return Sample(*down, lengths, *by_site, census and census.shares(size.stretches * stretch))
 
     def blank(self, family: tuple[int, ...]) -> Sample:
         """In place of a sample that there is no time to take."""
@@ -159,7 +165,13 @@ class Sampler:
         return (network, trace, control), taken
 
     def _start(
-        self, network: FamilyNetwork, stock: Ints, lots: Ints, exposure: Floats, by_period: bool
+        self,
+        family: tuple[int, ...],
+        network: FamilyNetwork,
+        stock: Ints,
+        lots: Ints,
+        exposure: Floats,
+        by_period: bool,
     ) -> Run:
         points = _copied(network.points).reshape(stock.shape)
         points["on_hand"] = points["position"] = points["top_up"] = stock
@@ -173,7 +185,10 @@ class Sampler:
             settings["period"] *= settings["periods"]
             settings["periods"], accounts["period"] = 1, -1
         room = settings["periods"][0] * (len(self.problem.operating) + 1)
-        ledger = accounts, np.empty(room, np.int32), np.empty(room)
+        census = None
+        if self.gathered is not None:
+            census = Census.of(self.gathered[list(family)], self.counts)
+        ledger = accounts, np.empty(room, np.int32), np.empty(room), census
         return Run(settings, points.ravel(), fleet, ledger)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from evaluators.interval.binning import ALWAYS_DOWN
 from evaluators.interval.grid import Grid
 from evaluators.interval.overlap import INTENSITIES, Overlap
+from evaluators.network.cannibalisation import cannibalises
 from problems import Problem
 from problems.arrays import Floats, Ints
 
@@ -17,6 +18,8 @@ CURVE_POINTS = 100
 DEFAULT_LEVEL = 0.8  # sets the grid where nothing is promised
 LONG_OUTAGE = 0.1  # of a period: the product of availabilities has such overlaps about right
 FEW_OUTAGES = 12  # up to which whole numbers of fixed outages stand out in the distribution
+# Under cannibalisation the convolution is read beyond the limit: up to this many times as far.
+GATHERED_REACH = 4
 CLEARANCE = 2.5  # cells between a limit and such a whole number
 
 
@@ -42,7 +45,8 @@ class Scale:
             kinds[:, -1], systems[-1] = kinds[:, 0], systems[0]
         lengths = kinds[-1]
         self.outage_shares = lengths / systems  # of a row's system time in a period
-        overlapping = len(problem.families) > 1 and not self.passivation
+        gathers = cannibalises(problem)
+        overlapping = len(problem.families) > 1 and not (self.passivation or gathers)
         self.overlaps = [
             Overlap(length if overlapping and length < LONG_OUTAGE else 0.0, count)
             for length, count in zip(lengths.tolist(), systems.tolist(), strict=True)
@@ -51,10 +55,11 @@ class Scale:
         reach = [
             overlap.reach(row).max() for overlap, row in zip(self.overlaps, limits, strict=True)
         ]
-        top = max(*reach, 1e-9)
+        top = max(*reach, 1e-9) * (GATHERED_REACH if gathers else 1)
         outages = min(top * (systems / lengths).max(), 4 * len(problem.families))
         spread = limits.max() / limits[limits > 0].min(initial=max(limits.max(), 1e-9))
         wanted = max(CELLS_PER_OUTAGE * outages, FEWEST_CELLS * spread / 2, FEWEST_CELLS)
+        wanted = max(wanted, FEWEST_CELLS * max(spread, 2) * gathers)
         if len(kinds) > 1:
             # With k of the shortest outages from n families, rounding adds 1% to their variance.
             shortest = top * (systems / kinds[0]).max()

@@ -14,7 +14,7 @@ from evaluators.interval.figures import shipment_shares
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
 from evaluators.interval.survival import curve_through
-from evaluators.interval.terms import SurvivalTerms
+from evaluators.interval.terms import GatheredTerms, SurvivalTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
@@ -44,6 +44,9 @@ def summarise(
     mean = common.mean(scale.availability(terms.mean_values(down).sum(axis=1))).clip(max=1)
     variance = np.maximum(common.mean(np.prod(1 - 2 * down + square, axis=1)) - mean**2, 0)
     always_up = common.mean_chance(np.prod(np.clip(1 - ever_down, 0, 1), axis=1))
+    curves = None
+    if isinstance(terms, GatheredTerms):
+        mean, variance, survival, curves = terms.service(each)
 
     sites = [[site] for site in operating] + [list(operating)] * scale.pooled
     demanded, unfilled = (
@@ -56,7 +59,10 @@ def summarise(
     for row, members in enumerate(sites):
         backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
         short = np.sum(np.asarray(unfilled)[members])
-        reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
+        if curves is None:
+            reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
+        else:
+            reached = curves[row]
         known = {1.0: always_up[row]} | dict(zip(scale.levels[row], survival[row], strict=True))
         shipped = shipment_shares(problem, tallies, members) if problem.shipments else {}
         services.append(

@@ -3,11 +3,17 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.special import bdtrc
 
+from evaluators.interval.census import DOWN, FAULTY
 from evaluators.interval.distributions import Distribution, Distributions
 from evaluators.interval.figures import ItemFigures
+from evaluators.interval.gathering import GatheredSamples
 from evaluators.interval.survival import read_survival
 from evaluators.measures import LEAST_CHANCE, Link
+from evaluators.network.arrivals import batch_means
+from evaluators.network.cannibalisation import cannibalised
+from evaluators.network.flows import failure_rates
 from evaluators.protocols import Options
 from evaluators.stopping import in_threads
 from problems import Allocation
@@ -94,6 +100,94 @@ class SurvivalTerms:
     @cached_property
     def _readers(self) -> np.ndarray:
         return self.scale.fine.reader(self.scale.weights)
+
+
+class GatheredTerms(SurvivalTerms):
+    """Under cannibalisation: the blocks of `GatheredSamples`, after any `whole` log transform."""
+
+    def __init__(
+        self, distributions: Distributions, around: Allocation, jobs: int, whole: bool = True
+    ) -> None:
+        super().__init__(distributions, around, jobs)
+        self.whole, self.samples = whole, GatheredSamples(self.problem, self.scale, whole)
+
+    def of(self, options: Options, rows: Ints) -> np.ndarray:
+        rows = self.scale.rows_in_scope(rows)
+        each = [self.of_family(option[0], self.distribution(*option), rows) for option in options]
+        return self.common.joined(np.array(each))
+
+    def of_family(self, family: int, found: Distribution, rows: Ints) -> np.ndarray:
+        """[common node, row, :]"""
+        assert found.census is not None
+        sites, moments = self.problem.operating, found.moments[..., 1:]
+        census, down = found.census[:, sites], moments[:, :-1, 0]
+        if (fitting := self._stopped_by_fitting(family)).any():
+            counts, spans = (
+                self.samples.combination.counts[sites],
+                self.samples.combination.spans[sites],
+            )
+            fixed = bdtrc(counts, self.samples.systems[:, None], fitting[..., None])
+            faulty = 1 - (1 - census[:, :, FAULTY]) * (1 - fixed)
+            more = np.maximum(faulty - census[:, :, DOWN], 0)
+            census = np.stack([census[:, :, DOWN] + more, faulty], axis=2)
+            down = down + (more * spans).sum(axis=-1) / self.samples.systems
+        chances = self.samples.chances(down[..., None], census[:, :, None])
+        blocks = self.samples.blocks(chances, census[:, :, None], moments, rows)
+        if not self.whole:
+            return blocks
+        transforms = self.scale.fine.terms(found.fine[:, found.labels[rows]])
+        return np.concatenate([transforms, blocks], axis=-1)
+
+    def _stopped_by_fitting(self, family: int) -> Floats:
+        """[common node, operating site]: the chance that a family's replace times stop a system.
+
+        Those positions do not move, but the sampler moves them with the holes.
+        """
+        cells = np.ix_(self.problem.families[family], self.problem.operating)
+        if not self._fittings[cells].any():
+            return np.zeros(1)
+        loads, column = (
+            np.multiply.outer(self.common.factors, self._fittings[cells]),
+            self.problem.column,
+        )
+        redundant, quantity = (
+            column(name)[cells].astype(int) for name in ("redundant", "quantity")
+        )
+        chances = column("essentiality")[cells] * loads / (1 + loads)
+        return np.asarray(
+            1 - np.prod(1 - bdtrc(np.minimum(redundant, quantity), quantity, chances), axis=1)
+        )
+
+    @cached_property
+    def _fittings(self) -> Floats:
+        """[item, site]: a cannibalised position's replace time per unit of running time."""
+        problem = self.problem
+        rates = failure_rates(problem) / batch_means(problem)
+        return np.asarray(rates * problem.column("replace_time") * cannibalised(problem))
+
+    def losses(self, totals: np.ndarray, rows: Ints) -> Floats:
+        rows, totals = self.scale.rows_in_scope(rows), self.common.split(totals)
+        if self.whole:
+            values = self._reached(totals, rows, self.scale.limits[rows])
+        else:
+            values = self.common.mean(self.samples.timelines(totals, rows))
+        return np.maximum(-np.log(np.maximum(values, LEAST_CHANCE)), 0)
+
+    def service(self, each: list[Distribution]) -> list[Floats]:
+        """A plan's mean and variance [row], survival [row, level] and curve [row, point]."""
+        found, scale, common = [], self.scale, self.common
+        for rows in self.samples.every_row:
+            totals = np.asarray(sum(self.of_family(k, one, rows) for k, one in enumerate(each)))
+            down, variance = self.samples.moments(
+                totals[..., -self.samples.width(rows) :].real, rows
+            )
+            mean, curve_limits = common.mean(down), np.tile(scale.curve_limits, (len(rows), 1))
+            chances = (self._reached(totals, rows, at) for at in (scale.limits[rows], curve_limits))
+            found.append((1 - mean, common.mean(variance + (down - mean) ** 2), *chances))
+        return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+
+    def _reached(self, totals: np.ndarray, rows: Ints, limits: Floats) -> Floats:
+        return self.common.mean_chance(self.samples.reached(totals, rows, limits))
 
 
 class MeanTerms(SurvivalTerms):

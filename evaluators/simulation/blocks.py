@@ -54,6 +54,9 @@ class Block:
     missed: Floats  # [site, level]: periods below the level
     down: Floats  # [site, time]: systems down
     run_outs: Floats  # [site, time]: periods in which the stock has not lasted, under sufficiency
+    # If the network has counts, [site, time, down or faulty, count]: the periods with more systems
+    # than that. Without a timeline it has one time, and the shares of the periods are added up.
+    census: Floats
 
 
 class Runner:
@@ -145,7 +148,14 @@ class Runner:
             world.histogram[:, :-1].cumsum(axis=1),
             world.steps[:, :-1].cumsum(axis=1),
             world.extras.run_outs.cumsum(axis=1) if world.extras else np.empty((0, 0)),
+            np.empty(0) if self.network.counts is None else self._census(world),
         )
+
+    def _census(self, world: World) -> Floats:
+        if len(world.times):
+            return np.asarray(world.extras.census[:, :-1].cumsum(axis=1))
+        times = world.extras.census + world.clock["now"] * _passed(world.extras)
+        return np.asarray(times / self.network.traffic.period)
 
     def _at_known_rates(
         self, random: np.random.Generator, periods: int, check: Callable[[int], None]
@@ -164,6 +174,8 @@ class Runner:
         world.totals.view(float)[:] = world.histogram[:] = 0
         for name in SITE_TALLIES:
             world.sites[name] = 0
+        if self.network.counts is not None:
+            world.extras.census[:] = -world.clock["now"] * _passed(world.extras)
         return self._finish(run, world, (key, False, 1, periods, period), check)
 
     def _at_drawn_rates(
@@ -249,10 +261,19 @@ class Runner:
 
     def _extras(self, systems: int) -> Extras:
         network, cut_off = self.network, self.network.traffic.cut_off is not None
+        counts = np.empty((0, 0), np.int64) if network.counts is None else network.counts
         return Extras(
             essential=np.zeros(network.positions, np.int32),
             stripping=np.zeros(systems, np.int32),
             lacking=np.zeros(cut_off * network.positions, np.int32),
             lacking_slots=np.zeros(cut_off * systems * len(network.problem.items), np.int32),
             run_outs=np.zeros((len(self._sites), cut_off * len(network.times))),
+            counts=counts,
+            passed=np.zeros(2 * len(counts), np.int32),
+            census=np.zeros((len(counts), len(network.times) + 1, 2, counts.shape[1])),
         )
+
+
+def _passed(extras: Extras) -> Floats:
+    """1 for each count of the census that is passed now, and else 0."""
+    return 1.0 * (extras.passed.reshape(-1, 1, 2, 1) > np.arange(extras.counts.shape[1]))

@@ -19,7 +19,7 @@ from evaluators.simulation.records import (
 )
 from evaluators.traffic import Traffic, traffic_of
 from problems import InputError, Problem
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 from problems.batches import Geometric
 from problems.errors import Fault
 from problems.fleet import SHIPMENTS
@@ -48,6 +48,7 @@ class Network:
     times: Floats
     positions: int  # installed in the whole fleet
     extended: bool = False  # whether it needs the extended event loop
+    counts: Ints | None = None  # as in `Extras`, to take a census at known rates
 
     @property
     def types(self) -> RecordTypes:

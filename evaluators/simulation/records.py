@@ -139,13 +139,19 @@ EXTENDED = RecordTypes(
 
 
 class Extras(NamedTuple):
-    """The further state of the extended event loop. The last three are empty unless cut off."""
+    """The further state of the extended event loop. What a problem does not need is empty."""
 
     essential: NDArray[np.int32]  # as `World.positions`, of essential failures
     stripping: NDArray[np.int32]  # [system]: items whose holes take up at least so many systems
-    lacking: NDArray[np.int32]  # as `World.positions`, of essential failures without a spare
+    lacking: NDArray[np.int32]  # if cut off: as `essential`, of the failures without a spare
     lacking_slots: NDArray[np.int32]  # as `World.slots`, of those
     run_outs: Floats  # [site, time]: runs whose first stop came just up to that time
+    # A census of the systems that are down, and of those that are faulty; lost ones are left out.
+    counts: Ints  # [site, count]: rising
+    passed: NDArray[np.int32]  # [site, 2], flat: how many of the counts each of the two is beyond
+    # [site, time, 2, count]: changes in the runs beyond each count. Without a timeline, the times
+    # at which it ceased to be passed, less those at which it began to be.
+    census: Floats
 
 
 class World(NamedTuple):

@@ -77,6 +77,9 @@ def _write_off(state: State, place: int, of_damaged: float, of_worn: float, of_a
             share = damaged = of_all
         share += (1 - cell.essentiality) * (of_all - share)
         damaged += (1 - cell.essentiality) * (of_all - damaged)
+        if cell.gathered:  # its holes go only if the systems that are left have no room for them
+            room = state.sites[place].alive * cell.quantity
+            share = damaged = max(1 - room / max(cell.wear_holes + cell.damage_holes, TINY), 0.0)
         needless = share * cell.own_wear + damaged * cell.own_damage
         cell.cancelled += needless
         cell.backorders -= needless

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from evaluators.network.cannibalisation import cannibalised
 from evaluators.time_varying import records
 from evaluators.time_varying.grid import stopping_rates, time_grid
 from evaluators.time_varying.records import NONE, Records, State
@@ -63,10 +64,12 @@ def initial_state(
     stock: Ints,
     common: float = 1.0,
     own: Floats | float = 1.0,
+    running: Floats | None = None,
 ) -> State:
     """The start of a mission with these items, which may repeat, and their stock [item, site].
 
-    Their failure rates are multiplied by `common`, and by their `own` factors [item].
+    Their failure rates are multiplied by `common`, and by their `own` factors [item]. Under
+    passivation, `running` [step, site] is the share of the systems up that are not stripped.
     """
     blank = blank_state(problem)
     cells, delays = _rows(blank.cells, items), _rows(blank.delays, items)
@@ -77,6 +80,7 @@ def initial_state(
     cells["stopping_rate"] *= common if blank.passivation else factors
     widest = math.ceil(len(blank.weights) * math.sqrt(max(factors.max(), 1.0)))
     return blank._replace(
+        utilisation=blank.utilisation if running is None else blank.utilisation * running,
         sites=_copy(tree.sites),
         cells=cells,
         delays=delays,
@@ -149,6 +153,7 @@ def blank_state(problem: Problem) -> State:
         counts=np.empty((0, 0), records.COUNT),
         cohort_counts=np.empty((0, 0), records.COHORT_COUNT),
         terms=np.empty((0, 0, 0)),
+        shortages=np.empty((0, 0, 0), records.SHORTAGE),
     )
 
 
@@ -167,6 +172,7 @@ def _cells(problem: Problem) -> Records:
         cells["hub_repair"][:, 0] = 0
     cells["quantity"] = problem.column("quantity") * (problem.systems > 0)
     cells["redundant"] = problem.column("redundant") * (cells["quantity"] > 0)
+    cells["gathered"] = cannibalised(problem)
     cells["exposure"] = cells["quantity"] * problem.systems
     cells["stopping_rate"] = stopping_rates(problem)
     return cells

@@ -43,10 +43,13 @@ def mean_over(times: Floats) -> Floats:
     return (spans[1:] + spans[:-1]) / (2 * times[-1])
 
 
-def run_plan(problem: Problem, allocation: Allocation, common: float = 1.0) -> Mission:
+def run_plan(
+    problem: Problem, allocation: Allocation, common: float = 1.0, running: Floats | None = None
+) -> Mission:
     """Work out a plan, with every rate known to be `common` times the stated one.
 
-    Independent items bypass the hubs that hold none of their own stock.
+    Independent items bypass the hubs that hold none of their own stock. Gathered holes stop no
+    system here; `running` is as in `initial_state`.
     """
     stock, twins = allocation.stock, allocation.twin_sites(problem)
     idle = relays(problem) & (stock == 0)
@@ -57,7 +60,7 @@ def run_plan(problem: Problem, allocation: Allocation, common: float = 1.0) -> M
     shares = np.ones(1)
     for members in like_rows(idle):
         tree = tree_of(problem, twins, idle[members[0]])
-        state = initial_state(problem, tree, members, stock[members], common)
+        state = initial_state(problem, tree, members, stock[members], common, running=running)
         advance(state)
         counts = state.counts.take(tree.stand_ins, axis=1)
         shares = shares * np.minimum(counts["up"][1:] / systems, 1.0)

@@ -7,6 +7,7 @@ import numpy as np
 from evaluators.evaluation import Evaluation, Service
 from evaluators.features import Feature, features_of
 from evaluators.interface import Model
+from evaluators.network.cannibalisation import cannibalises
 from evaluators.protocols import Terms
 from evaluators.time_varying.grid import time_grid
 from evaluators.traffic import horizon_of
@@ -44,6 +45,7 @@ class TimeVarying(Model):
             Feature.ITEM_SHIPPING,
             Feature.NO_FAULT_FOUND,
             Feature.ESSENTIALITY,
+            Feature.CANNIBALISATION,
         }
     )
     approximates = frozenset({Feature.UNIFORM_SHIPPING})
@@ -55,7 +57,12 @@ class TimeVarying(Model):
         return found
 
     def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
-        """A problem in which nothing changes asks for the long run, unless its SLA is a mission."""
+        """A problem in which nothing changes asks for the long run, unless its SLA is a mission.
+
+        One plan under both damage and cannibalisation is left to the simulator, as more accurate.
+        """
+        if allocation is not None and problem.damage and cannibalises(problem):
+            return False
         mission = problem.sla is not None and problem.sla.promise.from_full_start
         return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
 
@@ -81,9 +88,11 @@ class TimeVarying(Model):
 
     def terms(self, problem: Problem, around: Allocation) -> Terms:
         """Each item's part in the SLA's measure, with the other items as they are in `around`."""
-        from evaluators.time_varying.terms import MissionTerms
+        from evaluators.time_varying.terms import ON_BACKORDERS, GatheredTerms, MissionTerms
 
-        return MissionTerms(problem, around)
+        on_systems = problem.sla is None or problem.sla.measure not in ON_BACKORDERS
+        gathers = on_systems and cannibalises(problem)
+        return (GatheredTerms if gathers else MissionTerms)(problem, around)
 
 
 @lru_cache(maxsize=4)
@@ -91,7 +100,7 @@ def _notes(model: Model, problem: Problem) -> tuple[str, ...]:
     notes = model.caveats(problem)
     features = features_of(problem)
     ties = [tie.value for tie in (Feature.PASSIVATION, Feature.DAMAGE) if tie in features]
-    for feature in (Feature.UNCERTAIN_RATES, Feature.ESSENTIALITY):
+    for feature in (Feature.UNCERTAIN_RATES, Feature.ESSENTIALITY, Feature.CANNIBALISATION):
         if ties and feature in features:
             notes += (f"{model.name} approximates {feature.value} under {' and '.join(ties)}.",)
     if model.suits(problem):

@@ -65,8 +65,12 @@ CELL = _record(  # one item at one site
     "stopped "  # systems that it keeps down
     "tolerated critical "  # of a system that it leaves up: holes; the chance that it has no reserve
     "total_backorders total_missing total_blocked total_demand",  # integrals over time
-    "redundant",
+    "redundant gathered",  # the last: whether it is cannibalised, so that its holes move
 )
+# What cannibalisation needs of a cell at one time: the arguments of `fit_count` for the units that
+# the site lacks, and the share of its backorders that are essential holes here. Then the essential
+# positions being fitted, the systems that fixed holes keep down, and those alive.
+SHORTAGE = _record("mean excess certain threshold slowdown most share fitted stopped alive")
 
 # Systems that an attack destroys, or some of those that it hits. Spares go to cohorts in turn.
 COHORT = _record(
@@ -78,7 +82,8 @@ COHORT = _record(
 # A cohort at the end of a step: the damaged systems for each share of it that lacks an item, and
 # the share that lacks nothing that stops a system.
 COHORT_COUNT = _record("slope intact")
-BREAKAGE = _record("chance broken holes")  # one item in one cohort
+# One item in one cohort. The `fixed` holes are those that stay on the systems that were hit.
+BREAKAGE = _record("chance broken holes fixed")
 # A breakage's units at each site on the way to the top: on order or scrapped, and owed by the site.
 CLAIM = _record("outstanding waiting")
 
@@ -106,3 +111,4 @@ class State(NamedTuple):
     cohort_counts: Records  # [step, cohort]
     # [item, site, step]. If there is room here, it is filled, and the two tables above are given.
     terms: Floats
+    shortages: Records  # [item, site, step]; filled if there is room

@@ -115,7 +115,7 @@ def _count_hits(state: State, now: int, item: int, place: int, undamaged: float)
         if cohort.site == place:
             # Under multiple damage, some of these holes are on systems that are down anyway.
             spared = state.cohort_counts[now, number].intact if cohort.multiple else 1.0
-            holes = state.cells[item, place].essentiality * state.breakages[item, number].holes
+            holes = state.cells[item, place].essentiality * state.breakages[item, number].fixed
             chance += holes * spared / max(undamaged, TINY)
         if chance > 0 and (number + 1 == len(cohorts) or cohorts[number + 1].step != cohort.step):
             chance = min(chance, 1.0)

@@ -57,7 +57,7 @@ def route_demand(state: State, now: int, item: int, place: int) -> None:
 def _positions(state: State, cell: Record, site: Record) -> float:
     """One over the share of the item's failures at the site that its first backorder stops."""
     stopped = 1.0
-    if state.passivation and cell.redundant == 0:
+    if state.passivation and cell.redundant == 0 and not cell.gathered:
         stopped += cell.essentiality * max(cell.quantity - 1, 0.0)
     return site.alive * (cell.quantity / stopped)
 
@@ -83,13 +83,18 @@ def find_backorders(state: State, now: int, item: int, place: int) -> None:
     most = cell.stock + cell.stock_below + positions
     if cell.essentiality < 1:
         most += site.alive * cell.quantity - _positions(state, cell, site)
-    elif state.passivation and cell.redundant > 0:  # a system stops before all its units fail
+    elif state.passivation and cell.redundant > 0 and not cell.gathered:
+        # A system stops before all its units fail.
         most -= site.alive * (cell.quantity - cell.redundant - 1)
     if state.all_fail:
         slowdown, most = 0.0, math.inf
     first, size = fit_count(weights, mean, excess, damage, cell.stock + cell.slack, slowdown, most)
     backorders, backorder_excess, stockout = shortage(weights, first, size, cell.stock)
-    cell.blocking = _blocking(state, cell, site, first, size, backorders)
+    cell.blocking = 0.0 if cell.gathered else _blocking(state, cell, site, first, size, backorders)
+    if len(state.shortages):
+        seen = state.shortages[item, place, now]
+        seen.mean, seen.excess, seen.certain = mean, excess, damage
+        seen.threshold, seen.slowdown, seen.most = cell.stock + cell.slack, slowdown, most
 
     # Of the wear in this step, this share found no stock.
     late = max(stockout + cell.stockout, TINY) / 2
@@ -106,7 +111,7 @@ def find_backorders(state: State, now: int, item: int, place: int) -> None:
         serve_cohorts(state, item, place, unreplaced, damage_excess)
     _share_out(state, item, place, late, backorder_excess)
     if cell.redundant > 0:
-        spread_backorders(state, item, place, first, size)
+        spread_backorders(state, item, place, first, 0 if cell.gathered else size)
 
 
 @step

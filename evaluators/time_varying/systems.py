@@ -18,6 +18,8 @@ def count_up(state: State, now: int, place: int) -> None:
     Of the N systems without damage, let item i's wear stop d_i. Under passivation a system has only
     one reason to be down, so N - sum(d_i) are up. Otherwise the items are independent, and
     N x product(1 - d_i / N) are up. If the counts are given, write each item's term instead.
+
+    Holes that are gathered stop no system here: `gathering` adds the systems that they take up.
     """
     site, count, given = state.sites[place], state.counts[now, place], len(state.terms) > 0
     damaged, newly_down = _count_damaged(state, now, place)
@@ -49,16 +51,25 @@ def count_up(state: State, now: int, place: int) -> None:
         cell.old = 1.0 if site.attacked else cell.old * (1 - turnover)
         cell.wear_holes = cell.own_wear + fitted
         essential = cell.essentiality
-        old_holes += cell.old * cell.wear_holes * essential
+        fixed = fitted if cell.gathered else cell.wear_holes
+        old_holes += cell.old * fixed * essential
         if cell.redundant > 0:
             working = share_with_enough(state, now, item, place, undamaged, fitted)
             stopped = cell.stopped = undamaged * (1 - working)
         else:
             working = 1.0 if state.passivation else _share_working(cell, undamaged, fitted)
-            stopped = essential * cell.wear_holes * (1 - cell.overlap)
+            stopped = essential * fixed * (1 - cell.overlap)
             cell.stopped = cell.own_wear * cell.blocking + essential * fitted
-            cell.stopped += essential * cell.damage_holes
+            cell.stopped += essential * (cell.damage_holes - cell.gathered * cell.own_damage)
             cell.tolerated = 0.0
+        waiting = essential * (cell.own_wear + cell.own_damage)
+        if cell.gathered:
+            cell.tolerated = min(cell.tolerated + waiting / max(site.alive, TINY), cell.redundant)
+        if len(state.shortages):
+            seen = state.shortages[item, place, now]
+            seen.share, seen.stopped = waiting / max(cell.backorders, TINY), cell.stopped
+            seen.fitted = essential * max(fitted + cell.damage_holes - cell.own_damage, 0.0)
+            seen.alive = site.alive
         if essential < 1:
             holes = cell.wear_holes + cell.damage_holes
             others = max(site.alive - essential * holes / cell.quantity, TINY)
@@ -126,7 +137,8 @@ def _count_damaged(state: State, now: int, place: int) -> tuple[float, float]:
             new = breakage.broken * (cohort.step == now)
             breakage.holes = max(still_to_come(state, now, fitting, new, waiting), waiting)
             cell.damage_holes += breakage.holes
-            lacking = cell.essentiality * breakage.chance * breakage.holes / breakage.broken
+            breakage.fixed = breakage.holes - cell.gathered * waiting
+            lacking = cell.essentiality * breakage.chance * breakage.fixed / breakage.broken
             # One broken unit of a redundant item stops only a system that had no reserve left.
             stopping = lacking * (cell.critical if cell.redundant > 0 else 1.0)
             spared -= stopping * (spared if cohort.multiple else 1.0)

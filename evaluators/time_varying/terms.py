@@ -13,6 +13,7 @@ from problems.arrays import Floats, Ints
 
 ON_BACKORDERS = ("backorders", "waiting_time")
 AMPLE = 2**30
+MOST_WIDTH, FEWEST_TIMES = 6_000, 48  # of a row's terms under cannibalisation, and their times
 
 
 class MissionTerms:
@@ -78,6 +79,37 @@ class MissionTerms:
     def running_costs(self, options: Options) -> Floats:
         """There are none, since the model refuses `cost = "rate"`."""
         return np.zeros(len(options))
+
+
+class GatheredTerms(MissionTerms):
+    """For availability under cannibalisation: the terms of `Cannibalisation` at each time.
+
+    A long timeline is thinned out, and the terms then hold only approximately.
+    """
+
+    def __init__(self, problem: Problem, around: Allocation) -> None:
+        super().__init__(problem, around)
+        combination, count = self.scenarios[0].combination, len(self.times)
+        assert combination is not None
+        self.linear, self.dear, self.width = False, True, combination.width
+        kept = min(max(MOST_WIDTH // self.width, FEWEST_TIMES), count)
+        attacks = np.searchsorted(self.times, [event.time for event in problem.damage])
+        even = np.linspace(0, count - 1, kept).round().astype(np.int64)
+        self.steps = np.union1d(even, attacks.clip(max=count - 1))
+        self.exact &= len(self.steps) == count
+
+    def of(self, options: Options, rows: Ints) -> Floats:
+        places = self.problem.operating[rows]
+        terms = np.stack([s.parts(options, places, self.steps).gathered for s in self.scenarios], 2)
+        return terms.reshape(len(options), len(rows), np.prod(terms.shape[2:]))
+
+    def losses(self, totals: Floats, rows: Ints) -> Floats:
+        shape = *totals.shape[:-1], len(self.scenarios), len(self.steps), self.width
+        by_node = zip(self.scenarios, np.moveaxis(totals.reshape(shape), -3, 0), strict=True)
+        values = np.sum([s.weight * s.gathered(each, rows, self.steps) for s, each in by_node], 0)
+        if self.measure != "mission":
+            values = (values @ mean_over(self.times[self.steps]))[..., None]
+        return np.maximum(self.link.loss(values), 0)
 
 
 def _mean_loss(losses: Floats, weights: Floats) -> Floats:

@@ -9,6 +9,7 @@ left to chance. A position in its replace time stays where it is, and lost syste
 
 from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import FILLED, Key, uniform
+from evaluators.simulation.kernel.systems import count_below
 from evaluators.simulation.records import Record, World
 
 
@@ -30,6 +31,21 @@ def gather(world: World, cell: int) -> None:
         shelf.stripped -= 1
         stripping[site.first_system + shelf.stripped] -= 1
         site.stripped -= stripping[site.first_system + shelf.stripped] == 0
+
+
+@step
+def take_census(world: World, place: int) -> None:
+    """Note which of its counts a site's systems down, and its faulty ones, are now beyond."""
+    site, extras, now = world.sites[place], world.extras, world.clock.now
+    moment, amount = count_below(world.times, now), 1.0 if len(world.times) else -now
+    for kind in range(2):
+        before, after = extras.passed[2 * place + kind], 0
+        systems = (site.faulty if kind else site.down) - site.lost
+        while after < extras.counts.shape[1] and extras.counts[place, after] < systems:
+            after += 1
+        for count in range(min(before, after), max(before, after)):
+            extras.census[place, moment, kind, count] += amount if after > before else -amount
+        extras.passed[2 * place + kind] = after
 
 
 @step

@@ -51,6 +51,7 @@ def clear(counts: Records) -> None:
 def restart_extras(world: World) -> None:
     clear(world.extras.essential)
     clear(world.extras.stripping)
+    clear(world.extras.passed)
     clear(world.extras.lacking)
     clear(world.extras.lacking_slots)
     for index in range(len(world.sites)):

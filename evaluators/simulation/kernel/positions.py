@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from evaluators.compiled import pruned_step, step
-from evaluators.simulation.kernel.cannibalisation import gather, place_fitting
+from evaluators.simulation.kernel.cannibalisation import gather, place_fitting, take_census
 from evaluators.simulation.kernel.chance import ESSENTIAL, FIT, exponential, uniform
 from evaluators.simulation.kernel.sufficiency import note_stop
 from evaluators.simulation.kernel.systems import change_down, change_faults, settle_shelf
@@ -67,6 +67,8 @@ def recount(world: World, cell: int) -> None:
     change = max(site.faulty, site.lost + site.stripped) - site.down
     if change != 0:
         change_down(world, route.site, change)
+    if len(world.extras.counts):
+        take_census(world, np.int64(route.site))
 
 
 @step

@@ -14,7 +14,7 @@ from evaluators.interval.sampler import Sampler
 from evaluators.interval.scale import Scale
 from evaluators.protocols import Options
 from evaluators.stopping import stopping_when
-from problems import InputError, build
+from problems import build
 from problems.contract import SLA, Objective
 from tests.evaluators.interval.test_parts import by_trace_and_by_events, down_time
 from tests.evaluators.simulation.fleets import (
@@ -238,11 +238,6 @@ def test_without_time_to_sample_a_pool_is_still_estimated():
     assert "before it could sample" in found.notes[-1]
     assert 0 < found.items["fill_rate"][0, 2] < 1
     assert set(found.yearly_shipments) == {"lateral", "express"}
-
-
-def test_cannibalisation_is_refused():
-    with pytest.raises(InputError, match="cannibalisation"):
-        scored(one_site(item(cannibalise=True), site={"systems": 2}, sla=MEAN), 0)
 
 
 @pytest.mark.slow
