@@ -1,5 +1,7 @@
 """Cannibalisation in the models that sample or follow a mission, against closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.stats import betabinom, binom, hypergeom, poisson
@@ -113,7 +115,7 @@ def test_the_terms_add_up_to_the_evaluation(model, sla):
     items = parts(8)
     items[0] |= {"cannibalise": False}
     base = {"systems": 8, "count": 2, "ship_time": 0.2}
-    problem = depot_and_bases(*items, base=base, sla=sla, failures={"common_cv": 0.2})
+    problem = replace(depot_and_bases(*items, base=base, sla=sla), common_cv=0.2)
     stock = plan(problem, 1)
     terms, rows = terms_of(problem, model, stock), np.arange(1 if "scope" in sla else 2)
     losses = terms.losses(terms.of(Options.of(problem, stock), rows).sum(axis=0), rows)
