@@ -144,7 +144,7 @@ def every_case():
 
 def _covering(measure):
     """Greedily: start from a pair that is left, and add the feature that meets most new ones."""
-    random, pairs, names = Random(measure), every_pair(measure), sorted(FEATURES)
+    random, pairs = Random(measure), every_pair(measure)
     unmet = defaultdict(lambda: defaultdict(set))  # by route, the features that each has not met
     for pair in pairs:
         (first, second), others = pair.chosen, unmet[pair.route]
@@ -156,7 +156,8 @@ def _covering(measure):
         others = unmet[case.route]
         if case.chosen[1] not in others[case.chosen[0]]:
             continue
-        names.sort(key=lambda _: random.random())
+        # Seeded by the pair, so that a change to one route leaves the cases of the others alone.
+        names = Random(str(case)).sample(sorted(FEATURES), len(FEATURES))
         while len(case.chosen) < MOST_CHOSEN and (larger := _extended(case, names, others)):
             case = larger
         for name in case.features:
