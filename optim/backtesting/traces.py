@@ -2,6 +2,7 @@
 
 A history gives only each period's total, so the rest is drawn. No draw depends on the plan, and
 so all plans meet the same events. Time is counted in periods from the start of the history.
+The trace starts there too, so that the pipelines are full when the held-out periods begin.
 """
 
 from dataclasses import dataclass, replace

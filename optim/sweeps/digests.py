@@ -1,4 +1,8 @@
-"""Names for cases that change whenever any input does."""
+"""Names for cases that change whenever any input does.
+
+A name is a hash of the problem, the case's changes, the fixed plan, the settings and the versions
+of the software. Resuming runs the names that have no record.
+"""
 
 import hashlib
 import inspect

@@ -1,4 +1,8 @@
-"""[defaults] and [classes.NAME]: item columns that are given once for many items."""
+"""[defaults] and [classes.NAME]: item columns that are given once for many items.
+
+A sub-assembly takes no default rate, uncertainty, quantity or redundancy, nor any that is about
+systems. Only an item with a `parent` takes a default `share`.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass

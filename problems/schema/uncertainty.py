@@ -48,6 +48,7 @@ def with_evidence(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
     failures in the time T. Without an MTBF, the prior is Jeffreys': a = 0.5 and b = 0. An MTBF
     without a cv gets a = 0.5 too, which is close to Atwood's constrained noninformative prior.
     Units that fail in batches tell less, so n and T are divided by the variance-to-mean ratio.
+    Rates that differ by site all move by one factor.
     """
     observed = {n: e for n, e in entries.items() if all(key in e.values for key in EVIDENCE)}
     if not observed or not problem.operating.size:

@@ -106,7 +106,12 @@ class CellReader:
         return cells
 
     def _common_mark(self, table: list[Cells]) -> str | None:
-        """The decimal mark for columns that do not show their own."""
+        """The decimal mark for columns that do not show their own, as 1,200 and 1.200 do not.
+
+        The `decimal` option decides, or else the other columns. Failing those, 1.200 is 1.2 in a
+        comma-separated file. Several numbers like 1,200 in such a file, or like 1.200 in a
+        semicolon-separated one, are thousands. None makes each doubtful cell an error.
+        """
         grid = self.layout.grid
         marks = set().union(*(cells.marks for cells in table))
         if self.layout.decimal or marks:

@@ -1,4 +1,8 @@
-"""Demand history as a log: a row for each removal or issue, beside a list of the items."""
+"""Demand history as a log: a row for each removal or issue, beside a list of the items.
+
+Its periods are calendar months. A span that is not whole months is cut into equal periods of about
+a month, or of about `period` if that is given. An entry with no site is shared among all sites.
+"""
 
 import math
 import re

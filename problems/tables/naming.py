@@ -1,4 +1,8 @@
-"""Finds the column that names the items, where the headers alone do not tell."""
+"""Finds the column that names the items, where the headers alone do not tell.
+
+A column whose values are unique is taken, with a warning, if it is the only one with a header such
+as "Item Ref no", or the first and has no header. Any other is only suggested in the error.
+"""
 
 import re
 from collections.abc import Iterable

@@ -1,4 +1,8 @@
-"""Headers over several rows: "Lead" above "time" above "(weeks)", or 2024 above its months."""
+"""Headers over several rows: "Lead" above "time" above "(weeks)", or 2024 above its months.
+
+Rows under the main one belong to the header while they have no name and mostly text, or complete
+its words. If they hold numbers too, a warning says where the data were taken to start.
+"""
 
 import re
 from collections.abc import Iterator

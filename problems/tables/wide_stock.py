@@ -1,4 +1,8 @@
-"""A stock table with a column for each site, as in a run's allocation.csv and plan.xlsx."""
+"""A stock table with a column for each site, as in a run's allocation.csv and plan.xlsx.
+
+An empty cell is 0. Totals and descriptions are not read, and any other column is an error. The
+layout has no place for servers, so it is refused where a site's `repair_servers` is a range.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
