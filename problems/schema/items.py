@@ -23,7 +23,6 @@ from problems.schema.values import (
     TIME,
     Number,
     Reader,
-    below_one,
     label,
     several,
     text,
@@ -51,6 +50,13 @@ def _batch_sizes(value: Any, unit_hours: float) -> tuple[float, ...]:
         raise BadValue(f"a batch may have at most {MOST_BATCH:,} units", "Count in larger packs")
     # Chances that add up are kept to the last bit, so that a saved problem reads back equal.
     return tuple(chances if abs(total - 1) < 1e-13 else (chance / total for chance in chances))
+
+
+def _no_fault_found(value: Any, unit_hours: float) -> float:
+    if (share := float(SHARE(value))) == 1:
+        cure = 'Give a share below 1, such as "30%"'
+        raise BadValue("a no_fault_found of 1 leaves no true failure", cure)
+    return share
 
 
 def _description(value: Any, unit_hours: float) -> str:
@@ -95,14 +101,10 @@ SITE_COLUMNS: dict[str, Reader] = {
     "ship_time": TIME,
     **SHIPMENT_KEYS,
     "cannibalise": yes_or_no,
-    "no_fault_found": below_one(
-        "a no_fault_found of 1 leaves no true failure", 'Give a share below 1, such as "30%"'
-    ),
+    "no_fault_found": _no_fault_found,
     "test_time": TIME,
     "essentiality": SHARE,
-    "min_fill_rate": below_one(
-        "no stock gives a fill rate of 100%", 'Give a share below 1, such as "99.9%"'
-    ),
+    "min_fill_rate": SHARE,
 }
 # What is known of the rate. It holds for all sites.
 UNCERTAINTY_COLUMNS: dict[str, Reader] = {

@@ -168,17 +168,6 @@ def yes_or_no(value: Any, unit_hours: float = 1.0) -> bool:
     return answer
 
 
-def below_one(cause: str, cure: str) -> Reader:
-    """A share for which 1 makes no sense."""
-
-    def read(value: Any, unit_hours: float = 1.0) -> float:
-        if (share := float(SHARE(value))) == 1:
-            raise BadValue(cause, cure)
-        return share
-
-    return read
-
-
 def choice(*options: str) -> Reader:
     by_lower_case = {option.lower(): option for option in options}
 

@@ -158,7 +158,7 @@ def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
     numbers = {key: each for key, each in readers.items() if isinstance(each, Number)}
     vocabulary = Vocabulary(
         readers,
-        numbers | {"mtbf": MTBF, "mtbur": MTBF, "no_fault_found": SHARE, "min_fill_rate": SHARE},
+        numbers | {"mtbf": MTBF, "mtbur": MTBF, "no_fault_found": SHARE},
         _SYNONYMS,
         _FALLBACKS,
         DESCRIPTIVE,

@@ -16,7 +16,6 @@ from optim.solvers.local_search import LocalSearch
 from optim.solvers.milp import Milp
 from optim.solvers.optuna import OptunaSearch
 from problems import Allocation, build
-from problems.variants import with_floors
 from tests.brute_force import cheapest_by_enumeration
 from tests.optim.objective_problems import crossed
 from tests.optim.search.mean_problems import MEASURES, SHAPES, optimum, small_keys
@@ -191,7 +190,7 @@ def test_a_budget_beside_a_minimised_column_is_a_breach():
     ("problem", "words"),
     [
         (one_item(min_fill_rate=0.99, max_stock=1), "max_stock of pump"),
-        (with_floors(one_item(), np.ones((1, 2))), "no finite stock"),
+        (one_item(min_fill_rate=1), "no finite stock"),
         (one_item(base={"limits": {"volume": 1}}, min_fill_rate=0.99, volume=1), "volume at base"),
         (one_item({"budget": 150}, {"measure": "availability"}, min_fill_rate=0.99), "the budget"),
     ],
@@ -211,7 +210,7 @@ def test_without_a_proof_a_floor_is_only_said_to_be_missed():
 
 
 def test_a_floor_of_one_is_met_where_resupply_takes_no_time():
-    problem = with_floors(one_item(base_repair=1, base_repair_time=0), np.ones((1, 2)))
+    problem = one_item(base_repair=1, base_repair_time=0, min_fill_rate=1)
     result = solve(problem, verify=False)
     assert (result.feasible, result.cost) == (True, 0)
 

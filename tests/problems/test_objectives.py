@@ -94,7 +94,7 @@ def test_the_problem_on_the_mean_keeps_what_is_minimised_and_what_may_move():
         ({"objective": {"move_cost": 5}}, "Add redistribute = true"),
         ({"objective": CONTRACT, "sla": SURVIVAL}, "bands is missing"),
         ({"objective": {"budget": "5 k"}, "sla": SURVIVAL}, "Write a number"),
-        ({"items": [PUMP | {"min_fill_rate": 1}]}, "no stock gives a fill rate of 100%"),
+        ({"items": [PUMP | {"min_fill_rate": 1.5}]}, "1.5 is above 1"),
         ({"own_columns": ["mtbf"]}, "mtbf has a meaning already"),
     ],
 )

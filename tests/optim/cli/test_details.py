@@ -165,8 +165,9 @@ def test_the_verdict_tells_a_missed_floor_from_the_sla(spareopt, write_problem):
             "items": [ITEMS[0], ITEMS[1] | {"min_fill_rate": 0.9}],
             "sites": [SITES[0], SITES[1] | {"limits": {"price": 20_000}}],
         },
+        {"items": [ITEMS[0] | {"min_fill_rate": 0.9}, ITEMS[1] | {"min_fill_rate": 1}]},
     ],
-    ids=["max_stock", "limit"],
+    ids=["max_stock", "limit", "perfect"],
 )
 def test_a_floor_out_of_reach_exits_3_and_names_its_item(spareopt, write_problem, changes):
     write_problem(**changes, sla=None)
