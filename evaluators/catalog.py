@@ -11,8 +11,8 @@ from evaluators.interface import Evaluator, Model
 from problems import Allocation, InputError, Problem
 from problems.contract import SLA
 from problems.errors import Fault
-from problems.schema.sufficiency import is_cut_off
 from problems.settings import checked_plan
+from problems.variants import is_cut_off
 
 # Most accurate first. Imported on use, to keep start-up short.
 MODELS = {

@@ -14,7 +14,7 @@ import numpy as np
 from problems import Problem
 from problems.arrays import Floats, Ints
 from problems.batches import size_moments
-from problems.variants import has_uncertain_rates
+from problems.variants import has_uncertain_rates, is_cut_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,7 +164,7 @@ def traffic_of(problem: Problem) -> Traffic:
 
 
 def _cut_off(problem: Problem) -> str | None:
-    return problem.sla.scope if problem.sla and problem.sla.measure == "sufficiency" else None
+    return problem.sla.scope if problem.sla and is_cut_off(problem) else None
 
 
 def _with_lenders(problem: Problem, demand: Floats) -> Floats:

@@ -10,8 +10,7 @@ from evaluators.evaluation import ROUNDING
 from evaluators.network.flows import failure_rates, flows_of
 from evaluators.shortages import demanded_at
 from problems.arrays import Floats, ratio
-from problems.schema.sufficiency import is_cut_off
-from problems.variants import at_peak
+from problems.variants import at_peak, is_cut_off, pools_stock
 
 MOST_LISTED = 10
 
@@ -42,14 +41,13 @@ def worst_served(evaluation: Evaluation, most: int = MOST_LISTED) -> list[ItemSe
     places = np.lexsort([-key for key in reversed(keys)], axis=1)[:, 0]
     worst = [key[np.arange(len(places)), places] for key in keys]
     order = np.lexsort([-key for key in reversed(worst)])[:most]
-    pooled = problem.sla is not None and problem.sla.pools_stock
     found = []
     for item in order[np.max(worst, axis=0)[order] > ROUNDING].tolist():
         figures = {name: float(values[item, places[item]]) for name, values in shortfalls.items()}
         figures |= {name: 1 - figures[name] for name in figures if name != "waiting_time"}
         if "leftover" in evaluation.items:
             figures["leftover"] = float(evaluation.items["leftover"][item].sum())
-        site = None if pooled else problem.sites[places[item]].name
+        site = None if pools_stock(problem) else problem.sites[places[item]].name
         stock = int(evaluation.allocation.stock[item].sum())
         found.append(ItemService(problem.items[item].name, site, stock, **figures))
     return found

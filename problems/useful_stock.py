@@ -4,6 +4,7 @@ import numpy as np
 
 from problems.arrays import Floats
 from problems.problem import Problem
+from problems.variants import is_cut_off, moves_stock, pools_stock
 
 
 def most_useful(problem: Problem) -> Floats:
@@ -12,11 +13,11 @@ def most_useful(problem: Problem) -> Floats:
     Under scope `each`, only a shelf that systems draw on helps. Under scope `fleet` only the total
     counts, so no site need buy that comes after one with ample room and the lowest unit costs.
     """
-    most, lowest, sla = problem.column("max_stock"), problem.lowest_stock, problem.sla
-    if sla is None or sla.measure != "sufficiency":
+    most, lowest = problem.column("max_stock"), problem.lowest_stock
+    if not is_cut_off(problem):
         return most
     most = np.maximum(most, lowest)
-    if not sla.pools_stock:
+    if not pools_stock(problem):
         drawn_on = np.isin(np.arange(len(problem.sites)), problem.stores[problem.operating])
         return np.where(drawn_on, most, lowest)
     ample = np.isinf(most) & [not site.limits for site in problem.sites]
@@ -27,15 +28,13 @@ def most_useful(problem: Problem) -> Floats:
 
 def spreads_pool(problem: Problem) -> bool:
     """Whether all stock is one pool, and a best plan may have to choose some below the top site."""
-    pooled = problem.sla is not None and problem.sla.pools_stock
-    return pooled and bool((most_useful(problem) > problem.lowest_stock)[:, 1:].any())
+    return pools_stock(problem) and bool((most_useful(problem) > problem.lowest_stock)[:, 1:].any())
 
 
 def fills_in_order(problem: Problem) -> bool:
     """Whether a unit costs the same anywhere, so the first site with room may take it."""
-    moved = problem.objective.redistribute and problem.column("owned").any()
     even = all((costs == costs[:, :1]).all() for costs in _unit_costs(problem))
-    return even and not (moved or any(site.limits for site in problem.sites))
+    return even and not (moves_stock(problem) or any(site.limits for site in problem.sites))
 
 
 def _unit_costs(problem: Problem) -> list[Floats]:

@@ -22,6 +22,15 @@ def moves_stock(problem: Problem) -> bool:
     return problem.objective.redistribute and bool(problem.column("owned").any())
 
 
+def is_cut_off(problem: Problem) -> bool:
+    """Whether the SLA is on sufficiency, under which nothing is shipped or bought."""
+    return problem.sla is not None and problem.sla.measure == "sufficiency"
+
+
+def pools_stock(problem: Problem) -> bool:
+    return problem.sla is not None and problem.sla.pools_stock
+
+
 def with_servers(problem: Problem, servers: Mapping[str, int]) -> Problem:
     """The problem with the named shops' numbers of servers fixed."""
     sites = tuple(

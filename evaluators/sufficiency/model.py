@@ -12,9 +12,8 @@ from evaluators.interface import Model
 from evaluators.measures import Link
 from evaluators.protocols import Losses, Terms
 from problems import Allocation, Problem
-from problems.schema.sufficiency import is_cut_off
 from problems.useful_stock import spreads_pool
-from problems.variants import with_goals
+from problems.variants import is_cut_off, with_goals
 
 if TYPE_CHECKING:
     from evaluators.sufficiency.figures import Figures

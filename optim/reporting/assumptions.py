@@ -12,8 +12,7 @@ from optim.wording import amount, counted, percent
 from problems import Problem
 from problems.arrays import Bools, Floats
 from problems.errors import listed
-from problems.schema.sufficiency import is_cut_off
-from problems.variants import has_uncertain_rates
+from problems.variants import has_uncertain_rates, is_cut_off, pools_stock
 
 Facts = list[tuple[str, str]]
 
@@ -141,7 +140,7 @@ def _supply(problem: Problem) -> str:
         "Demands are filled first come, first served.",
     ]
     own = problem.column("ship_time") != [site.ship_time for site in problem.sites]
-    if problem.sla and problem.sla.pools_stock:
+    if pools_stock(problem):
         sentences.append(
             "The period starts with full shelves, and the stock of all sites is one pool. Repair"
             " goes on, but nothing is bought, so scrapped units are gone."

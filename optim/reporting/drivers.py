@@ -11,7 +11,7 @@ from optim.result import Result
 from optim.wording import cost_title
 from problems.allocation import acquisitions
 from problems.arrays import Floats
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off, pools_stock
 
 CHARGE_TITLES = {"on_hand": "Holding", "missing": "Backorders", "order_rate": "Ordering"}
 RISK = "Risk of running out"
@@ -72,7 +72,7 @@ def service_driver(result: Result) -> Driver | None:
         if chances is None:
             return None
         losses = -np.log(np.maximum(chances, LEAST_CHANCE))  # these add up over the items
-        pooled = problem.sla is not None and problem.sla.pools_stock
+        pooled = pools_stock(problem)
         risks = losses.max(axis=1) if pooled else losses[:, problem.operating].sum(axis=1)
         return _if_any(Driver(RISK, {RISK: risks}))
     weights: dict[str, np.ndarray] = {

@@ -11,7 +11,7 @@ from optim.reporting.sections import Section
 from optim.reporting.tables import Column, Table, described
 from optim.wording import amount, counted, figure, percent
 from problems.errors import listed
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off
 
 MOST_NAMED = 5
 

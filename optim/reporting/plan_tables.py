@@ -19,7 +19,7 @@ from optim.result import Result, SolverReport
 from optim.wording import amount, figure, site_label
 from problems import Allocation, Problem
 from problems.arrays import Ints
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off
 
 MOST_SITE_COLUMNS = 20  # what a printed page has room for
 

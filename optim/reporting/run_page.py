@@ -28,6 +28,7 @@ from optim.reporting.tradeoff import TIME_LIMIT, Tradeoff, trace
 from optim.result import Result
 from optim.wording import amount, figure
 from problems import InputError
+from problems.variants import pools_stock
 
 
 def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
@@ -73,8 +74,8 @@ def _service(result: Result) -> Section:
     meaning = sla_measure(result.problem).meaning
     text = list(filter(None, [meaning, wording.overruled(result)]))
     table = service_table(result.evaluation, result.simulation)
-    pooled = result.problem.sla and result.problem.sla.pools_stock
-    return Section("Service" if pooled else "Service at each site", text, tables=[table])
+    title = "Service" if pools_stock(result.problem) else "Service at each site"
+    return Section(title, text, tables=[table])
 
 
 def _run_out(result: Result) -> Section | None:

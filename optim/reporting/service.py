@@ -8,7 +8,7 @@ from evaluators.verdict import Check, Verification
 from optim.reporting.tables import Column, Table
 from optim.wording import TITLES, figure, interval, measure_of, site_label
 from problems import Problem
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off, pools_stock
 
 Place = str | None  # an operating site or, for None, the fleet as one
 
@@ -101,8 +101,7 @@ def by_margin(evaluation: Evaluation, simulation: Verification | None) -> list[s
 
 
 def places_of(evaluation: Evaluation) -> list[Place]:
-    sla = evaluation.problem.sla
-    if sla and sla.pools_stock:  # every site has the fleet's one figure
+    if pools_stock(evaluation.problem):  # every site has the fleet's one figure
         return [None]
     return [*evaluation.sites, *[None] * binds_fleet(evaluation.problem)]
 

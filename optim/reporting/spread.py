@@ -27,8 +27,7 @@ from optim.what_if import quick_model
 from problems.arrays import Floats, ratio
 from problems.contract import Objective
 from problems.errors import Fault, InputError
-from problems.schema.sufficiency import is_cut_off
-from problems.variants import with_known_rates
+from problems.variants import is_cut_off, with_known_rates
 
 PERCENTILES = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 STRATA = 30  # draws that are scored; their midpoints include the outer percentiles

@@ -11,7 +11,7 @@ from optim.reporting.sections import Section
 from optim.reporting.service import folded, places_of
 from optim.reporting.tables import Column, Table, move_table, surplus_table
 from optim.wording import TITLES, amount, counted, percent
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off
 
 
 def counts_shipments(evaluation: Evaluation) -> bool:

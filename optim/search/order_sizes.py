@@ -9,8 +9,7 @@ from evaluators.network.flows import flows_of
 from evaluators.traffic import traffic_of
 from problems import Problem
 from problems.arrays import Floats, Ints
-from problems.schema.sufficiency import is_cut_off
-from problems.variants import at_peak
+from problems.variants import at_peak, is_cut_off
 
 LARGEST_ORDER = 2**30
 FAR_BEYOND = 5  # times the mean; with a rate_cv of 1, under 1% of periods scrap as much

@@ -11,7 +11,8 @@ from problems.fleet import SHIPMENTS
 from problems.limits import MOST_PIPELINE
 from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
-from problems.schema.sufficiency import is_cut_off, top_repair_counts, warn_of_cut_off
+from problems.schema.sufficiency import top_repair_counts, warn_of_cut_off
+from problems.variants import is_cut_off
 
 _SITE_TIMES = ("ship_time", *(f"{kind}_time" for kind in SHIPMENTS))
 _TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time", "test_time")

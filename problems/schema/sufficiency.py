@@ -4,14 +4,11 @@ import numpy as np
 
 from problems.errors import Findings
 from problems.problem import Problem
-
-
-def is_cut_off(problem: Problem) -> bool:
-    return problem.sla is not None and problem.sla.measure == "sufficiency"
+from problems.variants import is_cut_off, pools_stock
 
 
 def _sites_stand_alone(problem: Problem) -> bool:
-    return is_cut_off(problem) and problem.sla is not None and problem.sla.scope == "each"
+    return is_cut_off(problem) and not pools_stock(problem)
 
 
 def top_repair_counts(problem: Problem) -> bool:

@@ -14,7 +14,7 @@ from optim.reporting.charts import style
 from optim.reporting.charts.style import AMBER, GREY, NAVY, RED, TEAL, NoChart, guide
 from optim.result import Result
 from problems.arrays import Floats
-from problems.schema.sufficiency import is_cut_off
+from problems.variants import is_cut_off
 
 MOST_PANELS = 4
 SURE = 0.995  # a survival curve is drawn from where it falls below this
