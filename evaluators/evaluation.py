@@ -179,9 +179,8 @@ class Evaluation:
         for item, site in cells[np.argsort(-misses[misses > 0], kind="stable")][:LISTED]:
             pair = f"{problem.items[item].name} at {problem.sites[site].name}"
             floor = problem.column("min_fill_rate")[item, site]
-            rate = (
-                np.floor(1e4 * (floor - misses[item, site])) / 1e4
-            )  # never rounded up to the floor
+            # Rounded down, so that it never reads as the floor.
+            rate = np.floor(1e4 * (floor - misses[item, site])) / 1e4
             found.append(f"the fill rate of {pair} is {rate:g}, below its min_fill_rate {floor:g}")
         if len(cells) > LISTED:
             found.append(f"{len(cells) - LISTED:,} more fill rates are below their min_fill_rate")
@@ -238,13 +237,18 @@ class Evaluation:
         if self.problem.objective.redistribute:
             plain["moves"] = self.allocation.moves(self.problem)
             plain["surplus"] = self.allocation.surplus(self.problem)
-        # A user's own evaluator need not count shipments that the objective does not charge.
-        if self.problem.shipments and shipment_charges(self.problem).keys() <= self.items.keys():
+        if counts_shipments(self):
             plain["shipments"] = {
                 kind: {"per_year": number, "yearly_cost": cost}
                 for kind, (number, cost) in self.yearly_shipments.items()
             }
         return plain
+
+
+def counts_shipments(evaluation: Evaluation) -> bool:
+    """Whether some are offered, and counted. A user's own evaluator need not count them."""
+    figures = shipment_charges(evaluation.problem)
+    return bool(figures) and figures.keys() <= evaluation.items.keys()
 
 
 def asks_for_perfection(problem: Problem) -> bool:

@@ -7,7 +7,7 @@ from evaluators import Evaluation
 from evaluators.verdict import Verification
 from optim.cli.terminal import heading, say, show_table, table
 from optim.reporting.service import FEW_ROWS, models_table, service_table
-from optim.reporting.supply_sections import counts_shipments
+from optim.reporting.supply_sections import shows_shipments
 from optim.reporting.tables import Table
 from optim.wording import TITLES, amount, contract, cost_title, counted, measure_of
 from problems import Problem
@@ -45,7 +45,7 @@ def show_models(models: Mapping[str, Evaluation], simulation: Verification) -> N
         measures += MEANS
     if problem.has_floors:
         measures.append("fill_rate")
-    if counts_shipments(simulation.evaluation):
+    if shows_shipments(simulation.evaluation):
         measures += [f"{kind}_share" for kind in problem.shipments]
     periods = counted(simulation.periods, "period")
     for measure in dict.fromkeys(measures):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from evaluators import Evaluation
-from evaluators.evaluation import shipment_charges
+from evaluators.evaluation import counts_shipments
 from evaluators.verdict import Verification
 from optim import wording
 from optim.item_service import leftover
@@ -14,16 +14,13 @@ from optim.wording import TITLES, amount, counted, percent
 from problems.variants import is_cut_off
 
 
-def counts_shipments(evaluation: Evaluation) -> bool:
-    """A user's own model need not, and nothing is shipped under a sufficiency SLA."""
-    problem = evaluation.problem
-    counted_all = shipment_charges(problem).keys() <= evaluation.items.keys()
-    return bool(problem.shipments) and counted_all and not is_cut_off(problem)
+def shows_shipments(evaluation: Evaluation) -> bool:
+    return counts_shipments(evaluation) and not is_cut_off(evaluation.problem)
 
 
 def shipments_section(evaluation: Evaluation, simulation: Verification | None) -> Section | None:
     problem, simulated = evaluation.problem, simulation.evaluation if simulation else None
-    sources = [each for each in (evaluation, simulated) if each and counts_shipments(each)]
+    sources = [each for each in (evaluation, simulated) if each and shows_shipments(each)]
     if not sources:
         return None
     first, last = sources[0], sources[-1]

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from evaluators import Evaluation, Service
+from evaluators.evaluation import counts_shipments
 from evaluators.measures import by_demand
 from evaluators.verdict import Check, Verification
 from optim import wording
@@ -73,7 +74,7 @@ def _optional_figures(evaluation: Evaluation, services: list[Service]) -> Record
         shares = (f"{kind}_share" for kind in problem.shipments)
         for name in ("fill_rate", "waiting_time", *shares):
             record[name] = _total((getattr(each, name) for each in services), by_demand(problem))
-    if problem.shipments and all(f"{kind}_rate" in evaluation.items for kind in problem.shipments):
+    if counts_shipments(evaluation):
         totals = np.sum(list(evaluation.yearly_shipments.values()), axis=0)
         record["yearly_shipments"], record["yearly_shipment_cost"] = totals
     if problem.objective.redistribute:
