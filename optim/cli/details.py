@@ -6,28 +6,14 @@ from dataclasses import replace
 from evaluators import Evaluation
 from evaluators.verdict import Verification
 from optim.cli.terminal import heading, say, show_table
-from optim.reporting.item_sections import floors_section, worst_section
+from optim.reporting.brief import MOST_ROWS, detail_sections
 from optim.reporting.sections import Section
-from optim.reporting.supply_sections import (
-    redistribution_sections,
-    run_out_section,
-    shipments_section,
-)
+from optim.reporting.supply_sections import redistribution_sections
 from optim.wording import counted
-
-MOST_ROWS = 8
-WORST_SHOWN = 3
 
 
 def show_details(evaluation: Evaluation, simulation: Verification | None = None) -> None:
-    show_sections(
-        [
-            floors_section(evaluation, simulation),
-            run_out_section(evaluation, simulation),
-            shipments_section(evaluation, simulation),
-            worst_section(evaluation, WORST_SHOWN),
-        ]
-    )
+    show_sections(detail_sections(evaluation, simulation))
 
 
 def show_redistribution(evaluation: Evaluation) -> None:

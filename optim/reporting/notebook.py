@@ -3,21 +3,14 @@
 from dataclasses import replace
 
 from optim import wording
-from optim.reporting.item_sections import floors_section, worst_section
+from optim.reporting.brief import MOST_ROWS, detail_sections
 from optim.reporting.pages import Page, render_notebook
 from optim.reporting.plan_tables import stock_table
 from optim.reporting.sections import Section
 from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
-from optim.reporting.supply_sections import (
-    redistribution_sections,
-    run_out_section,
-    shipments_section,
-)
+from optim.reporting.supply_sections import redistribution_sections
 from optim.result import Result
-
-MOST_ROWS = 8
-WORST_SHOWN = 3
 
 
 def notebook_html(result: Result) -> str:
@@ -25,14 +18,11 @@ def notebook_html(result: Result) -> str:
     problem = result.problem
     notes = dict.fromkeys([*result.evaluation.breaches, *result.notes, *result.evaluation.notes])
     evaluation, simulation = result.evaluation, result.simulation
-    tables = service_table(evaluation, simulation), stock_table(result)
+    service, stock = service_table(evaluation, simulation), stock_table(result)
     parts = [
-        Section(tables[0].title, tables=[tables[0]]),
-        floors_section(evaluation, simulation),
-        run_out_section(evaluation, simulation),
-        shipments_section(evaluation, simulation),
-        worst_section(evaluation, WORST_SHOWN),
-        Section(tables[1].title, tables=[tables[1]]),
+        Section(service.title, tables=[service]),
+        *detail_sections(evaluation, simulation),
+        Section(stock.title, tables=[stock]),
         *redistribution_sections(evaluation),
     ]
     sections = [*map(_head, filter(None, parts)), Section("", notes=list(notes))]
