@@ -95,7 +95,7 @@ class Result:
         if simulation is None or self.problem.objective.budget is not None or evaluation.breaches:
             return evaluation.feasible
         if simulation.sla_verdict == "confirmed" and simulation.reaches_goals:
-            return simulation.verdict != "missed"
+            return True
         return evaluation.feasible and simulation.verdict != "missed"
 
     def __repr__(self) -> str:

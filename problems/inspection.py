@@ -53,7 +53,7 @@ def _rules_in_use(problem: Problem) -> dict[str, int]:
         **{f"{kind}_shipments": column(f"{kind}_time") < math.inf for kind in problem.shipments},
         **{key: column(key) for key in ("cannibalise", "no_fault_found", "min_fill_rate")},
     }
-    counts = {f"items_with_{k}": int(v.any(axis=1)[installed].sum()) for k, v in rules.items()}
+    counts = {f"items_with_{k}": int(v[installed].any(axis=1).sum()) for k, v in rules.items()}
     counts["items_with_essentiality"] = int((column("essentiality").min(axis=1) < 1).sum())
     return {"pools": len(problem.pools), **counts}
 

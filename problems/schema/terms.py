@@ -84,7 +84,8 @@ def read_objective(reading: Reading, given: Any) -> Objective:
         entry.fault("minimise", cause, "Keep one; a budget beside minimise limits the investment")
     elif values.get("minimise"):
         values["most_investment"] = values.pop("budget", None)
-    return Objective(**values | {"cost": cost, "bands": bands})
+    values |= {"cost": cost, "bands": bands}
+    return Objective(**values)
 
 
 def settle_cost(reading: Reading, entry: Entry, key: str, cost: str) -> None:
