@@ -22,7 +22,7 @@ def what_limits(evaluation: Evaluation) -> str:
     breaches = "; ".join(evaluation.breaches)
     if evaluation.floor_shortfalls.any():
         missed = evaluation.floor_shortfalls > 0
-        reasons = [*_resources(evaluation), *_capped(evaluation, missed.any(axis=1))]
+        reasons = [*_resources(evaluation), *_capped(evaluation, np.asarray(missed.any(axis=1)))]
         if (evaluation.problem.column("min_fill_rate")[missed] == 1).any():
             reasons.append("a min_fill_rate of 1, which no finite stock gives")
         return f"In the closest plan, {breaches}. {_limited_by(reasons)}"
@@ -79,7 +79,7 @@ def _bulkiest(evaluation: Evaluation) -> str:
         for column, limit in site.limits.items():
             used = problem.column(column)[:, index] * stock[:, index]
             shares += ratio(used, used.sum()) * (used.sum() > limit)
-    floored = floors_of(problem).any(axis=1)
+    floored = floors_of(problem).max(axis=1) > 0
     if shares[floored].any():
         return _named(evaluation, floored & (shares > 0), shares)
     return _named(evaluation, floored, (problem.column("price") * stock).sum(axis=1))
