@@ -90,9 +90,10 @@ class Interval(Model):
         return summarise(problem, allocation, terms, self.name, notes)
 
     def likely_error(self, problem: Problem, allocation: Allocation) -> float:
-        """Errors of over 0.01 were measured where families share a shop or a pooled SLA."""
+        """Errors of over 0.01 were measured where something ties the families together."""
         pooled = problem.sla is not None and problem.sla.scope == "pooled"
-        return math.inf if (problem.shops or pooled) and len(problem.families) > 1 else 0.0
+        tied = problem.shops or pooled or problem.while_down == "none"
+        return math.inf if tied and len(problem.families) > 1 else 0.0
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:
         notes = super().caveats(problem, allocation) + uncertain_queues(self.name, problem)

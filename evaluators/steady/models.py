@@ -192,11 +192,8 @@ class SteadyModel(Model):
         if problem.while_down == "all":
             return 0.0
         evaluation, own = self.evaluate(problem, allocation), network.flows.own
-        positions, fitting = (
-            problem.column("quantity") * problem.systems,
-            problem.column("replace_time"),
-        )
-        empty = ratio(evaluation.items["missing"] + own * fitting, positions)
+        empty = evaluation.items["missing"] + own * problem.column("replace_time")
+        empty = ratio(empty, problem.column("quantity") * problem.systems)
         error = PER_EMPTY * ratio((own * empty).sum(axis=0), own.sum(axis=0)).max()
         if problem.while_down == "none":
             error += PER_STOPPED * (1 - evaluation.measure("availability").min())
