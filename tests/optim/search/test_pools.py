@@ -56,7 +56,7 @@ def test_the_frontier_buys_one_unit_at_a_time():
 
 
 @pytest.mark.parametrize(
-    "seed", [seed if seed < 2 else pytest.param(seed, marks=slow) for seed in range(len(TWISTS))]
+    "seed", [seed if seed == 1 else pytest.param(seed, marks=slow) for seed in range(len(TWISTS))]
 )
 def test_each_solver_against_enumeration(seed):
     scope = "fleet" if seed % 3 == 2 else "each"
