@@ -6,7 +6,7 @@ from dataclasses import replace
 from importlib import import_module
 
 from evaluators.evaluation import Evaluation
-from evaluators.features import SUPPLY_RULES, features_of
+from evaluators.features import SUPPLY_RULES, Feature, features_of
 from evaluators.interface import Evaluator, Model
 from problems import Allocation, InputError, Problem
 from problems.contract import SLA
@@ -65,12 +65,14 @@ def choose_model(
 
     Where no analytic model will do, `auto` scores a plan with the simulator. A search scores many
     plans that differ in one family, so `to_optimise` takes `family-simulation` instead.
-    Under `SUPPLY_RULES` it also passes over a model that is likely to be too far off on the plan.
+    Under `SUPPLY_RULES` or cannibalisation it also passes over a model that is likely to be too far
+    off on the plan.
     """
     alternatives = covering_models(problem, allocation, seed, jobs)
     if model == "auto":
         suited = (m for m in alternatives if m.suits(problem, allocation))
-        if allocation is not None and not SUPPLY_RULES.isdisjoint(features_of(problem)):
+        checked = SUPPLY_RULES | {Feature.CANNIBALISATION}
+        if allocation is not None and not checked.isdisjoint(features_of(problem)):
             model = _accurate_model(suited, problem, allocation, seed, jobs)
         else:
             model = next(suited, named_model("simulation", seed, jobs))

@@ -76,10 +76,6 @@ class Interval(Model):
             found.append(f"{Feature.CANNIBALISATION.value} with {Feature.PASSIVATION.value}")
         return found
 
-    def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
-        """Not for one plan's survival under cannibalisation, which the simulator gives better."""
-        return allocation is None or not gathered_periods(self.name, problem)
-
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.interval.summary import summarise
         from evaluators.interval.terms import GatheredTerms, SurvivalTerms
@@ -93,6 +89,7 @@ class Interval(Model):
         """Errors of over 0.01 were measured where something ties the families together."""
         pooled = problem.sla is not None and problem.sla.scope == "pooled"
         tied = problem.shops or pooled or problem.while_down == "none"
+        tied = tied or gathered_periods(self.name, problem)
         return math.inf if tied and len(problem.families) > 1 else 0.0
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:

@@ -57,14 +57,13 @@ class TimeVarying(Model):
         return found
 
     def suits(self, problem: Problem, allocation: Allocation | None = None) -> bool:
-        """A problem in which nothing changes asks for the long run, unless its SLA is a mission.
-
-        One plan under both damage and cannibalisation is left to the simulator, as more accurate.
-        """
-        if allocation is not None and problem.damage and cannibalises(problem):
-            return False
+        """A problem in which nothing changes asks for the long run, unless its SLA is a mission."""
         mission = problem.sla is not None and problem.sla.promise.from_full_start
         return mission or not {Feature.SCHEDULE, Feature.DAMAGE}.isdisjoint(features_of(problem))
+
+    def likely_error(self, problem: Problem, allocation: Allocation) -> float:
+        """Errors of over 0.01 were measured where the units that hits break are gathered."""
+        return np.inf if problem.damage and cannibalises(problem) else 0.0
 
     def evaluate(self, problem: Problem, allocation: Allocation) -> Evaluation:
         from evaluators.time_varying.mission import mean_over

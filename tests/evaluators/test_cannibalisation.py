@@ -87,6 +87,7 @@ def test_the_units_that_hits_break_are_gathered_on_the_systems_that_are_left(nam
     assert model.evaluate(problem, plan(problem)).value == pytest.approx(0.7, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scope", ["each", "pooled"])
 @pytest.mark.parametrize("model", SAMPLED, ids=NAMES)
 def test_survival_is_near_the_simulated_one(model, scope):
@@ -99,6 +100,7 @@ def test_survival_is_near_the_simulated_one(model, scope):
     assert "Rely on simulation" in found.notes[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "sla"),
     [

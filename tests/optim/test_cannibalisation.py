@@ -10,15 +10,15 @@ from tests.brute_force import cheapest_by_enumeration
 from tests.evaluators.cannibalised_fleets import cannibalised_fleet
 from tests.evaluators.simulation.fleets import plan
 
-CASES = [("all", "availability"), ("some", "availability"), ("k out of n", "mission")]
-MORE = [
-    pytest.param(kind, "availability", seed, marks=pytest.mark.slow)
+CASES = [("all", "availability", 0), ("k out of n", "mission", 0)] + [
+    (kind, "availability", seed)
     for kind in ("all", "some", "replace time", "uncertain")
     for seed in (2, 4)
 ]
+SLOW = [pytest.param(*case, marks=pytest.mark.slow) for case in CASES]
 
 
-@pytest.mark.parametrize(("kind", "measure", "seed"), [(*case, 0) for case in CASES] + MORE)
+@pytest.mark.parametrize(("kind", "measure", "seed"), [("some", "availability", 0), *SLOW])
 def test_the_solvers_are_within_one_percent_of_enumeration(kind, measure, seed):
     problem = cannibalised_fleet(seed, kind, measure, items=3, systems=[4])
     items = tuple(replace(item, max_stock=2) for item in problem.items)
