@@ -2,13 +2,17 @@
 
 import time
 from dataclasses import replace
+from itertools import product, starmap
 
 import numpy as np
 
 from evaluators import evaluate
+from evaluators.family_simulation import FamilySimulation
+from evaluators.interval import Interval
 from evaluators.simulation import Simulator
 from optim import Result, solve
-from problems import Problem
+from problems import Allocation, Problem
+from problems.variants import without_shipments
 from runs.benchmarks.harness import Row
 from tests.evaluators.cannibalised_fleets import KINDS, cannibalised_fleet
 from tests.evaluators.time_varying.missions import errors, random_mission, with_redundancy
@@ -16,6 +20,7 @@ from tests.evaluators.time_varying.missions import errors, random_mission, with_
 FLEETS = 5  # of each kind, for availability
 MISSIONS, RUNS = 18, 1_500
 EVENTS, SURVIVAL_EVENTS, OTHER_SEED = 5e5, 2e6, 99
+VERIFIED = [(0, "all", 15), (0, "passivation", 6), (0, "some", 12, [8]), (0, "k out of n", 12, [8])]
 
 
 def solved(problem: Problem, verify: bool = False) -> Result:
@@ -43,10 +48,39 @@ def availability(kind: str) -> list[Row]:
     return [compared(f"availability, {kind}, {name}, error", found[name], 0.01) for name in found]
 
 
-def survival(number: int) -> Row:
+def shipments() -> list[Row]:
+    """Of the cheapest plans for the same fleets without their shipments, less a third."""
+    found: dict[str, list[float]] = {}
+    for seed in range(3):
+        problem = cannibalised_fleet(seed, "shipments")
+        stock = solved(without_shipments(problem)).allocation.stock
+        plan = Allocation.from_array(problem, stock * 2 // 3)
+        true = Simulator(OTHER_SEED, events=EVENTS).evaluate(problem, plan).achieved
+        for model in (Interval(effort=0.3), FamilySimulation()):
+            found.setdefault(model.name, []).extend(model.evaluate(problem, plan).achieved - true)
+    return [
+        compared(f"availability, shipments, {name}, error", found[name], 0.01) for name in found
+    ]
+
+
+def curves() -> Row:
+    """The error of `interval` at each base, at the level that 90% of simulated periods reach."""
+    found = []
+    for kind, seed in product(KINDS[:3], range(6)):
+        stock = solved(cannibalised_fleet(seed, kind)).allocation.stock
+        problem = cannibalised_fleet(seed, kind, "survival")
+        plan = Allocation.from_array(problem, stock)
+        model = Interval(effort=0.3).evaluate(problem, plan)
+        for name, true in Simulator(1, events=4e5).evaluate(problem, plan).sites.items():
+            levels, chances = np.asarray(true.curve).T
+            level = np.interp(-0.9, -chances, levels)
+            found.append(np.interp(level, *np.asarray(model.sites[name].curve).T) - 0.9)
+    return compared("survival, 18 fleets, interval, error", found, 0.015)
+
+
+def survival(seed: int, kind: str, items: int, systems: list[int] | None = None) -> Row:
     """The model's error on the verified plan, and that plan's distance from its goal."""
-    kind = KINDS[number % len(KINDS)]
-    problem = cannibalised_fleet(2 * number % 5, kind, "survival", items=(15, 6)[number % 2])
+    problem = cannibalised_fleet(seed, kind, "survival", items, systems)
     result = solved(problem, verify=True)
     true = Simulator(OTHER_SEED, events=SURVIVAL_EVENTS).evaluate(problem, result.allocation)
     error = max(result.evaluation.achieved - true.achieved, key=abs)
@@ -80,5 +114,5 @@ def long_list() -> Row:
 
 
 def measure() -> list[Row]:
-    rows = [row for kind in KINDS for row in availability(kind)]
-    return [*rows, *map(survival, range(len(KINDS))), *missions(), long_list()]
+    rows = [row for kind in KINDS[:-1] for row in availability(kind)]
+    return [*rows, *shipments(), curves(), *starmap(survival, VERIFIED), *missions(), long_list()]

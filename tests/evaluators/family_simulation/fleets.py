@@ -7,7 +7,7 @@ from problems import Allocation, build
 
 PERIOD = 120
 KINDS = ("independent", "schedule", "shop", "passivation", "single damage", "multiple damage")
-KINDS += ("shipments", "cannibalisation")
+KINDS += ("shipments",)
 
 
 def random_item(random, name, count):
@@ -60,9 +60,6 @@ def random_plan(seed, kind):
             site |= {"lateral_time": 1, "express_time": 1.5, "lateral_cost": 5, "express_cost": 9}
         items[1] |= {"emergency_time": 4, "emergency_cost": 50, "essentiality": 0.7}
         items[2] |= {"no_fault_found": 0.3, "test_time": 3, "ship_time": 8}
-    if kind == "cannibalisation":
-        for item in items[:count]:
-            item["cannibalise"] = True
     if "damage" in kind:
         multiple = kind == "multiple damage"
         chances = random.uniform(0.2, 0.7, 3) if multiple else random.dirichlet(np.ones(3))
