@@ -4,8 +4,8 @@ import json
 import tempfile
 from pathlib import Path
 
+from runs.benchmarks.commands.releases import spareopt
 from runs.benchmarks.harness import Row, timed
-from runs.benchmarks.startup import spareopt
 from tests.synthetic import frigate_sites, synthetic_items
 
 TARGET = 1.7
@@ -32,5 +32,5 @@ def measure() -> list[Row]:
 
 def _sweep(folder: Path, out: str, grid: list[str], jobs: int) -> list[dict[str, object]]:
     options = ["--solver", "greedy", "--jobs", str(jobs), "--out", str(folder / out), "--json"]
-    output = spareopt("sweep", str(folder / "fleet.json"), "--vary", *grid, *options)
+    output = spareopt("sweep", str(folder / "fleet.json"), "--vary", *grid, *options).output
     return list(json.loads(output)["cases"])
