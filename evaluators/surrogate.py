@@ -32,7 +32,7 @@ class Surrogate:
 
     def __init__(self, problem: Problem, servers: Mapping[str, int]) -> None:
         self.problem = _steady(with_servers(problem, servers))
-        rough = problem.column("cannibalise")[:, problem.systems > 1].any(axis=1)
+        rough = np.asarray(problem.column("cannibalise")[:, problem.systems > 1].any(axis=1))
         for kind in problem.shipments:
             rough |= np.isfinite(problem.column(f"{kind}_time")).any(axis=1)
         self.rough: Bools = np.array([rough[list(family)].any() for family in problem.families])

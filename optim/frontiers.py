@@ -125,7 +125,7 @@ class Frontier:
         """By how many units each change along the path raises its item's purchases."""
         problem, stock = self.problem, self.path.start.stock.copy()
         totals = acquisitions(problem, stock)[0].sum(axis=1).tolist()
-        movable = problem.column("owned").any(axis=1)
+        movable = problem.column("owned").max(axis=1) > 0
         for item, site, units in (change for step in self.path.steps for change in step.changes):
             stock[item, site] += units
             before, row = totals[item], slice(item, item + 1)

@@ -32,7 +32,8 @@ class GatheredTerms(Terms):
     def _outcome(self, family: int, sample: Sample) -> Outcome:
         samples, transient = self.samples, self.sampler.traffic.transient
         down = sample.timeline - self.sampler.lost if transient else sample.down[..., None]
-        down = ratio(np.maximum(down[:, :-1], 0) * samples.systems[:, None], samples.alive)
+        systems_down = np.maximum(down[:, :-1], 0) * samples.systems[:, None]
+        down = ratio(systems_down, samples.alive.astype(float))
         moments = np.stack([sample.down, sample.squares], axis=-1)
         chances = samples.chances(down, sample.census)
         blocks = tuple(

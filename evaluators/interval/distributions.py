@@ -56,16 +56,18 @@ class Distribution:
 
     def moved(self, sites: Ints, rows: Ints) -> "Distribution":
         """The distribution in which each site and row has the figures of the one listed for it."""
-        by_site = self.missing, self.demanded, self.unfilled, self.tallies
         return Distribution(
             self.labels[rows],
             self.fine,
             self.wide,
             self.moments[:, rows],
             self.overlap[:, rows] if self.overlap.size else self.overlap,
-            *(values[..., sites] for values in by_site),
-            sampled=self.sampled,
-            census=None if self.census is None else self.census[:, sites],
+            self.missing[..., sites],
+            self.demanded[sites],
+            self.unfilled[sites],
+            self.tallies[..., sites],
+            self.sampled,
+            None if self.census is None else self.census[:, sites],
         )
 
 
@@ -252,7 +254,7 @@ class Distributions:
         scaled = np.minimum(census[:, sites] * ratio(means, seen)[..., None, None], 1)
         down = (means * problem.systems[sites])[..., None, None]
         guessed = (down / (1 + down)) ** (counts[sites, None] + 1)
-        fixed = ~self.sampler.gathered[list(problem.families[family])].any(axis=0)[sites]
+        fixed = ~self.sampler.gathered[list(problem.families[family])][:, sites].any(axis=0)
         guessed = guessed * np.column_stack([np.ones(len(sites)), fixed])[..., None]
         census[:, sites] = np.where(seen[..., None, None] > 0, scaled, guessed)
         return np.asarray(census * (counts < problem.systems[:, None])[:, None])

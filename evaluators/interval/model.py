@@ -88,8 +88,8 @@ class Interval(Model):
     def likely_error(self, problem: Problem, allocation: Allocation) -> float:
         """Errors of over 0.01 were measured where something ties the families together."""
         pooled = problem.sla is not None and problem.sla.scope == "pooled"
-        tied = problem.shops or pooled or problem.while_down == "none"
-        tied = tied or gathered_periods(self.name, problem)
+        gathered = gathered_periods(self.name, problem)
+        tied = problem.shops or pooled or problem.while_down == "none" or gathered
         return math.inf if tied and len(problem.families) > 1 else 0.0
 
     def caveats(self, problem: Problem, allocation: Allocation | None = None) -> tuple[str, ...]:

@@ -129,7 +129,7 @@ class Sampler:
         np.maximum(tallies, 0, out=tallies)  # against rounding
         controlled = control is not None and lots[0] == 1 and 0 <= stock.sum() < len(control)
         correction = control[stock.sum()] if controlled and exposure.min() == 1 else None
-        by_site = tallies[0], *tallies[1:3].sum(axis=1), tallies, correction
+        by_site = tallies[0], tallies[1].sum(axis=0), tallies[2].sum(axis=0), tallies, correction
         return Sample(*down, lengths, *by_site, census and census.shares(size.stretches * stretch))
 
     def blank(self, family: tuple[int, ...]) -> Sample:
@@ -209,7 +209,8 @@ def _replayed(
 ) -> Run | None:
     """The finished run, unless the rings cannot hold it. A trace is short enough not to pause."""
     count = len(trace[0])
-    notes = np.empty(count, np.bool_ if partners is None else np.int32), np.empty(count, np.int32)
+    kind = np.dtype(bool if partners is None else np.int32)
+    notes = np.empty(count, kind), np.empty(count, np.int32)
     for ring in RINGS:
         raise_if_cut_short(always=True)
         run = start()

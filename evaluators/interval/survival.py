@@ -30,8 +30,8 @@ def curve_through(known: Mapping[float, float], levels: Floats, chances: Floats)
 
     The other points are read less accurately, so they give way where they disagree with those.
     """
-    points = dict(zip(levels, chances, strict=True)) | dict(known)
-    levels, chances = np.array(sorted(points.items())).T
+    points = np.array(sorted((dict(zip(levels, chances, strict=True)) | dict(known)).items()))
+    levels, chances = points[:, 0], points[:, 1]
     for level, chance in known.items():
         chances = np.where(levels < level, np.maximum(chances, chance), np.minimum(chances, chance))
     return np.column_stack([levels, np.minimum.accumulate(np.clip(chances, 0, 1))])

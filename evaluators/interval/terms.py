@@ -143,7 +143,7 @@ class GatheredTerms(SurvivalTerms):
 
         Those positions do not move, but the sampler moves them with the holes.
         """
-        cells = np.ix_(self.problem.families[family], self.problem.operating)
+        cells = np.ix_(np.array(self.problem.families[family]), self.problem.operating)
         if not self._fittings[cells].any():
             return np.zeros(1)
         loads, column = (

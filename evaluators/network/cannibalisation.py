@@ -104,9 +104,11 @@ class Cannibalisation:
         if self.link is Link.PRODUCT:
             covariance = up**2 * np.expm1(np.minimum(covariance, 200))
         correlation = covariance / (up * (1 - up) + 1e-300)
-        whole = (np.broadcast_to(each, up.shape).astype(np.int64) for each in (alive, sites))
+        alive, sites = (
+            np.broadcast_to(each, up.shape).astype(np.int64).ravel() for each in (alive, sites)
+        )
         at_most = np.empty((up.size, self.counts.shape[1]))
-        polya_at_most(*map(np.ravel, (1 - up, correlation, *whole)), self.counts, at_most)
+        polya_at_most((1 - up).ravel(), correlation.ravel(), alive, sites, self.counts, at_most)
         return up, at_most.reshape(*up.shape, self.counts.shape[1])
 
 

@@ -40,8 +40,8 @@ class OverflowNetwork(Network):
             figures[..., first:last] = self.plain.figures_of(options, first, last - first)
             figures[..., DEMAND] = self.flows.own[items]
         if covered.any():
-            rows = items, options.stock, options.order_sizes, self._delays(options)
-            figures[covered] = self.supply.figures(*(values[covered] for values in rows))
+            rows = items[covered], options.stock[covered], options.order_sizes[covered]
+            figures[covered] = self.supply.figures(*rows, self._delays(options)[covered])
         return figures[..., figure:end]
 
     def _delays(self, options: Options) -> Floats:
@@ -132,13 +132,9 @@ class OverflowNetwork(Network):
             on_path[rows, self._depths[sites]] = demand[rows, sites]
             sites = np.maximum(self.problem.parents[sites], 0)
         alike = np.minimum(self._depths, depths[:, None])
-        held, usual = (np.take_along_axis(values, alike, axis=1) for values in (levels, on_path))
-        stock = (held + 0.5) * ratio(demand, usual)
-        return (
-            np.minimum(stock, self.problem.column("max_stock")[items])
-            .clip(max=2**30)
-            .astype(np.int64)
-        )
+        held, usual = np.take_along_axis(levels, alike, 1), np.take_along_axis(on_path, alike, 1)
+        most = np.minimum(self.problem.column("max_stock")[items], 2**30)
+        return np.minimum((held + 0.5) * ratio(demand, usual), most).astype(np.int64)
 
     @cached_property
     def _depths(self) -> Ints:

@@ -276,4 +276,4 @@ class Runner:
 
 def _passed(extras: Extras) -> Floats:
     """1 for each count of the census that is passed now, and else 0."""
-    return 1.0 * (extras.passed.reshape(-1, 1, 2, 1) > np.arange(extras.counts.shape[1]))
+    return (extras.passed.reshape(-1, 1, 2, 1) > np.arange(extras.counts.shape[1])).astype(float)

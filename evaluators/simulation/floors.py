@@ -35,7 +35,7 @@ class Floors:
         demanded = (tally.network.traffic.demand > 0) | (tally.demands() > 0)
         self.floors = self.problem.column("min_fill_rate") * demanded
         unlike = np.unique(tally.rows, return_index=True)[1]
-        self.risk = RISK / LOOKS / max(np.count_nonzero(self.floors[:, unlike]), 1)
+        self.risk = RISK / LOOKS / max(int(np.count_nonzero(self.floors[:, unlike])), 1)
         self.figures = self._figures(tally)
         self.checks = self._checks(self.floors > 0)
 

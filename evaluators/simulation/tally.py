@@ -59,7 +59,7 @@ class Tally:
         self._series: dict[str, list[Any]] = defaultdict(list)
         # Too many to keep by block: the sums of y, y^2 and y x periods, as [row, item, field].
         shape = len(self._first), len(problem.items)
-        self._sums = np.zeros((*shape, len(self.network.types.totals)))
+        self._sums = np.zeros((*shape, len(self.network.types.totals.names or ())))
         self._squares, self._crossed = np.zeros((2, *shape, len(self._means)))
         # Where items have floors, the sums of late^2, late x demands and demands^2.
         self._fill_moments = np.zeros((3, *shape)) if problem.has_floors else None

@@ -29,7 +29,7 @@ class Tree(NamedTuple):
 def relays(problem: Problem) -> Bools:
     """The hubs that, without stock, only pass orders on and take no time about it."""
     tests = problem.stores[problem.column("no_fault_found").any(axis=0)]
-    busy = problem.column("ship_time").any(axis=0) | problem.column("hub_repair").any(axis=0)
+    busy = np.asarray((problem.column("ship_time") + problem.column("hub_repair")).any(axis=0))
     busy[tests] = True
     return (problem.systems == 0) & (problem.parents >= 0) & ~busy
 
@@ -194,7 +194,7 @@ def _delays(problem: Problem) -> Records:
         records.TOP_REPAIR: (column("repair_time") * top, fixed_repair),
         records.PURCHASE: (column("lead_time") * top * (column("condemn") > 0), True),
         records.TEST: (
-            column("test_time") * column("no_fault_found").any(axis=1)[:, None],
+            column("test_time") * column("no_fault_found").any(axis=1, keepdims=True),
             fixed_repair,
         ),
         records.FITTING: (column("replace_time"), False),

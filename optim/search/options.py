@@ -105,7 +105,7 @@ class OptionTable:
 
     def sample_keys(self) -> np.ndarray:
         """A key for each option, shared by those that differ only in which twin holds what."""
-        return self._keys_of(self.families, self.space.in_order(self._levels))
+        return self._keys_of(self.families, self.space.in_order(self._levels.astype(np.int64)))
 
     def _first_figures(self, batch: Options) -> tuple[np.ndarray, ...]:
         """Running costs, estimates and terms, as far as a new option gets them.

@@ -13,7 +13,7 @@ from problems import Allocation, Problem
 from problems.allocation import acquisitions
 from problems.arrays import Bools, Floats, Ints, spans
 from problems.useful_stock import most_useful, spreads_pool
-from problems.variants import with_goals
+from problems.variants import is_cut_off, with_goals
 
 UNBOUNDED = 2**30
 NOMINAL_PRICE = 1e-4  # of the lowest real price; a free item is stocked as if it cost this
@@ -85,7 +85,7 @@ class SearchSpace:
         self.money_weight, self.running = self.annuity * (not self.by_rate), running_weight(problem)
         # The items whose owned units may move, where the money that this saves counts.
         counts = bool(self.money_weight) or objective.most_investment is not None
-        self.movable = column("owned").any(axis=1) & (objective.redistribute and counts)
+        self.movable = np.asarray(column("owned").any(axis=1) & (objective.redistribute and counts))
         self.redistributes = bool(self.movable.any())
 
         self.limits = [
@@ -133,7 +133,7 @@ class SearchSpace:
         """Whether each family has a floor on some fill rate."""
         if not self.problem.has_floors:
             return np.zeros(len(self), bool)
-        items = floors_of(self.problem).any(axis=1)
+        items = floors_of(self.problem).max(axis=1) > 0
         return np.logical_or.reduceat(items[self.members], self.starts[:-1])
 
     @cached_property
@@ -247,9 +247,9 @@ class SearchSpace:
 
 def lending_pools(problem: Problem) -> list[list[int]]:
     """The sites of each pool in which some member may borrow. Sufficiency cuts all off."""
-    if not problem.pools or (problem.sla is not None and problem.sla.measure == "sufficiency"):
+    if not problem.pools or is_cut_off(problem):
         return []
-    borrows = np.isfinite(problem.column("lateral_time")).any(axis=0)
+    borrows = np.isfinite(problem.column("lateral_time").min(axis=0))
     return [pool for pool in map(list, problem.pools) if borrows[pool].any()]
 
 

@@ -64,7 +64,7 @@ class LocalSearch:
             problem = with_servers(problem, chosen.repair_servers)
             solver = LocalSearch(self.effort, chosen.order_sizes)
         scorer = solver._scorer(problem, evaluator, search)
-        start, last, steps = scorer.allocation(scorer.low), scorer.low, []
+        start, last, steps = scorer.allocation(scorer.low), scorer.low, list[Step]()
         with suppress(CutShort):
             for plan in Stages(scorer, self.effort).purchases():
                 if not steps:
