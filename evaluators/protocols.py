@@ -82,6 +82,10 @@ class Terms(Protocol):
     def running_costs(self, options: Options) -> Floats:
         """What `charges_of` the problem come to per unit of time, [option]."""
 
+
+class FlooredTerms(Terms, Protocol):
+    """The terms of a model that covers floors."""
+
     def fill_rates(self, options: Options) -> Floats:
         """[member, operating site], and 1 without demand. Asked only where items have floors."""
 
@@ -157,7 +161,7 @@ class Losses(Protocol):
         """As in `Terms`."""
 
     def fill_rates(self, options: Options) -> Floats:
-        """As in `Terms`."""
+        """As in `FlooredTerms`."""
 
     def pipelines(self, stock: Ints) -> Floats:
         """The mean number of units in resupply, [item, site]."""

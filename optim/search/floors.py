@@ -1,12 +1,12 @@
 """Floors on the items' fill rates. Each binds one family alone, so it only rules options out."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from evaluators.evaluation import ROUNDING
-from evaluators.protocols import Losses
+from evaluators.protocols import FlooredTerms, Losses
 from evaluators.shortages import can_run_short, floors_of
 from problems.arrays import Bools, Floats, Ints
 
@@ -63,7 +63,7 @@ class Floors:
 
     def _fill_rates(self, source: Losses | None, families: Ints, levels: Ints) -> Floats:
         """Those of the `source`, or else of the model."""
-        terms = self.table.terms
+        terms = cast(FlooredTerms, self.table.terms)
         sampled = terms.sampled and source is None
         return self.table.computed((source or terms).fill_rates, families, levels, sampled)
 
