@@ -3,6 +3,7 @@
 import numpy as np
 
 from evaluators.measures import MEASURES
+from evaluators.protocols import FLOOR_PRECISION
 from problems import Problem
 from problems.arrays import Bools, Floats
 
@@ -10,6 +11,15 @@ from problems.arrays import Bools, Floats
 def floors_of(problem: Problem) -> Floats:
     """[item, site]: `min_fill_rate` where the site's own systems demand the item, and else 0."""
     return problem.column("min_fill_rate") * demanded_at(problem)
+
+
+def floor_tolerances(problem: Problem) -> Floats:
+    """The backorders and stockouts at which each item's levels may end; infinite without floors."""
+    floors = floors_of(problem).max(axis=1)
+    for family in problem.families:
+        if len(family) > 1:
+            floors[list(family)] = floors[list(family)].max()
+    return np.where(floors > 0, FLOOR_PRECISION * (1 - floors), np.inf)
 
 
 def demanded_at(problem: Problem) -> Bools:

@@ -4,20 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from evaluators.protocols import FLOOR_PRECISION, PathTable, StockRanges, joined
+from evaluators.protocols import PathTable, StockRanges, joined
 from evaluators.steady.network import Network
 from evaluators.steady.records import STOCKOUT
-from problems import Problem
-from problems.arrays import Floats, spans
-
-
-def floor_tolerances(problem: Problem) -> Floats:
-    """The backorders and stockouts at which each item's levels may end; infinite without floors."""
-    floors = problem.column("min_fill_rate")[:, problem.operating].max(axis=1)
-    for family in problem.families:
-        if len(family) > 1:
-            floors[list(family)] = floors[list(family)].max()
-    return np.where(floors > 0, FLOOR_PRECISION * (1 - floors), np.inf)
+from problems.arrays import spans
 
 
 def with_stockouts(

@@ -9,7 +9,8 @@ import numpy as np
 from evaluators.evaluation import CHARGES
 from evaluators.measures import Link
 from evaluators.protocols import Losses, Options, PathTable, StockRanges
-from evaluators.steady.floors import floor_tolerances, with_stockouts
+from evaluators.shortages import floor_tolerances
+from evaluators.steady.floors import with_stockouts
 from evaluators.steady.network import Network
 from evaluators.steady.passivation import NEARLY_ONE, odds_down
 from evaluators.steady.records import (

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from evaluators.protocols import FLOOR_PRECISION, Losses, PathTable, StockRanges, chained, joined
+from evaluators.protocols import Losses, PathTable, StockRanges, chained, joined
+from evaluators.shortages import floor_tolerances
 from evaluators.stopping import in_threads
 from optim.interface import Search
 from optim.search.path_kernels import best_response, nearest_picks
@@ -111,10 +112,7 @@ class PathTables:
     ) -> None:
         self.space, self.losses, self.search = space, losses, search
         if space.floored.any():
-            floors = space.problem.column("min_fill_rate").max(axis=1)
-            floors = np.maximum.reduceat(floors[space.members], space.starts[:-1])
-            finest = np.where(space.floored, FLOOR_PRECISION * (1 - floors), np.inf)
-            tolerances = np.minimum(tolerances, finest[space.family_of])
+            tolerances = np.minimum(tolerances, floor_tolerances(space.problem))
         self.tolerances = np.maximum(tolerances, LEAST_TOLERANCE)
         self._floors: Floats | None = None
         families = space.problem.families
