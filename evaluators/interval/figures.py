@@ -7,6 +7,7 @@ import numpy as np
 from evaluators.evaluation import charges_of
 from evaluators.interval.distributions import Distribution, Distributions
 from evaluators.interval.records import TALLIES
+from evaluators.network.flows import at_stores
 from evaluators.protocols import Options
 from problems import Allocation, Problem
 from problems.arrays import Bools, Floats, Ints, ratio, spans
@@ -100,9 +101,8 @@ class ItemFigures:
 
 def _shelf_fill_rates(problem: Problem, tallies: Floats) -> Floats:
     """[item, site], of all that is asked of each site's shelf."""
-    late, asked = tally(tallies, "deferred").copy(), tally(tallies, "requested").copy()
-    np.add.at(late.T, problem.stores, tally(tallies, "unfilled").T)
-    np.add.at(asked.T, problem.stores, tally(tallies, "demanded").T)
+    late = tally(tallies, "deferred") + at_stores(problem, tally(tallies, "unfilled"))
+    asked = tally(tallies, "requested") + at_stores(problem, tally(tallies, "demanded"))
     return 1 - ratio(late, asked)
 
 

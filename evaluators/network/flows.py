@@ -105,25 +105,26 @@ def _route(problem: Problem, own: Floats, failing: Floats, power: Ints | int) ->
     return Flows(*figures, untested, untested)
 
 
+def at_stores(problem: Problem, values: Floats) -> Floats:
+    """Values [item, site], with those of hosted fleets added up at their hosts."""
+    totals = np.zeros(values.shape)
+    np.add.at(totals.T, problem.stores, values.T)
+    return totals
+
+
 def _with_tests(problem: Problem, faults: Flows, own: Floats, sound: Floats) -> Flows:
     """The flows of all removals, from those of the true faults.
 
     A fleet in a host has no shelf, so it orders a spare from the host for a sound unit too.
     """
-
-    def at_stores(values: Floats) -> Floats:
-        totals = np.zeros(problem.shape)
-        np.add.at(totals.T, problem.stores, values.T)
-        return totals
-
     others = own - faults.own
     ordered = others * (problem.stores != np.arange(len(problem.sites)))
     return replace(
         faults,
         own=own,
-        demand=faults.demand + others + at_stores(ordered),
+        demand=faults.demand + others + at_stores(problem, ordered),
         passed_up=faults.passed_up + ordered,
         local=faults.local + others,
-        tested=at_stores(sound),
-        under_test=at_stores(sound * problem.column("test_time")),
+        tested=at_stores(problem, sound),
+        under_test=at_stores(problem, sound * problem.column("test_time")),
     )

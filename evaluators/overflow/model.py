@@ -6,8 +6,9 @@ import numpy as np
 
 from evaluators.evaluation import Evaluation, Service, shipment_charges
 from evaluators.features import SHIPPING, SUPPLY_RULES, Feature, features_of
+from evaluators.network.flows import at_stores
 from evaluators.overflow.network import OverflowNetwork
-from evaluators.overflow.places import at_stores, suppliers_of
+from evaluators.overflow.places import suppliers_of
 from evaluators.overflow.records import DEMAND, LONGEST_PIPELINE
 from evaluators.overflow.supply import Supply
 from evaluators.overflow.terms import SHIPPED, OverflowLosses, PerDemandTerms, SummedTerms

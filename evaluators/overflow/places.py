@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from evaluators.network.arrivals import batch_means
-from evaluators.network.flows import routed
+from evaluators.network.flows import at_stores, routed
 from evaluators.network.shops import in_repair
 from evaluators.overflow.records import FLEET, NOWHERE, PLACE
 from evaluators.steady.network import stopped_by_fitting
@@ -21,13 +21,6 @@ def suppliers_of(problem: Problem) -> Bools:
     """The sites that others order from. A host is none for its own fleets."""
     sites = np.arange(len(problem.sites))
     return np.isin(sites, problem.parents[problem.stores == sites])
-
-
-def at_stores(problem: Problem, values: Floats) -> Floats:
-    """Values [item, site], with those of hosted fleets added up at their hosts."""
-    totals = np.zeros(values.shape)
-    np.add.at(totals.T, problem.stores, values.T)
-    return totals
 
 
 def batch_sizes(problem: Problem, own: Floats) -> Floats:

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from evaluators.network.flows import at_stores
 from evaluators.network.rates import combined_cv, gamma_nodes
-from evaluators.overflow.places import at_stores, batch_sizes, horizons, places_of
+from evaluators.overflow.places import batch_sizes, horizons, places_of
 from evaluators.overflow.records import (
     DEMAND,
     EMERGENCY,
