@@ -90,20 +90,24 @@ class Floors:
         """The floors, eased where they are out of reach."""
         return np.where(self.out_of_reach, _eased(self._reach), self.asked - ROUNDING / 2)
 
-    def _of_lines(self, options: Ints) -> tuple[Ints, Ints, Ints]:
-        """Where each option's members start, their items, and their lines in the table."""
+    def _grow(self) -> None:
+        """Make room for the options that the table has gained."""
         table = self.table
         if new := len(table) - len(self._checked):
             self._checked = np.append(self._checked, np.zeros(new, bool))
             lines = np.full((table.lines_held - len(self._known), self.asked.shape[1]), np.nan)
             self._known = np.concatenate([self._known, lines])
             self._estimated = np.concatenate([self._estimated, lines])
-        return *self.space.members_of(table.families[options]), table.lines(options)
+
+    def _of_lines(self, options: Ints) -> tuple[Ints, Ints, Ints]:
+        """Where each option's members start, their items, and their lines in the table."""
+        self._grow()
+        return *self.space.members_of(self.table.families[options]), self.table.lines(options)
 
     def check(self, options: Ints) -> None:
         """Have the model compute the fill rates of these options, where they have floors."""
         table = self.table
-        self._of_lines(options[:0])
+        self._grow()
         options = options[~self._checked[options] & self.space.floored[table.families[options]]]
         if len(options):
             rates = self._fill_rates(None, table.families[options], table.levels(options))

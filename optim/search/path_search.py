@@ -32,9 +32,7 @@ RESTARTS = (2.0, 5.0)  # logarithms of markups on the first multipliers
 class Proposal:
     stock: Ints  # [item, position]
     multipliers: Floats  # [row]
-    bound: (
-        float | None
-    )  # Lagrange's on the outlay, at these multipliers, if the tables are complete
+    bound: float | None  # on the outlay, by these multipliers, if the tables are complete
 
 
 class PathSearch:
