@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from evaluators.stopping import raise_if_cut_short
 from problems.arrays import Floats
 
 NEARLY_ONE = 1 - 1e-15
@@ -35,6 +36,7 @@ def settled_activity(allowed: Callable[[Floats], Floats], shape: tuple[int, int]
         change = allowed(activity) - np.log(activity)
         if np.abs(change).max() < PRECISION:
             break
+        raise_if_cut_short()
         drift = change.sum(axis=0)
         damping[(drift * last < 0) & (np.abs(drift) > 0.5 * np.abs(last))] /= 2
         activity, last = activity * np.exp(damping * np.clip(change, -2, 2)), drift

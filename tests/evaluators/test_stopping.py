@@ -6,6 +6,7 @@ from threading import Barrier, Event
 
 import pytest
 
+from evaluators.steady import VariMetric
 from evaluators.stopping import (
     COMPILING,
     CutShort,
@@ -15,6 +16,7 @@ from evaluators.stopping import (
     raise_if_cut_short,
     stopping_when,
 )
+from problems import Allocation, build
 
 
 def test_a_condition_holds_only_within_its_block():
@@ -26,6 +28,18 @@ def test_a_condition_holds_only_within_its_block():
             raise_if_cut_short()
     assert stop.value.reason == "time_limit"
     assert cut_short() is None
+
+
+def test_the_fixed_point_of_passivation_stops_unless_it_must_answer():
+    items = [{"name": name, "price": 1, "mtbf": 100, "repair_time": 20} for name in "ab"]
+    sites = [{"name": "plant", "systems": 2}]
+    problem = build(items=items, sites=sites, failures={"while_down": "none"})
+    plan = Allocation.from_array(problem, problem.lowest_stock)
+    with stopping_when(lambda: "time_limit"), pytest.raises(CutShort):
+        VariMetric().evaluate(problem, plan)
+    with stopping_when(lambda: "time_limit", must_answer=True):
+        late = VariMetric().evaluate(problem, plan).measure("availability")
+    assert late == VariMetric().evaluate(problem, plan).measure("availability")
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
