@@ -16,6 +16,7 @@ from optim.interface import Search
 from optim.knapsack.choosing import choose
 from optim.knapsack.problem import Knapsack
 from optim.search.coupling import optimised
+from optim.search.linearisation import MOST_LOSS
 from optim.solvers.greedy import Greedy
 from optim.solvers.local_search import LocalSearch
 from optim.solvers.milp import Milp
@@ -154,6 +155,32 @@ def test_shipment_costs_do_not_have_every_neighbour_sampled(monkeypatch):
     found = model.evaluate(problem, solution.allocation)
     assert found.feasible
     assert optimiser.best.outlay == pytest.approx(found.cost)
+
+
+def test_a_wait_of_many_time_units_keeps_its_slopes():
+    """A large loss means a chance near 0 under other measures, but here only a short unit."""
+    bases = {"name": "base", "parent": "depot", "count": 2, "systems": 2, "ship_time": 200}
+    problem = build(
+        time_unit="hours",
+        items=[
+            {
+                "name": f"item-{k}",
+                "price": 100 * k,
+                "mtbf": 2000,
+                "repair_time": 700,
+                "max_stock": 2,
+            }
+            for k in (1, 3)
+        ],
+        sites=[{"name": "depot"}, bases | {"pool": "all", "lateral_time": 24}],
+        sla={"measure": "waiting_time", "target": 100},
+    )
+    solution, optimiser = optimised(problem, Overflow(), Search())
+    linearisation = optimiser.linearised(optimiser.best, optimiser.contract)
+    assert linearisation.at_plan.min() > MOST_LOSS
+    assert not linearisation.blind.any()
+    best = cheapest_by_enumeration(problem, Overflow())
+    assert solution.allocation.investment(problem) == best.cost
 
 
 def test_the_most_stock_proves_no_floor_out_of_reach():
