@@ -32,7 +32,7 @@ class GatheredTerms(Terms):
     def _outcome(self, family: int, sample: Sample) -> Outcome:
         samples, transient = self.samples, self.sampler.traffic.transient
         down = sample.timeline - self.sampler.lost if transient else sample.down[..., None]
-        systems_down = np.maximum(down[:, :-1], 0) * samples.systems[:, None]
+        systems_down = np.asarray(np.maximum(down[:, :-1], 0) * samples.systems[:, None], float)
         down = ratio(systems_down, samples.alive.astype(float))
         moments = np.stack([sample.down, sample.squares], axis=-1)
         chances = samples.chances(down, sample.census)

@@ -255,7 +255,7 @@ class Distributions:
         down = (means * problem.systems[sites])[..., None, None]
         guessed = (down / (1 + down)) ** (counts[sites, None] + 1)
         fixed = ~self.sampler.gathered[list(problem.families[family])][:, sites].any(axis=0)
-        guessed = guessed * np.column_stack([np.ones(len(sites)), fixed])[..., None]
+        guessed = guessed * np.column_stack([np.ones(len(sites)), fixed]).astype(float)[..., None]
         census[:, sites] = np.where(seen[..., None, None] > 0, scaled, guessed)
         return np.asarray(census * (counts < problem.systems[:, None])[:, None])
 

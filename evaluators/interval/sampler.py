@@ -129,8 +129,9 @@ class Sampler:
         np.maximum(tallies, 0, out=tallies)  # against rounding
         controlled = control is not None and lots[0] == 1 and 0 <= stock.sum() < len(control)
         correction = control[stock.sum()] if controlled and exposure.min() == 1 else None
-        by_site = tallies[0], tallies[1].sum(axis=0), tallies[2].sum(axis=0), tallies, correction
-        return Sample(*down, lengths, *by_site, census and census.shares(size.stretches * stretch))
+        demanded, unfilled = tallies[1:3].sum(axis=1)
+        shares = census and census.shares(size.stretches * stretch)
+        return Sample(*down, lengths, tallies[0], demanded, unfilled, tallies, correction, shares)
 
     def blank(self, family: tuple[int, ...]) -> Sample:
         """In place of a sample that there is no time to take."""
