@@ -36,7 +36,7 @@ event.register("numba:compiler_lock", _CompileTimer())
 
 
 def compiled(function: Function, **options: Any) -> Function:
-    """Compile on first call. Releases the GIL, so joblib's threads run it in parallel."""
+    """Compile on first call. Releases the GIL, so threads run it in parallel."""
     options = {"nogil": True, "error_model": "numpy", **options}
     register(function, options)
     kernel = numba.njit(**options, **_NO_C_WRAPPER)(function)

@@ -8,10 +8,12 @@ that it polled would not do: Python handles no signal while its main thread is i
 """
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from threading import Event, Lock
+from threading import Event, Lock, Thread
 from typing import Literal, NamedTuple, TypeVar
 
 Reason = Literal["time_limit", "interrupted"]
@@ -19,6 +21,7 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 SLICE = 250_000  # events: some hundredths of a second, beside which a call costs nothing
+SIGNAL_SECONDS = 0.1  # on Windows, Ctrl-C is not handled until a wait ends
 
 
 class CutShort(Exception):
@@ -68,24 +71,41 @@ def raise_if_cut_short(always: bool = False) -> None:
 def in_threads(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int, batch_size: int = 1
 ) -> Iterator[Outcome]:
-    """`map` on joblib's threads, which stop when the calling thread would, or when it has left."""
+    """`map` on threads, which stop when the calling thread would, or when it has left.
+
+    They are daemons, so that a second Ctrl-C need not wait for one that is compiling. joblib has
+    such threads too, but importing it takes longer than a small solve.
+    """
     if jobs == 1:
         yield from map(function, tasks)
         return
-    from joblib import Parallel, delayed
-
-    condition, left = _condition.get(), Event()
+    condition, left, listed = _condition.get(), Event(), list(tasks)
+    batches = [listed[first : first + batch_size] for first in range(0, len(listed), batch_size)]
+    futures = deque(Future[list[Outcome]]() for _ in batches)
+    waiting = deque(zip(batches, futures, strict=True))
 
     def reason() -> Reason | None:
         return "interrupted" if left.is_set() else condition.reason()
 
-    def work(task: Task) -> Outcome:
+    def work() -> None:
         with stopping_when(reason, condition.must_answer):
-            return function(task)
+            while not left.is_set():
+                try:
+                    batch, future = waiting.popleft()
+                except IndexError:
+                    return
+                try:
+                    future.set_result([function(task) for task in batch])
+                except BaseException as error:
+                    waiting.clear()  # the caller gets no further than this batch
+                    future.set_exception(error)
 
-    threads = Parallel(jobs, backend="threading", batch_size=batch_size, return_as="generator")
     try:
-        yield from threads(delayed(work)(task) for task in tasks)
+        for _ in range(min(jobs, len(batches))):
+            Thread(target=work, daemon=True).start()
+        while futures:
+            if wait([futures[0]], SIGNAL_SECONDS).done:
+                yield from futures.popleft().result()
     finally:
         left.set()
 

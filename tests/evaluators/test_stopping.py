@@ -55,6 +55,12 @@ def test_each_solve_and_its_threads_see_their_own_condition(jobs):
         assert list(pool.map(solve, ["time_limit", None])) == [{"time_limit"}, {None}]
 
 
+@pytest.mark.parametrize("batch_size", [1, 3, 50])
+def test_threads_answer_in_the_order_of_their_tasks(batch_size):
+    assert list(in_threads(str, iter(range(20)), 3, batch_size)) == list(map(str, range(20)))
+    assert not list(in_threads(str, [], 3, batch_size))
+
+
 def test_threads_stop_once_their_caller_has_left():
     begun, left, asked, seen = Event(), Event(), Event(), []
 
