@@ -1,89 +1,121 @@
-"""Writes tables as an Excel workbook that is ready to filter and to print."""
+"""Writes tables as an Excel workbook that is ready to filter and to print.
 
-import io
+The XML (ECMA-376) is written here, a column at a time: a library's call for each cell made the
+workbook of a long list take longer than its solve.
+"""
+
+import re
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from xlsxwriter import Workbook
-from xlsxwriter.utility import xl_range
-from xlsxwriter.worksheet import Worksheet
-
+from optim.reporting import workbook_parts as parts
 from optim.reporting.tables import Column, Table
+from optim.reporting.workbook_parts import STYLES
+from problems.tables.grid import column_letters
 from problems.writing import replacing
 
-HEADER = {"bold": True, "font_color": "#FFFFFF", "bg_color": "#1F3A5F", "valign": "vcenter"}
 NARROWEST, WIDEST = 9, 60  # columns, in characters
+MOST_FITTED = 15  # columns that are printed on one page's width
+MOST_ROWS, MOST_COLUMNS = 2**20, 2**14  # that a sheet can hold
 LONGEST_TEXT = 32_767  # that a cell can hold
 CUT = " ... [cut short: the CSV file has the whole text]"
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+# What XML cannot hold is written as _xHHHH_, and so is the underscore of text that looks like that.
+_SPECIAL = re.compile("[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 
 
 def write_workbook(path: Path, caption: Sequence[str], tables: Sequence[Table]) -> None:
     """A sheet for each table, under the lines of `caption`."""
-    content = io.BytesIO()
-    with Workbook(content, {"in_memory": True}) as book:
-        for table in tables:
-            _write_sheet(book, caption, table)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content.getvalue())
-
-
-def _write_sheet(book: Workbook, caption: Sequence[str], table: Table) -> None:
-    sheet = book.add_worksheet(table.title)
-    for row, line in enumerate(caption):
-        _write_text(sheet, row, 0, line, book.add_format({"bold": row == 0}))
     # The totals stand above the header, where sorting and filtering leave them alone.
-    totals, header = len(caption) + 1, len(caption) + 2
-    last = header + max(len(table.rows), 1)
-    sheet.write_string(totals, 0, "Total", book.add_format({"bold": True}))
+    header = len(caption) + 3
+    tables = [_fitted(table, MOST_ROWS - header) for table in tables]
+    corners = [(column_letters(len(t.columns) - 1), header + max(len(t.rows), 1)) for t in tables]
+    files = parts.package([_escaped(table.title) for table in tables], header, corners)
+    for number, (table, corner) in enumerate(zip(tables, corners, strict=True), 1):
+        files[parts.sheet_file(number)] = _sheet(caption, table, header, *corner)
+    with (
+        replacing(path) as scratch,
+        zipfile.ZipFile(scratch, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        for name, xml in files.items():
+            archive.writestr(name, parts.DECLARATION + xml)
+
+
+def _fitted(table: Table, most_rows: int) -> Table:
+    """As much as a sheet can hold, with a last row that says if there is more."""
+    if len(table.rows) <= most_rows and len(table.columns) <= MOST_COLUMNS:
+        return table
+    columns = table.columns[:MOST_COLUMNS]
+    rows = [row[:MOST_COLUMNS] for row in table.rows[: most_rows - 1]]
+    note = ["[cut short: the CSV file has the whole table]", *[None] * (len(columns) - 1)]
+    return Table(table.title, columns, [*rows, note])
+
+
+def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: int) -> str:
+    """`header` and `last` are row numbers, from 1, and `right` is the last column's letters."""
+    widths, columns = [], []
     for index, (column, total) in enumerate(zip(table.columns, table.totals(), strict=True)):
-        cells = [row[index] for row in table.rows]
-        style = {"num_format": _number_format(column, cells)}
-        sheet.set_column(index, index, _width(column, cells, total), book.add_format(style))
-        side = {"align": "left", "indent": 1 if index else 0}
-        if column.kind != "text":
-            side = {"align": "right", "indent": 2}  # clear of the filter's button
-        _write_text(sheet, header, index, column.title, book.add_format(HEADER | side))
+        letters, cells = column_letters(index), [row[index] for row in table.rows]
+        style = _number_format(column, cells)
+        widths.append(
+            f'<col min="{index + 1}" max="{index + 1}" width="{_width(column, cells, total)}.71"'
+            f' style="{STYLES[style]}" customWidth="1"/>'
+        )
+        above = "" if index else _text_cell(f"A{header - 1}", "bold", "Total")
         if total is not None:
-            formula = f"=SUBTOTAL(109,{xl_range(header + 1, index, last, index)})"
-            bold = book.add_format(style | {"bold": True})
-            sheet.write_formula(totals, index, formula, bold, total)
-        for row, cell in enumerate(cells, header + 1):
-            if isinstance(cell, str):
-                _write_text(sheet, row, index, cell)
-            elif cell or (cell == 0 and column.kind != "stock"):
-                sheet.write_number(row, index, cell)
-    sheet.autofilter(header, 0, last, len(table.columns) - 1)
-    sheet.freeze_panes(header + 1, 1)
-    sheet.ignore_errors({"number_stored_as_text": xl_range(header, 0, last, 0)})
-    sheet.set_landscape()
-    sheet.repeat_rows(header)
-    sheet.repeat_columns(0)
-    sheet.set_footer("&CPage &P of &N")
-    if len(table.columns) <= 15:
-        sheet.fit_to_pages(1, 0)
+            formula = f"<f>SUBTOTAL(109,{letters}{header + 1}:{letters}{last})</f>"
+            bold = STYLES[f"bold {style}"]
+            above = f'<c r="{letters}{header - 1}" s="{bold}">{formula}<v>{total:.16g}</v></c>'
+        side = "right" if column.kind != "text" else "indented" if index else "left"
+        title = _text_cell(f"{letters}{header}", f"{side} header", column.title)
+        columns.append([above, title, *_cells(column, letters, header + 1, style, cells)])
+    rows = [
+        f'<row r="{n}">{_text_cell(f"A{n}", "plain" if n > 1 else "bold", line)}</row>'
+        for n, line in enumerate(caption, 1)
+    ]
+    rows += [
+        f'<row r="{number}">{"".join(row)}</row>'
+        for number, row in enumerate(zip(*columns, strict=True), header - 1)
+    ]
+    fitted = len(table.columns) <= MOST_FITTED
+    return parts.sheet("".join(widths), "".join(rows), header, right, last, fitted)
 
 
-def _write_text(sheet: Worksheet, row: int, column: int, text: str, *style: Any) -> None:
+def _cells(column: Column, letters: str, first: int, style: str, cells: Sequence[Any]) -> list[str]:
+    blank = (None, 0) if column.kind == "stock" else (None,)
+    start, middle = f'<c r="{letters}', f'" s="{STYLES[style]}"><v>'
+    return [
+        _text_cell(f"{letters}{row}", style, cell)
+        if isinstance(cell, str)
+        else ("" if cell in blank else f"{start}{row}{middle}{cell}</v></c>")
+        for row, cell in enumerate(cells, first)
+    ]
+
+
+def _text_cell(reference: str, style: str, text: str) -> str:
+    """An inline string, which no spreadsheet takes for a formula, a number or a link."""
     units = text.encode("utf-16-le", "surrogatepass")  # what Excel counts, two bytes to a unit
     if len(units) > 2 * LONGEST_TEXT:
         text = units[: 2 * (LONGEST_TEXT - len(CUT))].decode("utf-16-le", "ignore") + CUT
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter would take it for its own markup and write it unescaped.
-        sheet.write_rich_string(row, column, *text.partition("r"), *style)
-    else:
-        sheet.write_string(row, column, text, *style)
+    content = f'<is><t xml:space="preserve">{_escaped(text)}</t></is>'
+    return f'<c r="{reference}" s="{STYLES[style]}" t="inlineStr">{content}</c>'
+
+
+def _escaped(text: str) -> str:
+    return _SPECIAL.sub(lambda found: _ENTITIES.get(found[0]) or f"_x{ord(found[0]):04X}_", text)
 
 
 def _number_format(column: Column, cells: Sequence[Any]) -> str:
-    if column.kind == "money" and any(cell % 1 for cell in cells):
-        return "#,##0.00"
-    return {"text": "@", "share": "0.0%"}.get(column.kind, "#,##0")
+    if column.kind == "money" and any(cell % 1 for cell in cells if cell):
+        return "cents"
+    return column.kind if column.kind in ("text", "share") else "whole"
 
 
 def _width(column: Column, cells: Sequence[Any], total: float | None) -> int:
     if column.kind == "text":
-        longest = max(map(len, cells), default=0)
+        longest = max(map(len, filter(None, cells)), default=0)
     else:
         longest = len(f"{max(total or 0, max(filter(None, cells), default=0)):,.2f}")
     return min(max(longest + 2, len(column.title) + 5, NARROWEST), WIDEST)

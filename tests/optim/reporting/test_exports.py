@@ -1,12 +1,14 @@
 import csv
 import html
 import zipfile
+from xml.etree import ElementTree
 
 import pytest
 from python_calamine import CalamineWorkbook
 
 from optim import report, solve
-from optim.reporting import save_tables
+from optim.reporting import save_tables, workbook
+from optim.reporting.tables import Column, Table
 from problems import load_stock
 from tests.optim.small_fleet import HOSTILE, ITEMS, SITES, fleet, renamed
 
@@ -86,3 +88,24 @@ def test_text_too_long_for_a_cell_says_that_it_is_cut(tmp_path):
     assert cell.endswith("the CSV file has the whole text]")
     assert len(cell.encode("utf-16-le")) // 2 in (32_766, 32_767)
     assert records(tmp_path / "purchases.csv")[0]["Description"] == text
+
+
+def test_a_workbook_keeps_text_that_xml_cannot_hold(tmp_path):
+    texts = ["a\x01b", "line\r\nbreak", "_x0041_", " <&> ", "007", "]]>"]
+    columns = [Column("Item"), Column("Price", "money", summed=True), Column("Held", "stock")]
+    rows = [[text, number + 0.25, number] for number, text in enumerate(texts)]
+    workbook.write_workbook(tmp_path / "a.xlsx", ["A plan"], [Table("Parts", columns, rows)])
+    read = CalamineWorkbook.from_path(tmp_path / "a.xlsx").get_sheet_by_name("Parts").to_python()
+    assert read[2] == ["Total", 16.5, ""]
+    assert read[4:] == [[*row[:2], row[2] or ""] for row in rows]
+    with zipfile.ZipFile(tmp_path / "a.xlsx") as parts:
+        for name in parts.namelist():
+            ElementTree.fromstring(parts.read(name))
+
+
+def test_a_table_too_long_for_a_sheet_says_that_it_is_cut(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 7)
+    table = Table("Parts", [Column("Item"), Column("Buy", "count")], [["a", 1]] * 4)
+    workbook.write_workbook(tmp_path / "a.xlsx", ["A plan"], [table])
+    read = CalamineWorkbook.from_path(tmp_path / "a.xlsx").get_sheet_by_name("Parts").to_python()
+    assert read[4:] == [["a", 1], ["a", 1], ["[cut short: the CSV file has the whole table]", ""]]
