@@ -125,14 +125,10 @@ class Allocation:
 
     def rows(self) -> Iterator[dict[str, Any]]:
         """The rows of a stock file: each pair that holds stock or has its own reorder point."""
-        in_lots = self.order_sizes != 1
-        listed = self.stock != 0
-        listed[:, 0] |= in_lots
-        for item, site in np.argwhere(listed).tolist():
-            level = int(self.stock[item, site])
-            row = {"item": self.items[item], "site": self.sites[site], "stock": level}
-            if site == 0 and in_lots[item]:
-                row["reorder_point"] = int(self.reorder_points[item])
+        for item, site, level, point in zip(*stock_columns(self).values(), strict=True):
+            row = {"item": item, "site": site, "stock": level}
+            if point is not None:
+                row["reorder_point"] = point
             yield row
 
     def investment(self, problem: Problem) -> float:
@@ -183,6 +179,21 @@ class Allocation:
                 for index, label in enumerate(problem.site_classes.tolist())
             ]
         )
+
+
+def stock_columns(allocation: Allocation) -> dict[str, list[Any]]:
+    """`Allocation.rows` by column. The reorder point is None where orders are one for one."""
+    in_lots, listed = allocation.order_sizes != 1, allocation.stock != 0
+    listed[:, 0] |= in_lots
+    items, sites = np.nonzero(listed)
+    points = np.full(len(items), None)
+    points[(sites == 0) & in_lots[items]] = allocation.reorder_points[in_lots].tolist()
+    return {
+        "item": np.array(allocation.items, object)[items].tolist(),
+        "site": np.array(allocation.sites, object)[sites].tolist(),
+        "stock": allocation.stock[listed].tolist(),
+        "reorder_point": points.tolist(),
+    }
 
 
 def acquisitions(

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
-from itertools import groupby
+from itertools import compress, groupby
+from operator import attrgetter, ne
 from typing import Any
 
 from problems.batches import Geometric
@@ -14,6 +15,9 @@ from problems.problem import Problem
 from problems.schema.items import SHIPMENT_KEYS
 
 _ITEM_DEFAULTS = {field.name: field.default for field in fields(Item) if field.name != "extra"}
+_item_values = attrgetter(*_ITEM_DEFAULTS)
+# The values that need not be written. These two are written even where they are 0.
+_UNSTATED = tuple((_ITEM_DEFAULTS | {"failure_rate": None, "repair_time": None}).values())
 _TIME_OF = {
     "base_repair": "base_repair_time",
     "hub_repair": "hub_repair_time",
@@ -72,7 +76,7 @@ def _stated(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
-    if isinstance(sizes := values.get("batch_sizes"), Geometric):
+    if type(sizes := values.get("batch_sizes")) is Geometric:
         values = {key: values[key] for key in values if key != "batch_sizes"}
         values["batch_mean"] = sizes.mean
     return {
@@ -82,11 +86,8 @@ def _plain(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _item(item: Item, complete: bool) -> dict[str, Any]:
-    keys = {
-        key: value
-        for key, default in _ITEM_DEFAULTS.items()
-        if (value := getattr(item, key)) != default or key in ("failure_rate", "repair_time")
-    }
+    values = _item_values(item)
+    keys = dict(compress(zip(_ITEM_DEFAULTS, values, strict=True), map(ne, values, _UNSTATED)))
     keys |= {time: getattr(item, time) for share, time in _TIME_OF.items() if share in keys}
     if not complete:
         keys.pop("counts_removals", None)

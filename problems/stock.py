@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from problems.allocation import Allocation
+from problems.allocation import Allocation, stock_columns
 from problems.errors import Findings, shown
 from problems.problem import Problem
 from problems.schema.reading import Entry, Reading
@@ -74,11 +74,15 @@ def read_stock(
 
 def save_stock(allocation: Allocation, path: str | PathLike[str]) -> None:
     """Write a CSV stock file that `load_stock` reads back as the same plan."""
-    rows = list(allocation.rows())
-    rows += [{"site": site, "repair_servers": n} for site, n in allocation.repair_servers.items()]
-    used = {"item", "site", "stock"}.union(*rows)
-    header = [column for column in COLUMNS if column in used]
-    write_csv(path, header, ([row.get(column) for column in header] for row in rows))
+    columns, shops = stock_columns(allocation), allocation.repair_servers
+    if set(columns["reorder_point"]) <= {None}:
+        del columns["reorder_point"]
+    if shops:
+        columns["repair_servers"] = [None] * len(columns["item"])
+        of_shops: dict[str, Iterable[Any]] = {"site": shops, "repair_servers": shops.values()}
+        for name, cells in columns.items():
+            cells += of_shops.get(name, [None] * len(shops))
+    write_csv(path, list(columns), zip(*columns.values(), strict=True))
 
 
 def _allocation(problem: Problem, entries: Iterable[Entry], findings: Findings) -> Allocation:

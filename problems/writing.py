@@ -70,10 +70,11 @@ def write_csv(
     path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> None:
     """Text is guarded, numbers stay numbers, and None is an empty cell."""
-    buffer = io.StringIO()
-    writer = csv.writer(buffer, lineterminator="\n")
-    for row in (header, *rows):
-        writer.writerow(guard_text(cell) if isinstance(cell, str) else cell for cell in row)
+    buffer, lines = io.StringIO(), [header, *rows]
+    # Names repeat, and few tables have one that needs a guard.
+    if any(map(_FORMULA.match, {cell for row in lines for cell in row if isinstance(cell, str)})):
+        lines = [[guard_text(c) if isinstance(c, str) else c for c in row] for row in lines]
+    csv.writer(buffer, lineterminator="\n").writerows(lines)
     text = buffer.getvalue()
     # Without a byte-order mark, Excel reads UTF-8 in the local code page.
     write_text(path, text if text.isascii() else "\ufeff" + text)

@@ -3,11 +3,12 @@
 import json
 import math
 import platform
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
 from functools import cache
 from importlib import metadata
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from problems.errors import Fault, InputError
 
 FORMAT = 1
 LIBRARIES = ("spareopt", "numpy", "scipy", "numba", "pulp", "highspy", "optuna", "joblib")
+_SCALARS = frozenset({str, int, float, bool, type(None)})
 
 
 def plain(value: Any) -> Any:
@@ -34,7 +36,42 @@ def plain(value: Any) -> Any:
 
 def json_text(document: Any) -> str:
     """Strict JSON in ASCII, which every console and every reader takes."""
-    return json.dumps(plain(document), indent=1, allow_nan=False) + "\n"
+    return _indented(document, "\n") + "\n"
+
+
+def _indented(value: Any, margin: str) -> str:
+    """`json.dumps(plain(value), indent=1)`, with each further line after this margin.
+
+    With an indent, json does without its compiled encoder and is five times slower. So lists of
+    scalars and lists of records are encoded with a line break in the separator instead. Within a
+    string a line break is always escaped.
+    """
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if not (isinstance(value, Mapping | list | tuple) and value):
+        return json.dumps(plain(value))
+    inner = margin + " "
+    if isinstance(value, Mapping):
+        pairs = (f"{json.dumps(str(k))}: {_indented(entry, inner)}" for k, entry in value.items())
+        return "{" + inner + f",{inner}".join(pairs) + margin + "}"
+    with suppress(ValueError):  # a number that is not finite
+        if _SCALARS.issuperset(map(type, value)):
+            text = json.dumps(value, separators=(f",{inner}", ": "), allow_nan=False)
+            return f"[{inner}{text[1:-1]}{margin}]"
+        if _are_records(value):
+            start, end = f"{{{inner} ", f"{inner}}}"
+            text = json.dumps(value, separators=(f",{inner} ", ": "), allow_nan=False)
+            text = text[2:-2].replace(f"}},{inner} {{", f"{end},{inner}{start}")
+            return f"[{inner}{start}{text}{end}{margin}]"
+    return "[" + inner + f",{inner}".join(_indented(entry, inner) for entry in value) + margin + "]"
+
+
+def _are_records(entries: Sequence[Any]) -> bool:
+    """Whether each is a dict, not empty, of scalars by name."""
+    if set(map(type, entries)) != {dict} or not all(entries):
+        return False
+    keys, values = chain.from_iterable(entries), chain.from_iterable(map(dict.values, entries))
+    return set(map(type, keys)) == {str} and _SCALARS.issuperset(map(type, values))
 
 
 @cache

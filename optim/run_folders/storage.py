@@ -55,7 +55,7 @@ def save_run(
     with staged(target, partial(moves_for_run, target)) as stage:
         for name, document in documents.items():
             (stage / name).write_text(json_text(document), encoding="ascii")
-        np.savez_compressed(stage / ARRAYS, **arrays)
+        np.savez(stage / ARRAYS, **arrays)  # compressing takes as long as all the other files
         problems.save_stock(result.allocation, stage / STOCK)
         if attach:
             attach(result, stage)
