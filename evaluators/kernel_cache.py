@@ -16,6 +16,8 @@ from typing import Any
 
 import numpy as np
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
+from numba.cpython import hashing  # noqa: F401  # defines symbols that machine code may refer to
 
 _SOURCES: dict[Callable[..., Any], str] = {}
 
@@ -39,8 +41,11 @@ class KernelCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         self._select_file(signature)
+        # numba would first import all that it can compile, scipy.linalg included, which takes a
+        # third of a second. Machine code needs only the runtime that counts references.
+        rtsys.initialize(context)
         try:
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()

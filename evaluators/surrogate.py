@@ -10,10 +10,8 @@ import numpy as np
 from evaluators.exact import Exact
 from evaluators.network.flows import flows_of
 from evaluators.network.shops import overloaded
-from evaluators.overflow import Overflow
 from evaluators.protocols import Losses, PositionTables
 from evaluators.steady.models import SteadyModel, VariMetric
-from evaluators.sufficiency import Sufficiency
 from problems import Allocation, Problem
 from problems.arrays import Bools, Floats
 from problems.contract import SLA, Objective
@@ -44,6 +42,8 @@ class Surrogate:
         exact = Exact()
         self.model: SteadyModel = VariMetric() if exact.obstacles(self.problem) else exact
         if problem.shipments:
+            from evaluators.overflow import Overflow
+
             self.model = Overflow()
         self._losses: dict[tuple[str, float | None], Losses] = {}
         self._stated = problem
@@ -56,6 +56,8 @@ class Surrogate:
         1 - exp(-loss) is the mean share of time that a family keeps a system down.
         """
         if measure == "sufficiency":  # no long-run mean says how long the stock lasts
+            from evaluators.sufficiency import Sufficiency
+
             if (measure, common) not in self._losses:
                 self._losses[measure, common] = Sufficiency().family_losses(self._stated, common)
             return self._losses[measure, common]

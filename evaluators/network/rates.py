@@ -4,13 +4,13 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import eigh_tridiagonal
 from scipy.special import gammaincc, gammainccinv, ndtr
 
 from problems.arrays import Floats, read_only
 
 LEAST_CV = 1e-4  # below it a factor is taken as certain: its variance is under 1e-8
 _NEWTON_STEPS = 6  # reach rounding error
+_SMALL_MATRIX = 64  # rows; numpy is about as quick on these, and spares importing scipy.linalg
 
 
 def gamma_nodes(cv: float | Floats, count: int = 11) -> tuple[Floats, Floats]:
@@ -67,10 +67,21 @@ def gauss_nodes(cv: float, order: int, least: float) -> tuple[Floats, Floats]:
         return gamma_nodes(0.0)
     k, scale = np.arange(order), cv**2
     beside = np.sqrt(k[1:] * scale * (1 + (k[1:] - 1) * scale))
-    factors, vectors = eigh_tridiagonal(1 + 2 * k * scale, beside, check_finite=False)
+    factors, vectors = _eigenpairs(1 + 2 * k * scale, beside)
     kept = vectors[0] ** 2 * np.maximum(factors, 1) > least
     factors, weights = factors[kept], vectors[0, kept] ** 2 / (vectors[0, kept] ** 2).sum()
     return read_only(factors / (weights @ factors)), read_only(weights)
+
+
+def _eigenpairs(diagonal: Floats, beside: Floats) -> tuple[Floats, Floats]:
+    """Of a symmetric tridiagonal matrix."""
+    if len(diagonal) <= _SMALL_MATRIX:
+        values, vectors = np.linalg.eigh(np.diag(diagonal) + np.diag(beside, -1))
+    else:
+        from scipy.linalg import eigh_tridiagonal
+
+        values, vectors = eigh_tridiagonal(diagonal, beside, check_finite=False)
+    return values, vectors
 
 
 def with_cvs(factors: Floats, weights: Floats, cvs: Floats) -> Floats:

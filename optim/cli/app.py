@@ -1,6 +1,8 @@
 """The list of commands, and the exit status."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -12,6 +14,7 @@ from optim.cli import assessing, planning, starting, studying
 from optim.cli.options import BAD_INPUT
 from optim.cli.printable import printable
 
+NEW_OBJECTS = 100_000  # between searches for cyclic garbage; Python's own figure is 700
 NO_MEMORY = (
     "there is not enough memory for this problem. Close other programs, use fewer --jobs, or"
     " split the parts list"
@@ -71,7 +74,9 @@ def _top(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command and return its exit status. By default it is the process's own command."""
+    if arguments is None:
+        _collect_less()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a part's name
             stream.reconfigure(errors="backslashreplace")
@@ -88,6 +93,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for line in refusal.splitlines():
         print(printable(f"Error: {line}"), file=sys.stderr)
     return BAD_INPUT
+
+
+def _collect_less() -> None:
+    """Imports and tables make objects that live on, and searching them for garbage is slow."""
+    gc.set_threshold(NEW_OBJECTS)
+    atexit.register(gc.freeze)  # or else the interpreter searches them again as it ends
 
 
 def _refusal(error: Exception) -> str | None:

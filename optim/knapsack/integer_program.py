@@ -9,11 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from optim.interface import Search
 from optim.knapsack.choosing import choose
-from optim.knapsack.highs import Program, minimise
 from optim.knapsack.problem import Choice, Knapsack
 from problems.arrays import Floats, Ints
 from problems.errors import Fault, InputError
@@ -110,6 +108,8 @@ def improve(
         kept = reduced <= (room if in_doubt <= count else doubts[count - 1])
         if best is not None:
             kept[best] = True
+        from optim.knapsack.highs import minimise  # many a gap closes without PuLP and HiGHS
+
         core = _Core(nested, np.flatnonzero(kept), size / OBJECTIVE)
         answer = minimise(
             core.program, search, core.values(best), gap * abs(bound) / core.unit / 2, effort.nodes
@@ -132,6 +132,10 @@ class _Core:
     """
 
     def __init__(self, nested: Nested, options: Ints, unit: float) -> None:
+        from scipy import sparse
+
+        from optim.knapsack.highs import Program
+
         self.options, self.unit, self.rhs = options, unit, nested.rhs
         self.costs, self.loads = nested.tally(options)
         _, groups, sizes = np.unique(nested.groups[options], False, True, True)
