@@ -15,7 +15,7 @@ from problems.arrays import Floats
 # Mass beyond the grid wraps round to its start, scaled by exp(-DAMPING); rounding error grows by
 # the inverse. This makes both about 1e-7 or less.
 DAMPING = 16.0
-TINY = 1e-200
+TINY = 1e-300  # the least squared modulus, which keeps a logarithm finite
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,13 @@ class Grid:
     def terms(self, masses: Floats) -> np.ndarray:
         """The log transform of [..., cell] masses, which may stop short of the last cell."""
         transform = np.fft.rfft(masses * self._damping[: masses.shape[-1]], self.cells)
-        return np.log(np.where(np.abs(transform) < TINY, TINY, transform))
+        # numpy's complex logarithm is several times slower near the unit circle, where most lie.
+        real, imaginary = transform.real.copy(), transform.imag.copy()
+        transform.imag = np.arctan2(imaginary, real)
+        squares = np.add(np.square(real, out=real), np.square(imaginary, out=imaginary), out=real)
+        np.log(np.maximum(squares, TINY, out=squares), out=squares)
+        np.multiply(squares, 0.5, out=transform.real)
+        return transform
 
     def masses(self, totals: np.ndarray) -> Floats:
         return np.fft.irfft(np.exp(totals), self.cells) / self._damping

@@ -37,6 +37,7 @@ class SurvivalTerms:
         self.exact = not self.scale.passivation or len(self.problem.families) == 1
         self.symmetric = self.exact  # or else the members' exposures differ with their stock
         self.exposure = np.broadcast_to(1.0, (len(self.problem.families), len(around.sites)))
+        self._readers: dict[tuple[int, ...], np.ndarray] = {}  # by the rows that they read
         if not self.exact:
             self._settle_exposure(around)
 
@@ -95,11 +96,9 @@ class SurvivalTerms:
 
         Any site's row can be read, in any scope.
         """
-        return read_survival(totals, self._readers[rows], self.common)
-
-    @cached_property
-    def _readers(self) -> np.ndarray:
-        return self.scale.fine.reader(self.scale.weights)
+        if (key := tuple(rows.tolist())) not in self._readers:
+            self._readers[key] = self.scale.fine.reader(self.scale.weights[rows])
+        return read_survival(totals, self._readers[key], self.common)
 
 
 class GatheredTerms(SurvivalTerms):

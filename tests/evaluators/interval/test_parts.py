@@ -8,6 +8,7 @@ from evaluators.interval.grid import Grid
 from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.sampler import Sampler
 from evaluators.interval.scale import Scale
+from evaluators.interval.survival import _conjugate_exp
 from evaluators.protocols import Options
 from problems import Allocation, build
 
@@ -118,3 +119,12 @@ def test_the_cache_drops_what_was_used_longest_ago():
     for key in "abacab":
         assert kept.get(key, lambda key=key: (made.append(key) or key, 10)) == key
     assert made == list("abcb")
+
+
+def test_the_quick_logarithm_and_exponential_are_numpy_s_to_rounding():
+    random, grid = np.random.default_rng(0), Grid(1.0, 256)
+    masses = random.dirichlet(np.full(200, 0.05), 20)
+    expected = np.log(np.fft.rfft(masses * grid._damping[:200], 256))
+    assert np.abs(grid.terms(masses) - expected).max() < 1e-13
+    logs = -random.exponential(1, 5000) + 1j * random.uniform(-4, 4, 5000)
+    assert np.abs(_conjugate_exp(logs) / np.exp(logs.conj()) - 1).max() < 3e-15
