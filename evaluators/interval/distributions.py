@@ -203,7 +203,7 @@ class Distributions:
         if not sampled:
             means[labels] = self.guesses.overall(family, stock, lots)
             accounts, shares = self._unsampled(rows, means[labels])
-        elif (down := self.guesses.by_node(family, stock, lots, nodes)) is not None:
+        elif (down := self.guesses.by_node(family, stock, lots, self.nodes)) is not None:
             guessed = np.zeros((len(nodes), len(alike)))
             guessed[:, row_labels] = down
             doubt = self.guesses.doubt(family, lots, guessed.max(axis=1), self.sizes[family].short)

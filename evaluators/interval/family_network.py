@@ -43,6 +43,11 @@ class FamilyNetwork:
     plain: bool  # whether an event trace can stand in for the general kernel, with lots of one
     partners: Ints | None  # the sites of the pools, end to end; None unless the points are extended
 
+    @property
+    def nbytes(self) -> int:
+        """Of the arrays that may be large."""
+        return self.points.nbytes + self.positions.nbytes + self.other_times.nbytes
+
 
 def needs_extended_points(problem: Problem) -> bool:
     """Whether the problem has rules for an empty shelf, or asks for each item's fill rate.
@@ -91,7 +96,7 @@ class FamilyNetworks:
 
     def resupply_time(self, family: tuple[int, ...]) -> float:
         """The longest mean time of any step, once for each member that may have to wait for it."""
-        return float(len(family) * self._longest_times[list(family)].max())
+        return float(len(family) * max(self._longest_times[item] for item in family))
 
     def of(self, family: tuple[int, ...], size: SampleSize) -> FamilyNetwork:
         points = self._points(family)
@@ -104,7 +109,7 @@ class FamilyNetworks:
         batch_reach, rates = self._batches(family, points)
         plain = len(family) == 1 and not (points["batches"].any() or points["replace_time"].any())
         return FamilyNetwork(
-            self._settings(family, rates.sum(), size),
+            self._timed(self._rules(), family, rates.sum(), size),
             points,
             _sources(rates),
             links,
@@ -126,9 +131,14 @@ class FamilyNetworks:
     ) -> FamilyNetwork:
         """The network at the rates of one node, with random numbers of its own."""
         rates = stated.rates * nodes.factors[node, :, None]
-        settings = self._settings(family, rates.sum(), size, nodes.paces[node], node + 1)
-        sources, shops = _sources(rates.ravel()), stated.shops.copy()
-        shops["other_rate"] *= nodes.commons[node]
+        settings = copied(stated.settings)
+        self._timed(settings, family, rates.sum(), size, nodes.paces[node], node + 1)
+        # One item's failures fall on the sites in the same shares at any rate.
+        sources = stated.sources if len(family) == 1 else _sources(rates.ravel())
+        shops = stated.shops
+        if len(stated.other_times[0]):
+            shops = copied(shops)
+            shops["other_rate"] *= nodes.commons[node]
         return replace(stated, settings=settings, sources=sources, shops=shops, rates=rates)
 
     def _points(self, family: tuple[int, ...]) -> np.ndarray:
@@ -205,15 +215,16 @@ class FamilyNetworks:
                 tables.extend(np.cumsum(sizes))
         return np.array(tables, dtype=float), rates
 
-    def _settings(
+    def _timed(
         self,
+        settings: np.ndarray,
         family: tuple[int, ...],
         rate: float,
         size: SampleSize,
         pace: float = 1.0,
         node: int = 0,
     ) -> np.ndarray:
-        """`node` counts from 1; it is 0 if the rates are known."""
+        """Give the settings a run's key and lengths. `node` counts from 1; 0 is known rates."""
         problem, stretch = self.problem, self.period / size.split
         affordable = LONGEST_WARM_UP / max(pace * self.unit_rates[list(family)].sum(), 1e-12)
         share = min(MOST_INDENTURES / len(family), 1) if node else 1
@@ -221,12 +232,15 @@ class FamilyNetworks:
         # Keyed by name, so that the order of the parts list does not change an answer.
         name = zlib.crc32(problem.items[family[0]].name.encode(errors="replace"))
         seeds = np.random.SeedSequence([self.seed, name, node] if node else [self.seed, name])
+        settings["key"], settings["rate"] = seeds.generate_state(1, np.uint64)[0] >> 1, rate
+        settings["period"], settings["periods"] = stretch, size.stretches
+        settings["warm_up"] = ceil(warm_up / stretch) + size.stretches // 100
+        return settings
+
+    def _rules(self) -> np.ndarray:
+        """The settings that all runs share."""
+        problem = self.problem
         values = {
-            "key": seeds.generate_state(1, np.uint64)[0] >> 1,
-            "rate": rate,
-            "period": stretch,
-            "periods": size.stretches,
-            "warm_up": ceil(warm_up / stretch) + size.stretches // 100,
             "sites": len(problem.sites),
             "ship_distribution": records.SHIP_DISTRIBUTIONS[problem.ship_law],
             "ship_spread": problem.ship_spread,
@@ -263,6 +277,11 @@ class FamilyNetworks:
     @cached_property
     def _flows(self) -> Flows:
         return flows_of(self.problem)
+
+
+def copied(array: np.ndarray) -> np.ndarray:
+    """As bytes: numpy copies records field by field, which is ten times slower."""
+    return np.frombuffer(bytearray(array.tobytes()), array.dtype)
 
 
 def _sources(rates: Floats) -> np.ndarray:

@@ -1,8 +1,10 @@
 """The steady-state model's mean down time, and how far a sample should lean on it."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -14,11 +16,13 @@ from evaluators.protocols import Options
 from evaluators.surrogate import Surrogate
 from problems import Problem
 from problems.arrays import Bools, Floats, FrozenMap, Ints
+from problems.fleet import Override
 
 CORRELATION = 2.0  # variance of a sampled mean, over what independent periods would give
 MOST_DOUBT = 0.15
 NODES_THAT_MATTER = 4  # about how many nodes share a family's down time, and its guess's error
 LONGEST_PIPELINE = 1000  # at a node; a longer one takes more time to compute than to sample
+TOGETHER = 32  # families whose nodes share a surrogate, which takes longer to set up than to use
 SURROGATE_BYTES, CELL_BYTES = 50_000, 1000
 
 
@@ -36,6 +40,7 @@ class Guesses:
         self.problem, self.servers, self.scale = problem, servers, scale
         self.surrogate = Surrogate(problem, servers)
         self._pipelines, self._cache = pipelines, cache
+        self._lumps: dict[int, bool] = {}
 
     def overall(self, family: int, stock: Ints, lots: Ints) -> Floats:
         """The mean down share over all rates, [1, row]."""
@@ -43,25 +48,39 @@ class Guesses:
         option = Options(np.array([family]), np.array([0, len(members)]), members, stock, lots)
         return self._down(self.surrogate, option)
 
-    def by_node(self, family: int, stock: Ints, lots: Ints, nodes: Nodes) -> Floats | None:
+    def by_node(
+        self, family: int, stock: Ints, lots: Ints, nodes_of: Callable[[int], Nodes]
+    ) -> Floats | None:
         """The mean down share [node, row]; None where it would be too poor to be worth its time."""
-        if self.surrogate.rough[family]:
-            return None
-        if nodes.known and not self.problem.common_cv:
+        problem, nodes = self.problem, nodes_of(family)
+        if not self.surrogate.rough[family] and nodes.known and not problem.common_cv:
             return self.overall(family, stock, lots)
-        members, count = list(self.problem.families[family]), len(nodes)
-        long = self._pipelines[family] * nodes.paces.max() > LONGEST_PIPELINE
-        if long or self.servers or len(members) > 1 or self._lumpy(members):
+        if not self._is_copied(family, nodes):
             return None
+        group, count = family // TOGETHER, len(nodes)
 
-        def make() -> tuple[Surrogate, int]:
-            copies = _copies(self.problem, members[0], nodes.factors[:, 0])
-            return Surrogate(copies, {}), SURROGATE_BYTES + CELL_BYTES * count * stock.size
+        def make() -> tuple[tuple[Surrogate, dict[int, int]], int]:
+            near = range(len(problem.families))[group * TOGETHER : (group + 1) * TOGETHER]
+            firsts, copies = {}, list[tuple[int, float]]()
+            for each in near:
+                if self._is_copied(each, own := nodes_of(each)):
+                    firsts[each], item = len(copies), problem.families[each][0]
+                    copies += [(item, factor) for factor in own.factors[:, 0].tolist()]
+            taken = SURROGATE_BYTES + CELL_BYTES * len(copies) * stock.size
+            return (Surrogate(_copies(problem, copies), {}), firsts), taken
 
-        each = np.arange(count)
+        surrogate, firsts = self._cache.get(group, make)
+        items = firsts[family] + np.arange(count)
         stocks = np.repeat(stock, count, axis=0), np.repeat(lots, count)
-        options = Options(each, np.arange(count + 1), each, *stocks)
-        return self._down(self._cache.get(family, make), options)
+        return self._down(surrogate, Options(items, np.arange(count + 1), items, *stocks))
+
+    def _is_copied(self, family: int, nodes: Nodes) -> bool:
+        """Whether the guess at each node comes from a copy of the family at that node's rate."""
+        if self.surrogate.rough[family] or (nodes.known and not self.problem.common_cv):
+            return False
+        long = self._pipelines[family] * nodes.paces.max() > LONGEST_PIPELINE
+        several = len(self.problem.families[family]) > 1
+        return not (long or self.servers or several or self._lumpy(family))
 
     def _down(self, surrogate: Surrogate, options: Options) -> Floats:
         down = -np.expm1(-surrogate.losses().of(options))
@@ -74,7 +93,7 @@ class Guesses:
         problem, members = self.problem, list(self.problem.families[family])
         if self.scale.passivation or self.servers or (lots > 1).any():
             return 1.0
-        if self._lumpy(members):
+        if self._lumpy(family):
             return 1.0
         if len(members) > 1 or problem.column("replace_time")[members].any():
             return 0.5
@@ -104,11 +123,11 @@ class Guesses:
         telling = essential.all(axis=1) | (problem.while_down == "all")
         return ~self.surrogate.rough & telling[[family[0] for family in problem.families]] & exact
 
-    def _lumpy(self, members: list[int]) -> bool:
-        sizes = self.problem.batch_sizes
-        return any(
-            len(sizes(item, site)) > 1 for item in members for site in self.problem.operating
-        )
+    def _lumpy(self, family: int) -> bool:
+        if family not in self._lumps:
+            cells = product(self.problem.families[family], self.problem.operating.tolist())
+            self._lumps[family] = any(len(self.problem.batch_sizes(*cell)) > 1 for cell in cells)
+        return self._lumps[family]
 
 
 def blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: Floats) -> Floats:
@@ -128,29 +147,31 @@ def blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: Floats) -> Floats
     return trust * guessed + (1 - trust) * sampled
 
 
-def _copies(problem: Problem, index: int, factors: Floats) -> Problem:
-    """A problem whose items are one item at each of these multiples of its rate, all known."""
-    item, names = problem.items[index], list(map(str, range(len(factors))))
-    own = [override for override in problem.overrides if override.item == item.name]
+def _copies(problem: Problem, wanted: list[tuple[int, float]]) -> Problem:
+    """A problem whose items are these items at these multiples of their rates, all known."""
+    copies = [(str(k), problem.items[index], factor) for k, (index, factor) in enumerate(wanted)]
+    overrides: dict[str, list[Override]] = defaultdict(list)
+    for override in problem.overrides:
+        overrides[override.item].append(override)
 
     def scaled(values: Mapping[str, float], factor: float) -> FrozenMap[float]:
         return FrozenMap((k, v * factor if k == "failure_rate" else v) for k, v in values.items())
 
-    copies = list(zip(names, factors.tolist(), strict=True))
     return replace(
         problem,
         items=tuple(
             replace(item, name=name, failure_rate=item.failure_rate * factor, rate_cv=0.0)
-            for name, factor in copies
+            for name, item, factor in copies
         ),
         overrides=tuple(
             replace(override, item=name, values=scaled(override.values, factor))
-            for name, factor in copies
-            for override in own
+            for name, item, factor in copies
+            for override in overrides[item.name]
         ),
         system_types=tuple(
             replace(
-                kind, quantities=FrozenMap((n, kind.quantities.get(item.name, 0)) for n in names)
+                kind,
+                quantities=FrozenMap((n, kind.quantities.get(i.name, 0)) for n, i, _ in copies),
             )
             for kind in problem.system_types
         ),

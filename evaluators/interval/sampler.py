@@ -11,7 +11,7 @@ from evaluators.interval.cache import Cache
 from evaluators.interval.census import Census
 from evaluators.interval.control import corrections
 from evaluators.interval.event_trace import record, replay
-from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks
+from evaluators.interval.family_network import FamilyNetwork, FamilyNetworks, copied
 from evaluators.interval.kernel import follow
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
@@ -29,6 +29,7 @@ RINGS = [128 * 16**power for power in range(4)]  # units on their way to one sit
 MOST_IN_RINGS = 5e6  # over all sites
 LONGEST_TRACE = 6e6  # failures, at 36 bytes each
 NODE_BYTES = 2000  # of Python's objects
+NETWORK_BYTES = 64 * 2**20  # of networks, which are kept when their large traces are dropped
 RESAMPLED = 400  # periods that are put together from stretches
 
 
@@ -72,6 +73,7 @@ class Sampler:
         self.gathered = cannibalised(problem) if cannibalises(problem) else None
         self.counts = Cannibalisation.of(problem).counts
         self._owner = object()  # in the keys, `self` would keep the cache alive by a cycle
+        self._stated = Cache(NETWORK_BYTES)
         self.networks = FamilyNetworks(problem, scale.period, servers, seed)
         self.outages = np.append(scale.outages, scale.outages[problem.operating].mean())
         self._accounts = np.zeros(len(problem.sites) + 1, records.ACCOUNT)
@@ -146,10 +148,11 @@ class Sampler:
     ) -> tuple[tuple, int]:
         def stated() -> tuple[FamilyNetwork, int]:
             made = self.networks.of(family, size)
-            return made, made.points.nbytes + made.positions.nbytes + made.other_times.nbytes
+            return made, made.nbytes + NODE_BYTES
 
         if nodes is None or nodes.known:
-            network, taken = stated()
+            network = self._stated.get(family, stated)
+            taken = network.nbytes
         else:  # the nodes share the large arrays
             shared = self.cache.get((self._owner, family), stated)
             network = self.networks.at_node(shared, family, size, nodes, node)
@@ -174,14 +177,14 @@ class Sampler:
         exposure: Floats,
         by_period: bool,
     ) -> Run:
-        points = _copied(network.points).reshape(stock.shape)
+        points = copied(network.points).reshape(stock.shape)
         points["on_hand"] = points["position"] = points["top_up"] = stock
         points["reorder_point"], points["exposure"] = stock - lots[:, None], exposure
         systems = np.zeros(self._accounts["systems"][-1], records.SYSTEM)
-        fleet = _copied(network.positions), np.zeros(len(network.positions), np.int64), systems
-        accounts, warm_up = _copied(self._accounts), network.settings["warm_up"][0]
+        fleet = copied(network.positions), np.zeros(len(network.positions), np.int64), systems
+        accounts, warm_up = copied(self._accounts), network.settings["warm_up"][0]
         accounts["period"], accounts["since"] = -warm_up, -warm_up * network.settings["period"][0]
-        settings = _copied(network.settings)
+        settings = copied(network.settings)
         if not by_period:
             settings["period"] *= settings["periods"]
             settings["periods"], accounts["period"] = 1, -1
@@ -193,14 +196,9 @@ class Sampler:
         return Run(settings, points.ravel(), fleet, ledger)
 
 
-def _copied(array: np.ndarray) -> np.ndarray:
-    """As bytes: numpy copies records field by field, which is ten times slower."""
-    return array.view(np.uint8).copy().view(array.dtype)
-
-
 def _all_sent_up(points: np.ndarray) -> np.ndarray:
     """For a trace in which each failure reaches the top, and has its travel time over the mean."""
-    points = _copied(points)
+    points = copied(points)
     points["own_share"], points["ship_time"] = 0, 1
     return points
 
@@ -272,5 +270,5 @@ def _queues(network: FamilyNetwork, pool: int) -> tuple:
     return (
         np.zeros(pool, records.EVENT),
         claims,
-        (_copied(network.shops), free_at, network.other_times),
+        (copied(network.shops), free_at, network.other_times),
     )
