@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from evaluators.stopping import in_threads
 from optim.knapsack.problem import Knapsack
 from optim.search.constraints import Constraints
 from optim.search.options import OptionTable, Plan
@@ -12,6 +13,7 @@ LONGEST_STEP = 2.0  # factor by which the summed losses may change at once
 BLIND_STEP = 1.4
 OPTIMISM = 0.6  # an option is worth sampling if it would win with this share of its estimated loss
 NUMBERS = 2**18  # of terms worked on at a time
+PARTS_PER_THREAD = 3  # fewer are done before a thread has paid for its start
 WINDOWS = 6  # a timeline gets a row for the worst time in each, so that every dip is worked on
 NEAR_THE_WORST = 0.7  # share of the worst loss from which a window counts
 
@@ -65,17 +67,20 @@ class Linearisation:
     def _columns_with(self, options: Ints, added: bool) -> Floats:
         """The plan's columns with each option's family left out, or changed to that option."""
         table, plan = self.table, self.plan
-        found = np.empty((len(options), len(self._estimated)))
         step = max(NUMBERS // plan.totals.size, 1)
-        for first in range(0, len(options), step):
+        firsts = range(0, len(options), step)
+        # Scoring changes the table, so none may be left for the threads.
+        table.score(np.append(plan.picks[table.families[options]], options[: added * len(options)]))
+
+        def columns(first: int) -> Floats:
             part = options[first : first + step]
             totals = plan.totals - table.terms_of(plan.picks[table.families[part]])
             if added:
                 totals += table.terms_of(part)
-            found[first : first + step] = self._columns(
-                table.terms.losses(totals, table.space.rows)
-            )
-        return found
+            return self._columns(table.terms.losses(totals, table.space.rows))
+
+        jobs = max(min(table.search.jobs, len(firsts) // PARTS_PER_THREAD), 1)
+        return np.vstack([np.empty((0, len(self._estimated))), *in_threads(columns, firsts, jobs)])
 
     def of_scored(self, options: Ints) -> Floats:
         """The marginal losses [option, column] of options that are scored."""

@@ -300,7 +300,7 @@ class Optimiser:
     def _settle(self, linearisation: Linearisation) -> Chosen:
         """Choose among the scored options, correcting the right-hand sides by each true score."""
         table = self.table
-        for _ in range(2):
+        for last in (False, True):
             options, knapsack, choice = chosen(linearisation, table.scored, self.chooser)
             if not self.tabulated:
                 self.slope = float(
@@ -319,7 +319,7 @@ class Optimiser:
                 )
                 plan = self.visit(table.plan(options[choice.picks]))
             exact = self.terms.linear and plan.losses.shape[1] == 1 and not self.constraints.curved
-            if exact or np.array_equal(plan.picks, linearisation.plan.picks):
+            if last or exact or np.array_equal(plan.picks, linearisation.plan.picks):
                 break
             linearisation = Linearisation(table, self.constraints, plan)
         return options, knapsack, choice

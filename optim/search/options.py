@@ -70,6 +70,7 @@ class OptionTable:
         self._free = np.empty(0, np.int64)  # slots
         self._last_use, self._clock = np.empty(0, np.int64), 0
         self._anchors = np.empty(0, np.int64)
+        self._turns = -np.arange(len(space))  # the order in which the families were last sampled
         self._stale = np.zeros(len(space), bool)  # families whose anchors are out of date
         self._keys, self._keyed = np.empty(0, np.uint64), np.empty(0, np.int64)  # sorted by key
         self._factors = _scrambled(np.arange(1, len(space.sites) + 2, dtype=np.uint64))
@@ -169,7 +170,9 @@ class OptionTable:
         options = np.unique(options[self._slots[options] < 0])
         if not len(options):
             return
-        options = options[np.argsort(self.families[options], kind="stable")]
+        options = options[np.argsort(-self._turns[self.families[options]], kind="stable")]
+        if self.terms.sampled:  # the last go first next time, while the model has their traces
+            self._turns[self.families[options]] = self._turns.max() + 1 + np.arange(len(options))
         asked = self.families[options], self.levels(options), self.terms.sampled
         terms = self.computed(lambda batch: self.terms.of(batch, self.space.rows), *asked)
         if self.cost_estimator is not None:
