@@ -90,18 +90,25 @@ def extend(
     jobs: int,
     should_stop: Callable[[], bool] | None = None,
     after_block: Callable[[], None] | None = None,
+    enough: Callable[[], bool] = bool,
 ) -> bool:
     """Simulate further periods, and say whether all were done.
 
     Blocks are dropped once the work is cut short. They are also dropped once `should_stop`, but
     for the first ones, which an interval needs, if those are short.
+
+    It ends early, and counts as done, once the tally has `enough`. Blocks are tallied in their
+    order, so that point does not depend on the threads.
     """
+    settled = False
 
     def attempt(task: tuple[int, int]) -> Block | None:
         number, size = task
 
         def check(events: int) -> None:
             raise_if_cut_short(always=True)
+            if settled:
+                raise CutShort("interrupted")
             spared = number < FEWEST_BLOCKS and events < SPARED_EVENTS
             if should_stop is not None and not spared and should_stop():
                 raise CutShort("interrupted")
@@ -116,8 +123,9 @@ def extend(
     at_once = max(MEMORY // tally.runner.block_bytes, 1)
     for first in range(0, len(tasks), at_once):
         for block in in_threads(attempt, tasks[first : first + at_once], min(jobs, at_once)):
-            if block is not None:
+            if block is not None and not settled:
                 tally.add(block)
+                settled = enough()
                 if after_block is not None:
                     after_block()
-    return tally.blocks == wanted
+    return settled or tally.blocks == wanted

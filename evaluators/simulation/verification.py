@@ -89,8 +89,18 @@ def verify(
         if progress is not None:
             progress("simulating", min(tally.periods / cap, 0.99))
 
+    def enough() -> bool:
+        """A later round's length is a rough forecast, so it ends when it has done its job."""
+        nonlocal next_look
+        if tally.periods <= next_look or problem.has_floors:
+            return False
+        needed = _findings(tally).growth()
+        next_look = tally.periods * math.sqrt(needed)  # halfway there, as a ratio
+        return needed <= 1
+
+    next_look: float = target
     while True:
-        whole = extend(tally, target - tally.periods, jobs, should_stop, report)
+        whole = extend(tally, target - tally.periods, jobs, should_stop, report, enough)
         if not tally.has_interval:
             raise CutShort(cut_short() or "interrupted")
         findings, floors = _findings(tally), Floors(tally) if problem.has_floors else None

@@ -143,3 +143,19 @@ def test_verdicts_on_a_goal_of_nine_tenths(measure, low, high, verdict):
 def test_the_worst_verdict_stands():
     assert overall(["confirmed", "no goal", "inconclusive"]) == "inconclusive"
     assert overall(["no goal", "confirmed"]) == "confirmed"
+
+
+def test_a_round_ends_once_the_interval_is_narrow_enough_on_any_number_of_workers(monkeypatch):
+    """The first round's forecast is made far too long."""
+    forecast = verification._next_target
+
+    def too_long(tally, growth, cap):
+        return tally.periods if growth <= 1 else 4 * forecast(tally, growth, cap)
+
+    monkeypatch.setattr(verification, "_next_target", too_long)
+    problem = two_bases({"measure": "availability", "target": 0.8})
+    one, two = (verify(problem, plan(problem, 0), jobs=jobs) for jobs in (1, 2))
+    check, wanted = one.binding[0], verification.PRECISION * one.tolerance
+    assert (one.periods, one.sites) == (two.periods, two.sites)
+    assert 0.75 * wanted < (check.high - check.low) / 2 <= wanted
+    assert not any("stopped" in note for note in one.evaluation.notes)
