@@ -104,10 +104,38 @@ def in_threads(
         for _ in range(min(jobs, len(batches))):
             Thread(target=work, daemon=True).start()
         while futures:
-            if wait([futures[0]], SIGNAL_SECONDS).done:
-                yield from futures.popleft().result()
+            yield from _awaited(futures.popleft())
     finally:
         left.set()
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], reason: Callable[[], Reason | None]) -> Iterator[None]:
+    """Run `work` on another thread during this block, whose end waits for it.
+
+    It is cut short once there is a `reason`, or if the block raises.
+    """
+    left, future = Event(), Future[object]()
+
+    def stoppable() -> None:
+        with stopping_when(lambda: "interrupted" if left.is_set() else reason()):
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+    try:
+        Thread(target=stoppable, daemon=True).start()
+        yield
+        _awaited(future)
+    finally:
+        left.set()
+
+
+def _awaited(future: Future[Outcome]) -> Outcome:
+    while not wait([future], SIGNAL_SECONDS).done:
+        pass
+    return future.result()
 
 
 class Stopwatch:

@@ -1,6 +1,6 @@
 """`solve`: choose a model, run the solvers, verify the plan."""
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from os import PathLike
 
@@ -10,6 +10,7 @@ from evaluators import Evaluator
 from evaluators.catalog import choose_model
 from evaluators.evaluation import asks_for_perfection, scoped_goals
 from evaluators.interface import Model
+from evaluators.stopping import meanwhile
 from optim.interface import CutShort, Progress, Solver, silent
 from optim.mean_plan import plan_for_the_mean
 from optim.out_of_reach import floors_at_fault, what_limits, what_simulation_misses
@@ -18,7 +19,7 @@ from optim.result import Result
 from optim.searching import searching
 from optim.solvers.portfolio import CUT_SHORT, Entry, portfolio_for, run_portfolio, winner
 from optim.verifying import Verified, verified
-from optim.what_if import what_if_uncertain
+from optim.what_if import Earlier, what_if_uncertain
 from problems import Allocation, InputError, Problem
 from problems.errors import Fault
 from problems.settings import checked_problem
@@ -57,16 +58,21 @@ def solve(
             replace(entry, evaluation=replace(entry.evaluation, problem=problem))
             for entry in run_portfolio(portfolio, aim, evaluator, search)
         ]
-        outcome = Verified(winner(entries))
+        outcome, earlier = Verified(first := winner(entries)), Earlier()
         if verify and _worth_simulating(outcome.entry, evaluator) and not search.interrupt.is_set():
 
             def solve_for(aim: Problem, start: Allocation) -> Entry:
                 again = replace(search, start=start, journal=None)
                 return winner(run_portfolio(portfolio, aim, evaluator, again))
 
-            outcome = verified(
-                outcome.entry, solve_for, search, _is_exact(outcome.entry, evaluator)
-            )
+            def first_what_if() -> None:
+                likely = Result(first.evaluation, first.report(), (), settings=settings)
+                what_if_uncertain(likely, 1, earlier)
+
+            # The what-if runs mostly in Python, and the simulator without the GIL.
+            ahead = what_if and search.jobs > 1
+            with meanwhile(first_what_if, search.cut_short) if ahead else nullcontext():
+                outcome = verified(first, solve_for, search, _is_exact(first, evaluator))
         best, mean_plan = outcome.entry, None
         feasible = best.evaluation.feasible or outcome.simulation is not None
         if feasible and not search.cut_short():
@@ -83,7 +89,7 @@ def solve(
         )
         if what_if:
             with search.stoppable():
-                result = replace(result, what_if=what_if_uncertain(result, search.jobs))
+                result = replace(result, what_if=what_if_uncertain(result, search.jobs, earlier))
         if search.interrupt.is_set():
             result = replace(result, solver=replace(result.solver, stop_reason="interrupted"))
     return (

@@ -1,6 +1,7 @@
 """What a plan for rates that were taken as exact would deliver if they were not."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from evaluators.network.flows import flows_of
 from evaluators.protocols import Options, losses_of
 from evaluators.stopping import CutShort, raise_if_cut_short
 from optim.result import Result, WhatIf
-from problems import InputError, Problem
+from problems import Allocation, InputError, Problem
 from problems.arrays import ratio
 from problems.errors import Fault
 from problems.variants import has_uncertain_rates, with_rate_cv
@@ -26,17 +27,30 @@ STAND_INS = {"simulation": "family-simulation"}  # quicker, and it covers as muc
 UNCERTAIN_STAND_INS = {"interval-beta": "interval"}  # the first cannot take uncertain rates
 
 
-def what_if_uncertain(result: Result, jobs: int = 1) -> WhatIf | None:
+@dataclass
+class Earlier:
+    """What one solve keeps between what-ifs. A sampling model redoes only families that differ."""
+
+    model: Model | None = None
+    answers: dict[Allocation, WhatIf] = field(default_factory=dict)
+
+
+def what_if_uncertain(
+    result: Result, jobs: int = 1, earlier: Earlier | None = None
+) -> WhatIf | None:
     """The plan's service if every rate had `USUAL_CV`. None if the problem states its own cvs."""
-    problem, allocation = result.problem, result.allocation
+    problem, allocation, earlier = result.problem, result.allocation, earlier or Earlier()
     if has_uncertain_rates(problem):
         return None
     if not result.feasible:
         return WhatIf(USUAL_CV, skipped="it misses the contract already")
+    if allocation in earlier.answers:
+        return earlier.answers[allocation]
     uncertain = with_rate_cv(problem, USUAL_CV)
     try:
         raise_if_cut_short()
-        model = quick_model(result, uncertain, jobs)
+        model = earlier.model = earlier.model or quick_model(result, uncertain)
+        model.jobs = jobs
         stated: Evaluation = result.evaluation
         if model.name != stated.model:
             stated = model.evaluate(problem, allocation)
@@ -45,7 +59,8 @@ def what_if_uncertain(result: Result, jobs: int = 1) -> WhatIf | None:
         sampled = SAMPLED_FAMILIES if sample else None
         missed = int(np.count_nonzero(found.floor_shortfalls)) if problem.has_floors else None
         figures = found.value, stated.value, found.cost
-        return WhatIf(USUAL_CV, model.name, *figures, sampled, floors_missed=missed)
+        answer = WhatIf(USUAL_CV, model.name, *figures, sampled, floors_missed=missed)
+        return earlier.answers.setdefault(allocation, answer)
     except InputError as error:
         return WhatIf(USUAL_CV, skipped=error.faults[0].cause)
     except CutShort:
@@ -91,7 +106,7 @@ def _from_a_sample(model: Model, stated: Evaluation, problem: Problem) -> Evalua
     return Evaluation(problem, allocation, model.name, sites)
 
 
-def quick_model(result: Result, problem: Problem, jobs: int = 1) -> Model:
+def quick_model(result: Result, problem: Problem) -> Model:
     """The result's model or its nearest kin, with a small sample, for a variant of its problem.
 
     Raises InputError if there is none.
@@ -102,7 +117,7 @@ def quick_model(result: Result, problem: Problem, jobs: int = 1) -> Model:
     name = STAND_INS.get(name, name)
     if has_uncertain_rates(problem):
         name = UNCERTAIN_STAND_INS.get(name, name)
-    model: Any = named_model(name, result.settings.get("seed", 0), jobs)
+    model: Any = named_model(name, result.settings.get("seed", 0), 1)
     if hasattr(model, "effort"):
         asked = recorded["arguments"].get("effort", 1) if isinstance(recorded, Mapping) else 1
         model.effort = min(asked, EFFORT)

@@ -13,6 +13,7 @@ from evaluators.stopping import (
     Stopwatch,
     cut_short,
     in_threads,
+    meanwhile,
     raise_if_cut_short,
     stopping_when,
 )
@@ -100,3 +101,29 @@ def test_compiling_is_on_the_stopwatch():
     after = COMPILING.seconds()
     kernel()
     assert before < after == COMPILING.seconds()
+
+
+def test_work_meanwhile_runs_beside_the_block_and_its_error_is_raised():
+    both = Barrier(2, timeout=30)
+
+    def work():
+        both.wait()
+        raise KeyError
+
+    with pytest.raises(KeyError), meanwhile(work, lambda: None):
+        both.wait()
+
+
+def test_work_meanwhile_is_cut_short_when_the_block_raises():
+    left, ended, reasons = Event(), Event(), []
+
+    def work():
+        left.wait(30)
+        reasons.append(cut_short())
+        ended.set()
+
+    with pytest.raises(KeyError), meanwhile(work, lambda: None):
+        raise KeyError
+    left.set()
+    assert ended.wait(30)
+    assert reasons == ["interrupted"]

@@ -7,11 +7,12 @@ import pytest
 from scipy import stats
 
 from evaluators import evaluate
+from evaluators.interval import Interval
 from evaluators.stopping import stopping_when
 from optim import load_run, save_run, solve, sweep
 from optim.cli.plan_summary import show_result
-from optim.what_if import what_if_uncertain
-from problems import build
+from optim.what_if import Earlier, what_if_uncertain
+from problems import Allocation, build
 from tests.optim.small_fleet import ITEMS, fleet
 from tests.optim.test_solving import Optimist
 from tests.synthetic import frigate_sites, synthetic_items, with_uncertainty
@@ -76,3 +77,13 @@ def test_it_says_why_it_is_left_out(capsys):
 def test_a_sweep_does_not_pay_for_it(monkeypatch):
     monkeypatch.setattr("optim.solving.what_if_uncertain", lambda *_: pytest.fail("computed"))
     assert len(sweep(fleet(), {"sla.target": [0.9]}, **QUICK)) == 1
+
+
+def test_an_earlier_plan_s_what_if_does_not_change_the_next():
+    sla = {"measure": "survival", "availability": 0.9, "period": 8760, "probability": 0.8}
+    problem = build(items=synthetic_items(3), sites=frigate_sites(2), sla=sla)
+    result, earlier = solve(problem, Interval(effort=0.01), **QUICK), Earlier()
+    more = Allocation.from_array(problem, result.allocation.stock + [[1], [0], [0]])
+    other = replace(result, evaluation=evaluate(problem, more, Interval(effort=0.01)))
+    assert what_if_uncertain(other, 1, earlier).value > result.what_if.value
+    assert what_if_uncertain(result, 2, earlier) == result.what_if
