@@ -183,6 +183,7 @@ def test_the_same_seed_gives_the_same_answer(name):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("example", examples.names())
+@pytest.mark.mostly_slow
 def test_a_model_scores_an_example_or_names_one_that_can(name, example):
     problem = load(examples.path(example))
     if named_model(name).obstacles(problem):

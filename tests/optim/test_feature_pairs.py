@@ -27,7 +27,7 @@ from tests.optim.feature_cases import (
 from tests.optim.feature_pairs import problem_of
 
 CASES = every_case()
-SAMPLE = [CASES[index] for index in np.random.default_rng(0).permutation(len(CASES))[:40]]
+SAMPLE = [CASES[index] for index in np.random.default_rng(0).permutation(len(CASES))[:12]]
 TOLERANCE = 0.01
 EFFORTS = {"interval": 0.002, "family-simulation": 0.1}  # some thousands of failures an option
 

@@ -57,6 +57,7 @@ def assert_sound(traced):
 
 
 @pytest.mark.parametrize("case", ADDITIVE)
+@pytest.mark.mostly_slow
 def test_an_additive_frontier_passes_through_the_plan_of_greedy(case):
     problem = fleet(**ADDITIVE[case])
     traced = frontier(problem, jobs=1)

@@ -32,6 +32,7 @@ def recorded(model="auto", solver="auto", seed=0):
     return json.loads(json.dumps(settings_of(model, solver, seed, None, True)))
 
 
+@pytest.mark.slow
 def test_a_run_repeats_with_the_settings_of_its_model(tmp_path, capsys):
     model = Simulator(seed=7, periods=20)
     result = solve(fleet(items=ITEMS[:1]), model, "greedy", seed=1, **QUICK)

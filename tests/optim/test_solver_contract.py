@@ -70,6 +70,7 @@ def optimum(model, measure):
 
 @pytest.mark.parametrize("solver", ["auto", *SOLVERS])
 @pytest.mark.parametrize(("model", "measure"), PAIRS)
+@pytest.mark.mostly_slow
 def test_a_solver_finds_the_optimum_or_refuses(solver, model, measure):
     problem, best = fleet_for(model, measure), optimum(model, measure)
     assert best.cost > 0
@@ -98,6 +99,7 @@ def test_a_solver_finds_the_optimum_or_refuses(solver, model, measure):
     ],
 )
 class TestOtherAims:
+    @pytest.mark.mostly_slow
     def test_a_budget_buys_the_best_service(self, solver, model, measure):
         problem = fleet(measure, objective={"budget": 350})
         result = solve(problem, quick(model), solver, jobs=1, verify=False)

@@ -43,6 +43,7 @@ class Optimist:
         return replace(true, sites=sites)
 
 
+@pytest.mark.slow
 def test_a_miss_in_simulation_tightens_the_goal_and_says_so():
     problem = fleet()
     trusting = solve(problem, Optimist(), verify=False)
@@ -66,6 +67,7 @@ class Pessimist(Optimist):
         return replace(true, sites=sites)
 
 
+@pytest.mark.slow
 def test_an_overshoot_in_simulation_relaxes_the_goal_and_says_so():
     problem = fleet()
     trusting, result = solve(problem, Pessimist(), verify=False), solve(problem, Pessimist())
@@ -272,6 +274,7 @@ def test_a_problem_too_large_for_the_memory_opens_but_is_refused_before_any_work
 
 @pytest.mark.parametrize("call", [solve, frontier])
 @pytest.mark.parametrize("while_down", ["others", "none"])
+@pytest.mark.mostly_slow
 def test_a_stop_at_any_stage_gives_a_scored_plan(call, while_down, terminal):
     problem, stages = fleet(sla=SURVIVAL, failures={"while_down": while_down}), []
     call(problem, Interval(effort=0.01), jobs=1, progress=lambda stage, _: stages.append(stage))

@@ -130,6 +130,7 @@ def featured(name):
 
 
 @pytest.mark.parametrize("name", FEATURES)
+@pytest.mark.mostly_slow
 def test_each_feature_agrees_with_simulation(name):
     problem, plan = featured(name)
     model = evaluate(problem, plan, Interval(effort=0.15))

@@ -105,6 +105,7 @@ def test_the_mission_sla_is_solved_and_confirmed():
     assert result.feasible
 
 
+@pytest.mark.slow
 def test_a_mission_that_attrition_rules_out_says_so():
     problem = load(SURGE, sla={"measure": "mission", "period": 45, "target": 0.95})
     result = solve(problem, jobs=1)

@@ -83,6 +83,7 @@ def test_names_stay_text_and_nothing_is_fetched(tab, survival_report):
     assert requests == [survival_report.as_uri()]
 
 
+@pytest.mark.slow
 def test_pages_fit_a_laptop_with_no_labels_overlapping(
     tab, survival_report, long_report, grid, tmp_path
 ):

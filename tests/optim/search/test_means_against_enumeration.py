@@ -47,6 +47,7 @@ def assert_near(problem, model, best):
 
 
 @pytest.mark.parametrize(("seed", "shape", "measure", "scope", "budget", "twist"), CASES)
+@pytest.mark.mostly_slow
 def test_small_problems(seed, shape, measure, scope, budget, twist):
     plain = shape != "family" and twist != "servers"
     model = (Metric, UnitDemand)[seed % 2]() if plain else VariMetric()

@@ -196,6 +196,7 @@ def clark_scarf(rate, times, holding, backorder):
 
 
 @pytest.mark.parametrize("seed", range(9))
+@pytest.mark.mostly_slow
 def test_a_chain_of_any_depth_reaches_the_optimum_of_clark_and_scarf(seed):
     random, depth = np.random.default_rng(seed), 3 + seed % 3
     rate, times = float(random.choice([2, 15, 60])), random.uniform(0.5, 3, depth).tolist()

@@ -38,11 +38,13 @@ def test_adding_terms_finds_what_evaluating_every_plan_finds(seed):
     assert by_evaluation(problem, evaluator) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_the_problems_are_mostly_feasible_and_need_stock():
     assert sum(bool(case(seed)[2]) for seed in SEEDS) >= 50
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.mostly_slow
 def test_greedy_is_within_one_per_cent_of_enumeration_and_milp_proves_it(seed):
     problem, evaluator, best = case(seed)
     greedy = Greedy().solve(problem, evaluator, Search())
@@ -89,6 +91,7 @@ def test_no_cap_cuts_off_a_large_stock():
     ],
     ids=["passivation", "batches", "condemnation", "redundancy", "oddities", "shop"],
 )
+@pytest.mark.mostly_slow
 def test_simulation_confirms_the_plan_and_no_unit_is_spare(changes):
     problem, evaluator = fleet(sla=SURVIVAL, **changes), Interval(effort=0.1)
     result = solve(problem, evaluator, "greedy", jobs=1)

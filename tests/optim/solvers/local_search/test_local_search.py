@@ -64,6 +64,7 @@ class Watched:
 
 
 @pytest.mark.parametrize(("make", "kind", "seed"), CASES)
+@pytest.mark.mostly_slow
 def test_within_one_percent_of_enumeration(make, kind, seed):
     problem, evaluator = make(seed, kind)
     evaluator = Remembering(evaluator)
@@ -78,6 +79,7 @@ def test_within_one_percent_of_enumeration(make, kind, seed):
         assert getattr(found, aim) == pytest.approx(getattr(best, aim), rel=0.01)
 
 
+@pytest.mark.slow
 def test_within_one_percent_of_milp_with_too_many_decisions_to_branch_on():
     sla = {"measure": "availability", "target": 0.9}
     problem = build(items=synthetic_items(12, seed=2), sites=frigate_sites(3), sla=sla)

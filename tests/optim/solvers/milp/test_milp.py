@@ -60,6 +60,7 @@ def frigates(size=20, items=None, **keys):
 
 
 @pytest.mark.parametrize("seed", range(54))
+@pytest.mark.mostly_slow
 def test_equals_enumeration(seed):
     problem, model = small_problem(seed)
     assert_optimal(problem, model, unaided(problem, model))
