@@ -19,6 +19,8 @@ SOLVERS = {
     "optuna": "optim.solvers.optuna:OptunaSearch",
 }
 CUT_SHORT = ("interrupted", "time_limit")
+CLOSED_GAP = 1e-6
+LONG_LIST = 1000  # items; from here a second solver's tables take a noticeable time
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class Entry:
         gap = None
         if bound is not None and reached is not None and evaluation.feasible:
             gap = abs(reached - bound) / max(abs(reached), 1e-12)
-        closed = gap is not None and gap <= 1e-6
+        closed = gap is not None and gap <= CLOSED_GAP
         feasible |= evaluation.feasible
         if feasible and reason == "infeasible":  # by the model, which simulation has overruled
             reason = "converged"
@@ -115,7 +117,7 @@ def _run_sequence(
 ) -> list[Entry]:
     entries: list[Entry] = []
     for solver in sequence:
-        if entries and (search.cut_short() or entries[-1].solution.impossible):
+        if entries and (search.cut_short() or _is_settled(entries[-1])):
             break
         began = time.perf_counter()
         # A user's own solver does not expect a model to raise `CutShort`.
@@ -130,6 +132,16 @@ def _run_sequence(
         entries.append(Entry(name_of(solver), solution, evaluation, time.perf_counter() - began))
         search = replace(search, start=allocation)
     return entries
+
+
+def _is_settled(entry: Entry) -> bool:
+    """Whether a proof leaves the next solver nothing to find that is worth its time."""
+    if entry.solution.impossible:
+        return True
+    gap = entry.report().gap
+    return (
+        len(entry.evaluation.problem.items) >= LONG_LIST and gap is not None and gap <= CLOSED_GAP
+    )
 
 
 def winner(entries: list[Entry]) -> Entry:

@@ -8,7 +8,8 @@ import pytest
 from evaluators import evaluate, simulate
 from evaluators.interval import Interval
 from evaluators.steady import VariMetric
-from optim import Solution, frontier, solve
+from optim import Search, Solution, frontier, solve
+from optim.solvers import portfolio
 from problems import Allocation, InputError, build
 from tests.optim.small_fleet import ITEMS, MEAN, SITES, SURVIVAL, fleet
 
@@ -286,3 +287,20 @@ def test_a_stop_at_any_stage_gives_a_scored_plan(call, while_down, terminal):
 
         found = call(problem, Interval(effort=0.01), jobs=1, progress=interrupt)
         assert (found.solver if call is solve else found).stop_reason == "interrupted"
+
+
+@pytest.mark.parametrize(("gap", "solvers"), [(1e-7, 1), (1e-5, 2), (None, 2)])
+def test_a_long_list_needs_no_second_solver_once_its_gap_is_closed(monkeypatch, gap, solvers):
+    problem = fleet()
+    found = solve(problem, "vari-metric", "greedy", verify=False, what_if=False)
+
+    class Prover:
+        def solve(self, problem, evaluator, search):
+            return Solution(found.allocation, bound=gap and found.cost * (1 - gap))
+
+    def entries():
+        return portfolio.run_portfolio([[Prover(), Prover()]], problem, VariMetric(), Search())
+
+    assert len(entries()) == 2
+    monkeypatch.setattr(portfolio, "LONG_LIST", len(problem.items))
+    assert len(entries()) == solvers
