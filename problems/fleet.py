@@ -3,9 +3,10 @@
 All times and rates are in the problem's time unit. `problems.build` checks the values.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields, make_dataclass
+from operator import attrgetter
+from typing import Any, cast
 
 from problems.arrays import FrozenMap
 
@@ -71,6 +72,32 @@ class Item:
     counts_removals: bool = field(default=False, compare=False)
     essentiality: float = 1.0  # the chance that a missing unit counts against its system
     min_fill_rate: float = 0.0  # at each operating site
+
+
+# A frozen class sets each field through a call, which is a fifth of the time of loading a long
+# list. This one has the same slots and is not frozen, so its instances can become items.
+_Draft: Any = make_dataclass(
+    "_Draft", [(f.name, f.type, field(default=f.default)) for f in fields(Item)], slots=True
+)
+_values_of = attrgetter(*(f.name for f in fields(Item)))
+
+
+def new_item(values: Mapping[str, Any]) -> Item:
+    """`Item(**values)`, but quicker."""
+    return _frozen(_Draft(**values))
+
+
+def changed_item(item: Item, **changes: Any) -> Item:
+    """`dataclasses.replace`, but quicker."""
+    draft = _Draft(*_values_of(item))
+    for name, value in changes.items():
+        setattr(draft, name, value)
+    return _frozen(draft)
+
+
+def _frozen(draft: Any) -> Item:
+    draft.__class__ = Item
+    return cast(Item, draft)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from problems.arrays import Floats, FrozenMap
 from problems.contract import SLA
-from problems.fleet import SHIPMENTS, Override
+from problems.fleet import SHIPMENTS, Override, changed_item
 from problems.problem import Problem
 
 
@@ -61,7 +61,7 @@ def with_floors(problem: Problem, floors: Floats) -> Problem:
     bare, floors = without_floors(problem), floors[:, problem.operating]
     common = floors.min(axis=1)
     items = tuple(
-        replace(item, min_fill_rate=floor)
+        changed_item(item, min_fill_rate=floor)
         for item, floor in zip(bare.items, common.tolist(), strict=True)
     )
     own = tuple(
@@ -86,7 +86,9 @@ def has_uncertain_rates(problem: Problem) -> bool:
 def with_rate_cv(problem: Problem, cv: float) -> Problem:
     """The problem with this cv for each item; a sub-assembly only follows its parents."""
     inner = {link.item for link in problem.subassemblies}
-    items = (item if item.name in inner else replace(item, rate_cv=cv) for item in problem.items)
+    items = (
+        item if item.name in inner else changed_item(item, rate_cv=cv) for item in problem.items
+    )
     return replace(problem, items=tuple(items))
 
 
@@ -94,7 +96,7 @@ def with_known_rates(problem: Problem, factors: Floats) -> Problem:
     """The problem with no uncertainty, and each item's rates times its factor."""
     factor = dict(zip(problem.item_index, factors.tolist(), strict=True))
     items = tuple(
-        replace(item, failure_rate=item.failure_rate * factor[item.name], rate_cv=0.0)
+        changed_item(item, failure_rate=item.failure_rate * factor[item.name], rate_cv=0.0)
         for item in problem.items
     )
     overrides = []
@@ -126,7 +128,7 @@ def _reset(problem: Problem, values: Mapping[str, Any]) -> Problem:
     for override in problem.overrides:
         if kept := {key: value for key, value in override.values.items() if key not in values}:
             overrides.append(replace(override, values=FrozenMap(kept)))
-    items = tuple(replace(item, **values) for item in problem.items)
+    items = tuple(changed_item(item, **values) for item in problem.items)
     return replace(problem, items=items, overrides=tuple(overrides))
 
 

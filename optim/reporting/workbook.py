@@ -23,7 +23,9 @@ LONGEST_TEXT = 32_767  # that a cell can hold
 CUT = " ... [cut short: the CSV file has the whole text]"
 _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 # What XML cannot hold is written as _xHHHH_, and so is the underscore of text that looks like that.
-_SPECIAL = re.compile("[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_SPECIAL = re.compile(
+    "[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff_]((?<!_)|(?=x[0-9A-Fa-f]{4}))"
+)
 
 
 def write_workbook(path: Path, caption: Sequence[str], tables: Sequence[Table]) -> None:
@@ -56,6 +58,7 @@ def _fitted(table: Table, most_rows: int) -> Table:
 def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: int) -> str:
     """`header` and `last` are row numbers, from 1, and `right` is the last column's letters."""
     widths, columns = [], []
+    numbers = [str(header + 1 + row) for row in range(len(table.rows))]
     for index, (column, total) in enumerate(zip(table.columns, table.totals(), strict=True)):
         letters, cells = column_letters(index), [row[index] for row in table.rows]
         style = _number_format(column, cells)
@@ -70,7 +73,7 @@ def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: 
             above = f'<c r="{letters}{header - 1}" s="{bold}">{formula}<v>{total:.16g}</v></c>'
         side = "right" if column.kind != "text" else "indented" if index else "left"
         title = _text_cell(f"{letters}{header}", f"{side} header", column.title)
-        columns.append([above, title, *_cells(column, letters, header + 1, style, cells)])
+        columns.append([above, title, *_cells(column, letters, numbers, style, cells)])
     rows = [
         f'<row r="{n}">{_text_cell(f"A{n}", "plain" if n > 1 else "bold", line)}</row>'
         for n, line in enumerate(caption, 1)
@@ -83,24 +86,34 @@ def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: 
     return parts.sheet("".join(widths), "".join(rows), header, right, last, fitted)
 
 
-def _cells(column: Column, letters: str, first: int, style: str, cells: Sequence[Any]) -> list[str]:
-    blank = (None, 0) if column.kind == "stock" else (None,)
-    start, middle = f'<c r="{letters}', f'" s="{STYLES[style]}"><v>'
-    return [
-        _text_cell(f"{letters}{row}", style, cell)
-        if isinstance(cell, str)
-        else ("" if cell in blank else f"{start}{row}{middle}{cell}</v></c>")
-        for row, cell in enumerate(cells, first)
-    ]
+def _cells(
+    column: Column, letters: str, rows: Sequence[str], style: str, cells: Sequence[Any]
+) -> list[str]:
+    """What follows a cell's reference is made once for each value, since few of them differ."""
+    blank, start = (None, 0) if column.kind == "stock" else (None,), f'<c r="{letters}'
+    ends = {
+        cell: _text(style, cell) if isinstance(cell, str) else _number(style, cell)
+        for cell in set(cells).difference(blank)
+    }
+    pairs = zip(rows, map(ends.get, cells), strict=True)
+    return [f'{start}{row}" {end}' if end else "" for row, end in pairs]
+
+
+def _number(style: str, number: float) -> str:
+    return f's="{STYLES[style]}"><v>{number}</v></c>'
 
 
 def _text_cell(reference: str, style: str, text: str) -> str:
+    return f'<c r="{reference}" {_text(style, text)}'
+
+
+def _text(style: str, text: str) -> str:
     """An inline string, which no spreadsheet takes for a formula, a number or a link."""
     units = text.encode("utf-16-le", "surrogatepass")  # what Excel counts, two bytes to a unit
     if len(units) > 2 * LONGEST_TEXT:
         text = units[: 2 * (LONGEST_TEXT - len(CUT))].decode("utf-16-le", "ignore") + CUT
     content = f'<is><t xml:space="preserve">{_escaped(text)}</t></is>'
-    return f'<c r="{reference}" s="{STYLES[style]}" t="inlineStr">{content}</c>'
+    return f's="{STYLES[style]}" t="inlineStr">{content}</c>'
 
 
 def _escaped(text: str) -> str:

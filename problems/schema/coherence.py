@@ -7,7 +7,7 @@ import numpy as np
 
 from problems.arrays import Bools, Floats
 from problems.errors import Findings
-from problems.fleet import SHIPMENTS
+from problems.fleet import SHIPMENTS, changed_item
 from problems.limits import MOST_PIPELINE
 from problems.problem import UNIFORM_SPREAD, Problem
 from problems.schema.reading import Entry
@@ -40,7 +40,7 @@ def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem
     items = list(problem.items)
     for index in bought:
         if is_kit or reaches_top[index]:
-            items[index] = replace(items[index], condemn=1.0)
+            items[index] = changed_item(items[index], condemn=1.0)
     # Beside other repair times, the empty cell may be an oversight.
     if any(row.has("repair_time") for row in rows) and top_repair_counts(problem):
         cause = "these have a lead_time and no repair_time, so they are bought and never repaired"

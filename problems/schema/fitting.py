@@ -10,7 +10,7 @@ import numpy as np
 from problems.arrays import Bools, Floats, FrozenMap
 from problems.batches import geometric_batches
 from problems.errors import Findings
-from problems.fleet import Item, Override
+from problems.fleet import Item, Override, changed_item
 from problems.limits import MOST_BATCH_MEAN
 from problems.problem import Problem
 from problems.schema.demand import History, Recording
@@ -91,7 +91,7 @@ def fitted(
                 narrow.append(name)
             cv = item.rate_cv
         rate = mean / exposure if exposure else 0.0
-        items[index] = replace(item, failure_rate=rate, batch_sizes=sizes, rate_cv=cv)
+        items[index] = changed_item(item, failure_rate=rate, batch_sizes=sizes, rate_cv=cv)
         if not is_used and (history.fit == "plain" or rate > 0):
             idle.append(name)
     cure = "They get a low and uncertain rate: give an mtbf of inf to those that cannot fail"

@@ -8,7 +8,7 @@ from typing import Any
 from problems.arrays import FrozenMap
 from problems.batches import geometric_batches
 from problems.errors import BadValue
-from problems.fleet import SHIPMENTS, Item
+from problems.fleet import SHIPMENTS, Item, new_item
 from problems.limits import MOST_BATCH, MOST_BATCH_MEAN, MOST_ERROR_FACTOR
 from problems.schema.reading import Entry
 from problems.schema.uncertainty import EVIDENCE, RATES, error_factor_cv
@@ -199,7 +199,7 @@ def _item(entry: Entry, is_subassembly: bool, extras: list[str]) -> Item:
     fields = {key: value for key, value in values.items() if key in _FIELDS}
     if extras:
         fields["extra"] = FrozenMap({key: values[key] for key in extras if key in values})
-    return Item(**fields)
+    return new_item(fields)
 
 
 def _check_evidence(entry: Entry) -> None:
