@@ -16,9 +16,9 @@ from tests.synthetic import (
 SURVIVAL = {"measure": "survival", "availability": 0.95, "period": 8760, "probability": 0.9}
 
 
-def for_the_mean(folder: Path, items: int, bases: int) -> Path:
-    sites = [{"name": "depot"}, *unlike_bases(bases)]
-    return _written(folder / f"mean-{items}-{bases}", items, sites, AVAILABILITY)
+def for_the_mean(folder: Path, items: int, bases: int, alike: bool = False) -> Path:
+    sites = frigate_sites(bases) if alike else [{"name": "depot"}, *unlike_bases(bases)]
+    return _written(folder / f"mean-{items}-{bases}-{alike}", items, sites, AVAILABILITY)
 
 
 def like_ships(folder: Path, items: int) -> Path:

@@ -94,7 +94,12 @@ def one_item(setting: Setting) -> Iterator[Row]:
 
 def small(setting: Setting) -> Iterator[Row]:
     path = fleets.for_the_mean(setting.folder, 100, 5)
-    return _small(setting, "`solve`, mean availability, 100 items on 5 bases", "solve", path)
+    yield from _small(setting, "`solve`, mean availability, 100 items on 5 bases", "solve", path)
+    work, options = (
+        "The same by `greedy`, without simulation",
+        ("--solver", "greedy", "--no-verify"),
+    )
+    yield from _small(setting, work, "solve", path, *options)
 
 
 def frontier(setting: Setting) -> Iterator[Row]:
@@ -119,9 +124,10 @@ def first_solve(setting: Setting) -> Iterator[Row]:
 def large(setting: Setting) -> Iterator[Row]:
     options = "--no-verify", "--out", "run"
     _warm_up(setting, "solve", fleets.for_the_mean(setting.folder, 100, 20), *options)
-    commands = _both(setting, "solve", fleets.for_the_mean(setting.folder, 10_000, 20), *options)
-    now, before = _quickest(min(setting.repeats, 2), *commands)
-    yield _faster("`solve --no-verify --out`, 10,000 items on 20 bases", now, before, 3)
+    for kind in ("like", "unlike"):
+        path = fleets.for_the_mean(setting.folder, 10_000, 20, alike=kind == "like")
+        now, before = _quickest(min(setting.repeats, 2), *_both(setting, "solve", path, *options))
+        yield _faster(f"`solve --no-verify --out`, 10,000 items on 20 {kind} bases", now, before, 3)
 
 
 def survival_items(setting: Setting) -> Iterator[Row]:
