@@ -1,5 +1,6 @@
 """Turn a user's settings into a `Search`, for as long as it runs."""
 
+import os
 import signal
 import threading
 import time
@@ -31,6 +32,8 @@ def searching(
     deadline = time.monotonic() + (time_limit or float("inf"))
     path = None if journal is None else Path(journal)
     search = Search(checked_seed(seed), workers(jobs), deadline, journal=path, progress=progress)
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":
+        import scipy.special  # noqa: F401  # scipy's own BLAS is limited only if it is loaded now
     # The workers are ours: BLAS threads on top would oversubscribe the cores.
     with threadpool_limits(1), _stopping_on_interrupt(search.interrupt):
         yield search

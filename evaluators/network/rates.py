@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammaincc, gammainccinv, ndtr
 
 from problems.arrays import Floats, read_only
 
@@ -43,6 +42,8 @@ def _strata(cvs: Floats, count: int) -> tuple[Floats, Floats]:
     """Factors and weights, [cv, node]."""
     if count == 1:
         return np.ones((len(cvs), 1)), np.ones((len(cvs), 1))
+    from scipy.special import gammaincc, gammainccinv, ndtr
+
     shape = np.maximum(cvs, LEAST_CV)[:, None] ** -2.0
     # More nodes go both further out and closer together, until under 1e-7 of the demand is beyond.
     width = math.sqrt(count - 2)

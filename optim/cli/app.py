@@ -4,6 +4,7 @@ import atexit
 import errno
 import gc
 import io
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -76,6 +77,7 @@ def _top(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. By default it is the process's own command."""
     if arguments is None:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # --jobs says how many cores to use
         _collect_less()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console may lack a letter of a part's name

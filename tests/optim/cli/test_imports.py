@@ -8,7 +8,7 @@ import pytest
 
 HEAVY = {
     *("optuna", "pandas", "matplotlib", "jinja2", "joblib", "pulp", "highspy", "rich.progress"),
-    *("python_calamine", "xlrd", "numba.np.linalg"),
+    *("python_calamine", "xlrd", "numba.np.linalg", "scipy.special"),
     *(f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "fft", "integrate")),
     *(f"evaluators.{name}" for name in ("interval", "interval_beta", "overflow", "sufficiency")),
     *(f"evaluators.{name}" for name in ("time_varying", "family_simulation", "markov")),
@@ -27,11 +27,12 @@ print("\\n", *sys.modules)
     ("command", "needed"),
     [
         ("frontier", set()),
-        ("solve --solver greedy", set()),
-        ("solve", {"pulp", "highspy", "scipy.sparse"}),  # this proof takes an integer program
+        ("solve --solver greedy", {"scipy.special"}),
+        ("solve", {"scipy.special", "pulp", "highspy", "scipy.sparse"}),  # for an integer program
     ],
 )
-def test_a_small_problem_imports_nothing_heavy(spareopt, command, needed):
+def test_a_small_problem_imports_nothing_heavy(spareopt, monkeypatch, command, needed):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
     line = f"{command} fleet.json"
     assert spareopt(line).status == 0  # compiling does import more
     checkout = str(Path(__file__).parents[3])
