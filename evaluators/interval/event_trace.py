@@ -144,6 +144,7 @@ def _catch_up(
         failure = failures[waiting[site, store.first_waiting & last]]
         store.first_waiting += 1
         point.waited += max(time, 0.0) - max(failure.time, 0.0)
+        point.unfilled -= time == failure.time  # resupply that takes no time fills a demand
         mark(run, points, fleet, ledger, failure.position, time, -1)
 
 

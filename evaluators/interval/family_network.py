@@ -8,7 +8,6 @@ from math import ceil
 
 import numpy as np
 
-from evaluators.features import Feature, features_of
 from evaluators.interval import records
 from evaluators.interval.rate_nodes import Nodes
 from evaluators.interval.sample_sizes import SampleSize
@@ -50,13 +49,8 @@ class FamilyNetwork:
 
 
 def needs_extended_points(problem: Problem) -> bool:
-    """Whether the problem has rules for an empty shelf, or asks for each item's fill rate.
-
-    Shipping times by item need them only for the fill rate of a site at no distance.
-    """
+    """Whether the problem has rules for an empty shelf, or asks for each item's fill rate."""
     column, operating = problem.column, problem.operating
-    if not column("ship_time")[:, 1:].all() and Feature.ITEM_SHIPPING in features_of(problem):
-        return True
     sound, harmless = column("no_fault_found") > 0, column("essentiality") < 1
     by_item = problem.has_floors or cannibalises(problem) or (sound | harmless)[:, operating].any()
     return bool(problem.shipments or by_item)

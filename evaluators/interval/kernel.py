@@ -98,8 +98,9 @@ def _receive(run: Any, queues: Any, points: Any, partners: Any, at: int, now: fl
         if partners is not None:
             serve(point, points[claim.owner], claim.since, now)
             now = max(now, claim.ready)
-        elif now > 0:
-            point.waited += now - max(claim.since, 0.0)
+        else:
+            point.waited += max(now, 0.0) - max(claim.since, 0.0)
+            point.unfilled -= now == claim.since  # resupply that takes no time fills a demand
     elif partners is not None:
         point.deferred -= now == claim.since and now >= 0
     _fulfil(
