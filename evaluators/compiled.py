@@ -1,7 +1,7 @@
 """Compilation of hot loops. Import this only from modules that are themselves imported on use.
 
-This file and `kernel_cache.py` hold all that is used of numba's private features, which is why
-pyproject.toml bounds its version.
+This file, `kernel_cache.py` and `kernel_compiler.py` hold all that is used of numba's private
+features, which is why pyproject.toml bounds its version.
 """
 
 from collections.abc import Callable
@@ -11,16 +11,15 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.cpython.unsafe import numbers
-from numba.extending import register_jitable
 
+from evaluators.compiling import announce
 from evaluators.kernel_cache import KernelCache, register
+from evaluators.kernel_compiler import KernelCompiler, declare_step
 from evaluators.stopping import COMPILING
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 trailing_zeros = cast(Callable[[int], int], numbers.trailing_zeros)
-# Nothing calls a kernel through a C pointer. Its code is the same without, so no key includes this.
-_NO_C_WRAPPER = {"no_cfunc_wrapper": True}
 
 
 class _CompileTimer(event.Listener):
@@ -31,15 +30,24 @@ class _CompileTimer(event.Listener):
         COMPILING.stop()
 
 
+class _Announcer(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        announce()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 # numba holds this lock while it compiles a kernel or loads one from disk.
 event.register("numba:compiler_lock", _CompileTimer())
+event.register("numba:compile", _Announcer())
 
 
 def compiled(function: Function, **options: Any) -> Function:
     """Compile on first call. Releases the GIL, so threads run it in parallel."""
-    options = {"nogil": True, "error_model": "numpy", **options}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     register(function, options)
-    kernel = numba.njit(**options, **_NO_C_WRAPPER)(function)
+    kernel = numba.njit(pipeline_class=KernelCompiler, **options)(function)
     with suppress(RuntimeError):  # neither the install folder nor the user's cache is writable
         kernel._cache = KernelCache(function)
     return cast(Function, kernel)
@@ -50,38 +58,25 @@ def borrowing(function: Function) -> Function:
     return compiled(function, _nrt=False, no_rewrites=True)
 
 
-def step(function: Function, *, pruned: bool = False) -> Function:
-    """Compile as part of a hot loop, without reference counts or a wrapper for Python.
+def step(function: Function, **options: Any) -> Function:
+    """Compile as part of a hot loop, without reference counts. Python calls it uncompiled.
 
     It must not allocate. LLVM does the inlining, since numba's own would type each copy anew.
     """
-    options = {"_nrt": False, "forceinline": True, "error_model": "numpy"}
-    options["no_rewrites"] = not pruned
-    register(function, options)
-    registered: Function = register_jitable(**options, **_NO_C_WRAPPER)(function)
-    return registered
+    shared = {"_nrt": False, "forceinline": True, "error_model": "numpy", "no_rewrites": True}
+    register(function, shared | options)
+    declare_step(function, shared | options)
+    return function
 
 
 def routine(function: Function) -> Function:
-    """A `step` that stays a function, since it is long or is called from several places."""
-    options = {"_nrt": False, "error_model": "numpy", "no_rewrites": True}
-    register(function, options)
-    registered: Function = register_jitable(**options, **_NO_C_WRAPPER)(function)
-    return registered
-
-
-def outline(function: Function) -> Function:
-    """A short function that calls long ones, and is merged into its one caller before typing.
-
-    numba optimises all that a function calls once more with each level of calls above it.
-    """
-    register(function, {"inline": "always"})
-    return cast(Function, numba.njit(inline="always")(function))
+    """A `step` that may stay a function, since it is long or is called from several places."""
+    return step(function, forceinline=False)
 
 
 def pruned_step(function: Function) -> Function:
     """A `step` of which numba compiles only the branches that suit an argument that is None."""
-    return step(function, pruned=True)
+    return step(function, no_rewrites=False)
 
 
 def pruned_kernel(function: Function) -> Function:

@@ -1,7 +1,8 @@
 """numba's cache on disk, keyed on all that goes into a kernel's machine code.
 
 numba itself watches only the kernel's own file. Here the key also has the file of every compiled
-function that the kernel reaches, the constants that those read, and the fields of its arguments.
+function that the kernel reaches, the constants that those read, the fields of its arguments, and
+`kernel_compiler.py`.
 """
 
 import hashlib
@@ -19,16 +20,25 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.runtime import rtsys
 from numba.cpython import hashing  # noqa: F401  # defines symbols that machine code may refer to
 
+from evaluators.kernel_compiler import declare_step
+
 _SOURCES: dict[Callable[..., Any], str] = {}
 
 
-def register(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
-    """Note a compiled function's source now: an upgrade may replace it before the first call."""
+def _source(function: Callable[..., Any]) -> str:
     code = function.__code__
     source = code.co_code
     with suppress(OSError):
         source = Path(code.co_filename).read_bytes()
-    _SOURCES[function] = _digest(hashlib.sha256(source).hexdigest(), function.__qualname__, options)
+    return hashlib.sha256(source).hexdigest()
+
+
+_COMPILER = _source(declare_step)
+
+
+def register(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    """Note a compiled function's source now: an upgrade may replace it before the first call."""
+    _SOURCES[function] = _digest(_source(function), function.__qualname__, options, _COMPILER)
 
 
 class KernelCache(FunctionCache):

@@ -41,9 +41,8 @@ def _times_at(
         if number < len(failures):
             point = points[positions[failures[number].position].point]
             _, fate, _ = unit_keys(run, number)
-            sent_up[number] = not found_sound(point, fate) and passed_on(
-                point.own_share, fate, STOP
-            )
+            faulty = not found_sound(point, fate)
+            sent_up[number] = faulty and passed_on(point.own_share, fate, STOP)
             count += sent_up[number]
 
 

@@ -7,8 +7,6 @@ replay decides which of them take place. The result is that of the general kerne
 
 from typing import Any
 
-import numpy as np
-
 from evaluators.compiled import borrowing, step
 from evaluators.interval.chance import (
     STOP,
@@ -40,7 +38,7 @@ def _catch_up(
         time = arrivals[site, store.next_arrival & last]
         if time > now:
             break
-        target = np.int64(targets[site, store.next_arrival & last])
+        target = targets[site, store.next_arrival & last]
         store.next_arrival += 1
         if target >= 0:
             point.expedited -= target
@@ -82,19 +80,19 @@ def replay_shortages(
             time, takes_place = returns[back].time, senders[returns[back].failure] > 0
             back += 1
             if first_owed == last_owed:
-                shelve(run, top, time, np.int64(takes_place))
+                shelve(run, top, time, int(takes_place))
             elif takes_place:
-                order, site = failures[owed[first_owed]], np.int64(senders[owed[first_owed]])
+                order, site = failures[owed[first_owed]], senders[owed[first_owed]]
                 first_owed += 1
                 top.deferred -= time == order.time and time >= 0
                 if points[site].waiting > 0:
                     _catch_up(run, points, rings, fleet, ledger, site, time)
                 express, time = dispatch(points[site], time, order.time, order.delay)
-                send(run, stores, arrivals, targets, site, time, np.int64(express))
+                send(run, stores, arrivals, targets, site, time, int(express))
         if run.overflow or number == len(failures):
             break
         failure, senders[number] = failures[number], 0
-        struck = np.int64(failure.position)
+        struck = failure.position
         site = source = positions[struck].point
         point, store = points[site], stores[site]
         _catch_up(run, points, rings, fleet, ledger, site, now)
@@ -141,7 +139,7 @@ def replay_shortages(
                 continue
             shelve(run, top, now, -1)
             express, time = dispatch(point, now, now, failure.delay)
-        send(run, stores, arrivals, targets, source, time, np.int64(express))
+        send(run, stores, arrivals, targets, source, time, int(express))
     if not run.overflow:
         for site in range(run.sites):
             _catch_up(run, points, rings, fleet, ledger, site, end)

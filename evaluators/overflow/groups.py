@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from evaluators.compiled import outline, routine
+from evaluators.compiled import routine, step
 from evaluators.overflow.pool import balance, describe_levels
 from evaluators.overflow.records import (
     BIRTHS,
@@ -66,7 +66,7 @@ def complete_births(places: np.ndarray, work: Work, leader: int, limit: int) -> 
 @routine
 def _distinct_members(places: np.ndarray, work: Work, leader: int) -> tuple[int, int]:
     """List one of each set of twins that hold the same; return their number and the whole stock."""
-    count, stock, place = np.int64(0), np.int64(0), leader
+    count, stock, place = 0, 0, leader
     while place != NOWHERE:
         state = work.states[place]
         state.like, state.copies = place, 0
@@ -174,7 +174,7 @@ def _revise_paces(work: Work, leader: int, top: int, deepest: int, quick: float)
     Slow members hold more than their share of the orders at some levels. And the `surplus` is
     taken off the levels that an express order, which takes the time `quick`, is likely to see.
     """
-    group, surplus, orders, weight, change = work.states[leader], 0.0, 1e-300, 1.0, 0.0
+    group, surplus, orders, change = work.states[leader], 0.0, 1e-300, 0.0
     for b in range(deepest + 1):
         row = work.blocked[0, b]
         surplus += row.chance * row.surplus if row.chance else 0.0
@@ -193,7 +193,7 @@ def _revise_paces(work: Work, leader: int, top: int, deepest: int, quick: float)
     return change
 
 
-@outline
+@step
 def solve_group(
     places: np.ndarray, work: Work, leader: int, limit: int, exponential: bool, instant: float,
     tolerance: float,
@@ -203,7 +203,7 @@ def solve_group(
     count, stock = _distinct_members(places, work, leader)
     length = pipeline(places, work, leader, limit)
     kept, top = describe_levels(places, work, leader, stock, length), min(stock, length - 1)
-    deepest, work.blocked[0, 0].demand = np.int64(0), group.total
+    deepest, work.blocked[0, 0].demand = 0, group.total
     if top == stock:
         deepest = tabulate_blocked(
             places, work, leader, count, stock, length, exponential, instant, tolerance

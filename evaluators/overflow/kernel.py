@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from evaluators.compiled import borrowing, outline, routine
+from evaluators.compiled import borrowing, routine, step
 from evaluators.overflow.groups import begin, complete_births, solve_group
 from evaluators.overflow.records import (
     DEMAND,
@@ -66,7 +66,7 @@ def score(network: Structure, rows: Rows, work: Work, figures: Floats) -> None:
             _add_fleets(network, work, item, factor, network.weights[node], figures[row])
 
 
-@outline
+@step
 def _settle(
     places: np.ndarray, work: Work, limit: int, horizon: float, exponential: bool, tolerance: float
 ) -> None:
@@ -141,11 +141,8 @@ def _add_fleets(
         if fleet.stopped:
             load = math.log1p(fleet.stopped * load) / fleet.stopped
         work.cell[0].replacing = -math.expm1(-load)
-        length, one, some = (
-            weigh(work.cell[0], fleet.share, network.rule, state.owed, weights),
-            0.0,
-            0.0,
-        )
+        length = weigh(work.cell[0], fleet.share, network.rule, state.owed, weights)
+        one = some = 0.0
         for owed in range(state.owed):
             if owed < length and weights[WEIGHT, owed] > 0:
                 one = weights[ONE_DOWN, owed] / weights[WEIGHT, owed]

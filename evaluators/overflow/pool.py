@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from evaluators.compiled import outline, routine, step
+from evaluators.compiled import routine, step
 from evaluators.overflow.records import (
     BACKLOG,
     CHAIN,
@@ -125,7 +125,7 @@ def _solve(
     return total
 
 
-@outline
+@step
 def balance(
     work: Work, leader: int, stock: int, top: int, deepest: int, kept: float, tolerance: float
 ) -> None:

@@ -8,7 +8,7 @@ n, with an aggregation step over x (Takahashi 1975).
 
 from typing import Any
 
-from evaluators.compiled import outline, routine, step
+from evaluators.compiled import routine, step
 from evaluators.overflow.records import (
     BORROWERS,
     DOWNS,
@@ -167,7 +167,7 @@ def _raise_level(work: Work, count: int, stock: int, n: int, members: int, highe
         tables[RAISED, place, end] = raised
 
 
-@outline
+@step
 def settle_shelves(
     work: Work, leader: int, count: int, stock: int, top: int, tolerance: float
 ) -> None:

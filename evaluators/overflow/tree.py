@@ -65,7 +65,7 @@ def trimmed(pmf: Floats, length: int) -> int:
 @routine
 def leave_one_out(work: Work, count: int, limit: int) -> int:
     """Convolve the members' `TERMS` into `WHOLE`, and for each all but its own into `OTHERS`."""
-    whole, rest, length, left = work.vectors[WHOLE], work.vectors[SECOND], np.int64(1), np.int64(1)
+    whole, rest, length, left = work.vectors[WHOLE], work.vectors[SECOND], 1, 1
     whole[0] = rest[0] = 1.0
     for k in range(count):
         place = work.members[k]
@@ -159,7 +159,7 @@ def offer(places: np.ndarray, work: Work, leader: int, limit: int, horizon: floa
 
 @step
 def _links(places: np.ndarray, work: Work, supplier: int) -> int:
-    count, place = np.int64(0), places[supplier].child
+    count, place = 0, places[supplier].child
     while place != NOWHERE:
         if places[place].link == place:
             work.members[count] = place

@@ -9,10 +9,8 @@ from problems.arrays import Floats, Ints
 # steps. So a short repair time needs no short step. With 1 / POLE a root of the fifth Laguerre
 # polynomial, this restricted Pade approximation has order 5.
 POLE = 1 / 3.596425771040722
-_RISING = np.vstack([np.ones(5), POLE * np.add.outer(np.arange(4), np.arange(1, 6))]).cumprod(
-    axis=0
-)
-WEIGHTS = np.linalg.solve(_RISING, np.ones(5))
+_FACTORS = np.vstack([np.ones(5), POLE * np.add.outer(np.arange(4), np.arange(1, 6))])
+WEIGHTS = np.linalg.solve(_FACTORS.cumprod(axis=0), np.ones(5))
 NEGLIGIBLE = 1e-12
 NOT_DENORMAL = 1e-40  # added to every equation, since arithmetic on smaller numbers is slow
 
@@ -68,11 +66,8 @@ def first_passage(
                     for y in range(size - 1, -1, -1):
                         stage_risk[y] = kept[y] = value = stage_risk[y] + upper[y] * value
                         risk[y] += weight * value
-                if (
-                    now == first
-                    and row > depth + most
-                    and abs(stage_risk[depth]) < NEGLIGIBLE / 100
-                ):
+                earliest = now == first and row > depth + most
+                if earliest and abs(stage_risk[depth]) < NEGLIGIBLE / 100:
                     first += 1
         risks[row] = risk[0]
         if row >= most and risk[0] < NEGLIGIBLE:

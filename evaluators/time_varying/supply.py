@@ -26,10 +26,8 @@ def route_demand(state: State, now: int, item: int, place: int) -> None:
     """Repair a site's share of the step's failures, and pass the rest to its supplier."""
     cell, delays, site = state.cells[item, place], state.delays, state.sites[place]
     sound = cell.failed * cell.no_fault_found
-    own, hub = (
-        (cell.failed - sound) * cell.base_repair,
-        (cell.arrived - cell.sound) * cell.hub_repair,
-    )
+    own = (cell.failed - sound) * cell.base_repair
+    hub = (cell.arrived - cell.sound) * cell.hub_repair
     tested = 0.0 if site.hosted else sound + cell.sound
     cell.ordered = max(cell.failed - own + cell.arrived - hub - tested, 0.0)
     cell.scrapped += cell.broken
@@ -159,9 +157,8 @@ def _blocking(
         struck = min(share * left / filled, 1.0)
         whole *= 1 - cell.essentiality * struck
         if not state.all_fail and whole > 0:
-            left = max(
-                left - struck * (1 - cell.essentiality) / (1 - cell.essentiality * struck), 0.0
-            )
+            harmless = struck * (1 - cell.essentiality) / (1 - cell.essentiality * struck)
+            left = max(left - harmless, 0.0)
         if short + cell.stock >= first:
             down += state.weights[short + int(cell.stock) - first] * (1 - whole)
     return down * site.alive / (share * backorders)

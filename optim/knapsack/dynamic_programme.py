@@ -28,16 +28,14 @@ def search_core(
         return picks, True
     options, starts, rates, shifts = _core(relaxation, gap - tolerance)
     reduced = relaxation.reduced[options]
-    relief = np.zeros(
-        (len(starts), len(relaxation.multipliers))
-    )  # most slack that later groups can free
+    # The most slack that later groups can free.
+    relief = np.zeros((len(starts), len(relaxation.multipliers)))
     if len(options):
         freed = np.maximum(np.maximum.reduceat(shifts, starts[:-1]), 0)
         relief[:-1] = np.cumsum(freed[::-1], axis=0)[::-1]
 
-    states = np.append(relaxation.slack(relaxation.base), 0.0)[
-        None
-    ]  # slack of each row, then reduced cost
+    # A state is the slack of each row, then the reduced cost.
+    states = np.append(relaxation.slack(relaxation.base), 0.0)[None]
     trail: list[Ints] = []  # for each stage and state: the state before, and the option taken
     found = None
     proven = True

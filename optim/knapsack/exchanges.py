@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import borrowing
 from optim.knapsack.relaxation import Relaxation
 from problems.arrays import Floats, Ints
 
@@ -24,11 +24,11 @@ def exchange(relaxation: Relaxation, picks: Ints) -> Ints:
     shared = relaxation.groups, relaxation.costs, relaxation.loads, relaxation.weights, picks, slack
     while True:
         _single_moves(relaxation.reduced, *shared)
-        if not _pair_moves(core, *shared):
+        if not _pair_moves(core, *shared, np.empty_like(slack)):
             return picks
 
 
-@compiled
+@borrowing
 def _single_moves(
     reduced: Floats,
     groups: Ints,
@@ -58,9 +58,8 @@ def _single_moves(
             if overrun == 0:
                 score = costs[option] - costs[held] if after == 0 else np.inf
             elif after < overrun * (1 - 1e-9):
-                score = max(reduced[option] - reduced[held], 0.0) + 0.1 * max(
-                    costs[option] - costs[held], 0.0
-                )
+                score = max(reduced[option] - reduced[held], 0.0)
+                score += 0.1 * max(costs[option] - costs[held], 0.0)
                 score /= overrun - after
             else:
                 continue
@@ -78,7 +77,7 @@ def _single_moves(
         accepted = best * NEAR if best > 0 else best / NEAR
 
 
-@compiled
+@borrowing
 def _pair_moves(
     core: Ints,
     groups: Ints,
@@ -87,10 +86,13 @@ def _pair_moves(
     weights: Floats,
     picks: Ints,
     slack: Floats,
+    left: Floats,
 ) -> bool:
-    """Give each option of the core its best partner, if the pair helps. Say whether any did."""
+    """Give each option of the core its best partner, if the pair helps. Say whether any did.
+
+    `left` is scratch.
+    """
     rows, moved = len(slack), False
-    left = np.empty(rows)
     for position in range(len(core)):
         first = core[position]
         held = picks[groups[first]]

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import borrowing
 from problems.arrays import Floats, Ints
 
 Respond = Callable[[Floats], tuple[float, Floats]]  # the cost and loads of the best choice
@@ -147,16 +147,19 @@ class _Master:
     def solve(self) -> float:
         """The mixture's cost, which no Lagrangian bound exceeds."""
         columns = self.columns[: self.count]
-        return _reoptimise(columns, self.basis, self.inverse, self.amounts, self.duals)
+        direction = np.empty(len(self.basis))
+        return _reoptimise(columns, self.basis, self.inverse, self.amounts, self.duals, direction)
 
 
-@compiled
+@borrowing
 def _reoptimise(
-    columns: Floats, basis: Ints, inverse: Floats, amounts: Floats, duals: Floats
+    columns: Floats, basis: Ints, inverse: Floats, amounts: Floats, duals: Floats, direction: Floats
 ) -> float:
-    """Pivot the master program to its optimum by the revised simplex method; return its cost."""
+    """Pivot the master program to its optimum by the revised simplex method; return its cost.
+
+    `direction` is scratch.
+    """
     size = len(basis)
-    direction = np.empty(size)
     for _ in range(20 * size):
         scale = 0.0
         for j in range(size):

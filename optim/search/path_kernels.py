@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, routine
 from problems.arrays import Floats, Ints
 
 
@@ -22,16 +22,16 @@ def best_response(
     best, picks = np.empty(len(starts) - 1, np.int32), np.empty(len(follows), np.int64)
     total = choose_steps(
         slots, starts, levels, losses, follows, unit_costs, loss_costs, below, reduced,
-        np.int64(0), len(follows), best, picks,
+        0, len(follows), best, picks,
     )  # fmt: skip
     return picks, total
 
 
-@compiled
+@routine
 def choose_steps(
     slots: Ints, starts: Ints, levels: Any, losses: Floats, follows: Ints,
     unit_costs: Floats, loss_costs: Floats, below: Floats, reduced: Floats,
-    first: Any, last: int, best: Any, picks: Ints,
+    first: int, last: int, best: Any, picks: Ints,
 ) -> float:  # fmt: skip
     """`best_response` for the steps of some whole groups. `below` may hold further costs."""
     total, reducing = 0.0, len(reduced) > 0
@@ -104,7 +104,7 @@ def near_best(
     return counts, listed[:written]
 
 
-@compiled
+@routine
 def list_plans(
     slots: Ints, starts: Ints, follows: Ints, reduced: Floats, first: int, last: int, limit: float,
     listed: Ints, picks: Ints, ends: Ints, spent: Floats,

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, routine
 from optim.search.path_kernels import choose_steps, list_plans
 from problems.arrays import Floats, Ints
 
@@ -140,7 +140,7 @@ def _search_worth(
     return least, bound
 
 
-@compiled
+@routine
 def _choose(
     choices: Choices, holdings: Holdings, worth: Floats, first: int, last: int,
     reduced: Floats, best: Any, picks: Ints,
@@ -162,7 +162,7 @@ def _choose(
     )  # fmt: skip
 
 
-@compiled
+@routine
 def _understated(
     choices: Choices, holdings: Holdings, worth: Floats, first: int, plan: Ints
 ) -> float:
@@ -181,7 +181,7 @@ def _understated(
     return total
 
 
-@compiled
+@routine
 def _priced(
     levels: Any, holdings: Holdings, first: int, plan: Ints, member: int, value: float
 ) -> float:
@@ -195,7 +195,7 @@ def _priced(
     return cost
 
 
-@compiled
+@routine
 def _copy(source: Ints, target: Ints) -> None:
     """An assignment to a slice would take seconds to compile."""
     for index in range(len(source)):

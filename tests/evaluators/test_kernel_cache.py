@@ -8,6 +8,8 @@ import numba
 import pytest
 from numba.core.caching import IndexDataCacheFile
 
+from evaluators.compiling import on_compiling
+
 SOURCES = {
     "toy_records": """
 from typing import NamedTuple
@@ -120,3 +122,14 @@ def test_a_damaged_cache_is_replaced(install):
         file.write_bytes(file.read_bytes()[:40])
     assert install.run() == (102, False)
     assert install.run() == (102, True)
+
+
+def test_compiling_is_announced_and_loading_is_not(install):
+    notices = []
+    with on_compiling(lambda: notices.append("compiling")):
+        assert install.run() == (102, True)
+        assert not notices
+        install.edit("toy_steps", "*", "+")
+        assert install.run() == (103, False)
+        install.start().alone(1)
+    assert notices == ["compiling"]

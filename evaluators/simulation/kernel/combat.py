@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from evaluators.compiled import pruned_step, step
 from evaluators.simulation.kernel.cannibalisation import drop_fittings, lacks_room
 from evaluators.simulation.kernel.chance import (
@@ -63,7 +61,7 @@ def is_lost(world: World, extras: Any, hole: Record, down: int) -> bool:
 @pruned_step
 def cancel(world: World, extras: Any, hole: Record) -> None:
     """Stop waiting for a hole's units. Those on their way will go on the shelf."""
-    store, units = store_of(world.routes, extras, hole.cell), np.int64(hole.units)
+    store, units = store_of(world.routes, extras, hole.cell), hole.units
     shelf = world.shelves[store]
     if extras is not None:
         settle_shelf(shelf, world.totals[store], world.clock.now)
@@ -136,7 +134,7 @@ def attack(world: World, incident: Record, key: Key) -> None:
     if lost > 0:
         destroy(world, world.extras, incident.site, lost)
     for turn in range(lost, victims):
-        system = np.int64(world.systems[site.first_system + turn].drawn)
+        system = world.systems[site.first_system + turn].drawn
         for trial in range(high - low if incident.multiple else 1):
             own_key = branch(branch(key, MEMBER + turn), MEMBER + trial)
             # Independent breaks are lists of one choice each.

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from evaluators.compiled import step
 from evaluators.simulation.kernel.chance import (
     EMERGENCY,
@@ -71,16 +69,16 @@ def borrow(world: World, number: int, store: int, units: int) -> int:
     told its lender; otherwise this returns the store.
     """
     hole, source = world.tickets[number], store
-    cell, single = np.int64(hole.cell), units == 1
+    cell, single = hole.cell, units == 1
     for unit in range(hole.units):
         lender = best_lender(world, store, branch(hole.key, LENDER + unit))
         if lender == store:
             break
         world.shelves[lender].lent += 1
-    member = np.int64(world.routes[store].next_member)
+    member = world.routes[store].next_member
     while member != store:
         shelf = world.shelves[member]
-        lent = np.int64(shelf.lent)
+        lent = shelf.lent
         if lent > 0:
             settle_shelf(shelf, world.totals[member], world.clock.now)
             shelf.on_hand -= lent
@@ -94,7 +92,7 @@ def borrow(world: World, number: int, store: int, units: int) -> int:
                 source = member
             else:
                 turn_in_next(world, member, cell, units, lent, hole.key)
-        member = np.int64(world.routes[member].next_member)
+        member = world.routes[member].next_member
     return source
 
 
@@ -105,8 +103,8 @@ def exchange(world: World, number: int, store: int, kept: int, damaged: bool) ->
     The caller is to turn in the first `kept` units of the batch. This returns their new number.
     """
     hole, route, shelf = world.tickets[number], world.routes[store], world.shelves[store]
-    cell, apart = np.int64(hole.cell), world.rules.unit_inspection
-    unit, end, exchanged, ready = kept, kept + hole.units, np.int64(hole.units), 0
+    cell, apart = hole.cell, world.rules.unit_inspection
+    unit, end, exchanged, ready = kept, kept + hole.units, hole.units, 0
     if route.express_time < math.inf and shelf.waiting - shelf.underway - exchanged >= shelf.coming:
         ready = world.shelves[route.parent].on_hand
     while ready > 0 and unit < end:
@@ -134,7 +132,7 @@ def send_for(world: World, number: int, units: int, damaged: bool) -> tuple[int,
     Return the cell where the first units of the batch count as failing, and their number.
     """
     hole = world.tickets[number]
-    cell, store = np.int64(hole.cell), np.int64(world.routes[hole.cell].store)
+    cell, store = hole.cell, world.routes[hole.cell].store
     hole.work = 0
     world.shelves[store].latest = cell
     if world.routes[store].lateral_time < math.inf:

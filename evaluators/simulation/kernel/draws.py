@@ -1,11 +1,10 @@
 """The loop over draws of the failure rates."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import compiled, step
+from evaluators.compiled import pruned_kernel, step
 from evaluators.simulation.kernel.loop import FINISHED, PAUSED, run
 from evaluators.simulation.records import Draws, Records, World
 
@@ -60,7 +59,7 @@ def copy_tallies(source: Records, target: Records) -> None:
         target[row].squares = source[row].squares
 
 
-@partial(compiled, _nrt=False)
+@pruned_kernel
 def run_draws(
     world: World, untallied: World, draws: Draws, warm_up: float, period: float, steps: int
 ) -> int:

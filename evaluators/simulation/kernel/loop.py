@@ -1,12 +1,9 @@
 """The event loop."""
 
 import math
-from functools import partial
 from typing import Any
 
-import numpy as np
-
-from evaluators.compiled import compiled, pruned_step, step
+from evaluators.compiled import pruned_kernel, pruned_step, step
 from evaluators.simulation.kernel.chance import (
     FATE,
     GAP,
@@ -123,7 +120,7 @@ def end_run(world: World, extras: Any) -> None:
         close_run(world)
 
 
-@partial(compiled, _nrt=False)
+@pruned_kernel
 def run(
     world: World, seed: Key, fresh: bool, runs: int, periods: int, period: float, steps: int
 ) -> int:
@@ -162,8 +159,8 @@ def run(
             cell, removed_at, first_unit, broken, key = 0, 0, 0, 0, ticket.key
             if number != NO_TICKET:
                 if ticket.kind == BROKEN:
-                    cell, removed_at = np.int64(ticket.cell), np.int64(ticket.system)
-                    first_unit, broken = np.int64(ticket.position), np.int64(ticket.units)
+                    cell, removed_at = ticket.cell, ticket.system
+                    first_unit, broken = ticket.position, ticket.units
                 complete(world, world.extras, number)
             elif limit == failure_time:
                 key, (removed_at, system, position) = failure_key, target

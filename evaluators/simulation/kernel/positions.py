@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from evaluators.compiled import pruned_step, step
 from evaluators.simulation.kernel.cannibalisation import gather, place_fitting, take_census
 from evaluators.simulation.kernel.chance import ESSENTIAL, FIT, exponential, uniform
@@ -14,11 +12,11 @@ from evaluators.simulation.records import CANCELLED, FITTING, HOLE, Record, Reco
 
 
 @pruned_step
-def store_of(routes: Records, extras: Any, cell: int) -> Any:
+def store_of(routes: Records, extras: Any, cell: int) -> int:
     """The cell whose shelf serves this one. In the plain loop, a hosted fleet orders instead."""
     if extras is not None:
-        return np.int64(routes[cell].store)
-    return np.int64(cell)
+        return routes[cell].store
+    return cell
 
 
 @pruned_step
@@ -68,7 +66,7 @@ def recount(world: World, cell: int) -> None:
     if change != 0:
         change_down(world, route.site, change)
     if len(world.extras.counts):
-        take_census(world, np.int64(route.site))
+        take_census(world, route.site)
 
 
 @step
@@ -93,7 +91,7 @@ def count_failure(world: World, ticket: Record, change: int) -> None:
         if world.rules.cut_off and essential and ticket.kind == HOLE:
             stops = mark(extras.lacking, extras.lacking_slots, route, ticket, change)
             shelf.stopped += change * stops
-    recount(world, np.int64(ticket.cell))
+    recount(world, ticket.cell)
 
 
 @pruned_step

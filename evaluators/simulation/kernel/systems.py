@@ -1,7 +1,5 @@
 """Systems go down and come up, and the time in each state is kept."""
 
-import numpy as np
-
 from evaluators.compiled import step
 from evaluators.simulation.records import Record, World
 
@@ -44,7 +42,7 @@ def count_below(values: Record, bound: float) -> int:
 def change_down(world: World, site: int, change: int) -> None:
     """Change the number of systems that are down at a site, and so in the fleet."""
     moment = count_below(world.times, world.clock.now)
-    for row in (np.int64(site), np.int64(len(world.sites) - 1)):
+    for row in (site, len(world.sites) - 1):
         settle_site(world.sites[row], world.clock.now)
         world.sites[row].down += change
         world.steps[row, moment] += change

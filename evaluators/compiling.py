@@ -1,0 +1,23 @@
+"""How a caller learns that loops are being compiled. This file does not import numba."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+
+_notices: list[Callable[[], None]] = []
+
+
+@contextmanager
+def on_compiling(notice: Callable[[], None]) -> Iterator[None]:
+    """Call `notice` once, from any thread, before the first loop that is not found on disk."""
+    _notices.append(notice)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            _notices.remove(notice)
+
+
+def announce() -> None:
+    while _notices:
+        with suppress(OSError):  # a pipe that is closed is no reason to stop the work
+            _notices.pop()()
