@@ -15,6 +15,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
+from evaluators.compiling import on_compiling
 from optim.cli.printable import printable
 from optim.interface import Progress
 from optim.reporting.tables import DESCRIPTION, Table
@@ -27,6 +28,7 @@ from problems import Problem, load
 FIRST_LOG_SECONDS, LOG_SECONDS = 2, 10
 LONGEST_DESCRIPTION = 30  # letters; the files have the whole text
 GAP = "  "
+COMPILING_NOTICE = "Compiling the loops that this problem needs. They are kept for later runs."
 
 
 def say(text: str = "", style: str = "", stderr: bool = False) -> None:
@@ -111,7 +113,7 @@ def working() -> Iterator[Progress]:
     console = Console(stderr=True)
     with _stdout_to_stderr():
         if not console.is_interactive:
-            with _logged_progress() as progress:
+            with on_compiling(lambda: tell(COMPILING_NOTICE)), _logged_progress() as progress:
                 yield progress
             return
         from rich.progress import BarColumn, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -119,7 +121,10 @@ def working() -> Iterator[Progress]:
 
         label = TextColumn("{task.description}", markup=False)
         columns = label, BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-        with Bar(*columns, console=console, transient=True) as bar:
+        with (
+            Bar(*columns, console=console, transient=True) as bar,
+            on_compiling(lambda: console.print(Text(COMPILING_NOTICE))),
+        ):
             task = bar.add_task("Starting", total=None)
             # rich stops the clock at 100%, which here only ends a stage.
             yield lambda stage, done: bar.update(
