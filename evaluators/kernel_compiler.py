@@ -201,6 +201,10 @@ class _Definitions:
 
     def __init__(self, module: Any) -> None:
         self.functions = [function for function in module.functions if not function.is_declaration]
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._module, name)
 
 
 class _Library(JITCodeLibrary):
