@@ -8,7 +8,6 @@ that it polled would not do: Python handles no signal while its main thread is i
 """
 
 import time
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -71,40 +70,24 @@ def raise_if_cut_short(always: bool = False) -> None:
 def in_threads(
     function: Callable[[Task], Outcome], tasks: Iterable[Task], jobs: int, batch_size: int = 1
 ) -> Iterator[Outcome]:
-    """`map` on threads, which stop when the calling thread would, or when it has left.
-
-    They are daemons, so that a second Ctrl-C need not wait for one that is compiling. joblib has
-    such threads too, but importing it takes longer than a small solve.
-    """
+    """`map` on joblib's threads, which stop when the calling thread would, or when it has left."""
     if jobs == 1:
         yield from map(function, tasks)
         return
-    condition, left, listed = _condition.get(), Event(), list(tasks)
-    batches = [listed[first : first + batch_size] for first in range(0, len(listed), batch_size)]
-    futures = deque(Future[list[Outcome]]() for _ in batches)
-    waiting = deque(zip(batches, futures, strict=True))
+    from joblib import Parallel, delayed
+
+    condition, left = _condition.get(), Event()
 
     def reason() -> Reason | None:
         return "interrupted" if left.is_set() else condition.reason()
 
-    def work() -> None:
+    def work(task: Task) -> Outcome:
         with stopping_when(reason, condition.must_answer):
-            while not left.is_set():
-                try:
-                    batch, future = waiting.popleft()
-                except IndexError:
-                    return
-                try:
-                    future.set_result([function(task) for task in batch])
-                except BaseException as error:
-                    waiting.clear()  # the caller gets no further than this batch
-                    future.set_exception(error)
+            return function(task)
 
+    threads = Parallel(jobs, backend="threading", batch_size=batch_size, return_as="generator")
     try:
-        for _ in range(min(jobs, len(batches))):
-            Thread(target=work, daemon=True).start()
-        while futures:
-            yield from _awaited(futures.popleft())
+        yield from threads(delayed(work)(task) for task in tasks)
     finally:
         left.set()
 
@@ -127,15 +110,11 @@ def meanwhile(work: Callable[[], object], reason: Callable[[], Reason | None]) -
     try:
         Thread(target=stoppable, daemon=True).start()
         yield
-        _awaited(future)
+        while not wait([future], SIGNAL_SECONDS).done:
+            pass
+        future.result()
     finally:
         left.set()
-
-
-def _awaited(future: Future[Outcome]) -> Outcome:
-    while not wait([future], SIGNAL_SECONDS).done:
-        pass
-    return future.result()
 
 
 class Stopwatch:

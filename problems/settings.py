@@ -3,18 +3,12 @@
 import math
 import os
 import sys
-from contextlib import suppress
 from numbers import Integral
-from pathlib import Path
 
 from problems.allocation import Allocation
 from problems.errors import Fault, InputError
 from problems.limits import BYTES_PER_PAIR
 from problems.problem import Problem
-
-CONTROL_GROUP = Path("/sys/fs/cgroup")
-# Where Linux states a container's CPU time in each period, and that period; in versions 2 and 1.
-_QUOTA_FILES = ("cpu.max",), ("cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us")
 
 
 def checked_problem(problem: Problem) -> Problem:
@@ -62,20 +56,9 @@ def checked_seed(seed: int) -> int:
 def workers(jobs: int | None) -> int:
     """None and -1 stand for all cores."""
     if jobs is None or jobs == -1:
-        return _cores()
+        from joblib import cpu_count
+
+        return int(cpu_count())
     if not isinstance(jobs, Integral) or jobs < 1:
         raise InputError(Fault(f"jobs is {jobs!r}", "Give 1 or more, or -1 for all cores"))
     return int(jobs)
-
-
-def _cores() -> int:
-    """Those that this process may run on, and that its container's quota can keep busy."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    cores = cores or 1
-    for names in _QUOTA_FILES:
-        with suppress(OSError, ValueError):  # no such file, or a quota of "max"
-            words = " ".join((CONTROL_GROUP / name).read_text() for name in names).split()
-            quota, period = map(int, words)
-            if quota > 0 and period > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores

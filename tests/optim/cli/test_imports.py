@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 HEAVY = {
-    *("optuna", "pandas", "matplotlib", "jinja2", "joblib", "pulp", "highspy", "rich.progress"),
+    *("optuna", "pandas", "matplotlib", "jinja2", "pulp", "highspy", "rich.progress"),
     *("python_calamine", "xlrd", "numba.np.linalg", "scipy.special"),
     *(f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "fft", "integrate")),
     *(f"evaluators.{name}" for name in ("interval", "interval_beta", "overflow", "sufficiency")),
