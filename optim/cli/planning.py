@@ -69,9 +69,11 @@ def _solve_and_save(
 ) -> None:
     from optim import solving, wording
     from optim.cli import plan_summary, saving, terminal
+    from optim.cli.compiling_ahead import compiling_ahead
 
     saving.check_destination(out, problem)
-    with terminal.working() as progress:
+    ahead = settings.get("verify", True) and settings["jobs"] != 1
+    with terminal.working() as progress, compiling_ahead(problem, ahead):
         result = solving.solve(problem, progress=progress, **settings)
     extra, lines = _compared(result, earlier) if earlier else ({}, [])
     try:
