@@ -84,6 +84,7 @@ def verify(
     tally = Tally(Runner(network, allocation.fitted_to(problem), seed))
     target = periods_for(network, FIRST_ROUND) if periods is None else checked_periods(periods)
     cap = target if periods is not None else periods_for(network, WORK_CAP)
+    next_look: float = target
 
     def report() -> None:
         if progress is not None:
@@ -98,7 +99,6 @@ def verify(
         next_look = tally.periods * math.sqrt(needed)  # halfway there, as a ratio
         return needed <= 1
 
-    next_look: float = target
     while True:
         whole = extend(tally, target - tally.periods, jobs, should_stop, report, enough)
         if not tally.has_interval:
