@@ -164,7 +164,9 @@ class _Lowering(Lower):
         super().init()
         self._held: dict[str, Any] = {}
         self._fixed: set[str] = set()
-        if self.fndesc.inline:  # a call that remains is quicker with only the fields in use
+        # A call that remains is quicker with only the fields in use. A kernel inherits `inline`
+        # from a step that calls it, but Python must be able to call it too.
+        if self.fndesc.inline and isinstance(self.library, _StepLibrary):
             self.fndesc.argtypes = tuple(
                 _Whole(kind) if isinstance(kind, types.Array | types.BaseTuple) else kind
                 for kind in self.fndesc.argtypes

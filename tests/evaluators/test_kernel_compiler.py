@@ -67,3 +67,20 @@ def test_a_kernel_that_fails_to_compile_leaves_garbage_collection_on():
     with pytest.raises(Exception, match="no_such_field"):
         kernel(1)
     assert gc.isenabled()
+
+
+def test_python_can_call_a_kernel_that_a_step_called_first():
+    @borrowing
+    def first(values):
+        return values[0]
+
+    @step
+    def doubled(values):
+        return 2 * first(values)
+
+    @compiled
+    def kernel(values):
+        return doubled(values)
+
+    values = np.array([3.0, 4.0])
+    assert (kernel(values), first(values)) == (6, 3)
