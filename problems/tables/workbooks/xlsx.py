@@ -1,24 +1,16 @@
 """The errors, uncalculated formulas, formats and merged cells of an xlsx workbook (ECMA-376)."""
 
-import re
 import zipfile
 from functools import lru_cache
 from typing import IO
 from xml.parsers import expat
 
-from problems.limits import MOST_CELLS
 from problems.tables.grid import UNCALCULATED, Place, error_text
 from problems.tables.workbooks.formats import AsShown
 from problems.tables.workbooks.office import Package, Survey, styles_shown, surveyed_sheets
 from problems.tables.workbooks.sheets import Area, Sheet
 
 _WORKBOOK, _STYLES = "xl/workbook.xml", "xl/styles.xml"
-# A cell as Excel and most libraries write it, unless it holds an error: its column, row and style.
-_PLAIN_CELL = re.compile(
-    rb'<c r="([A-Z]{1,3})([1-9][0-9]{0,6})"(?: s="([0-9]{1,9})")?(?: t="(?:[snb]|inlineStr)")?/?>'
-)
-_CELL_OR_FORMULA = re.compile(rb"[<:](?:c|f|mergeCell)[\s/>]")  # however it is written
-_CHUNK = 2**20  # bytes
 
 
 def sheets(data: bytes, archive: zipfile.ZipFile) -> list[Sheet]:
@@ -34,9 +26,6 @@ def sheets(data: bytes, archive: zipfile.ZipFile) -> list[Sheet]:
     is_stale = any(c.get("fullCalcOnLoad") in ("1", "true") for c in workbook.findall("{*}calcPr"))
 
     def survey(name: str) -> Survey:
-        with package.open(package.targets[links[name]]) as file:
-            if found := _plain_survey(file, styles):
-                return found
         with package.open(package.targets[links[name]]) as file:
             return _SheetParser(styles, is_stale).parse(file)
 
@@ -54,27 +43,6 @@ def _styles(package: Package) -> dict[int, AsShown]:
     return styles_shown(
         codes, [int(s.get("numFmtId", 0)) for s in root.iterfind("{*}cellXfs/{*}xf")]
     )
-
-
-def _plain_survey(file: IO[bytes], styles: dict[int, AsShown]) -> Survey | None:
-    """The extent of a sheet that has only plain values, or None if it may have more.
-
-    Parsing calls Python for each element, and takes several times as long as these searches.
-    """
-    found, rest = Survey(), b""
-    while text := rest + (chunk := file.read(_CHUNK)):
-        end = text.rfind(b"<") if chunk else len(text)  # the last tag may go on in the next chunk
-        cells, rest = _PLAIN_CELL.findall(text, 0, end), text[end:]
-        if end <= 0 or len(cells) != len(_CELL_OR_FORMULA.findall(text, 0, end)):
-            return None
-        if cells:
-            columns, rows, used = (set(each) for each in zip(*cells, strict=True))
-            if any(int(style) in styles for style in used if style):
-                return None
-            found.height = max(found.height, *map(int, rows))
-            found.width = max(found.width, *(_column_index(c.decode()) + 1 for c in columns))
-    # Empty cells count here, so only the parser may refuse a sheet for its size.
-    return found if 0 < found.height * found.width <= MOST_CELLS else None
 
 
 class _SheetParser:
