@@ -94,9 +94,8 @@ class Result:
             return False
         if simulation is None or self.problem.objective.budget is not None or evaluation.breaches:
             return evaluation.feasible
-        if simulation.sla_verdict == "confirmed" and simulation.reaches_goals:
-            return True
-        return evaluation.feasible and simulation.verdict != "missed"
+        cleared = simulation.sla_verdict == "confirmed" and simulation.reaches_goals
+        return simulation.verdict != "missed" and (cleared or evaluation.feasible)
 
     def __repr__(self) -> str:
         verdict = self.simulation.verdict if self.simulation else "not simulated"
