@@ -90,6 +90,11 @@ class Verification:
         sign = sla.sign if sla else 1.0
         return all(c.goal is None or sign * (c.estimate - c.goal) >= 0 for c in self.binding)
 
+    @property
+    def clears_sla(self) -> bool:
+        """Whether the simulation alone shows the SLA met, whatever the model says."""
+        return self.sla_verdict == "confirmed" and self.reaches_goals
+
     def to_dict(self) -> dict[str, Any]:
         measured = self.evaluation.sites
         sites = {name: service.to_dict() for name, service in measured.items()}

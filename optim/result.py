@@ -94,8 +94,7 @@ class Result:
             return False
         if simulation is None or self.problem.objective.budget is not None or evaluation.breaches:
             return evaluation.feasible
-        cleared = simulation.sla_verdict == "confirmed" and simulation.reaches_goals
-        return simulation.verdict != "missed" and (cleared or evaluation.feasible)
+        return simulation.verdict != "missed" and (simulation.clears_sla or evaluation.feasible)
 
     def __repr__(self) -> str:
         verdict = self.simulation.verdict if self.simulation else "not simulated"

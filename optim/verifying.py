@@ -114,8 +114,7 @@ def verified(
         solution = replace(found.solution, stop_reason="converged", bound=bound, impossible=False)
         entry, goals = Entry(found.name, solution, evaluation, entry.seconds + found.seconds), asked
     best = min(passed, key=lambda each: each.entry.evaluation.cost, default=last)
-    checked = best.simulation
-    cleared = checked and checked.sla_verdict == "confirmed" and checked.reaches_goals
+    cleared = best.simulation and best.simulation.clears_sla
     if not (cleared or best.entry.evaluation.feasible):  # it does not meet the SLA either way
         return Verified(min(first, best.entry, key=lambda each: rank(each.evaluation)))
     if reason := search.cut_short():

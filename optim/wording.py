@@ -221,7 +221,7 @@ def shortfall(result: Result) -> str:
 
 def miss(evaluation: Evaluation, simulation: Verification | None) -> str:
     """How a plan falls short of its goal, if it does: `survival misses by 3.5 points`."""
-    cleared = simulation and simulation.sla_verdict == "confirmed" and simulation.reaches_goals
+    cleared = simulation and simulation.clears_sla
     if evaluation.margin < -ROUNDING and not cleared:
         title = sla_measure(evaluation.problem).title.lower()
         return f"{title} misses by {_distance(evaluation.problem, -evaluation.margin)}"

@@ -72,7 +72,7 @@ class Scout:
         """Whether terms are so dear, or so large, that only promising options are scored."""
         if self.table.terms.sampled or self.table.estimator is None or self.table.scores_at_once:
             return self.table.terms.sampled
-        if getattr(self.table.terms, "dear", False) and len(self.space) > FEW_FAMILIES:
+        if getattr(self.table.terms, "dear", False) and not self.few:
             return True
         return self.neighbourhood.cells() // len(self.space.positions) > self.table.room
 
@@ -113,11 +113,11 @@ class Scout:
         table, families = self.table, len(self.space)
         most = 2 if self.selective and not self.space.running else MOST_WIDENINGS
         options, knapsack, choice = self.widen(linearisation, most)
-        for _ in range(DETOURS[families <= FEW_FAMILIES] if table.floors else 0):
+        for _ in range(DETOURS[self.few] if table.floors else 0):
             if not self._explore(self._just_below_floors(linearisation, choice.multipliers)):
                 break
             options, knapsack, choice = self.widen(linearisation, most)
-        if families <= FEW_FAMILIES:
+        if self.few:
             ranked = options[np.argsort(knapsack.reduced_costs(choice.multipliers), kind="stable")]
             count = RUNNER_UP_CELLS * families // self.neighbourhood.cells()
             count = min(count, families) if self.selective else count

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 from evaluators import Evaluator
@@ -45,6 +46,7 @@ class Greedy:
         apart = replace(search, memory={})
         plan = self._solve(in_place, evaluator, apart, chooser).allocation
 
+        @cache
         def standing(allocation: Allocation) -> Rank:
             with search.finishing():
                 return rank(evaluator.evaluate(problem, allocation))
