@@ -1,8 +1,10 @@
 """A small problem for tests to vary."""
 
+import json
+
 import pytest
 
-from problems import InputError, build
+from problems import InputError, build, to_dict
 
 PUMP = {"name": "pump", "price": 100, "mtbf": 1000, "repair_time": 50}
 DEPOT = {"name": "depot"}
@@ -20,3 +22,9 @@ def refusal(call, *arguments, **keys):
         call(*arguments, **keys)
     assert all(fault.cure for fault in caught.value.faults[:50])
     return str(caught.value)
+
+
+def saved(**keys):
+    problem = small(**keys)
+    assert build(**json.loads(json.dumps(to_dict(problem), allow_nan=False))) == problem
+    return problem

@@ -1,14 +1,12 @@
 """Sufficiency, floors, `minimise`, redistribution and contracts without bands, as they load."""
 
-import json
-
 import pandas as pd
 import pytest
 
 from problems import build, to_dict
 from problems.contract import Objective
 from problems.variants import on_the_mean
-from tests.problems.small import DEPOT, PUMP, SHIPS, SURVIVAL, refusal, small
+from tests.problems.small import DEPOT, PUMP, SHIPS, SURVIVAL, refusal, saved, small
 
 LASTS = {"measure": "sufficiency", "target": 0.95, "period": "90 days"}
 FAN = {"name": "fan", "mtbf": 500, "mass": 2}
@@ -16,12 +14,6 @@ KIT = {"items": [FAN], "sla": LASTS, "objective": {"minimise": "mass"}}
 VESSEL = {"name": "vessel", "systems": 2}
 EXPRESS = SHIPS | {"ship_time": 48, "express_time": 6, "express_cost": 300}
 CONTRACT = {"cost": "contract", "annual_rate": 0.2}
-
-
-def saved(**keys):
-    problem = small(**keys)
-    assert build(**json.loads(json.dumps(to_dict(problem), allow_nan=False))) == problem
-    return problem
 
 
 def test_a_kit_needs_no_price_and_no_times():

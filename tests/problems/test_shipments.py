@@ -1,12 +1,11 @@
 """The keys for what happens when the shelf is empty, and for what a removal means."""
 
-import json
 from math import inf
 
 import pytest
 
 from problems import build, to_dict
-from tests.problems.small import DEPOT, PUMP, SHIPS, refusal, small
+from tests.problems.small import DEPOT, PUMP, SHIPS, refusal, saved, small
 
 SHIPS = SHIPS | {"ship_time": 48}
 FAN = PUMP | {"name": "fan"}
@@ -24,12 +23,6 @@ def ships(**keys):
 
 def at(site, item="pump", **values):
     return {"overrides": [{"item": item, "site": site, **values}]}
-
-
-def saved(**keys):
-    problem = small(**keys)
-    assert build(**json.loads(json.dumps(to_dict(problem), allow_nan=False))) == problem
-    return problem
 
 
 def test_an_override_wins_over_the_item_and_the_item_over_the_site():

@@ -79,3 +79,15 @@ def excess(pmf, stock):
 def birth_death(births, deaths):
     weights = np.cumprod([1.0, *np.divide(births, deaths)])
     return weights / weights.sum()
+
+
+def cannibalised_chain(systems, stock, redundant, while_down):
+    """One item at one site, and each state's chance, holes and systems down."""
+    quantity = 3
+    holes = np.maximum(np.arange(systems * quantity + stock + 1) - stock, 0)
+    down = np.ceil(np.maximum(holes - systems * redundant, 0) / (quantity - redundant))
+    running = systems * quantity - np.maximum(holes, (while_down == "none") * down * quantity)
+    chances = birth_death(0.8 * running[:-1], np.arange(1, len(holes)))
+    part = item(failure_rate=0.8, quantity=quantity, redundant=redundant, cannibalise=True)
+    problem = one_site(part, while_down=while_down, site={"systems": systems})
+    return problem, chances, holes, down

@@ -9,7 +9,7 @@ from problems import build
 from tests.evaluators.simulation.fleets import (
     assert_cell,
     assert_service,
-    birth_death,
+    cannibalised_chain,
     depot_and_bases,
     excess,
     item,
@@ -35,13 +35,8 @@ def test_cannibalisation_gives_sherbrookes_availability():
 @pytest.mark.parametrize("redundant", [0, 1])
 @pytest.mark.parametrize("while_down", ["others", "none"])
 def test_one_cannibalised_item_is_a_birth_and_death_chain(while_down, redundant):
-    systems, quantity, stock = 4, 3, 1
-    holes = np.maximum(np.arange(systems * quantity + stock + 1) - stock, 0)
-    down = np.ceil(np.maximum(holes - systems * redundant, 0) / (quantity - redundant))
-    running = systems * quantity - np.maximum(holes, (while_down == "none") * down * quantity)
-    chances = birth_death(0.8 * running[:-1], np.arange(1, len(holes)))
-    part = item(failure_rate=0.8, quantity=quantity, redundant=redundant, cannibalise=True)
-    problem = one_site(part, while_down=while_down, site={"systems": systems})
+    systems, stock = 4, 1
+    problem, chances, holes, down = cannibalised_chain(systems, stock, redundant, while_down)
     found = simulated(problem, stock, events=EVENTS)
     share = chances @ down / systems
     assert_service(found.sites["plant"], availability=1 - share, backorders=chances @ holes)

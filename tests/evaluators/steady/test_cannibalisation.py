@@ -9,7 +9,14 @@ from evaluators.catalog import named_model
 from evaluators.network.rates import gamma_nodes
 from evaluators.protocols import Options
 from evaluators.separable import terms_of
-from tests.evaluators.simulation.fleets import birth_death, depot_and_bases, item, one_site, plan
+from tests.evaluators.simulation.fleets import (
+    birth_death,
+    cannibalised_chain,
+    depot_and_bases,
+    item,
+    one_site,
+    plan,
+)
 
 MODELS = ("exact", "vari-metric", "metric")
 SHERBROOKE = [(1, 1, 0), (4, 2, 3), (2, 1, 1)]  # pipeline, quantity, stock
@@ -76,13 +83,8 @@ def test_harmless_holes_take_no_room():
 @pytest.mark.parametrize("redundant", [0, 1])
 @pytest.mark.parametrize("while_down", ["others", "none"])
 def test_one_item_is_a_birth_and_death_chain(while_down, redundant):
-    systems, quantity, stock = 4, 3, 1
-    holes = np.maximum(np.arange(systems * quantity + stock + 1) - stock, 0)
-    down = np.ceil(np.maximum(holes - systems * redundant, 0) / (quantity - redundant))
-    running = systems * quantity - np.maximum(holes, (while_down == "none") * down * quantity)
-    chances = birth_death(0.8 * running[:-1], np.arange(1, len(holes)))
-    part = item(failure_rate=0.8, quantity=quantity, redundant=redundant, cannibalise=True)
-    problem = one_site(part, while_down=while_down, site={"systems": systems})
+    systems, stock = 4, 1
+    problem, chances, _, down = cannibalised_chain(systems, stock, redundant, while_down)
     found = evaluate(problem, plan(problem, stock), "exact")
     assert found.sites["plant"].availability == pytest.approx(1 - chances @ down / systems)
     assert found.sites["plant"].full_strength == pytest.approx(chances[down == 0].sum())
