@@ -118,24 +118,26 @@ def meanwhile(work: Callable[[], object], reason: Callable[[], Reason | None]) -
 
 
 class Stopwatch:
-    """The time during which any thread was between a `start` and its `stop`."""
+    """The time during which any thread had it `running`."""
 
     def __init__(self) -> None:
         self._lock = Lock()
         self._running = 0
         self._total = self._since = 0.0
 
-    def start(self) -> None:
+    @contextmanager
+    def running(self) -> Iterator[None]:
         with self._lock:
             if not self._running:
                 self._since = time.monotonic()
             self._running += 1
-
-    def stop(self) -> None:
-        with self._lock:
-            if self._running == 1:
-                self._total += time.monotonic() - self._since
-            self._running = max(self._running - 1, 0)
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._running -= 1
+                if not self._running:
+                    self._total += time.monotonic() - self._since
 
     def seconds(self) -> float:
         with self._lock:

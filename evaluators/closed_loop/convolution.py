@@ -12,11 +12,11 @@ F(K) = q K! / prod_{i<=K} mu_0 min(R_0, S_0 + i). All weights are held as logari
 import numpy as np
 
 from evaluators.closed_loop.network import Loop, SteadyState
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, routine
 from problems.arrays import Floats
 
 NEGLIGIBLE = -37.0  # a term this far below the largest changes no digit of a sum
-CONVOLVE, CORRELATE = np.int64(-1), np.int64(1)  # not literals, which would compile twice
+CONVOLVE, CORRELATE = -1, 1
 FIRST_REACH = 32  # depot backorders that are tried first; more if their tail matters
 
 
@@ -133,8 +133,8 @@ def _units_away(
     return throughput
 
 
-@compiled
-def _combine(first: Floats, second: Floats, stride: np.int64, result: Floats) -> None:
+@routine
+def _combine(first: Floats, second: Floats, stride: int, result: Floats) -> None:
     """result[n] = sum_i first[i] second[n + stride i]. A correlation may overwrite `second`."""
     terms = len(first)
     while terms > 1 and first[terms - 1] == -np.inf:
@@ -159,7 +159,7 @@ def _queue(load: float, servers: float, weights: Floats) -> None:
         weights[n] = weights[n - 1] + np.log(load / min(n, servers))
 
 
-@compiled
+@routine
 def _scale(weights: Floats, factors: Floats) -> None:
     for n in range(len(weights)):
         weights[n] += factors[n]

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import compiled, step
 from problems.arrays import Floats, Ints
 
 LEAST_WEIGHT = 0.1
 ALWAYS_DOWN = 1 - 1e-12
 
 
-@borrowing
+@compiled
 def add_moments(labels: Ints, accounts: Ints, shares: Floats, sums: Floats) -> None:
     """Add 1, the share and its square to `sums` [label, 3]. `labels` is by account."""
     for entry in range(len(shares)):
@@ -28,7 +28,7 @@ def _add(masses: Floats, label: int, place: float, weight: float) -> None:
         masses[label, cell + 1] += weight * (place - cell)
 
 
-@borrowing
+@compiled
 def add_masses(
     labels: Ints,
     accounts: Ints,

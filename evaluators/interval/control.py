@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import pdtrc
 
-from evaluators.compiled import borrowing
+from evaluators.compiled import compiled
 from evaluators.interval.chance import STOP, found_sound, passed_on, unit_keys
 from evaluators.interval.family_network import FamilyNetwork
 from problems.arrays import Floats
@@ -19,7 +19,7 @@ from problems.arrays import Floats
 RARE = 0.05  # of the systems; with more of them down, they fail less often than N assumes
 
 
-@borrowing
+@compiled
 def _times_at(
     settings: Any, points: Any, positions: Any, trace: Any, sent_up: Any, times: Any
 ) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from evaluators.compiled import borrowing, pruned_step, step
+from evaluators.compiled import compiled, pruned_step, step
 from evaluators.interval.chance import (
     STOP,
     aimed_at,
@@ -51,13 +51,12 @@ def record(settings: Any, points: Any, sources: Any, positions: Any) -> tuple[An
     expected = (run["periods"] + run["warm_up"]) * run["period"] * run["rate"]
     room = int(expected + 10 * np.sqrt(expected) + 50)
     failures, returns = np.empty(room, FAILURE), np.empty(room + 1, RETURN)
-    # Allocated here, since numba takes a second to compile its own allocations.
     scratch = np.empty(room), np.zeros(int(expected) + 4, np.int32)
     count = _draw(settings, points, sources, positions, (failures, returns), scratch)
     return failures[:count], returns[: scratch[1][-1] + 1]
 
 
-@borrowing
+@compiled
 def _draw(
     settings: Any, points: Any, sources: Any, positions: Any, trace: Any, scratch: Any
 ) -> int:
@@ -148,7 +147,7 @@ def _catch_up(
         mark(run, points, fleet, ledger, failure.position, time, -1)
 
 
-@borrowing
+@compiled
 def replay(
     settings: Any, points: Any, trace: Any, notes: Any, rings: Any, fleet: Any, ledger: Any
 ) -> None:

@@ -7,7 +7,7 @@ replay decides which of them take place. The result is that of the general kerne
 
 from typing import Any
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import compiled, step
 from evaluators.interval.chance import (
     STOP,
     condemned,
@@ -52,7 +52,7 @@ def _catch_up(
         mark(run, points, fleet, ledger, -1 - target, time, -1)
 
 
-@borrowing
+@compiled
 def replay_shortages(
     settings: Any,
     points: Any,

@@ -1,15 +1,16 @@
 """One item's chain at one base: building it, its steady state, and its course over a period."""
 
+from typing import Any
+
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, routine
 from evaluators.interval_beta.supply import Flows
 from problems.arrays import Floats, Ints
 
 MOVES = 7  # ways to leave a state
 
 
-@compiled
 def build_chain(flows: Flows, failure_rates: Floats) -> tuple[Ints, Floats, Ints]:
     """Each state's targets and rates, [state, move], and its units outstanding.
 
@@ -17,14 +18,22 @@ def build_chain(flows: Flows, failure_rates: Floats) -> tuple[Ints, Floats, Ints
     A state is (in repair at the depot, owed to this base, in transit, in the base's shop). A unit
     that finds a stage at its largest count passes through it at once.
     """
-    most = len(failure_rates) - 1
-    spare = flows.most_owed_to_others
-    width = min(flows.most_owed, spare) + 1  # of the values of `owed` that one `repair` allows
+    # Of the values of `owed` that one `repair` allows.
+    width = min(flows.most_owed, flows.most_owed_to_others) + 1
     shape = flows.most_in_repair + 1, width, flows.most_in_transit + 1, flows.most_in_shop + 1
     index = np.zeros(shape, np.int64)
     states = np.empty((index.size, 4), np.int64)
-    count = 0
-    for repair in range(shape[0]):
+    count = _list_states(flows, len(failure_rates) - 1, index, states)
+    targets, rates = np.zeros((count, MOVES), np.int64), np.zeros((count, MOVES))
+    outstanding = np.empty(count, np.int64)
+    _fill_moves(flows, failure_rates, index, states, targets, rates, outstanding)
+    return targets, rates, outstanding
+
+
+@compiled
+def _list_states(flows: Flows, most: int, index: Ints, states: Ints) -> int:
+    spare, width, count = flows.most_owed_to_others, index.shape[1], 0
+    for repair in range(len(index)):
         backlog = max(repair - flows.depot_stock, 0)
         for owed in range(max(backlog - spare, 0), min(backlog, flows.most_owed) + 1):
             for transit in range(min(flows.most_in_transit, most - owed) + 1):
@@ -33,10 +42,16 @@ def build_chain(flows: Flows, failure_rates: Floats) -> tuple[Ints, Floats, Ints
                     states[count, 0], states[count, 1] = repair, owed
                     states[count, 2], states[count, 3] = transit, shop
                     count += 1
+    return count
 
-    targets, rates = np.zeros((count, MOVES), np.int64), np.zeros((count, MOVES))
-    outstanding = np.empty(count, np.int64)
-    for state in range(count):
+
+@compiled
+def _fill_moves(
+    flows: Flows, failure_rates: Floats, index: Ints, states: Ints,
+    targets: Ints, rates: Floats, outstanding: Ints,
+) -> None:  # fmt: skip
+    most, spare, width = len(failure_rates) - 1, flows.most_owed_to_others, index.shape[1]
+    for state in range(len(outstanding)):
         repair, owed = states[state, 0], states[state, 1]
         transit, shop = states[state, 2], states[state, 3]
         outstanding[state] = owed + transit + shop
@@ -69,18 +84,21 @@ def build_chain(flows: Flows, failure_rates: Floats) -> tuple[Ints, Floats, Ints
         for move in range(MOVES):
             if to[move] == state or rate[move] == 0:
                 to[move], rate[move] = state, 0.0
-    return targets, rates, outstanding
 
 
-@compiled
 def steady_state(targets: Ints, rates: Floats) -> Floats:
     """Grassmann, Taksar and Heyman's elimination within the band. It never subtracts, so the
     probabilities of rare states keep their digits."""
-    count, reach = len(rates), 0
-    for state in range(count):
-        for move in range(MOVES):
-            reach = max(reach, abs(targets[state, move] - state))
-    band = np.zeros((count, 2 * reach + 1))  # the rate from i to j is band[i, j - i + reach]
+    reach = np.abs(targets - np.arange(len(rates))[:, None]).max()
+    weights = np.zeros(len(rates))
+    _eliminate(targets, rates, np.zeros((len(rates), 2 * reach + 1)), weights)
+    return weights
+
+
+@compiled
+def _eliminate(targets: Ints, rates: Floats, band: Floats, weights: Floats) -> None:
+    """The rate from i to j is band[i, j - i + reach]."""
+    count, reach = len(rates), band.shape[1] // 2
     for state in range(count):
         for move in range(MOVES):
             band[state, targets[state, move] - state + reach] += rates[state, move]
@@ -97,8 +115,7 @@ def steady_state(targets: Ints, rates: Floats) -> Floats:
                 onward = band[source, first - source + reach :]
                 for target in range(len(leaving)):
                     onward[target] += share * leaving[target]
-    weights, total = np.zeros(count), 1.0
-    weights[0] = 1.0
+    weights[0] = total = 1.0
     for state in range(1, count):
         for source in range(max(state - reach, 0), state):
             weights[state] += weights[source] * band[source, state - source + reach]
@@ -107,10 +124,8 @@ def steady_state(targets: Ints, rates: Floats) -> Floats:
             for earlier in range(state + 1):
                 weights[earlier] /= total
             total = 1.0
-    return weights
 
 
-@compiled
 def over_time(
     targets: Ints, rates: Floats, shares: Floats, up: Floats, times: Floats
 ) -> tuple[Floats, float]:
@@ -118,23 +133,24 @@ def over_time(
 
     By uniformisation: one walk of the jump chain serves every lag.
     """
-    count, fastest, mean = len(rates), 0.0, 0.0
-    staying = np.zeros(count)
-    for state in range(count):
-        for move in range(MOVES):
-            staying[state] -= rates[state, move]
-        fastest = max(fastest, -staying[state])
-        mean += shares[state] * up[state]
-    fastest = max(1.02 * fastest, 1 / times[-1])
+    staying, mean = -rates.sum(axis=1), float(shares @ up)
+    fastest = max(-1.02 * staying.min(), 1 / times[-1])
     expected = fastest * times[-1]
     jumps = int(expected + 7 * np.sqrt(expected)) + 12
-
     # Column 0 is the expected deviation from the mean, column 1 the chance of no down time.
-    now, later = np.empty((count, 2)), np.empty((count, 2))
-    for state in range(count):
-        now[state, 0], now[state, 1] = up[state] - mean, up[state] == 1
-    covariances, unbroken = np.empty(jumps), np.empty(jumps)
-    pace, places = 1 / fastest, targets.view(np.uint64)  # unsigned indices need no wrapping
+    now, lagged = np.column_stack([up - mean, up == 1]), np.empty(len(times))
+    scratch = np.empty_like(now), *np.empty((2, jumps))
+    chain = targets.view(np.uint64), rates, staying  # unsigned indices need no wrapping
+    return lagged, _walk(chain, shares, up, mean, fastest, times, now, scratch, lagged)
+
+
+@compiled
+def _walk(
+    chain: Any, shares: Floats, up: Floats, mean: float, fastest: float, times: Floats,
+    now: Floats, scratch: Any, lagged: Floats,
+) -> float:  # fmt: skip
+    (places, rates, staying), (later, covariances, unbroken) = chain, scratch
+    count, jumps, pace = len(rates), len(covariances), 1 / fastest
     for jump in range(jumps):
         covariance = whole = 0.0
         for state in range(count):
@@ -150,13 +166,12 @@ def over_time(
             later[state, 1] = clean if up[state] == 1 and clean > 1e-200 else 0.0
         covariances[jump], unbroken[jump] = covariance, whole
         now, later = later, now
-    lagged = np.empty(len(times))
     for node in range(len(times)):
         lagged[node] = _poisson_mean(covariances, fastest * times[node])
-    return lagged, _poisson_mean(unbroken, expected)
+    return _poisson_mean(unbroken, fastest * times[-1])
 
 
-@compiled
+@routine
 def _poisson_mean(values: Floats, mean: float) -> float:
     """E[values[N]] for a Poisson N, summed outwards from its mode so that nothing underflows."""
     mode = int(mean)

@@ -7,7 +7,7 @@ geometric with the mean 1 + others / 2, and each sum over them is a recursion of
 
 import math
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import compiled, step
 from evaluators.network.counts import (
     AT_LEAST,
     EXCESS,
@@ -37,7 +37,7 @@ def longest_size(others: float, sizes: Floats) -> int:
     return int(sizes[-1, 0]) if len(sizes) else int(_GEOMETRIC_REACH * (1 + others / 2))
 
 
-@borrowing
+@compiled
 def fit_batches(
     mean: float, variance: float, others: float, sizes: Floats, pmf: Floats, sums: Floats
 ) -> int:
@@ -96,7 +96,7 @@ def fit_batches(
     return count
 
 
-@borrowing
+@compiled
 def position_drops(others: float, sizes: Floats, whole_lots: bool, lot: int, pmf: Floats) -> float:
     """Fill P(the inventory position is S, S - 1, ..., S - lot + 1), for these scrapped batches.
 
@@ -127,7 +127,7 @@ def position_drops(others: float, sizes: Floats, whole_lots: bool, lot: int, pmf
     return ordering / size
 
 
-@borrowing
+@compiled
 def sum_unfilled(tails: Floats, length: int, others: float, sizes: Floats, late: Floats) -> None:
     """Fill the share of units that wait, at each stock S up to `length`.
 
@@ -153,7 +153,7 @@ def sum_unfilled(tails: Floats, length: int, others: float, sizes: Floats, late:
             late[level, 1] += weight * (tails[level, EXCESS] - above)
 
 
-@borrowing
+@compiled
 def failures_waiting(
     tails: Floats, length: int, level: int, load: float, held: float, others: float, sizes: Floats,
     pmf: Floats,

@@ -1,12 +1,12 @@
 """The number of systems down, from the chance that one is and the correlation of two."""
 
-from evaluators.compiled import borrowing
+from evaluators.compiled import compiled
 from problems.arrays import Floats, Ints
 
 MOST_CORRELATION = 0.999
 
 
-@borrowing
+@compiled
 def polya_at_most(
     shares: Floats, correlations: Floats, systems: Ints, sites: Ints, counts: Ints, at_most: Floats
 ) -> None:

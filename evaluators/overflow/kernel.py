@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from evaluators.compiled import borrowing, routine, step
+from evaluators.compiled import compiled, routine, step
 from evaluators.overflow.groups import begin, complete_births, solve_group
 from evaluators.overflow.records import (
     DEMAND,
@@ -37,7 +37,7 @@ MOST_PASSES = 30
 LOOSEST = 0.05  # tolerance, at a node of the rate that hardly counts
 
 
-@borrowing
+@compiled
 def score(network: Structure, rows: Rows, work: Work, figures: Floats) -> None:
     """Add up `figures` [row, site, figure] over the nodes of each rate.
 

@@ -1,5 +1,7 @@
 """Adding up the path tables of a group's nodes, which end at different levels."""
 
+from typing import Any
+
 import numpy as np
 
 from evaluators.compiled import compiled
@@ -18,26 +20,31 @@ def summed(nodes: PathTable, layout: StockRanges, counts: Ints) -> PathTable:
     followed[follows[follows >= 0]] = True
     source = Table(nodes.slots, nodes.starts, nodes.levels, nodes.losses)
     groups, slots = layout.starts * len(layout.sites), np.zeros(len(follows) + 1, np.int64)
-    options = 0
+    options, leads = 0, np.empty(4096, np.int64)
+    scratch = *np.empty((2, len(follows)), np.int64), np.empty(counts.max(initial=0), np.int64)
     for _ in range(2):  # the first pass only counts
         starts, levels = np.zeros(slots[-1] + 1, np.int64), np.zeros(options, np.int32)
         table = Table(slots, starts, levels, np.zeros((options, width)))
-        options = _add_copies(source, groups, counts, follows, followed, table)
+        arguments = source, groups, counts, follows, followed, table, scratch
+        while (options := _add_copies(*arguments, leads)) < 0:
+            leads = np.empty(4 * len(leads), np.int64)
     return PathTable(*table)
 
 
 @compiled
 def _add_copies(
-    source: Table, groups: Ints, counts: Ints, follows: Ints, followed: Bools, table: Table
-) -> int:
-    """Fill `slots`, and the rest of the table if it has room; return the number of options."""
-    # For each option of a step that is followed, and each copy: the slot that it leads to.
-    leads, stored = np.empty(4096, np.int64), 0
-    first_leads, sizes = np.empty(len(follows), np.int64), np.empty(len(follows), np.int64)
+    source: Table, groups: Ints, counts: Ints, follows: Ints, followed: Bools, table: Table,
+    scratch: Any, leads: Ints,
+) -> int:  # fmt: skip
+    """Fill `slots`, and the rest of the table if it has room; return the number of options.
+
+    `leads` is scratch for the slot that each copy's option leads to, in the steps that are
+    followed. If it is too short, the result is -1.
+    """
+    first_leads, sizes, own_slots = scratch
     slot = option = copied = 0  # `copied` is the first step of the group's first copy
     for group in range(len(counts)):
         steps, copies, stored = groups[group + 1] - groups[group], counts[group], 0
-        own_slots = np.empty(copies, np.int64)
         for index in range(steps):
             step = groups[group] + index
             before, first_option = follows[step], option
@@ -51,10 +58,7 @@ def _add_copies(
                     own_slots[copy] = own
                     longest = max(longest, source.starts[own + 1] - source.starts[own])
                 if followed[step] and stored + longest * copies > len(leads):
-                    longer = np.empty(2 * (stored + longest * copies), np.int64)
-                    for k in range(stored):
-                        longer[k] = leads[k]
-                    leads = longer
+                    return -1
                 for copy in range(copies):
                     first, end = source.starts[own_slots[copy]], source.starts[own_slots[copy] + 1]
                     base = source.starts[source.slots[copied + copy * steps + index]]

@@ -1,5 +1,7 @@
 """The backward equation of the chain of units that are left and units that are in repair."""
 
+from typing import Any
+
 import numpy as np
 
 from evaluators.compiled import compiled
@@ -15,7 +17,6 @@ NEGLIGIBLE = 1e-12
 NOT_DENORMAL = 1e-40  # added to every equation, since arithmetic on smaller numbers is slow
 
 
-@compiled
 def first_passage(
     spans: Floats, steps: Ints, lost: Floats, repaired: Floats, mending: Floats,
     mixes: Ints, stops: Floats, paces: Floats, depth: int, rows: int, weights: Floats,
@@ -29,12 +30,24 @@ def first_passage(
     A row of states has one number of units left. It leads only to itself and to the row below, so
     each row is a tridiagonal system, and is taken through the whole period before the next.
     """
-    most, stages = stops.shape[1] - 1, len(weights)
-    below = np.zeros((steps.sum(), stages, depth + 1))  # the last row's values, at every stage
-    risk, stage_risk, source = np.zeros(depth + 1), np.zeros(depth + 1), np.zeros(depth + 1)
-    carried, inverse = np.zeros(depth + 1), np.zeros(depth + 1)
-    lower, upper = np.zeros(depth + 1), np.zeros(depth + 1)
-    risks, first = np.zeros(rows), 0  # in the steps before `first`, no risk is left
+    below = np.zeros((steps.sum(), len(weights), depth + 1))  # the last row's, at every stage
+    risks, scratch = np.zeros(rows), tuple(np.zeros((7, depth + 1)))
+    rates = lost, repaired, mending
+    return risks[
+        : _fill_risks(spans, steps, rates, mixes, stops, paces, weights, below, scratch, risks)
+    ]
+
+
+@compiled
+def _fill_risks(
+    spans: Floats, steps: Ints, rates: Any, mixes: Ints, stops: Floats, paces: Floats,
+    weights: Floats, below: Floats, scratch: Any, risks: Floats,
+) -> int:  # fmt: skip
+    """Returns the number of rows, which ends early where the risk is negligible."""
+    lost, repaired, mending = rates
+    risk, stage_risk, source, carried, inverse, lower, upper = scratch
+    most, stages, depth, rows = stops.shape[1] - 1, len(weights), len(risk) - 1, len(risks)
+    first = 0  # in the steps before this one, no risk is left
     for row in range(rows):
         size, step = min(row, depth) + 1, 0
         for y in range(size):
@@ -71,5 +84,5 @@ def first_passage(
                     first += 1
         risks[row] = risk[0]
         if row >= most and risk[0] < NEGLIGIBLE:
-            return risks[: row + 1]
-    return risks
+            return row + 1
+    return rows

@@ -1,6 +1,6 @@
 """Each item's chances under cannibalisation, from what the kernel noted of its shortages."""
 
-from evaluators.compiled import borrowing, step
+from evaluators.compiled import compiled, step
 from evaluators.network.cannibalisation import BEYOND, ONE, TWO
 from evaluators.network.stripping import chances_beyond, moments_of, pair_chance
 from evaluators.time_varying.counts import TINY, fit_count
@@ -8,7 +8,7 @@ from evaluators.time_varying.records import Record, State
 from problems.arrays import Floats, Ints
 
 
-@borrowing
+@compiled
 def fill_chances(
     state: State, places: Ints, steps: Ints, counts: Ints, scratch: Floats, chances: Floats
 ) -> None:

@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from evaluators.compiling import on_compiling
+from evaluators.compiled.notices import on_compiling
 from problems import Allocation, Problem, build
 from problems.variants import has_uncertain_rates
 

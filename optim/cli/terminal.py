@@ -15,7 +15,7 @@ from rich.cells import cell_len
 from rich.console import Console
 from rich.text import Text
 
-from evaluators.compiling import on_compiling
+from evaluators.compiled.notices import on_compiling
 from optim.cli.printable import printable
 from optim.interface import Progress
 from optim.reporting.tables import DESCRIPTION, Table

@@ -48,12 +48,15 @@ def search_core(
             proven &= not len(states)
             break
         work -= len(states) * (last - first)
-        states, links, ranks, better, gap = _extend(
+        room = len(states) * (last - first + 1)
+        grown = np.empty((room, states.shape[1])), np.empty((room, 2), np.int64), np.empty(room)
+        count, state, option, gap = _extend(
             states, first, last, reduced, shifts, relaxation.multipliers, relaxation.weights,
-            rates[stage + 1], relief[stage + 1], gap, tolerance,
+            rates[stage + 1], relief[stage + 1], gap, tolerance, *grown,
         )  # fmt: skip
-        if better[0] >= 0:
-            found = len(trail), better
+        states, links, ranks = (array[:count] for array in grown)
+        if state >= 0:
+            found = len(trail), np.array([state, option])
         ahead = starts[min(stage + 1 + LOOKAHEAD, len(starts) - 1)] - starts[stage + 1]
         width = max(work // max(ahead, 1), LEAST_WIDTH)
         kept = _undominated(states, relaxation.multipliers, ranks)
@@ -121,14 +124,15 @@ def _extend(
     relief: Floats,
     gap: float,
     tolerance: float,
-) -> tuple[Floats, Ints, Floats, Ints, float]:
-    """Each state with each option of one group, or none, as far as it may still close the gap."""
-    rows = len(multipliers)
-    room = len(states) * (last - first + 1)
-    grown, links, ranks = np.empty((room, rows + 1)), np.empty((room, 2), np.int64), np.empty(room)
-    better = np.empty(2, np.int64)
-    better[0] = -1
-    count = 0
+    grown: Floats,
+    links: Ints,
+    ranks: Floats,
+) -> tuple[int, int, int, float]:
+    """Each state with each option of one group, or none, as far as it may still close the gap.
+
+    Returns how many it wrote, the link of any that narrows the gap (or else -1), and the new gap.
+    """
+    rows, count, best_state, best_option = len(multipliers), 0, -1, -1
     for state in range(len(states)):
         for option in range(first - 1, last):
             departs = option >= first
@@ -148,9 +152,9 @@ def _extend(
                     least += -rate * weights[row] * slack if -slack <= relief[row] else np.inf
                     rank -= max(rate, RANKING_RATE) * weights[row] * slack
             if excess < gap - tolerance:
-                gap, better[0], better[1] = excess, state, option if departs else -1
+                gap, best_state, best_option = excess, state, option if departs else -1
             if least < gap - tolerance:
                 grown[count, rows], ranks[count] = spent, rank
                 links[count, 0], links[count, 1] = state, option if departs else -1
                 count += 1
-    return grown[:count], links[:count], ranks[:count], better, gap
+    return count, best_state, best_option, gap

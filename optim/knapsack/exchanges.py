@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evaluators.compiled import borrowing
+from evaluators.compiled import compiled
 from optim.knapsack.relaxation import Relaxation
 from problems.arrays import Floats, Ints
 
@@ -28,7 +28,7 @@ def exchange(relaxation: Relaxation, picks: Ints) -> Ints:
             return picks
 
 
-@borrowing
+@compiled
 def _single_moves(
     reduced: Floats,
     groups: Ints,
@@ -77,7 +77,7 @@ def _single_moves(
         accepted = best * NEAR if best > 0 else best / NEAR
 
 
-@borrowing
+@compiled
 def _pair_moves(
     core: Ints,
     groups: Ints,

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evaluators.compiled import borrowing
+from evaluators.compiled import compiled
 from problems.arrays import Floats, Ints
 
 Respond = Callable[[Floats], tuple[float, Floats]]  # the cost and loads of the best choice
@@ -151,7 +151,7 @@ class _Master:
         return _reoptimise(columns, self.basis, self.inverse, self.amounts, self.duals, direction)
 
 
-@borrowing
+@compiled
 def _reoptimise(
     columns: Floats, basis: Ints, inverse: Floats, amounts: Floats, duals: Floats, direction: Floats
 ) -> float:

@@ -50,13 +50,19 @@ def relaxed(
     return Relaxation(starts, groups, costs, loads, rhs, multipliers, weights, reduced, base, bound)
 
 
-@compiled
 def _respond(
     starts: Ints, costs: Floats, loads: Floats, multipliers: Floats
 ) -> tuple[float, Floats]:
     """The cost and the loads of the choice with the least cost + multipliers . loads."""
-    rows = len(multipliers)
-    cost, totals = 0.0, np.zeros(rows)
+    totals = np.zeros(len(multipliers))
+    return _add_least(starts, costs, loads, multipliers, totals), totals
+
+
+@compiled
+def _add_least(
+    starts: Ints, costs: Floats, loads: Floats, multipliers: Floats, totals: Floats
+) -> float:
+    rows, cost = len(multipliers), 0.0
     for group in range(len(starts) - 1):
         least, pick = np.inf, starts[group]
         for option in range(starts[group], starts[group + 1]):
@@ -68,4 +74,4 @@ def _respond(
         cost += costs[pick]
         for row in range(rows):
             totals[row] += loads[pick, row]
-    return cost, totals
+    return cost

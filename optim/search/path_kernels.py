@@ -8,7 +8,6 @@ from evaluators.compiled import compiled, routine
 from problems.arrays import Floats, Ints
 
 
-@compiled
 def best_response(
     slots: Ints, starts: Ints, levels: Any, losses: Floats, follows: Ints,
     unit_costs: Floats, loss_costs: Floats, below: Floats, reduced: Floats,
@@ -27,7 +26,7 @@ def best_response(
     return picks, total
 
 
-@routine
+@compiled
 def choose_steps(
     slots: Ints, starts: Ints, levels: Any, losses: Floats, follows: Ints,
     unit_costs: Floats, loss_costs: Floats, below: Floats, reduced: Floats,
@@ -63,20 +62,25 @@ def choose_steps(
     return total
 
 
-@compiled
 def nearest_picks(slots: Ints, starts: Ints, levels: Any, follows: Ints, wanted: Ints) -> Ints:
     """For each step, the highest level on offer that is not above the one wanted, or the lowest."""
     picks = np.empty(len(follows), np.int64)
+    _fill_nearest(slots, starts, levels, follows, wanted, picks)
+    return picks
+
+
+@compiled
+def _fill_nearest(
+    slots: Ints, starts: Ints, levels: Any, follows: Ints, wanted: Ints, picks: Ints
+) -> None:
     for step in range(len(follows)):
         led = follows[step]
         slot = slots[step] + (picks[led] - starts[slots[led]] if led >= 0 else 0)
         picks[step] = starts[slot]
         while picks[step] + 1 < starts[slot + 1] and levels[picks[step]] > wanted[step]:
             picks[step] += 1
-    return picks
 
 
-@compiled
 def near_best(
     slots: Ints, starts: Ints, follows: Ints, groups: Ints, reduced: Floats, gaps: Floats, most: int
 ) -> tuple[Ints, Ints]:
@@ -87,7 +91,18 @@ def near_best(
     """
     counts, listed = np.empty(len(groups) - 1, np.int64), np.empty(most * len(follows), np.int64)
     picks, ends = np.empty(len(follows), np.int64), np.empty(len(follows), np.int64)
-    spent = np.empty(len(follows) + 1)
+    scratch = picks, ends, np.empty(len(follows) + 1)
+    written = _list_groups(
+        slots, starts, follows, groups, reduced, gaps, most, counts, listed, *scratch
+    )
+    return counts, listed[:written]
+
+
+@compiled
+def _list_groups(
+    slots: Ints, starts: Ints, follows: Ints, groups: Ints, reduced: Floats, gaps: Floats,
+    most: int, counts: Ints, listed: Ints, picks: Ints, ends: Ints, spent: Floats,
+) -> int:  # fmt: skip
     written = 0
     for group in range(len(groups) - 1):
         first, last, limit = groups[group], groups[group + 1], gaps[group]
@@ -101,7 +116,7 @@ def near_best(
             limit *= 0.6
         counts[group], gaps[group] = count, limit if count < most else 0.0
         written += count * (last - first)
-    return counts, listed[:written]
+    return written
 
 
 @routine

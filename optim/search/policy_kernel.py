@@ -1,12 +1,13 @@
 """The search over the top site's policies for one item."""
 
+from typing import Any
+
 import numpy as np
 
-from evaluators.compiled import compiled
+from evaluators.compiled import compiled, routine
 from problems.arrays import Floats, Ints
 
 
-@compiled
 def cheapest_policy(
     costs: Floats,
     widths: Ints,
@@ -23,21 +24,26 @@ def cheapest_policy(
     in proportion to `visits[y]`, pays `ordering[Q - 1]`, and lets each site take its best column.
     Letting the sites choose anew at each position costs no more, which bounds a policy cheaply.
     """
-    last = len(costs) - 1
-    floor = np.zeros(len(costs))
+    lengths = len(costs), len(visits), len(levels), costs.shape[1]
+    scratch, shares = tuple(map(np.empty, lengths)), 1 / np.cumsum(visits)
+    return _search(costs, widths, lowest, slope, visits, shares, ordering, levels, scratch)
+
+
+@compiled
+def _search(
+    costs: Floats, widths: Ints, lowest: int, slope: float, visits: Floats, shares: Floats,
+    ordering: Floats, levels: Ints, scratch: Any,
+) -> tuple[float, int, int]:  # fmt: skip
+    (floor, bounds, least, mixed), last = scratch, len(costs) - 1
     for row in range(len(costs)):
         floor[row] = _sum_of_least(costs[row], widths)
-    shares = 1 / np.cumsum(visits)
-    bounds = np.empty(len(visits))
-
-    least = np.empty(len(levels))
-    for index, level in enumerate(levels):
-        sizes = _bound(floor, level - lowest, slope, visits, shares, ordering, bounds)
-        least[index] = bounds[:sizes].min()
+    for index in range(len(levels)):
+        sizes = _bound(floor, levels[index] - lowest, slope, visits, shares, ordering, bounds)
+        least[index] = bounds[_lowest(bounds, 0, sizes)]
 
     best, best_level, best_size = np.inf, 0, 1
     for _ in range(len(levels)):
-        index = int(least.argmin())
+        index = _lowest(least, 0, len(least))
         if least[index] >= best:
             break
         least[index] = np.inf
@@ -45,7 +51,9 @@ def cheapest_policy(
         sizes = _bound(floor, top, slope, visits, shares, ordering, bounds)
         while bounds[sizes - 1] >= best:
             sizes -= 1
-        mixed, above = np.zeros(costs.shape[1]), 0.0
+        above = 0.0
+        for column in range(len(mixed)):
+            mixed[column] = 0.0
         for drop in range(sizes):
             row = min(top - drop, last)
             above += visits[drop] * slope * (top - drop - row)
@@ -58,16 +66,26 @@ def cheapest_policy(
     return best, best_level, best_size
 
 
-@compiled
+@routine
+def _lowest(values: Floats, first: int, end: int) -> int:
+    """The place of the least value in a range; the first if several tie."""
+    place = first
+    for index in range(first + 1, end):
+        if values[index] < values[place]:
+            place = index
+    return place
+
+
+@routine
 def _sum_of_least(values: Floats, widths: Ints) -> float:
     total, start = 0.0, 0
     for width in widths:
-        total += values[start : start + width].min()
+        total += values[_lowest(values, start, start + width)]
         start += width
     return total
 
 
-@compiled
+@routine
 def _bound(
     floor: Floats,
     top: int,

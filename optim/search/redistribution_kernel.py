@@ -47,7 +47,6 @@ class Holdings(NamedTuple):
     positions: int
 
 
-@compiled
 def best_response_with_moves(
     choices: Choices, holdings: Holdings, groups: Ints, reduced: Floats, reducing: bool
 ) -> tuple[Ints, float, Floats]:
@@ -64,8 +63,18 @@ def best_response_with_moves(
     steps = len(choices.follows)
     best, lifts = np.empty(len(choices.starts) - 1, np.int32), np.zeros(len(groups) - 1)
     picks, trial, ends = np.empty((3, steps), np.int64)
-    worth, spent, total = np.zeros(steps), np.empty(steps + 1), 0.0
-    listed = np.empty(MOST_PLANS * (groups[1:] - groups[:-1]).max(), np.int64)
+    listed = np.empty(MOST_PLANS * np.diff(groups).max(), np.int64)
+    scratch = best, trial, ends, np.zeros(steps), np.empty(steps + 1), listed
+    total = _choose_groups(choices, holdings, groups, reduced, reducing, picks, lifts, scratch)
+    return picks, total, lifts
+
+
+@compiled
+def _choose_groups(
+    choices: Choices, holdings: Holdings, groups: Ints, reduced: Floats, reducing: bool,
+    picks: Ints, lifts: Floats, scratch: Any,
+) -> float:  # fmt: skip
+    (best, trial, ends, worth, spent, listed), total = scratch, 0.0
     for group in range(len(groups) - 1):
         first, last = groups[group], groups[group + 1]
         plan, length = trial[first:last], last - first
@@ -96,10 +105,10 @@ def best_response_with_moves(
                 break
             limit = min(limit / 2, least - bound)
         total += bound + lifts[group]
-    return picks, total, lifts
+    return total
 
 
-@compiled
+@routine
 def _search_worth(
     choices: Choices, holdings: Holdings, worth: Floats, first: int, last: int,
     best: Any, trial: Ints, picks: Ints,

@@ -2,10 +2,13 @@
 
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
 from threading import Barrier, Event
 
 import pytest
 
+from evaluators.compiled import compiled
 from evaluators.steady import VariMetric
 from evaluators.stopping import (
     COMPILING,
@@ -83,20 +86,18 @@ def test_threads_stop_once_their_caller_has_left():
 
 def test_a_stopwatch_counts_overlapping_spans_once(monkeypatch):
     watch = Stopwatch()
-    for now, act in [(1, watch.start), (2, watch.start), (4, watch.stop), (5, watch.stop)]:
+    first, second = ExitStack(), ExitStack()
+    starts = [partial(each.enter_context, watch.running()) for each in (first, second)]
+    for now, act in zip([1, 2, 4, 5], [*starts, first.close, second.close], strict=True):
         monkeypatch.setattr(time, "monotonic", lambda now=now: now)
         act()
     monkeypatch.setattr(time, "monotonic", lambda: 9)
     assert watch.seconds() == 4
 
 
-def test_compiling_is_on_the_stopwatch():
-    import numba
-
-    import evaluators.compiled  # noqa: F401
-
-    before = COMPILING.seconds()
-    kernel = numba.njit(lambda: 1)
+def test_compiling_is_on_the_stopwatch(monkeypatch, tmp_path):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    before, kernel = COMPILING.seconds(), compiled(lambda: 1)
     kernel()
     after = COMPILING.seconds()
     kernel()

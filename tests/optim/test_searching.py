@@ -21,10 +21,9 @@ def clock(monkeypatch):
 def test_compiling_does_not_count_against_the_limit(clock):
     with searching(time_limit=5) as search, search.stoppable():
         clock.now += 1
-        COMPILING.start()
-        clock.now += 30
-        meanwhile = search.seconds_left
-        COMPILING.stop()
+        with COMPILING.running():
+            clock.now += 30
+            meanwhile = search.seconds_left
         assert meanwhile == replace(search, seed=1).seconds_left == pytest.approx(4)
         raise_if_cut_short()
         clock.now += 4.5

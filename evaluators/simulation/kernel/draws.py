@@ -1,9 +1,5 @@
 """The loop over draws of the failure rates."""
 
-from typing import Any
-
-import numpy as np
-
 from evaluators.compiled import pruned_kernel, step
 from evaluators.simulation.kernel.loop import FINISHED, PAUSED, run
 from evaluators.simulation.records import Draws, Records, World
@@ -68,7 +64,6 @@ def run_draws(
     The warm-ups run in `untallied`, which is the same world but for its totals and histogram.
     """
     progress, clock = draws.progress, world.clock
-    once: Any = np.int64(1)  # for a literal, numba would compile `run` all over again
     while progress.draw < len(draws.periods):
         if steps <= 0:
             return PAUSED
@@ -80,7 +75,7 @@ def run_draws(
         warming = progress.stage == WARMING_UP
         periods = int(warm_up > 0) if warming else draws.periods[draw]
         key, length = draws.keys[draw, int(warming)], warm_up if warming else period
-        state = run(untallied if warming else world, key, warming, once, periods, length, steps)
+        state = run(untallied if warming else world, key, warming, 1, periods, length, steps)
         if state != FINISHED:
             return state
         steps -= clock.events - events + clock.tried + periods * len(world.sites)

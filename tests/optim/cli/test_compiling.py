@@ -3,11 +3,11 @@
 import subprocess
 from contextlib import suppress
 
-import numba
 import pytest
 
-import evaluators.compiled  # noqa: F401
-from evaluators.compiling import announce
+from evaluators.compiled import compiled
+from evaluators.compiled.arguments import flattened
+from evaluators.compiled.notices import announce
 from evaluators.simulation import Simulator
 from evaluators.simulation.blocks import Runner
 from evaluators.steady import VariMetric
@@ -19,13 +19,15 @@ from tests.optim.small_fleet import fleet
 EVALUATE = "evaluate fleet.json --stock stock.csv --model vari-metric --json"
 
 
-def test_only_a_command_that_compiles_says_so_on_standard_error(spareopt, monkeypatch):
+def test_only_a_command_that_compiles_says_so_on_standard_error(spareopt, monkeypatch, tmp_path):
     spareopt(EVALUATE)
     usual, evaluate = spareopt(EVALUATE), VariMetric.evaluate
     assert COMPILING_NOTICE not in usual.err
 
     def compiling_twice(*arguments):
-        assert numba.njit(lambda: 1)() + numba.njit(lambda: 2)() == 3
+        with monkeypatch.context() as patch:
+            patch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+            assert compiled(lambda value: value)(1) + compiled(lambda: 2)() == 3
         return evaluate(*arguments)
 
     monkeypatch.setattr(VariMetric, "evaluate", compiling_twice)
@@ -65,7 +67,7 @@ def test_the_second_process_compiles_the_loop_that_the_problem_needs(
     forms, finish = [], Runner._finish
 
     def noted(runner, kernel, world, *arguments):
-        forms.append((kernel.__name__, numba.typeof(world)))
+        forms.append((kernel.__name__, flattened(world)[0]))
         return finish(runner, kernel, world, *arguments)
 
     monkeypatch.setattr(Runner, "_finish", noted)

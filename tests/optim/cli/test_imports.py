@@ -8,7 +8,7 @@ import pytest
 
 HEAVY = {
     *("optuna", "pandas", "matplotlib", "jinja2", "pulp", "highspy", "rich.progress"),
-    *("python_calamine", "xlrd", "numba.np.linalg", "scipy.special"),
+    *("python_calamine", "xlrd", "numba", "scipy.special"),
     *(f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "fft", "integrate")),
     *(f"evaluators.{name}" for name in ("interval", "interval_beta", "overflow", "sufficiency")),
     *(f"evaluators.{name}" for name in ("time_varying", "family_simulation", "markov")),

@@ -1,14 +1,15 @@
 """Compiled code on disk is reused for as long as it is right, and no longer."""
 
 import errno
+import shutil
+import subprocess
 import sys
 from importlib import import_module, invalidate_caches
+from pathlib import Path
 
-import numba
 import pytest
-from numba.core.caching import IndexDataCacheFile
 
-from evaluators.compiling import on_compiling
+from evaluators.compiled.notices import on_compiling
 
 SOURCES = {
     "toy_records": """
@@ -37,6 +38,12 @@ from toy_steps import scaled
 }
 
 
+def called(kernel, argument):
+    notices = []
+    with on_compiling(lambda: notices.append("compiling")):
+        return kernel(argument), not notices
+
+
 class Install:
     def __init__(self, folder):
         self.folder = folder
@@ -61,7 +68,7 @@ class Install:
     def run(self):
         """The kernel's answer, and whether its code came from the disk."""
         module = self.start()
-        return module.kernel(module.toy_records.Pair(1, 5)), bool(module.kernel.stats.cache_hits)
+        return called(module.kernel, module.toy_records.Pair(1, 5))
 
     def files(self):
         return list(self.folder.glob("__pycache__/toy_kernels.kernel.*"))
@@ -71,7 +78,8 @@ class Install:
 def install(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "users"))
     install = Install(tmp_path)
     assert install.run() == (102, False)
     yield install
@@ -98,9 +106,7 @@ def test_only_kernels_that_depend_on_an_edit_are_compiled_again(install):
     assert install.run() == (102, True)
     install.start().alone(1)
     install.edit("toy_steps", "*", "+")
-    alone = install.start().alone
-    assert alone(1) == 1
-    assert alone.stats.cache_hits
+    assert called(install.start().alone, 1) == (1, True)
 
 
 def test_a_full_disk_costs_no_answer_and_leaves_no_old_code(install, monkeypatch):
@@ -110,25 +116,52 @@ def test_a_full_disk_costs_no_answer_and_leaves_no_old_code(install, monkeypatch
     before = install.files()
     install.edit("toy_steps", "*", "+")
     with monkeypatch.context() as patch:
-        patch.setattr(IndexDataCacheFile, "_save_data", full)
+        patch.setattr(Path, "write_bytes", full)
         assert install.run() == (103, False)
     assert install.run() == (103, False)
     assert before
     assert not any(file.exists() for file in before)
 
 
-def test_a_damaged_cache_is_replaced(install):
+@pytest.mark.parametrize("damage", [lambda text: text[:-40], lambda text: text[:-1] + b"!"])
+def test_a_damaged_cache_is_replaced(install, damage):
     for file in install.files():
-        file.write_bytes(file.read_bytes()[:40])
+        file.write_bytes(damage(file.read_bytes()))
     assert install.run() == (102, False)
     assert install.run() == (102, True)
 
 
-def test_compiling_is_announced_and_loading_is_not(install):
+def test_the_users_cache_serves_where_the_install_cannot_be_written(install):
+    shutil.rmtree(install.folder / "__pycache__")
+    (install.folder / "__pycache__").touch()
+    assert [install.run(), install.run()] == [(102, False), (102, True)]
+    assert list(install.folder.glob("users/spareopt/*/toy_kernels.kernel.*"))
+
+
+def test_a_folder_that_the_user_names_is_the_only_one(install, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(install.folder / "named"))
+    assert [install.run(), install.run()] == [(102, False), (102, True)]
+    assert list(install.folder.glob("named/*/toy_kernels.kernel.*"))
+
+
+def test_code_for_another_processor_is_neither_used_nor_removed(install, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("evaluators.compiled.machine_code.machine", lambda: ("another",))
+        assert install.run() == (102, False)
+    assert install.run() == (102, True)
+
+
+def test_a_new_process_runs_the_code_without_numba(install):
+    program = f"""import sys
+sys.path[:] = {sys.path!r}
+import toy_kernels
+print(toy_kernels.kernel(toy_kernels.toy_records.Pair(2, 0)), "numba" in sys.modules)"""
+    assert subprocess.check_output([sys.executable, "-c", program]).split() == [b"104", b"False"]
+
+
+def test_compiling_is_announced_once(install):
     notices = []
     with on_compiling(lambda: notices.append("compiling")):
-        assert install.run() == (102, True)
-        assert not notices
         install.edit("toy_steps", "*", "+")
         assert install.run() == (103, False)
         install.start().alone(1)

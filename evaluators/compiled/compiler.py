@@ -3,15 +3,18 @@
 Left to itself, numba optimises each function and makes machine code of it, again in each caller,
 and again for each caller's options and integer types. Here a step is only translated, once, and
 LLVM optimises it with its kernel.
+
+This file and `entry.py` use numba's private features, so pyproject.toml bounds its version.
 """
 
 import gc
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
 from numba.core import compiler, ir, types
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.compiler_machinery import register_pass
 from numba.core.datamodel import models
 from numba.core.datamodel.registry import register_default
@@ -21,41 +24,73 @@ from numba.core.registry import cpu_target
 from numba.core.typed_passes import NativeLowering
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.core.untyped_passes import InlineClosureLikes, WithLifting
+from numba.extending import type_callable
+
+from evaluators.compiled import trailing_zeros
+from evaluators.compiled.arguments import Kinds
+from evaluators.compiled.entry import add_entry, argument_types
+from evaluators.compiled.machine_code import ENTRY, MachineCode
+from evaluators.compiled.registry import SOURCES
 
 _UNUSED_PASSES = WithLifting, InlineClosureLikes  # no kernel has a `with` or an inner function
 _SCALARS = types.Number, types.Boolean, types.Record, types.NoneType
 _NARROW = types.int8, types.int16, types.int32, types.uint8, types.uint16, types.uint32
+_OPTIONS = {"nopython": True, "_nrt": False, "error_model": "numpy"}  # NRT counts references
 
 
-def declare_step(function: Callable[..., Any], options: Mapping[str, Any]) -> None:
+@global_compiler_lock
+def machine_code(kernel: Callable[..., Any], kinds: Kinds) -> MachineCode:
+    for called in list(SOURCES):
+        _declare(called)
+    translated = _translated(kernel, argument_types(kinds).types)
+    library = _KernelLibrary(cpu_target.target_context.codegen(), "kernel")
+    module = library.create_ir_module(ENTRY)
+    results = add_entry(module, translated)
+    library.add_ir_module(module)
+    library.add_linking_library(translated.library)
+    return MachineCode(results, library.object_file())
+
+
+@cache
+def _translated(called: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    source, target = SOURCES[called], cpu_target.target_context
+    flags: Any = compiler.Flags()
+    options = {"forceinline": source.inline, "no_rewrites": not source.pruned}
+    cpu_target.options.parse_as_flags(flags, _OPTIONS | options)
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+    library = _StepLibrary(target.codegen(), called.__name__)
+    typing = _remembering(cpu_target.typing_context)
+    pipeline = StepCompiler(typing, target, library, arguments, None, _FixedFlags(flags), {})
+    return pipeline.compile_extra(source.function)
+
+
+@cache
+def _declare(called: Callable[..., Any]) -> None:
     """Let compiled code call a function, with all its arguments given by position."""
 
-    @cache
-    def translated(arguments: tuple[Any, ...]) -> Any:
-        flags: Any = compiler.Flags()
-        cpu_target.options.parse_as_flags(flags, {"nopython": True, **options})
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        target = cpu_target.target_context
-        library = _StepLibrary(target.codegen(), function.__name__)
-        contexts = cpu_target.typing_context, target
-        return KernelCompiler(*contexts, library, arguments, None, flags, {}).compile_extra(
-            function
-        )
-
     class Typing(AbstractTemplate):
-        key = function
+        key = called
 
         def generic(self, arguments: Any, keywords: Any) -> Any:
-            return None if keywords else translated(tuple(map(_widened, arguments))).signature
+            widened = tuple(map(_widened, arguments))
+            return None if keywords else _translated(called, widened).signature
 
     def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        step = translated(signature.args)
+        step = _translated(called, signature.args)
         context.add_linking_libs([step.library])
         signature = signature.replace(args=step.fndesc.argtypes)
         return context.call_internal(builder, step.fndesc, signature, values)
 
-    infer_global(function, types.Function(Typing))
-    lower_builtin(function, types.VarArg(types.Any))(call)
+    infer_global(called, types.Function(Typing))
+    lower_builtin(called, types.VarArg(types.Any))(call)
+
+
+type_callable(trailing_zeros)(lambda _: lambda bits: bits)
+
+
+@lower_builtin(trailing_zeros, types.Integer)
+def _count_zeros(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.cttz(values[0], context.get_constant(types.boolean, False))
 
 
 def _widened(kind: Any) -> Any:
@@ -64,19 +99,7 @@ def _widened(kind: Any) -> Any:
     return types.int64 if kind in _NARROW else kind
 
 
-class KernelCompiler(compiler.Compiler):
-    """For a kernel, or for a step if it is given the step's library."""
-
-    def __init__(
-        self, typing: Any, target: Any, library: Any, arguments: Any, result: Any, flags: Any,
-        local_types: Any,
-    ) -> None:  # fmt: skip
-        if library is None:
-            library = _KernelLibrary(target.codegen(), "kernel")
-            library.enable_object_caching()
-        typing, flags = _remembering(typing), _FixedFlags(flags)
-        super().__init__(typing, target, library, arguments, result, flags, local_types)
-
+class StepCompiler(compiler.Compiler):
     def define_pipelines(self) -> Any:
         passes = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.passes = [
@@ -110,10 +133,7 @@ class _FixedFlags(compiler.Flags):
 
 
 class _RememberingContext:
-    """A typing context that resolves each call with a scalar result once.
-
-    Code that returns an array depends on whether its caller counts references.
-    """
+    """A typing context that resolves each call with a scalar result once."""
 
     def __init__(self, context: Any) -> None:
         self._context = context
@@ -155,7 +175,7 @@ class _WholeModel(models.PrimitiveModel):
 
 
 class _Lowering(Lower):
-    """Keeps in registers what is set once at the start, unless its references are counted.
+    """Keeps in registers what is set once at the start.
 
     LLVM would split each load of a tuple from the stack into a load of every field.
     """
@@ -163,20 +183,16 @@ class _Lowering(Lower):
     def init(self) -> None:
         super().init()
         self._held: dict[str, Any] = {}
-        self._fixed: set[str] = set()
-        # A call that remains is quicker with only the fields in use. A kernel inherits `inline`
-        # from a step that calls it, but Python must be able to call it too.
-        if self.fndesc.inline and isinstance(self.library, _StepLibrary):
+        if self.fndesc.inline:  # a call that remains is quicker with only the fields in use
             self.fndesc.argtypes = tuple(
                 _Whole(kind) if isinstance(kind, types.Array | types.BaseTuple) else kind
                 for kind in self.fndesc.argtypes
             )
-        if not self.context.enable_nrt:
-            first, *later = (
-                [statement.target.name for statement in block.find_insts(ir.Assign)]
-                for _, block in sorted(self.blocks.items())
-            )
-            self._fixed = {name for name in first if first.count(name) == 1}.difference(*later)
+        first, *later = (
+            [statement.target.name for statement in block.find_insts(ir.Assign)]
+            for _, block in sorted(self.blocks.items())
+        )
+        self._fixed = {name for name in first if first.count(name) == 1}.difference(*later)
 
     def storevar(self, value: Any, name: str, argidx: int | None = None) -> None:
         if name in self._fixed:
@@ -188,8 +204,7 @@ class _Lowering(Lower):
         return self._held[name] if name in self._fixed else super().loadvar(name)
 
     def delvar(self, name: str) -> None:
-        if self.context.enable_nrt:
-            super().delvar(name)
+        """There are no references to give up."""
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)
@@ -221,7 +236,7 @@ class _StepLibrary(_Library):
 
 
 class _KernelLibrary(_Library):
-    def finalize(self) -> None:
+    def object_file(self) -> bytes:
         """Link each step once, callers first, since the linker drops what is not yet called."""
         callees_first: dict[Any, None] = {}
 
@@ -233,17 +248,23 @@ class _KernelLibrary(_Library):
 
         visit(self)
         self._linking_libraries = list(reversed(callees_first))
-        super().finalize()
+        self.finalize()
+        return bytes(self._codegen._tm.emit_object(self._final_module))
 
     def _optimize_final_module(self) -> None:
-        """LLVM drops the unused arguments only of functions that no other module can call."""
-        steps = {
-            function.name
-            for library in self._linking_libraries
-            if isinstance(library, _StepLibrary)
-            for function in _Definitions(library._final_module).functions
-        }
-        for function in self._final_module.functions:
-            if function.name in steps:
-                function.linkage = "internal"
+        """LLVM drops what is unused, even an argument, only if no other module can reach it."""
+        module = self._final_module
+        for symbol in (*module.functions, *module.global_variables):
+            if not symbol.is_declaration and symbol.name != ENTRY:
+                symbol.linkage = "internal"
         super()._optimize_final_module()
+
+    def _finalize_final_module(self) -> None:
+        """The code runs where numba is not loaded, so it may call only the C library."""
+        for function in self._final_module.functions:
+            if function.name == "numba_lgamma":
+                function.name = "lgamma"
+            elif function.is_declaration and function.name.startswith(
+                ("numba", "NRT", "_ZN", "Py")
+            ):
+                raise TypeError(f"a kernel cannot call numba's {function.name}")

@@ -1,4 +1,4 @@
-"""How a caller learns that loops are being compiled. This file does not import numba."""
+"""How a caller learns that loops are being compiled."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
