@@ -7,12 +7,12 @@ import io
 import os
 import sys
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Any
 
-import typer
+import click
 
 from optim.cli import assessing, planning, starting, studying
-from optim.cli.options import BAD_INPUT
+from optim.cli.options import BAD_INPUT, INTERRUPTED
 from optim.cli.printable import printable
 
 NEW_OBJECTS = 100_000  # between searches for cyclic garbage; Python's own figure is 700
@@ -30,14 +30,37 @@ _SIGNS_OF_NO_MEMORY = (
 )
 
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        """In the order of the work, not of the alphabet."""
+        return list(self.commands)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except KeyboardInterrupt:
+            raise SystemExit(INTERRUPTED) from None
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={
+        "help_option_names": ["-h", "--help"],
+        "max_content_width": 100,
+        "show_default": True,
+    },
     epilog="Exit status: 0 done, 2 bad input, 3 no plan was found that meets the SLA.",
 )
+@click.version_option(
+    package_name="spareopt", message="spareopt %(version)s", help="Show the version."
+)
+def app() -> None:
+    """Find the cheapest spare stock and repair capacity that meet a service contract.
+
+    Start with `spareopt init`, then `spareopt solve fleet.toml`.
+    """
+
+
 for command in (
     starting.init,
     starting.check,
@@ -51,27 +74,7 @@ for command in (
     studying.report,
     planning.repeat,
 ):
-    app.command()(command)
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        from importlib.metadata import version
-
-        print(f"spareopt {version('spareopt')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _top(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
-    ] = False,
-) -> None:
-    """Find the cheapest spare stock and repair capacity that meet a service contract.
-
-    Start with `spareopt init`, then `spareopt solve fleet.toml`.
-    """
+    app.add_command(command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -4,19 +4,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from optim.cli.options import Jobs, Json, Model, Periods, ProblemFile, Seed, StockFile
+import click
+
+from optim.cli import options
 
 if TYPE_CHECKING:
     from problems import Allocation, Problem
 
 
+@click.command()
+@options.problem_argument
+@options.stock_option
+@options.model_option
+@options.seed_option
+@options.jobs_option
+@options.json_option
 def evaluate(
-    problem_file: ProblemFile,
-    stock: StockFile = None,
-    model: Model = "auto",
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    json: Json = False,
+    problem_file: Path, stock: Path | None, model: str, seed: int, jobs: int | None, json: bool
 ) -> None:
     """Work out the cost and service of a plan with a model."""
     import evaluators
@@ -41,13 +45,20 @@ def evaluate(
     service_tables.show_notes(document["notes"])
 
 
+@click.command()
+@options.problem_argument
+@options.stock_option
+@options.periods_option
+@options.seed_option
+@options.jobs_option
+@options.json_option
 def simulate(
-    problem_file: ProblemFile,
-    stock: StockFile = None,
-    periods: Periods = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    json: Json = False,
+    problem_file: Path,
+    stock: Path | None,
+    periods: int | None,
+    seed: int,
+    jobs: int | None,
+    json: bool,
 ) -> None:
     """Simulate a plan, and say whether it meets the SLA."""
     from evaluators.simulation import verify
@@ -81,13 +92,20 @@ def simulate(
     service_tables.show_notes(document["notes"])
 
 
+@click.command()
+@options.problem_argument
+@options.stock_option
+@options.periods_option
+@options.seed_option
+@options.jobs_option
+@options.json_option
 def compare(
-    problem_file: ProblemFile,
-    stock: StockFile = None,
-    periods: Periods = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    json: Json = False,
+    problem_file: Path,
+    stock: Path | None,
+    periods: int | None,
+    seed: int,
+    jobs: int | None,
+    json: bool,
 ) -> None:
     """Show every model that applies to a plan, beside simulation."""
     from optim import comparison

@@ -1,39 +1,51 @@
 """The arguments, options and exit statuses that commands share."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
+from click import IntRange, option
 
 BAD_INPUT = 2
 OUT_OF_REACH = 3
 INTERRUPTED = 130
 
-ProblemFile = Annotated[Path, Argument(metavar="PROBLEM", help="The problem file.")]
-StockFile = Annotated[
-    Path | None,
-    Option(metavar="FILE", help="A stock file or a run folder; by default, the owned stock."),
-]
-Model = Annotated[
-    str,
-    Option(
-        metavar="M",
-        help="auto, interval, interval-beta, metric, vari-metric, exact, overflow, closed-loop,"
-        " closed-loop-exact, time-varying, sufficiency, family-simulation or simulation.",
-    ),
-]
-Solver = Annotated[str, Option(metavar="S", help="auto, greedy, milp or optuna.")]
-Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same answer.")]
-Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Cores to use; all by default.")]
-TimeLimit = Annotated[
-    float | None, Option(metavar="S", help="Take the best plan after so many seconds.")
-]
-Periods = Annotated[
-    int | None,
-    Option(metavar="N", min=1, help="Periods to simulate; by default, enough for a verdict."),
-]
-NoVerify = Annotated[bool, Option("--no-verify", help="Do not check the plan by simulation.")]
-RunFolder = Annotated[
-    Path | None, Option(metavar="DIR", help="Where to save the run; by default, under runs/.")
-]
-Json = Annotated[bool, Option("--json", help="Write JSON, and nothing else, to standard output.")]
+PATH = click.Path(path_type=Path, readable=False)  # the readers give their own, fuller errors
+
+problem_argument = click.argument("problem_file", metavar="PROBLEM", type=PATH)
+folder_argument = click.argument("folder", metavar="DIR", type=PATH)
+stock_option = option(
+    "--stock",
+    metavar="FILE",
+    type=PATH,
+    help="A stock file or a run folder; by default, the owned stock.",
+)
+model_option = option(
+    "--model",
+    metavar="M",
+    default="auto",
+    help="auto, interval, interval-beta, metric, vari-metric, exact, overflow, closed-loop,"
+    " closed-loop-exact, time-varying, sufficiency, family-simulation or simulation.",
+)
+solver_option = option(
+    "--solver", metavar="S", default="auto", help="auto, greedy, milp or optuna."
+)
+seed_option = option(
+    "--seed", metavar="N", type=IntRange(0), default=0, help="The same seed gives the same answer."
+)
+jobs_option = option("--jobs", metavar="N", type=IntRange(1), help="Cores to use; all by default.")
+time_limit_option = option(
+    "--time-limit", metavar="S", type=float, help="Take the best plan after so many seconds."
+)
+periods_option = option(
+    "--periods",
+    metavar="N",
+    type=IntRange(1),
+    help="Periods to simulate; by default, enough for a verdict.",
+)
+no_verify_option = option("--no-verify", is_flag=True, help="Do not check the plan by simulation.")
+run_folder_option = option(
+    "--out", metavar="DIR", type=PATH, help="Where to save the run; by default, under runs/."
+)
+json_option = option(
+    "--json", is_flag=True, help="Write JSON, and nothing else, to standard output."
+)

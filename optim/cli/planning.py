@@ -1,23 +1,11 @@
 """The commands that find plans: solve, repeat, frontier and backtest."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
+import click
 
-from optim.cli.options import (
-    INTERRUPTED,
-    OUT_OF_REACH,
-    Jobs,
-    Json,
-    Model,
-    NoVerify,
-    ProblemFile,
-    RunFolder,
-    Seed,
-    Solver,
-    TimeLimit,
-)
+from optim.cli import options
 
 if TYPE_CHECKING:
     from optim.result import Result
@@ -25,19 +13,30 @@ if TYPE_CHECKING:
     from problems import Problem
 
 
+@click.command()
+@options.problem_argument
+@options.model_option
+@options.solver_option
+@options.seed_option
+@options.jobs_option
+@options.time_limit_option
+@options.no_verify_option
+@options.run_folder_option
+@click.option(
+    "--journal", metavar="FILE", type=options.PATH, help="Keep Optuna's trials here, to resume."
+)
+@options.json_option
 def solve(
-    problem_file: ProblemFile,
-    model: Model = "auto",
-    solver: Solver = "auto",
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    no_verify: NoVerify = False,
-    out: RunFolder = None,
-    journal: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep Optuna's trials here, to resume.")
-    ] = None,
-    json: Json = False,
+    problem_file: Path,
+    model: str,
+    solver: str,
+    seed: int,
+    jobs: int | None,
+    time_limit: float | None,
+    no_verify: bool,
+    out: Path | None,
+    journal: Path | None,
+    json: bool,
 ) -> None:
     """Find the cheapest plan for the SLA, checked by simulation."""
     from optim.cli.terminal import load_problem
@@ -47,12 +46,12 @@ def solve(
     _solve_and_save(load_problem(problem_file), settings, out, json)
 
 
-def repeat(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    jobs: Jobs = None,
-    out: RunFolder = None,
-    json: Json = False,
-) -> None:
+@click.command()
+@options.folder_argument
+@options.jobs_option
+@options.run_folder_option
+@options.json_option
+def repeat(folder: Path, jobs: int | None, out: Path | None, json: bool) -> None:
     """Solve a saved run again, and compare the plans."""
     from optim.run_folders import open_run
 
@@ -92,7 +91,7 @@ def _solve_and_save(
         if json or not terminal.streams_are_joined():  # or else the summary has just said it
             terminal.tell(wording.shortfall(result))
         stopped = result.solver.stop_reason == "interrupted"
-        raise typer.Exit(INTERRUPTED if stopped else OUT_OF_REACH)
+        raise SystemExit(options.INTERRUPTED if stopped else options.OUT_OF_REACH)
 
 
 def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[str]]:
@@ -116,17 +115,28 @@ def _compared(result: "Result", earlier: "Run") -> tuple[dict[str, Any], list[st
     return {"same_plan": False}, lines
 
 
+@click.command()
+@options.problem_argument
+@options.model_option
+@click.option(
+    "--points", metavar="N", type=click.IntRange(2), default=20, help="The most plans to show."
+)
+@options.seed_option
+@options.jobs_option
+@options.time_limit_option
+@click.option(
+    "--out", metavar="DIR", type=options.PATH, help="Save the plans and ranked purchases here."
+)
+@options.json_option
 def frontier(
-    problem_file: ProblemFile,
-    model: Model = "auto",
-    points: Annotated[int, typer.Option(metavar="N", min=2, help="The most plans to show.")] = 20,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the plans and ranked purchases here.")
-    ] = None,
-    json: Json = False,
+    problem_file: Path,
+    model: str,
+    points: int,
+    seed: int,
+    jobs: int | None,
+    time_limit: float | None,
+    out: Path | None,
+    json: bool,
 ) -> None:
     """Show what each step of service costs."""
     from optim import frontiers
@@ -154,23 +164,34 @@ def frontier(
         terminal.say(f"Saved in {out}, with a stock file for each plan.", stderr=json)
 
 
+@click.command()
+@options.problem_argument
+@click.option(
+    "--holdout",
+    metavar="N",
+    type=int,
+    required=True,
+    help="How many of the history's last periods to replay.",
+)
+@click.option(
+    "--targets", metavar="LIST", help='Further targets, such as 0.9,0.99 or "1 day,3 days".'
+)
+@options.model_option
+@options.seed_option
+@options.jobs_option
+@options.time_limit_option
+@click.option("--out", metavar="DIR", type=options.PATH, help="Save the tables and a chart here.")
+@options.json_option
 def backtest(
-    problem_file: ProblemFile,
-    holdout: Annotated[
-        int, typer.Option(metavar="N", help="How many of the history's last periods to replay.")
-    ],
-    targets: Annotated[
-        str | None,
-        typer.Option(metavar="LIST", help='Further targets, such as 0.9,0.99 or "1 day,3 days".'),
-    ] = None,
-    model: Model = "auto",
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Save the tables and a chart here.")
-    ] = None,
-    json: Json = False,
+    problem_file: Path,
+    holdout: int,
+    targets: str | None,
+    model: str,
+    seed: int,
+    jobs: int | None,
+    time_limit: float | None,
+    out: Path | None,
+    json: bool,
 ) -> None:
     """Test the promise on demand that the fit has not seen."""
     from optim.backtesting import running
@@ -208,10 +229,10 @@ def _target(problem: "Problem", text: str) -> float:
         try:
             return float(DURATION(text, HOURS[problem.time_unit]))
         except BadValue as bad:
-            raise typer.BadParameter(f"{bad.cause}. {bad.cure}", param_hint="--targets") from None
+            raise click.BadParameter(f"{bad.cause}. {bad.cure}", param_hint="--targets") from None
     number = text.strip().removesuffix("%")
     try:
         return float(number) / (100 if "%" in text else 1)
     except ValueError:
         cure = "Write numbers with commas between them, such as 0.9,0.99 or 90%,99%"
-        raise typer.BadParameter(f"{text!r} is no number. {cure}", param_hint="--targets") from None
+        raise click.BadParameter(f"{text!r} is no number. {cure}", param_hint="--targets") from None

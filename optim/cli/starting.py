@@ -1,19 +1,21 @@
 """The commands that come before a solve: init and check."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+import click
 
-from optim.cli.options import Json, ProblemFile
+from optim.cli import options
 
 
-def init(
-    example: Annotated[str, Argument(metavar="[EXAMPLE]", help="Which example.")] = "frigates",
-    out: Annotated[Path, Option(metavar="DIR", help="Where to copy it.")] = Path(),
-    list_only: Annotated[bool, Option("--list", help="List the examples instead.")] = False,
-) -> None:
-    """Copy an example problem into this folder. No file is overwritten."""
+@click.command()
+@click.argument("example", default="frigates")
+@click.option("--out", metavar="DIR", type=options.PATH, default=".", help="Where to copy it.")
+@click.option("--list", "list_only", is_flag=True, help="List the examples instead.")
+def init(example: str, out: Path, list_only: bool) -> None:
+    """Copy an example problem into this folder.
+
+    EXAMPLE is frigates by default. No file is overwritten.
+    """
     from optim.cli import terminal
     from problems import examples
 
@@ -29,11 +31,11 @@ def init(
         terminal.say(f"Other examples (spareopt init --list): {', '.join(others)}")
 
 
-def check(
-    problem_file: ProblemFile,
-    stock: Annotated[Path | None, Option(metavar="FILE", help="A stock file to check too.")] = None,
-    json: Json = False,
-) -> None:
+@click.command()
+@options.problem_argument
+@click.option("--stock", metavar="FILE", type=options.PATH, help="A stock file to check too.")
+@options.json_option
+def check(problem_file: Path, stock: Path | None, json: bool) -> None:
     """Show how the files were understood.
 
     Lists each column with its unit, the first items, the sites, the models that apply, and every

@@ -1,52 +1,61 @@
 """The commands for studies: sweep and report."""
 
 from pathlib import Path
-from typing import Annotated
 
-import typer
-from typer import Argument, Option
+import click
 
-from optim.cli.options import (
-    BAD_INPUT,
-    Jobs,
-    Json,
-    Model,
-    NoVerify,
-    ProblemFile,
-    Seed,
-    Solver,
-    TimeLimit,
+from optim.cli import options
+
+
+@click.command()
+@options.problem_argument
+@click.option(
+    "--out",
+    metavar="DIR",
+    type=options.PATH,
+    required=True,
+    help="Where to save it; run again to resume.",
 )
-
-
+@click.option(
+    "--vary",
+    metavar="KEY=V1,V2",
+    multiple=True,
+    help="A key and its values: sla.probability=0.8,0.9 or sites.NAME.ship_time=24:120:24"
+    " or scale.failure_rate=1,1.2 or model=metric,exact. Several keys make a grid.",
+)
+@click.argument("more", metavar="[KEY=V1,V2]...", nargs=-1)
+@click.option(
+    "--cases",
+    metavar="FILE",
+    type=options.PATH,
+    help="A table with a row per case, a column per key.",
+)
+@click.option(
+    "--stock", metavar="FILE", type=options.PATH, help="Evaluate this plan instead of solving."
+)
+@options.model_option
+@options.solver_option
+@options.seed_option
+@options.jobs_option
+@options.time_limit_option
+@options.no_verify_option
+@click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
+@options.json_option
 def sweep(
-    problem_file: ProblemFile,
-    out: Annotated[Path, Option(metavar="DIR", help="Where to save it; run again to resume.")],
-    vary: Annotated[
-        list[str] | None,
-        Option(
-            metavar="KEY=V1,V2",
-            help="A key and its values: sla.probability=0.8,0.9 or sites.NAME.ship_time=24:120:24"
-            " or scale.failure_rate=1,1.2 or model=metric,exact. Several keys make a grid.",
-        ),
-    ] = None,
-    more: Annotated[list[str] | None, Argument(metavar="KEY=V1,V2", help="More to vary.")] = None,
-    cases: Annotated[
-        Path | None, Option(metavar="FILE", help="A table with a row per case, a column per key.")
-    ] = None,
-    stock: Annotated[
-        Path | None, Option(metavar="FILE", help="Evaluate this plan instead of solving.")
-    ] = None,
-    model: Model = "auto",
-    solver: Solver = "auto",
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    no_verify: NoVerify = False,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
-    json: Json = False,
+    problem_file: Path,
+    out: Path,
+    vary: tuple[str, ...],
+    more: tuple[str, ...],
+    cases: Path | None,
+    stock: Path | None,
+    model: str,
+    solver: str,
+    seed: int,
+    jobs: int | None,
+    time_limit: float | None,
+    no_verify: bool,
+    scheduler: str | None,
+    json: bool,
 ) -> None:
     """Solve many variants of a problem, or evaluate one plan in each."""
     from optim import sweeps
@@ -54,7 +63,7 @@ def sweep(
     from optim.cli.given_plan import read_plan
     from optim.cli.vary import columns_to_read, read_cases, read_grid
 
-    grid = read_grid([*(vary or ()), *(more or ())])
+    grid = read_grid([*vary, *more])
     listed = read_cases(cases) if cases else None
     problem = terminal.load_problem(problem_file, **columns_to_read(problem_file, grid, listed))
     plan, warnings = read_plan(problem, stock) if stock else (None, list(problem.warnings))
@@ -85,19 +94,24 @@ def sweep(
         sweep_summary.show_sweep(problem, table, out)
     if all(record["status"] == "failed" for record in table):
         terminal.tell(f"Error: every case failed. The first: {table[0]['reason']}")
-        raise typer.Exit(BAD_INPUT)
+        raise SystemExit(options.BAD_INPUT)
 
 
-def report(
-    folder: Annotated[Path, Argument(metavar="DIR", help="The folder of a run or a sweep.")],
-    out: Annotated[
-        Path | None, Option(metavar="FILE", help="Where to write it; DIR/report.html by default.")
-    ] = None,
-    time_limit: Annotated[
-        float | None,
-        Option(metavar="S", help="Seconds for tracing a run's frontier; 0 leaves it out."),
-    ] = None,
-) -> None:
+@click.command()
+@options.folder_argument
+@click.option(
+    "--out",
+    metavar="FILE",
+    type=options.PATH,
+    help="Where to write it; DIR/report.html by default.",
+)
+@click.option(
+    "--time-limit",
+    metavar="S",
+    type=float,
+    help="Seconds for tracing a run's frontier; 0 leaves it out.",
+)
+def report(folder: Path, out: Path | None, time_limit: float | None) -> None:
     """Write a report on a run or a sweep, as one HTML file."""
     from optim import reporting
     from optim.cli import terminal

@@ -29,7 +29,7 @@ def test_help_loads_no_heavy_library():
     ran = python("-X", "importtime", "-m", "optim", "--help")
     assert b"solve" in ran.stdout
     imported = {line.rpartition("|")[2].strip() for line in ran.stderr.decode().splitlines()}
-    assert "typer" in imported
+    assert "click" in imported
     assert not imported & {"numpy", "rich", "joblib", "problems"}
 
 
