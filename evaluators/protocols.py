@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from evaluators.measures import Link
 from problems import Allocation, Problem
-from problems.arrays import Floats, Ints
+from problems.arrays import Bools, Floats, Ints, spans
 
 # Of the shortfall that a floor allows. Stock upstream or of a sub-assembly may be all that can
 # reach a floor, so every level of the family is tabulated until it can change a fill rate no more.
@@ -43,6 +43,11 @@ class Options:
         """Each option's family, stock [member, site] and order sizes [member]."""
         for family, (first, end) in zip(self.families.tolist(), pairwise(self.starts), strict=True):
             yield family, self.stock[first:end], self.order_sizes[first:end]
+
+    def part(self, chosen: Ints | Bools) -> "Options":
+        starts, lines = spans(self.starts[:-1][chosen], np.diff(self.starts)[chosen])
+        by_member = self.items[lines], self.stock[lines], self.order_sizes[lines]
+        return Options(self.families[chosen], starts, *by_member)
 
     @classmethod
     def of(cls, problem: Problem, allocation: Allocation) -> "Options":

@@ -22,19 +22,30 @@ class Cache:
     def __contains__(self, key: Hashable) -> bool:
         return key in self._kept
 
+    def find(self, key: Hashable) -> Any:
+        """None if it is not kept."""
+        with self._lock:
+            if key not in self._kept:
+                return None
+            self._kept.move_to_end(key)
+            return self._kept[key][0]
+
+    def keep(self, key: Hashable, thing: Any, size: int) -> None:
+        with self._lock:
+            if key not in self._kept:
+                self._kept[key] = thing, size
+                self._bytes += size
+            while self._bytes > self._most_bytes:
+                self._bytes -= self._kept.popitem(last=False)[1][1]
+
     def get(self, key: Hashable, make: Callable[[], tuple[Any, int]]) -> Any:
         """`make` returns the thing and its size in bytes. Threads that need it too wait for it."""
+        if (thing := self.find(key)) is not None:
+            return thing
         with self._lock:
-            if key in self._kept:
-                self._kept.move_to_end(key)
-                return self._kept[key][0]
             making = self._making.setdefault(key, Lock())
         with making:
-            made = self._kept.get(key) or make()
-            with self._lock:
-                if key not in self._kept:
-                    self._kept[key] = made
-                    self._bytes += made[1]
-                while self._bytes > self._most_bytes:
-                    self._bytes -= self._kept.popitem(last=False)[1][1]
-        return made[0]
+            if (thing := self.find(key)) is None:
+                thing, size = make()
+                self.keep(key, thing, size)
+        return thing

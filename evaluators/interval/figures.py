@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from evaluators.evaluation import charges_of
-from evaluators.interval.distributions import Distribution, Distributions
+from evaluators.interval.distributions import Distributions
 from evaluators.interval.records import TALLIES
+from evaluators.interval.steadying import Distribution
 from evaluators.network.flows import at_stores
 from evaluators.protocols import Options
 from problems import Allocation, Problem
-from problems.arrays import Bools, Floats, Ints, ratio, spans
+from problems.arrays import Floats, ratio
 from problems.fleet import SHIPMENTS
 
 # The share of time down up to which the steady-state model's fill rate is taken. That model lets
@@ -40,21 +41,21 @@ def shipment_shares(problem: Problem, tallies: Floats, sites: Sequence[int]) -> 
 
 
 class ItemFigures:
-    """`distribution` gives a family's under one stock and its order sizes."""
+    """`of` gives the distributions of some options."""
 
     def __init__(
-        self, distributions: Distributions, distribution: Callable[[int, Ints, Ints], Distribution]
+        self, distributions: Distributions, of: Callable[[Options], list[Distribution]]
     ) -> None:
         self.problem, self.surrogate = distributions.problem, distributions.surrogate
-        self.guesses, self.distribution = distributions.guesses, distribution
+        self.guesses, self._of = distributions.guesses, of
 
     def running_costs(self, options: Options) -> Floats:
         problem, rough = self.problem, self.surrogate.rough[options.families]
         costs = np.zeros(len(options))
         if problem.objective.cost == "rate" and not rough.all():
-            costs[~rough] = self.surrogate.losses().running_costs(_part(options, ~rough))
-        for place, option in zip(np.flatnonzero(rough), _part(options, rough), strict=True):
-            found, members = self.distribution(*option), list(problem.families[option[0]])
+            costs[~rough] = self.surrogate.losses().running_costs(options.part(~rough))
+        for place, found in zip(np.flatnonzero(rough), self._of(options.part(rough)), strict=True):
+            members = list(problem.families[options.families[place]])
             costs[place] = sum(
                 (tally(found.tallies, FIGURES[name]) * problem.column(price)[members]).sum()
                 for name, price in charges_of(problem).items()
@@ -66,16 +67,16 @@ class ItemFigures:
         rates = np.ones((len(options.items), len(self.problem.operating)))
         steady = self.guesses.knows_fill_rates[options.families]
         if steady.any() and self.problem.while_down != "all":
-            losses = self.surrogate.losses().of(_part(options, steady))
+            losses = self.surrogate.losses().of(options.part(steady))
             steady[steady] = losses.max(axis=1) < SELDOM_DOWN
-        for place, option in zip(np.flatnonzero(~steady), _part(options, ~steady), strict=True):
-            found = self.distribution(*option)
+        sampled = np.flatnonzero(~steady)
+        for place, found in zip(sampled, self._of(options.part(sampled)), strict=True):
             unfilled = ratio(tally(found.tallies, "unfilled"), tally(found.tallies, "demanded"))
             lines = slice(*options.starts[place : place + 2])
             rates[lines], steady[place] = 1 - unfilled[:, self.problem.operating], not found.sampled
         if steady.any():
             lines_of = np.repeat(steady, np.diff(options.starts))
-            rates[lines_of] = self.surrogate.losses().fill_rates(_part(options, steady))
+            rates[lines_of] = self.surrogate.losses().fill_rates(options.part(steady))
         return rates
 
     def of_plan(
@@ -104,9 +105,3 @@ def _shelf_fill_rates(problem: Problem, tallies: Floats) -> Floats:
     late = tally(tallies, "deferred") + at_stores(problem, tally(tallies, "unfilled"))
     asked = tally(tallies, "requested") + at_stores(problem, tally(tallies, "demanded"))
     return 1 - ratio(late, asked)
-
-
-def _part(options: Options, chosen: Bools) -> Options:
-    starts, lines = spans(options.starts[:-1][chosen], np.diff(options.starts)[chosen])
-    by_member = options.items[lines], options.stock[lines], options.order_sizes[lines]
-    return Options(options.families[chosen], starts, *by_member)

@@ -5,12 +5,13 @@ sum of independent values are F^-1(exp(sum of log F(d p))) / d. The factor d is 
 tilting of Grübel and Hermesmeier (1999), which keeps the mass beyond the grid from wrapping round.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Floats, Ints
 
 # Mass beyond the grid wraps round to its start, scaled by exp(-DAMPING); rounding error grows by
 # the inverse. This makes both about 1e-7 or less.
@@ -47,6 +48,19 @@ class Grid:
         np.log(np.maximum(squares, TINY, out=squares), out=squares)
         np.multiply(squares, 0.5, out=transform.real)
         return transform
+
+    def terms_by_row(self, distributions: Sequence[tuple[Floats, Ints]]) -> np.ndarray:
+        """[distribution, common node, row, :], from masses [common node, label, cell] and the
+        label of each row. Rows that share a label share one transform."""
+        counts = [masses.shape[1] for masses, _ in distributions]
+        firsts = np.cumsum([0, *counts])
+        stacked = np.zeros((len(distributions[0][0]), firsts[-1], self.cells))
+        for (masses, _), first in zip(distributions, firsts.tolist(), strict=False):
+            stacked[:, first : first + masses.shape[1], : masses.shape[2]] = masses
+        used, places = np.unique(
+            firsts[:-1, None] + [labels for _, labels in distributions], return_inverse=True
+        )
+        return self.terms(stacked[:, used])[:, places].swapaxes(0, 1)
 
     def masses(self, totals: np.ndarray) -> Floats:
         return np.fft.irfft(np.exp(totals), self.cells) / self._damping

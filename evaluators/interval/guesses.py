@@ -1,17 +1,19 @@
 """The steady-state model's mean down time, and how far a sample should lean on it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from evaluators.exact import Exact
 from evaluators.interval.cache import Cache
 from evaluators.interval.rate_nodes import Nodes
+from evaluators.interval.sample_sizes import SampleSize
 from evaluators.interval.scale import Scale
+from evaluators.network.arrivals import batch_means
 from evaluators.protocols import Options
 from evaluators.surrogate import Surrogate
 from problems import Problem
@@ -24,6 +26,14 @@ NODES_THAT_MATTER = 4  # about how many nodes share a family's down time, and it
 LONGEST_PIPELINE = 1000  # at a node; a longer one takes more time to compute than to sample
 TOGETHER = 32  # families whose nodes share a surrogate, which takes longer to set up than to use
 SURROGATE_BYTES, CELL_BYTES = 50_000, 1000
+
+
+Option = tuple[int, Ints, Ints]  # a family, its stock and its order sizes
+
+
+class Guess(NamedTuple):
+    down: Floats  # the mean share, [node, row]
+    doubt: Floats | float  # the relative error to expect of it, [node, 1]
 
 
 class Guesses:
@@ -40,24 +50,46 @@ class Guesses:
         self.problem, self.servers, self.scale = problem, servers, scale
         self.surrogate = Surrogate(problem, servers)
         self._pipelines, self._cache = pipelines, cache
-        self._lumps: dict[int, bool] = {}
 
-    def overall(self, family: int, stock: Ints, lots: Ints) -> Floats:
-        """The mean down share over all rates, [1, row]."""
-        members = np.array(self.problem.families[family])
-        option = Options(np.array([family]), np.array([0, len(members)]), members, stock, lots)
-        return self._down(self.surrogate, option)
+    def overall(self, family: int, stock: Ints, lots: Ints) -> Guess:
+        """Over all rates, in place of a sample."""
+        return Guess(self._stated([(family, stock, lots)]), 0.0)
 
-    def by_node(
+    def of(
+        self, options: list[Option], nodes_of: Callable[[int], Nodes], sizes: Sequence[SampleSize]
+    ) -> list[Guess | None]:
+        """None where a guess would be too poor to be worth its time."""
+        downs: dict[int, Floats] = {}
+        stated = []
+        for place, (family, stock, lots) in enumerate(options):
+            if self.surrogate.rough[family]:
+                continue
+            if nodes_of(family).known and not self.problem.common_cv:
+                stated.append(place)
+            elif self._is_copied(family, nodes_of(family)):
+                downs[place] = self._by_node(family, stock, lots, nodes_of)
+        if stated:
+            found = self._stated([options[place] for place in stated])
+            downs.update(zip(stated, found[:, None], strict=True))
+        return [
+            Guess(downs[place], self._doubt(family, lots, downs[place], sizes[family].short))
+            if place in downs
+            else None
+            for place, (family, _, lots) in enumerate(options)
+        ]
+
+    def _stated(self, options: list[Option]) -> Floats:
+        """The mean down share over all rates, [option, row]."""
+        families, stocks, lots = zip(*options, strict=True)
+        members = [self.problem.families[family] for family in families]
+        starts = np.cumsum([0, *map(len, members)])
+        by_member = map(np.concatenate, (members, stocks, lots))
+        return self._down(self.surrogate, Options(np.array(families), starts, *by_member))
+
+    def _by_node(
         self, family: int, stock: Ints, lots: Ints, nodes_of: Callable[[int], Nodes]
-    ) -> Floats | None:
-        """The mean down share [node, row]; None where it would be too poor to be worth its time."""
-        problem, nodes = self.problem, nodes_of(family)
-        if not self.surrogate.rough[family] and nodes.known and not problem.common_cv:
-            return self.overall(family, stock, lots)
-        if not self._is_copied(family, nodes):
-            return None
-        group, count = family // TOGETHER, len(nodes)
+    ) -> Floats:
+        problem, group, count = self.problem, family // TOGETHER, len(nodes_of(family))
 
         def make() -> tuple[tuple[Surrogate, dict[int, int]], int]:
             near = range(len(problem.families))[group * TOGETHER : (group + 1) * TOGETHER]
@@ -80,7 +112,7 @@ class Guesses:
             return False
         long = self._pipelines[family] * nodes.paces.max() > LONGEST_PIPELINE
         several = len(self.problem.families[family]) > 1
-        return not (long or self.servers or several or self._lumpy(family))
+        return not (long or self.servers or several or self._lumpy[family])
 
     def _down(self, surrogate: Surrogate, options: Options) -> Floats:
         down = -np.expm1(-surrogate.losses().of(options))
@@ -88,29 +120,40 @@ class Guesses:
         fleet = [row @ systems / systems.sum() if self.scale.pooled else 0.0 for row in down]
         return np.column_stack([down, fleet])
 
-    def doubt(self, family: int, lots: Ints, down: Floats, short: bool) -> Floats | float:
-        """The relative error to expect of the guess at each node, whose largest is `down`."""
-        problem, members = self.problem, list(self.problem.families[family])
-        if self.scale.passivation or self.servers or (lots > 1).any():
-            return 1.0
-        if self._lumpy(family):
-            return 1.0
-        if len(members) > 1 or problem.column("replace_time")[members].any():
-            return 0.5
-        # Where other items have shipments, the surrogate is not the exact model for any.
-        if problem.shipments or (problem.column("essentiality")[members] < 1).any():
-            return 0.5
+    def _doubt(self, family: int, lots: Ints, down: Floats, short: bool) -> Floats | float:
+        problem = self.problem
+        if rough := 1.0 if lots.max() > 1 else self._rough_doubts[family]:
+            return rough
         if len(problem.sites) == 1:
             return 0.0
         if short:  # in a long pipeline, what follows is no small error
             return 1.0
         # It ignores that a down unit sends nothing to the depot, and that shipments overtake.
-        doubt = np.full(len(down), 0.01 * (problem.ship_law != "fixed"))
+        doubt = np.full((len(down), 1), 0.01 * (problem.ship_law != "fixed"))
         if problem.while_down == "others":
-            doubt += 5 * down + 0.5 / problem.systems.sum()
+            doubt += 5 * down.max(axis=1, keepdims=True) + 0.5 / problem.systems.sum()
         # The guess errs alike in all families and nodes, so it does not average out as noise does.
         doubt = np.minimum(doubt * np.sqrt(len(problem.families)), np.maximum(MOST_DOUBT, doubt))
         return doubt * np.sqrt(min(len(down), NODES_THAT_MATTER))
+
+    @cached_property
+    def _rough_doubts(self) -> Floats:
+        """[family]: the doubt where the surrogate lacks a feature, and elsewhere 0."""
+        problem, column = self.problem, self.problem.column
+        lacking = self._in_family(column("replace_time") + (column("essentiality") < 1) > 0)
+        lacking |= np.array([len(family) > 1 for family in problem.families])
+        # Where other items have shipments, the surrogate is not the exact model for any.
+        lacking |= bool(problem.shipments)
+        return np.where(self._lumpy | self.scale.passivation | bool(self.servers), 1.0, lacking / 2)
+
+    @property
+    def close(self) -> Bools:
+        """The families whose guesses are close under any option."""
+        return (
+            (self._rough_doubts == 0)
+            & ~self.surrogate.rough
+            & (self.problem.objective.cost != "rate")
+        )
 
     @cached_property
     def knows_fill_rates(self) -> Bools:
@@ -123,11 +166,15 @@ class Guesses:
         telling = essential.all(axis=1) | (problem.while_down == "all")
         return ~self.surrogate.rough & telling[[family[0] for family in problem.families]] & exact
 
-    def _lumpy(self, family: int) -> bool:
-        if family not in self._lumps:
-            cells = product(self.problem.families[family], self.problem.operating.tolist())
-            self._lumps[family] = any(len(self.problem.batch_sizes(*cell)) > 1 for cell in cells)
-        return self._lumps[family]
+    @cached_property
+    def _lumpy(self) -> Bools:
+        means = np.broadcast_to(batch_means(self.problem), self.problem.shape)
+        return self._in_family(means[:, self.problem.operating] > 1)
+
+    def _in_family(self, cells: Bools) -> Bools:
+        """Whether any member of each family has any of these [item, site]."""
+        marked = cells.any(axis=1).tolist()
+        return np.array([any(marked[item] for item in family) for family in self.problem.families])
 
 
 def blend(sums: Floats, sizes: Floats, guessed: Floats, doubt: Floats) -> Floats:

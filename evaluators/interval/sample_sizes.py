@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from problems.arrays import Floats
+from problems.arrays import Bools, Floats
 
 FAILURES = 6e6  # sampled for one plan, where the bounds below allow
 SLOWER = 3  # the general kernel, beside an event trace
@@ -29,19 +29,28 @@ class SampleSize(NamedTuple):
 
 
 def sample_sizes(
-    rates: Floats, resupply: Floats, plain: bool, sites: int, effort: float, summed: bool = False
+    rates: Floats,
+    resupply: Floats,
+    plain: bool,
+    sites: int,
+    effort: float,
+    summed: bool = False,
+    steadied: Bools | bool = False,
 ) -> list[SampleSize]:
     """From each family's units demanded in a period, and its longest resupply time in periods.
 
     Families share the failures in proportion to the square root of their rates, a middle way
     between equal periods and equal failures. One that would get under 100 periods is followed
     through parts of a period instead. If only the families' `summed` means matter, their errors
-    average out, and a long list needs less of each.
+    average out, and a long list needs less of each. So it does of the families whose means are
+    `steadied` by a close guess, since their samples then give little more than a shape.
     """
     rates, budget = np.maximum(rates, 1e-12), FAILURES if plain else FAILURES / SLOWER
     least, most = FAILURES_PER_FAMILY
-    least, fewest = (FEWEST_IN_A_SUM, FEWEST_PERIODS) if summed else (least, PERIODS[0])
-    failures = max(budget / len(rates), least) * np.sqrt(rates) / np.sqrt(rates).mean()
+    share = np.where(steadied, np.clip(FAILURES / len(rates), FEWEST_IN_A_SUM, least) / least, 1)
+    fewest = FEWEST_PERIODS if summed else share * PERIODS[0]
+    failures = np.maximum(budget / len(rates), FEWEST_IN_A_SUM if summed else share * least)
+    failures = failures * np.sqrt(rates) / np.sqrt(rates).mean()
     ample = rates * max(AMPLE_PERIODS, PERIODS[1] / sites)
     failures = np.minimum(failures, np.maximum(ample, AMPLE_FAILURES))
     periods = np.minimum(np.clip(failures / rates, fewest, PERIODS[1]), most / rates)

@@ -9,14 +9,16 @@ holds given the common factor, over whose nodes the results are then averaged.
 import numpy as np
 
 from evaluators.evaluation import Evaluation, Service
-from evaluators.interval.distributions import Distribution
 from evaluators.interval.figures import shipment_shares
 from evaluators.interval.overlap import mixture
 from evaluators.interval.scale import Scale
+from evaluators.interval.steadying import Distribution
 from evaluators.interval.survival import curve_through
 from evaluators.interval.terms import GatheredTerms, SurvivalTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats
+
+AT_ONCE = 2**17  # cells of the grid that are transformed together
 
 
 def summarise(
@@ -27,26 +29,20 @@ def summarise(
     notes: tuple[str, ...],
 ) -> Evaluation:
     operating = problem.operating
-    each = terms.distributions_of(allocation)
+    each = terms.of_plan(allocation)
     scale, common = terms.scale, terms.common
-    fine = np.zeros((len(common), len(scale.levels), scale.fine.cells // 2 + 1), complex)
-    wide = np.zeros((len(common), len(scale.levels), scale.wide.cells // 2 + 1), complex)
     missing, tallies = np.zeros(problem.shape), np.zeros((len(each[0].tallies), *problem.shape))
     for family, distribution in zip(problem.families, each, strict=True):
-        fine += scale.fine.terms(distribution.fine)[:, distribution.labels]
-        wide += scale.wide.terms(distribution.wide)[:, distribution.labels]
         missing[list(family)], tallies[:, family] = distribution.missing, distribution.tallies
-    overlap = np.sum([distribution.overlap for distribution in each], axis=0)
-    survival = terms.survival_at(np.dstack([fine, overlap]), np.arange(len(scale.levels)))
-    masses, shares = scale.wide.masses(wide), mixture(overlap)
     moments = np.array([distribution.moments for distribution in each])
     ever_down, down, square = moments.transpose(3, 1, 0, 2)  # each is [common node, family, row]
-    mean = common.mean(scale.availability(terms.mean_values(down).sum(axis=1))).clip(max=1)
-    variance = np.maximum(common.mean(np.prod(1 - 2 * down + square, axis=1)) - mean**2, 0)
     always_up = common.mean_chance(np.prod(np.clip(1 - ever_down, 0, 1), axis=1))
-    curves = None
     if isinstance(terms, GatheredTerms):
         mean, variance, survival, curves = terms.service(each)
+    else:
+        mean = common.mean(scale.availability(terms.mean_values(down).sum(axis=1))).clip(max=1)
+        variance = np.maximum(common.mean(np.prod(1 - 2 * down + square, axis=1)) - mean**2, 0)
+        survival, curves = _convolved(terms, each)
 
     sites = [[site] for site in operating] + [list(operating)] * scale.pooled
     demanded, unfilled = (
@@ -59,10 +55,6 @@ def summarise(
     for row, members in enumerate(sites):
         backorders, demand = missing[:, members].sum(), np.sum(np.asarray(demanded)[members])
         short = np.sum(np.asarray(unfilled)[members])
-        if curves is None:
-            reached = common.mean_chance(_reached(scale, row, masses[:, row], shares[:, row]))
-        else:
-            reached = curves[row]
         known = {1.0: always_up[row]} | dict(zip(scale.levels[row], survival[row], strict=True))
         shipped = shipment_shares(problem, tallies, members) if problem.shipments else {}
         services.append(
@@ -75,7 +67,7 @@ def summarise(
                 variance=None if scale.passivation else float(variance[row]),
                 always_up=float(always_up[row]),
                 systems_up=float(mean[row] * problem.systems[members].sum()),
-                curve=curve_through(known, scale.availability(scale.curve_limits), reached),
+                curve=curve_through(known, scale.availability(scale.curve_limits), curves[row]),
                 lateral_share=shipped.get("lateral_share"),
                 express_share=shipped.get("express_share"),
                 emergency_share=shipped.get("emergency_share"),
@@ -95,6 +87,22 @@ def summarise(
         services[-1] if scale.pooled else None,
         notes,
     )
+
+
+def _convolved(terms: SurvivalTerms, each: list[Distribution]) -> tuple[Floats, Floats]:
+    """Survival [row, level] and its curve [row, point]."""
+    scale, rows = terms.scale, np.arange(len(terms.scale.levels))
+    step = AT_ONCE // (len(terms.common) * len(rows) * scale.fine.cells) + 1
+    fine = wide = np.zeros((), complex)
+    for first in range(0, len(each), step):
+        part = each[first : first + step]
+        fine = fine + scale.fine.terms_by_row([(one.fine, one.labels) for one in part]).sum(axis=0)
+        wide = wide + scale.wide.terms_by_row([(one.wide, one.labels) for one in part]).sum(axis=0)
+    overlap = np.sum([distribution.overlap for distribution in each], axis=0)
+    masses, shares = scale.wide.masses(wide), mixture(overlap)
+    curves = [_reached(scale, row, masses[:, row], shares[:, row]) for row in rows.tolist()]
+    survival = terms.survival_at(np.dstack([fine, overlap]), rows)
+    return survival, np.array([terms.common.mean_chance(curve) for curve in curves])
 
 
 def _reached(scale: Scale, row: int, masses: Floats, shares: Floats) -> Floats:

@@ -1,14 +1,16 @@
 """The families' distributions as terms that add up, and the service that their sum gives."""
 
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 from scipy.special import bdtrc
 
 from evaluators.interval.census import DOWN, FAULTY
-from evaluators.interval.distributions import Distribution, Distributions
+from evaluators.interval.distributions import Distributions
 from evaluators.interval.figures import ItemFigures
 from evaluators.interval.gathering import GatheredSamples
+from evaluators.interval.steadying import Distribution
 from evaluators.interval.survival import read_survival
 from evaluators.measures import LEAST_CHANCE, Link
 from evaluators.network.arrivals import batch_means
@@ -20,6 +22,7 @@ from problems import Allocation
 from problems.arrays import Floats, Ints
 
 EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their samples
+PARTS = 32  # of a plan, which the threads share out
 
 
 class SurvivalTerms:
@@ -43,15 +46,15 @@ class SurvivalTerms:
 
     @property
     def figures(self) -> ItemFigures:
-        return ItemFigures(self.distributions, self.distribution)
+        return ItemFigures(self.distributions, self.distributions_of)
 
-    def distribution(self, family: int, stock: Ints, order_sizes: Ints) -> Distribution:
-        return self.distributions.of(family, stock, order_sizes, self.exposure[family], self.whole)
+    def distributions_of(self, options: Options) -> list[Distribution]:
+        return self.distributions.of(options, self.exposure, self.whole)
 
-    def distributions_of(self, allocation: Allocation) -> list[Distribution]:
+    def of_plan(self, allocation: Allocation) -> list[Distribution]:
         options = Options.of(self.problem, allocation)
-        batch = 1 + len(options) // 64
-        return [*in_threads(lambda each: self.distribution(*each), options, self.jobs, batch)]
+        parts = map(options.part, np.array_split(options.families, min(len(options), PARTS)))
+        return [*chain(*in_threads(self.distributions_of, parts, self.jobs))]
 
     def mean_values(self, down: Floats) -> Floats:
         """[..., family, row] on the adding scale, from mean down shares."""
@@ -62,7 +65,7 @@ class SurvivalTerms:
         """A family can fail only for the share of time that the others keep its system up."""
         losses = self.distributions.surrogate.losses().of(Options.of(self.problem, around))
         self._expose(np.expm1(np.minimum(losses, 30)))
-        found = self.distributions_of(around)
+        found = self.of_plan(around)
         down = np.array([self.common.mean(each.moments[..., 1]) for each in found])
         self._expose(self.mean_values(down)[:, :-1])
 
@@ -73,11 +76,10 @@ class SurvivalTerms:
         self.exposure[:, self.problem.operating] = steps * EXPOSURE_STEP
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
-        rows, found = (
-            self.scale.rows_in_scope(rows),
-            [self.distribution(*option) for option in options],
+        rows, found = self.scale.rows_in_scope(rows), self.distributions_of(options)
+        transforms = self.scale.fine.terms_by_row(
+            [(each.fine, each.labels[rows]) for each in found]
         )
-        transforms = [self.scale.fine.terms(each.fine[:, each.labels[rows]]) for each in found]
         overlaps = [each.overlap[:, rows] for each in found]
         return self.common.joined(np.concatenate([transforms, overlaps], axis=-1))
 
@@ -112,7 +114,8 @@ class GatheredTerms(SurvivalTerms):
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
         rows = self.scale.rows_in_scope(rows)
-        each = [self.of_family(option[0], self.distribution(*option), rows) for option in options]
+        found = zip(options.families.tolist(), self.distributions_of(options), strict=True)
+        each = [self.of_family(family, one, rows) for family, one in found]
         return self.common.joined(np.array(each))
 
     def of_family(self, family: int, found: Distribution, rows: Ints) -> np.ndarray:
@@ -175,7 +178,7 @@ class GatheredTerms(SurvivalTerms):
     def service(self, each: list[Distribution]) -> list[Floats]:
         """A plan's mean and variance [row], survival [row, level] and curve [row, point]."""
         found, scale, common = [], self.scale, self.common
-        for rows in self.samples.every_row:
+        for rows in self.samples.every_row[: 1 + scale.pooled]:
             totals = np.asarray(sum(self.of_family(k, one, rows) for k, one in enumerate(each)))
             down, variance = self.samples.moments(
                 totals[..., -self.samples.width(rows) :].real, rows
@@ -200,7 +203,7 @@ class MeanTerms(SurvivalTerms):
         self.linear = len(self.common) == 1
 
     def of(self, options: Options, rows: Ints) -> np.ndarray:
-        down = np.array([self.distribution(*option).moments[:, rows, 1] for option in options])
+        down = np.array([each.moments[:, rows, 1] for each in self.distributions_of(options)])
         exposure = self.exposure[np.ix_(options.families, self.problem.operating[rows])]
         return self.common.joined((self.scale.value(down) / exposure[:, None])[..., None])
 

@@ -13,7 +13,9 @@ from optim.search.floors import Floors
 from optim.search.space import SearchSpace
 from problems.arrays import Bools, Floats, Ints, spans
 
-SAMPLED_BATCH = 4  # options that a thread samples in a row, while the family's trace is at hand
+# Options that a thread samples in a row, while the family's trace is at hand. Many of them are
+# split into `SAMPLED_PARTS`, since a model is quicker on larger batches.
+SAMPLED_BATCH, SAMPLED_PARTS = (4, 32), 32
 CELLS_PER_BATCH = 20_000  # of options that are not sampled
 MOST_TERMS = 10_000_000  # numbers
 DEEPER = 3.0  # a unit further down the tree changes the shape of the down time this much more
@@ -240,7 +242,7 @@ class OptionTable:
         space, search = self.space, self.search
         starts = space.members_of(families)[0]
         size = CELLS_PER_BATCH * len(families) // (len(levels) * len(space.positions)) + 1
-        size = SAMPLED_BATCH if sampled else size
+        size = int(np.clip(len(families) // SAMPLED_PARTS, *SAMPLED_BATCH)) if sampled else size
         firsts = range(0, len(families), size)
 
         def batch(first: int) -> Found:
