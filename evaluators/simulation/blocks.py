@@ -16,6 +16,7 @@ from evaluators.simulation.network import Network, too_large
 from evaluators.simulation.records import (
     AMPLE,
     CLOCK,
+    FAILURE,
     PROGRESS,
     SYSTEM,
     TICKET,
@@ -37,6 +38,7 @@ LONGEST_WARM_UP = 2e7  # events in each replication
 DRAW_WARM_UP = 10  # at most, in lengths of the draw's periods
 DRAW_BYTES = 64  # for each item and draw, while the factors are made
 MOST_TICKETS = 10_000_000  # 400 MB
+DRAWN_AHEAD = 64  # failures; more would crowd the processor's cache
 MOST_BUCKETS = 1 << 24
 NEVER = np.iinfo(np.int32).max  # a lot so large that it is never ordered
 SITE_TALLIES = ("total_down", "short_time", "squares")
@@ -251,6 +253,7 @@ class Runner:
             systems=np.zeros(systems, SYSTEM),
             positions=np.zeros(network.positions, np.int32),
             slots=np.zeros(systems * len(network.problem.items), np.int32),
+            upcoming=np.zeros(DRAWN_AHEAD, FAILURE),
             tickets=np.zeros(self._tickets, TICKET),
             buckets=np.zeros(self._buckets, np.uint32),
             occupied=np.zeros(self._buckets // 64, np.int64),

@@ -50,10 +50,11 @@ RULES = _record(
     " independent_streams whole_lots headroom cut_off one_pool",
 )
 # Where the event loop stands: the `runs` finished and, in the run that began at `origin`, the
-# failures `tried`, the incidents `passed` and the periods `closed`.
+# failures `tried`, the incidents `passed` and the periods `closed`. No ticket on the calendar is
+# due before the time `soonest`, or in a bucket before the wheel's `turn`.
 CLOCK = _record(
-    floats="now origin failure_time",
-    counts="events runs running tried passed closed",
+    floats="now origin failure_time soonest",
+    counts="events runs running tried passed closed turn",
     indices="free unused",
 )
 # `own_` is for units that fail here and `hub_` for those that come from below; `top_time`,
@@ -95,6 +96,8 @@ INCIDENT = _record(floats="time pace", ints="site hit lost multiple breaks_from 
 TICKET = _record(
     floats="time work", keys="key", ints="kind system units", indices="next cell position"
 )
+# A would-be failure, the `gap` until the next, and the draw that picks its `place` in the cell.
+FAILURE = _record(floats="gap place", keys="key", indices="cell system position")
 PROGRESS = _record(counts="draw stage")
 
 
@@ -175,6 +178,7 @@ class World(NamedTuple):
     systems: Records
     positions: NDArray[np.int32]  # failures that each installed position is waiting out
     slots: NDArray[np.int32]  # positions that count against each system, for each cell
+    upcoming: Records  # failures that are drawn ahead
     tickets: Records
     buckets: NDArray[np.uint32]  # the calendar's first ticket in each
     occupied: Ints  # a bit for each bucket

@@ -6,18 +6,23 @@ its own time-varying Poisson stream (Lewis and Shedler, 1979), on the same rando
 every allocation.
 """
 
+import math
 from typing import Any
+
+import numpy as np
 
 from evaluators.compiled import pruned_step, step
 from evaluators.simulation.kernel.cannibalisation import is_spared
 from evaluators.simulation.kernel.chance import (
     BATCH,
     FIT,
+    GAP,
     PACE,
     POSITION,
     SOURCE,
     Key,
     batch_size,
+    branch,
     exponential,
     uniform,
 )
@@ -81,17 +86,30 @@ def ends_last_phase(world: World, cell: int, key: Key) -> bool:
 
 
 @step
-def aim(world: World, key: Key) -> tuple[int, int, int]:
-    """The cell, system and position that a failure will strike."""
-    draw = uniform(key, SOURCE) * len(world.sources)
-    source = world.sources[int(draw)]
-    cell = source.cell if draw - int(draw) < source.cut else source.alias
-    route = world.routes[cell]
-    site = world.sites[route.site]
-    draw = uniform(key, POSITION)
-    system = int(draw * site.systems)
-    place = min(int((draw * site.systems - system) * route.quantity), route.quantity - 1)
-    return cell, system, route.first_position + system * route.quantity + place
+def draw_failures(world: World, stream: Key, first: int, count: int) -> None:
+    """Fill `upcoming` with so many would-be failures, from the one of this number on.
+
+    Each loop is short, so that the processor works on several failures at once.
+    """
+    upcoming = world.upcoming
+    for index in range(count):
+        upcoming[index].key = branch(stream, first + index)
+    for index in range(count):
+        failure = upcoming[index]
+        failure.gap, failure.place = uniform(failure.key, GAP), uniform(failure.key, POSITION)
+    for index in range(count):
+        draw = uniform(upcoming[index].key, SOURCE) * len(world.sources)
+        source = world.sources[np.uint32(draw)]
+        upcoming[index].cell = source.cell if draw - int(draw) < source.cut else source.alias
+    for index in range(count):
+        upcoming[index].gap = -math.log(1.0 - upcoming[index].gap) / world.rules.failure_rate
+    for index in range(count):
+        failure = upcoming[index]
+        route = world.routes[failure.cell]
+        draw = failure.place * world.sites[route.site].systems
+        failure.system = system = int(draw)
+        place = min(int((draw - system) * route.quantity), route.quantity - 1)
+        failure.position = route.first_position + system * route.quantity + place
 
 
 @pruned_step

@@ -17,7 +17,7 @@ from evaluators.simulation.kernel.chance import (
 )
 from evaluators.simulation.kernel.combat import attack
 from evaluators.simulation.kernel.deliveries import deliver
-from evaluators.simulation.kernel.failures import THINNED, aim, strike
+from evaluators.simulation.kernel.failures import THINNED, draw_failures, strike
 from evaluators.simulation.kernel.positions import change_position, store_of
 from evaluators.simulation.kernel.sufficiency import close_run
 from evaluators.simulation.kernel.supply import free_server, receive, turn_in
@@ -68,6 +68,7 @@ def restart(world: World, extras: Any, key: Key) -> None:
     """Go back to time 0 with every system up and nothing in repair. Tallies are kept."""
     clock = world.clock
     clock.now, clock.free, clock.unused = 0.0, NO_TICKET, 1
+    clock.soonest, clock.turn = 0.0, 0
     world.tickets[NO_TICKET].time = math.inf
     clear(world.buckets)
     clear(world.occupied)
@@ -144,10 +145,7 @@ def run(
         # Locals stay in registers, as fields of the clock would not.
         tried, passed, closed, events = clock.tried, clock.passed, clock.closed, clock.events
         stream, origin, failure_time = branch(run_key, SOURCE), clock.origin, clock.failure_time
-        # Each failure is drawn one ahead, so that the processor overlaps this with other work.
-        failure_key, target = branch(stream, tried), (0, 0, 0)
-        if rate > 0:
-            target = aim(world, failure_key)
+        ahead = drawn = 0  # places in `upcoming`
         while closed < periods and steps > 0 and clock.unused <= most_tickets:
             steps -= 1
             period_end = origin + (closed + 1) * period
@@ -163,12 +161,16 @@ def run(
                     first_unit, broken = ticket.position, ticket.units
                 complete(world, world.extras, number)
             elif limit == failure_time:
-                key, (removed_at, system, position) = failure_key, target
-                tried += 1
-                failure_key = branch(stream, tried)
-                target = aim(world, failure_key)
-                failure_time += exponential(key, GAP) / rate
-                cell, broken = strike(world, world.extras, removed_at, system, position, key)
+                if ahead == drawn:
+                    expected = rate * (origin + periods * period - failure_time)
+                    ahead, drawn = 0, int(min(expected + 2, len(world.upcoming)))
+                    draw_failures(world, stream, tried, drawn)
+                failure = world.upcoming[ahead]
+                key, removed_at, ahead, tried = failure.key, failure.cell, ahead + 1, tried + 1
+                failure_time += failure.gap
+                cell, broken = strike(
+                    world, world.extras, removed_at, failure.system, failure.position, key
+                )
                 events -= broken == THINNED  # which is no event
             elif limit == incident_time:
                 if incidents[passed].pace < 0:

@@ -149,7 +149,10 @@ def enter_shop(world: World, number: int) -> None:
     ticket = world.tickets[number]
     site = world.sites[world.routes[ticket.cell].site]
     if site.busy < site.servers:
-        site.busy += 1
+        if site.servers == AMPLE:  # no server need be freed at its end
+            ticket.kind = ARRIVAL
+        else:
+            site.busy += 1
         schedule(world, number, ticket.work)
     else:
         site.queue = join(world.tickets, site.queue, number)

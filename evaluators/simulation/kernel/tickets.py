@@ -9,6 +9,8 @@ from evaluators.compiled import step, trailing_zeros
 from evaluators.simulation.kernel.chance import Key
 from evaluators.simulation.records import NO_TICKET, Record, Records, World
 
+JUST_UNDER = 1 - 2.0**-50  # so that rounding cannot put the end of a turn after its true end
+
 
 @step
 def issue(tickets: Records, clock: Record, kind: int, cell: int, key: Key, units: int) -> int:
@@ -66,9 +68,14 @@ def bucket_of(buckets: Records, turn: int) -> int:
 def schedule(world: World, number: int, delay: float) -> None:
     tickets, buckets = world.tickets, world.buckets
     time = world.clock.now + delay
-    bucket = bucket_of(buckets, int(time * world.rules.buckets_per_time))
+    turn = int(time * world.rules.buckets_per_time)
+    world.clock.turn, world.clock.soonest = (
+        min(world.clock.turn, turn),
+        min(world.clock.soonest, time),
+    )
+    bucket = bucket_of(buckets, turn)
     before, after = NO_TICKET, buckets[bucket]
-    while after != NO_TICKET and tickets[after].time < time:
+    while tickets[after].time < time:  # the time of NO_TICKET never comes
         before, after = after, tickets[after].next
     tickets[number].time = time
     tickets[number].next = after
@@ -80,23 +87,36 @@ def schedule(world: World, number: int, delay: float) -> None:
 
 
 @step
+def look_ahead(world: World, turn: int) -> None:
+    """Move the clock's `turn` on from this one, as far as one word of bits shows no ticket."""
+    bucket = bucket_of(world.buckets, turn)
+    ahead = world.occupied[bucket >> 6] >> (bucket & 63)
+    turn += min(trailing_zeros(ahead), 64 - (bucket & 63))
+    time = world.tickets[world.buckets[bucket_of(world.buckets, turn)]].time
+    world.clock.turn = turn
+    world.clock.soonest = min(time, (turn + 1) * (JUST_UNDER / world.rules.buckets_per_time))
+
+
+@step
 def next_due(world: World, limit: float) -> int:
-    """Take the earliest ticket off the calendar, unless it is due after `limit`."""
-    buckets, scale = world.buckets, world.rules.buckets_per_time
-    turn, last = int(world.clock.now * scale), int(limit * scale)
-    while turn <= last:
-        bucket = bucket_of(buckets, turn)
-        ahead = world.occupied[bucket >> 6] >> (bucket & 63)
-        if ahead == 0:
-            turn = (turn | 63) + 1
-            continue
-        turn += trailing_zeros(ahead)
+    """Take the earliest ticket off the calendar, unless it is due after `limit`.
+
+    The one after it is looked for at once. The processor does that beside the work on this one,
+    and so need not wait to learn which kind of event comes next.
+    """
+    clock, buckets = world.clock, world.buckets
+    while clock.soonest <= limit:
+        turn = clock.turn
         bucket = bucket_of(buckets, turn)
         number = buckets[bucket]
         ticket = world.tickets[number]
-        if (ticket.time <= limit) & (int(ticket.time * scale) <= turn):
+        if ticket.time * world.rules.buckets_per_time >= turn + 1:
+            look_ahead(world, turn + 1)
+        elif ticket.time > limit:
+            break
+        else:
             buckets[bucket] = ticket.next
             world.occupied[bucket >> 6] ^= int(ticket.next == NO_TICKET) << (bucket & 63)
+            look_ahead(world, turn)
             return number
-        turn += 1
     return NO_TICKET
