@@ -8,6 +8,7 @@ import re
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -72,7 +73,7 @@ def write_csv(
     """Text is guarded, numbers stay numbers, and None is an empty cell."""
     buffer, lines = io.StringIO(), [header, *rows]
     # Names repeat, and few tables have one that needs a guard.
-    if any(map(_FORMULA.match, {cell for row in lines for cell in row if isinstance(cell, str)})):
+    if any(map(_FORMULA.match, set(filter(str.__instancecheck__, chain.from_iterable(lines))))):
         lines = [[guard_text(c) if isinstance(c, str) else c for c in row] for row in lines]
     csv.writer(buffer, lineterminator="\n").writerows(lines)
     text = buffer.getvalue()

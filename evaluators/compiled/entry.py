@@ -45,8 +45,8 @@ def add_entry(module: Any, kernel: Any) -> str:
     values = [_read(context, builder, kind, places) for kind in signature.args]
     status, result = context.call_internal_no_propagate(builder, kernel.fndesc, signature, values)
     returned = signature.return_type
-    if isinstance(returned, types.BaseTuple):
-        results = [(kind, builder.extract_value(result, n)) for n, kind in enumerate(returned)]
+    if parts := getattr(returned, "types", ()):
+        results = [(kind, builder.extract_value(result, n)) for n, kind in enumerate(parts)]
     else:
         results = [(returned, result)] * (returned != types.none)
     codes = "".join(_code(kind) for kind, _ in results)
@@ -81,8 +81,8 @@ def _word(builder: Any, address: Any, place: int = 0) -> Any:
 def _read(context: Any, builder: Any, kind: Any, places: Iterator[Any]) -> Any:
     if kind == types.none:
         return context.get_dummy_value()
-    if isinstance(kind, types.BaseTuple):
-        parts = [_read(context, builder, part, places) for part in kind]
+    if hasattr(kind, "types"):  # a tuple
+        parts = [_read(context, builder, part, places) for part in kind.types]
         return context.make_tuple(builder, kind, parts)
     place = next(places)
     if isinstance(kind, types.Record):

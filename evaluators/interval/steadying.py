@@ -24,7 +24,7 @@ from problems.arrays import Bools, Floats, Ints, ratio
 OVERHEAD = 2000  # bytes of a distribution's Python objects
 QUANTILES = (np.arange(32) + 0.5) / 32  # that stand for a distribution which was not sampled
 
-Periods = tuple[Ints, Floats]  # the account and the down share of each period with down time
+Periods = tuple[np.ndarray, Floats]  # the account and the down share of each period with down time
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,14 @@
 """Survival and its curve, read from the summed terms of the families."""
 
+import math
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 
+from evaluators.compiled import compiled
 from evaluators.interval.common_factor import CommonFactor
 from evaluators.interval.overlap import WIDTH, mixture
 from problems.arrays import Floats
-
-ROOTS = 2**14  # so close together that two terms of the series leave only rounding error
-AT_ONCE = 2**14  # numbers; larger scratch arrays would come fresh from the operating system
 
 
 def read_survival(totals: np.ndarray, readers: np.ndarray, common: CommonFactor) -> Floats:
@@ -23,7 +21,7 @@ def read_survival(totals: np.ndarray, readers: np.ndarray, common: CommonFactor)
     rows, levels, intensities, width = readers.shape
     # Re(z r) is the dot product of conj(z) and r as pairs of real numbers.
     pairs = np.ascontiguousarray(readers).reshape(rows, -1, width).view(np.float64)
-    transforms = _conjugate_exp(totals[..., :-WIDTH]).reshape(-1, rows, width).view(np.float64)
+    transforms = _conjugate_exp(totals, width).reshape(-1, rows, width).view(np.float64)
     read = transforms.swapaxes(0, 1) @ pairs.swapaxes(1, 2)
     chances = np.clip(read.swapaxes(0, 1), 0.0, 1.0)
     by_intensity = chances.reshape(*totals.shape[:-1], levels, intensities)
@@ -31,35 +29,29 @@ def read_survival(totals: np.ndarray, readers: np.ndarray, common: CommonFactor)
     return common.mean_chance(by_node)
 
 
-def _conjugate_exp(logs: np.ndarray) -> np.ndarray:
-    """exp(x - iy) for each x + iy, in half the time of numpy's complex exponential."""
-    lines = logs.reshape(-1, logs.shape[-1])
-    values, step = np.empty(lines.shape, complex), AT_ONCE // lines.shape[1] + 1
-    for first in range(0, len(lines), step):
-        _fill_conjugate_exp(lines[first : first + step], values[first : first + step])
-    return values.reshape(logs.shape)
+def _conjugate_exp(logs: np.ndarray, width: int) -> np.ndarray:
+    """exp(x - iy) [line, width] for each x + iy in the first columns of each line."""
+    lines = np.ascontiguousarray(logs).reshape(-1, logs.shape[-1])
+    values = np.empty((len(lines), width), complex)
+    _rotate(np.exp(lines.real[:, :width]), lines, values)
+    return values
 
 
-def _fill_conjugate_exp(logs: np.ndarray, values: np.ndarray) -> None:
-    """The nearest root of unity, an angle d away, times exp(x) (1 - d^2 / 2 + i (d - d^3 / 6))."""
-    angles = logs.imag * (-ROOTS / (2 * np.pi))
-    nearest = np.rint(angles)
-    roots = _roots_of_unity().take(nearest.astype(np.intp) & (ROOTS - 1))
-    angles -= nearest
-    angles *= 2 * np.pi / ROOTS
-    moduli, halves = np.exp(logs.real), np.square(angles, out=nearest)
-    halves *= moduli
-    halves *= 0.5
-    np.subtract(moduli, halves, out=values.real)
-    halves *= 1 / 3
-    moduli -= halves
-    np.multiply(moduli, angles, out=values.imag)
-    values *= roots
-
-
-@cache
-def _roots_of_unity() -> np.ndarray:
-    return np.exp(2j * np.pi * np.fft.fftfreq(ROOTS))
+@compiled
+def _rotate(moduli: Floats, logs: np.ndarray, values: np.ndarray) -> None:
+    """By Taylor series at half the angle. Unlike calls to cos and sin, they are vectorised."""
+    for line in range(len(values)):
+        for place in range(values.shape[1]):
+            turns = logs[line, place].imag * (-0.5 / math.pi)
+            half = (turns - np.rint(turns)) * math.pi
+            square, cosine, sine = half * half, 1.0, 1.0
+            for term in range(10, 0, -1):
+                cosine = 1 - cosine * (square * (1 / ((2 * term - 1) * 2 * term)))
+                sine = 1 - sine * (square * (1 / (2 * term * (2 * term + 1))))
+            sine, modulus = sine * half, moduli[line, place]
+            values[line, place] = complex(
+                modulus * (1 - 2 * sine * sine), modulus * 2 * sine * cosine
+            )
 
 
 def curve_through(known: Mapping[float, float], levels: Floats, chances: Floats) -> Floats:

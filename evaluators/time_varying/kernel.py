@@ -1,8 +1,6 @@
 """The loop over the time steps of a mission."""
 
-from functools import partial
-
-from evaluators.compiled import compiled, step
+from evaluators.compiled import pruned_kernel, step
 from evaluators.time_varying.attacks import attack
 from evaluators.time_varying.records import State
 from evaluators.time_varying.supply import find_backorders, route_demand
@@ -12,7 +10,7 @@ LONGEST_FORECAST = 3.0  # times the last step, over which a trend is carried on
 MOST_RESPONSE = 0.5  # failures of a system in a step, beyond which demand must follow with a lag
 
 
-@partial(compiled, _nrt=False)
+@pruned_kernel
 def advance(state: State) -> None:
     """Fill in `state.counts`, or `state.terms` if it has room, and the cells' integrals over time.
 

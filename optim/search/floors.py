@@ -141,7 +141,7 @@ class Floors:
             guessed = np.repeat(unknown, np.diff(starts))
             floors, guesses = self.asked[items[guessed]], options[unknown]
             odds = _log_odds(self._estimates(guesses), floors) + OPTIMISM * hopeful
-            rates[guessed] = _fill_rate(odds + self._errors(table.anchors()[guesses]), floors)
+            rates[guessed] = _fill_rate(odds + self._errors(table.anchors(guesses)), floors)
         misses = np.maximum(self.aims[items] - rates, 0) * (self.asked[items] > 0)
         shortfalls[floored] = np.add.reduceat(misses.sum(axis=1), starts[:-1])
         return shortfalls

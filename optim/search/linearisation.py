@@ -53,7 +53,9 @@ class Linearisation:
         # What a unit of each band's loss costs a year, at this plan.
         self.penalties = constraints.savings * np.exp(-constraints.of_bands(plan.losses))
         self._estimated = np.append(self.rows, np.arange(len(losses) * constraints.banded))
-        self._marginal = np.empty((0, len(self._estimated)))
+        # The marginal losses of scored options, and each option's line there; 0 if it has none.
+        self._marginal = np.full((1, len(self._estimated)), np.nan)
+        self._lines = np.zeros(0, np.int64)
         if not table.terms.linear:
             self._without = self._columns_with(plan.picks, added=False)
 
@@ -98,27 +100,34 @@ class Linearisation:
         losses[:, blind] = table.estimates[picks, 0][:, self.rows[blind]] + 1e-14
         return losses
 
-    def marginal_losses(self, hopeful: bool = False) -> Floats:
+    def marginal_losses(self, options: Ints, hopeful: bool = False) -> Floats:
         """[option, column]. If `hopeful`, the least that is likely of options not yet scored."""
-        table = self.table
+        table, picks = self.table, self.plan.picks
         if table.estimator is None:
             table.score(np.arange(len(table)))
-        known = np.full((len(table), len(self._estimated)), np.nan)
-        known[: len(self._marginal)] = self._marginal
-        new = np.flatnonzero(table.scored & np.isnan(known[:, 0]))
-        known[new] = self.of_scored(new)
-        self._marginal = known
+        lines = self._lines = np.pad(self._lines, (0, len(table) - len(self._lines)))
+        new = np.flatnonzero(table.scored & (lines == 0))
+        lines[new] = len(self._marginal) + np.arange(len(new))
+        known = self._marginal = np.concatenate([self._marginal, self.of_scored(new)])
         if table.scored.all() and not self.blind.any():
-            return known
-        estimates = table.estimates[:, 0, self._estimated] + 1e-14
-        anchors, picks = table.anchors(), self.plan.picks
-        usual = np.maximum(known[picks].sum(axis=0), 1e-12) / estimates[picks].sum(axis=0)
+            return known[lines[options]]
+
+        def estimated(chosen: Ints, capped: int = 0) -> Floats:
+            return table.estimates[chosen, capped][:, self._estimated] + 1e-14
+
+        anchors, back = np.unique(table.anchors(options), return_inverse=True)
+        estimates, at_anchors = estimated(options), estimated(anchors)
+        usual = np.maximum(known[lines[picks]].sum(axis=0), 1e-12) / estimated(picks).sum(axis=0)
         # An anchor that is all but never down, or always, says little about its neighbours.
-        ratios = np.clip(self._ratios(known, estimates, usual)[anchors], usual / 10, usual * 100)
+        ratios = self._ratios(known[lines[anchors]], at_anchors, usual)
+        ratios = np.clip(ratios, usual / 10, usual * 100)[back]
         if hopeful:
-            saturation = (table.estimates[:, 1, self._estimated] + 1e-14) / estimates
-            ratios *= OPTIMISM * np.minimum(saturation / saturation[anchors], 1)
-        losses = np.where(np.isnan(known), ratios * estimates, known)
+            saturation = estimated(options, 1) / estimates
+            ratios *= OPTIMISM * np.minimum(
+                saturation / (estimated(anchors, 1) / at_anchors)[back], 1
+            )
+        losses, scored = ratios * estimates, lines[options] > 0
+        losses[scored] = known[lines[options[scored]]]
         blind = np.flatnonzero(self.blind)
         losses[:, blind] = estimates[:, blind]
         return losses
@@ -172,10 +181,10 @@ class Linearisation:
         options = options[np.argsort(table.families[options], kind="stable")]
         starts = np.searchsorted(table.families[options], np.arange(len(table.space) + 1))
         coefficients, rhs = self.constraint_rows()
-        losses, payments = np.hsplit(self.marginal_losses(hopeful)[options], [len(self.rows)])
+        losses, payments = np.hsplit(self.marginal_losses(options, hopeful), [len(self.rows)])
         if coefficients is not None:
             losses = losses @ coefficients[:, None]
-        costs = table.expected_costs(hopeful)[options] + table.nominal_costs[options]
+        costs = table.expected_costs(options, hopeful) + table.nominal_costs[options]
         costs += payments.sum(axis=1)
         loads = np.hstack([losses, table.usage[options]])
         return options, Knapsack(starts, costs, loads, np.append(rhs, table.space.capacities))

@@ -65,6 +65,7 @@ class OptionTable:
         self.usage = np.empty((0, len(space.limits)))
         self.estimates = np.empty((0, 2, len(space.rows)))
         self.explored: Bools = np.empty(0, bool)  # whether its neighbours are in the table
+        self._recent: Bools = np.empty(0, bool)  # whether it was found since `set_aside`
         self._firsts = np.empty(0, np.int64)  # of its lines in `_levels`
         self._levels = np.empty((0, len(space.sites) + 1), np.int32)
         self._slots = np.empty(0, np.int64)  # of its terms in `_terms`; -1 until it is scored
@@ -84,6 +85,15 @@ class OptionTable:
     def scored(self) -> Bools:
         return self._slots >= 0
 
+    @property
+    def current(self) -> Bools:
+        """The options that are not set aside."""
+        return self._recent | self.scored
+
+    def set_aside(self) -> None:
+        """Leave the options that are not scored out of `current`, until they are found again."""
+        self._recent[:] = self.explored[:] = False
+
     def add(self, families: Ints, levels: Ints) -> Ints:
         """Number these options, adding those that are new. `levels` has a line for each member."""
         if not len(families):
@@ -99,6 +109,7 @@ class OptionTable:
             self._append(families[fresh], levels[spans(starts[fresh], np.diff(starts)[fresh])[1]])
             self._keys = np.insert(self._keys, places[new], keys[new])
             self._keyed = np.insert(self._keyed, places[new], numbers[new])
+        self._recent[numbers] = True
         return numbers[back]
 
     def _keys_of(self, families: Ints, levels: Ints) -> np.ndarray:
@@ -143,6 +154,7 @@ class OptionTable:
         self.nominal_costs = np.append(self.nominal_costs, np.add.reduceat(nominal, starts[:-1]))
         self.usage = np.concatenate([self.usage, usage])
         self.explored = np.append(self.explored, np.zeros(count, bool))
+        self._recent = np.append(self._recent, np.ones(count, bool))
         self._firsts = np.append(self._firsts, len(self._levels) + starts[:-1])
         self._levels = np.concatenate([self._levels, levels.astype(np.int32)])
         self._slots = np.append(self._slots, np.full(count, -1))
@@ -186,12 +198,14 @@ class OptionTable:
             self.floors.check(options)
         self._keep(options, terms)
 
-    def expected_costs(self, hopeful: bool = False) -> Floats:
+    def expected_costs(self, options: Ints, hopeful: bool = False) -> Floats:
         """With estimates corrected as their anchors' were; if `hopeful`, on the low side."""
+        costs = self.costs[options]
         if self.cost_estimator is None:
-            return self.costs
-        errors = self._cost_errors[self.anchors()] - hopeful * COST_DOUBT * self._running
-        return np.where(np.isnan(self._cost_errors), self.costs + errors, self.costs)
+            return costs
+        errors = self._cost_errors[self.anchors(options)]
+        errors -= hopeful * COST_DOUBT * self._running[options]
+        return np.where(np.isnan(self._cost_errors[options]), costs + errors, costs)
 
     def _keep(self, options: Ints, terms: np.ndarray) -> None:
         stored, lacking = len(self._terms), max(len(terms) - len(self._free), 0)
@@ -258,25 +272,26 @@ class OptionTable:
         self.score(options.ravel())
         return self._terms[self._slots[options]]
 
-    def anchors(self) -> Ints:
-        """For each option, the scored option of its family that is most like it."""
-        wanted = self._stale[self.families] | (self._anchors < 0)
-        if not wanted.any():
-            return self._anchors
+    def anchors(self, options: Ints) -> Ints:
+        """For each of these, the scored option of its family that is most like it."""
+        self._anchors[self._stale[self.families]] = -1
+        self._stale[:] = False
+        wanted = np.unique(options[self._anchors[options] < 0])
+        if not len(wanted):
+            return self._anchors[options]
         changed = np.bincount(self.families[wanted], minlength=len(self.space)) > 0
-        stale = np.flatnonzero(wanted | (changed[self.families] & self.scored))
+        stale = np.union1d(wanted, np.flatnonzero(changed[self.families] & self.scored))
         stale = stale[np.argsort(self.families[stale], kind="stable")]
         groups = np.split(stale, np.flatnonzero(np.diff(self.families[stale])) + 1)
-        sizes = np.diff(self.space.starts)[changed] * [len(options) for options in groups]
+        sizes = np.diff(self.space.starts)[changed] * [len(group) for group in groups]
         points = np.split(self._coordinates(self.levels(stale)), sizes.cumsum()[:-1])
-        for options, lines in zip(groups, points, strict=True):
-            scored = np.flatnonzero(self._slots[options] >= 0)
+        for group, lines in zip(groups, points, strict=True):
+            scored = np.flatnonzero(self._slots[group] >= 0)
             if len(scored) > 1:
-                own = lines.reshape(len(options), -1)
+                own = lines.reshape(len(group), -1)
                 scored = scored[np.abs(own[:, None] - own[scored]).sum(axis=-1).argmin(axis=1)]
-            self._anchors[options] = options[scored]
-        self._stale[:] = False
-        return self._anchors
+            self._anchors[group] = group[scored]
+        return self._anchors[options]
 
     def _coordinates(self, levels: Ints) -> Floats:
         """For the distance between options. In a pool the total matters more than who holds it."""

@@ -30,6 +30,7 @@ RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one r
 HOPEFUL_TRIES = 4, 100
 SPARE_TRIES = 3, 30  # although they look like losers
 MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
+MOST_LOADS = 5e5  # options x rows; beyond these, the neighbours of earlier plans are set aside
 REORDERINGS = 2  # scored for each of those: the same stock at other twins, which needs no sample
 # In a pool, many placements of a stock are nearly as good, and there is no end of looking on from
 # them. Widenings that move the bound by less than this share are idle; with many families and few:
@@ -81,7 +82,7 @@ class Scout:
         self._explore(linearisation.plan.picks)
         bound, idle = np.inf, 0
         for count in range(most):
-            found = *_, choice = chosen(linearisation, np.ones(len(self.table), bool))
+            found = *_, choice = chosen(linearisation, self.table.current)
             if self.space.pools and choice.feasible:
                 idle = idle + 1 if abs(bound - choice.bound) <= IDLE_GAIN * abs(choice.bound) else 0
                 bound = choice.bound
@@ -111,6 +112,8 @@ class Scout:
     def survey(self, linearisation: Linearisation) -> None:
         """Add and score the options that might improve on the linearised plan."""
         table, families = self.table, len(self.space)
+        if self.selective and table.current.sum() * len(self.space.rows) > MOST_LOADS:
+            table.set_aside()
         most = 2 if self.selective and not self.space.running else MOST_WIDENINGS
         options, knapsack, choice = self.widen(linearisation, most)
         for _ in range(DETOURS[self.few] if table.floors else 0):
@@ -144,7 +147,7 @@ class Scout:
 
     def _worth_scoring(self, linearisation: Linearisation, multipliers: Floats) -> Ints:
         table, picks = self.table, linearisation.plan.picks
-        options = table.meeting_floors(np.arange(len(table)), hopeful=True)
+        options = table.meeting_floors(np.flatnonzero(table.current), hopeful=True)
         options, hopeful = linearisation.knapsack(options, hopeful=True)
         reduced = hopeful.reduced_costs(multipliers, np.flatnonzero(np.isin(options, picks)))
         unscored = ~table.scored[options]
@@ -174,7 +177,7 @@ class Scout:
 
     def _explore(self, options: Ints) -> bool:
         """Add the neighbours of these options. False if there were none to add."""
-        table, before = self.table, len(self.table)
+        table, before = self.table, self.table.current.sum()
         options = np.unique(options[~table.explored[options]])
         for part in np.array_split(options, len(options) // 2000 + 1) if len(options) else ():
             table.search.raise_if_cut_short()
@@ -182,7 +185,7 @@ class Scout:
             if not self.selective:
                 table.score(found)
             table.explored[part] = True
-        return len(table) > before
+        return bool(table.current.sum() > before)
 
     def _promising(self, options: Ints, knapsack: Knapsack, choice: Choice) -> Ints:
         """The picks and each family's best at the multipliers, with its best moves made at once."""

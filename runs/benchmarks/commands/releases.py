@@ -11,8 +11,10 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from threading import Timer
 
 FIRST_COMMIT = "5b93431"
+NO_LIMIT = 86_400  # seconds
 CHECKOUT = Path(__file__).resolve().parents[3]
 
 
@@ -24,6 +26,7 @@ class Usage:
     cpu_seconds: float
     megabytes: float  # at its peak
     output: bytes
+    stopped: bool = False  # at its limit, before it was done
 
 
 def first_release() -> Path:
@@ -40,10 +43,15 @@ def first_release() -> Path:
     return folder
 
 
-def python(arguments: Sequence[object], release: Path = CHECKOUT, compiling: bool = False) -> Usage:
+def python(
+    arguments: Sequence[object],
+    release: Path = CHECKOUT,
+    compiling: bool = False,
+    limit: float = NO_LIMIT,
+) -> Usage:
     """Run in an empty folder, with cached bytecode as after an install.
 
-    With `compiling`, numba finds no compiled loop on disk.
+    With `compiling`, it finds no compiled loop on disk. After `limit` seconds it is stopped.
     """
     folder = tempfile.mkdtemp()
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPATH": str(release)}
@@ -56,18 +64,25 @@ def python(arguments: Sequence[object], release: Path = CHECKOUT, compiling: boo
             child = subprocess.Popen(
                 command, cwd=folder, env=environment, stdout=output, stderr=errors
             )
+            timer = Timer(limit, child.kill)
+            timer.daemon = True
+            timer.start()
             _, status, used = os.wait4(child.pid, 0)  # `wait` does not give the child's own usage
             seconds = time.perf_counter() - began
             child.returncode = os.waitstatus_to_exitcode(status)
+            timer.cancel()
+            stopped = seconds >= limit
             output.seek(0)
             errors.seek(0)
-            if child.returncode:
+            if child.returncode and not stopped:
                 raise RuntimeError(f"{command} failed in {release}:\n{errors.read().decode()}")
             megabytes = used.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-            return Usage(seconds, used.ru_utime + used.ru_stime, megabytes, output.read())
+            return Usage(seconds, used.ru_utime + used.ru_stime, megabytes, output.read(), stopped)
     finally:
         shutil.rmtree(folder)
 
 
-def spareopt(*arguments: object, release: Path = CHECKOUT, compiling: bool = False) -> Usage:
-    return python(["-m", "optim", *arguments], release, compiling)
+def spareopt(
+    *arguments: object, release: Path = CHECKOUT, compiling: bool = False, limit: float = NO_LIMIT
+) -> Usage:
+    return python(["-m", "optim", *arguments], release, compiling, limit)

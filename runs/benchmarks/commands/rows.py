@@ -18,6 +18,7 @@ FRIGATES = CHECKOUT / "problems" / "examples" / "frigates" / "fleet.toml"
 LIBRARIES = "import numba, scipy.special"
 MOST_OVER_LIBRARIES = 1.8
 MOST_GROWTH = 12  # of time and memory, for ten times the size
+PATIENCE = 5  # times today's time, after which the first release is stopped on a long row
 AS_CHEAP = 1.005  # plans that rest on other samples differ by about this much
 
 
@@ -58,7 +59,8 @@ def _cost(run: Usage) -> float | None:
 
 
 def _faster(work: str, now: Usage, before: Usage, target: float) -> Row:
-    measured, met = f"the first release takes {_ratio(before, now)}", True
+    takes = "was stopped unfinished at" if before.stopped else "takes"
+    measured, met = f"the first release {takes} {_ratio(before, now)}", True
     if (cost := _cost(now)) and (earlier := _cost(before)):
         measured += f"; its plan costs {earlier:,.0f}, and today's {cost:,.0f}"
         met = cost <= AS_CHEAP * earlier
@@ -126,19 +128,21 @@ def large(setting: Setting) -> Iterator[Row]:
     _warm_up(setting, "solve", fleets.for_the_mean(setting.folder, 100, 20), *options)
     for kind in ("like", "unlike"):
         path = fleets.for_the_mean(setting.folder, 10_000, 20, alike=kind == "like")
-        now, before = _quickest(min(setting.repeats, 2), *_both(setting, "solve", path, *options))
+        now, before = _quickest(setting.repeats, *_both(setting, "solve", path, *options))
         yield _faster(f"`solve --no-verify --out`, 10,000 items on 20 {kind} bases", now, before, 3)
 
 
 def survival_items(setting: Setting) -> Iterator[Row]:
     _warm_up(setting, "solve", fleets.like_ships(setting.folder, 100))
-    now, before = _quickest(1, *_both(setting, "solve", fleets.like_ships(setting.folder, 1000)))
+    commands = _both(setting, "solve", fleets.like_ships(setting.folder, 1000))
+    now, before = _quickest(setting.repeats, *commands)
     yield _faster("`solve`, survival, 1,000 items on 6 ships", now, before, 2)
 
 
 def survival_sites(setting: Setting) -> Iterator[Row]:
     _warm_up(setting, "solve", fleets.unlike_sites(setting.folder, 2))
-    now, before = _quickest(1, *_both(setting, "solve", fleets.unlike_sites(setting.folder, 25)))
+    now = spareopt("solve", path := fleets.unlike_sites(setting.folder, 25))
+    before = spareopt("solve", path, release=setting.first, limit=PATIENCE * now.seconds)
     yield _faster("`solve`, survival, 50 items on 25 unlike sites", now, before, 2)
 
 

@@ -127,4 +127,4 @@ def test_the_quick_logarithm_and_exponential_are_numpy_s_to_rounding():
     expected = np.log(np.fft.rfft(masses * grid._damping[:200], 256))
     assert np.abs(grid.terms(masses) - expected).max() < 1e-13
     logs = -random.exponential(1, 5000) + 1j * random.uniform(-4, 4, 5000)
-    assert np.abs(_conjugate_exp(logs) / np.exp(logs.conj()) - 1).max() < 3e-15
+    assert np.abs(_conjugate_exp(logs, 5000) / np.exp(logs.conj()) - 1).max() < 3e-15
