@@ -4,22 +4,20 @@ The sample is systematic, with chances in proportion to a size. What a family ad
 divided by its chance (Horvitz and Thompson 1952).
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from evaluators import Evaluation, Service
 from evaluators.evaluation import charges_of
 from evaluators.interface import Model
+from evaluators.measures import by_demand, sla_measure
 from evaluators.network.cannibalisation import cannibalises
-from evaluators.network.flows import flows_of
+from evaluators.network.flows import failure_rates
 from evaluators.protocols import Options, losses_of
 from evaluators.separable import terms_of
-from evaluators.simulation.families import Families
 from evaluators.surrogate import Surrogate
-from evaluators.traffic import traffic_of
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints, ratio
+from problems.parts import Parts
 
 # Families in the sample, which put the loss within a few per cent. Survival needs fewer, since
 # each family's mean loss is known beforehand and serves as its size.
@@ -36,7 +34,7 @@ def from_a_sample(
     """
     sla, allocation = problem.sla, stated.allocation
     tied = problem.shops or problem.while_down == "none"
-    if sla is None or tied or charges_of(problem) or problem.has_floors:
+    if sla is None or tied or charges_of(problem) or problem.has_floors or problem.objective.bands:
         return None
     count = FOR_SURVIVAL if sla.measure == "survival" else FOR_A_MEAN
     if len(problem.families) <= 2 * count:
@@ -52,42 +50,47 @@ def from_a_sample(
 
 def _mean(model: Model, stated: Evaluation, problem: Problem) -> Floats | None:
     """The stated losses, plus what the variant adds. Sizes grow with stock and demand."""
-    allocation = stated.allocation
-    assert problem.sla is not None
     if np.prod(problem.shape) <= MOST_CELLS:
         return None
-    losses = losses_of(problem, model, None, allocation)
-    if losses is None or (before := losses_of(stated.problem, model, None, allocation)) is None:
-        return None
-    plan, demand = Options.of(problem, allocation), flows_of(problem).own.sum(axis=1)
-    of_items = [allocation.stock.sum(axis=1), demand, np.ones(len(demand))]
+    plan, measure = Options.of(problem, stated.allocation), sla_measure(problem)
+    demand = failure_rates(stated.problem) * stated.problem.column("quantity") * problem.systems
+    of_items = [stated.allocation.stock.sum(axis=1), demand.sum(axis=1), np.ones(len(demand))]
     sizes = np.sum([ratio(size, size.sum()) for size in of_items], axis=0)
     families, weights = _drawn(np.add.reduceat(sizes[plan.items], plan.starts[:-1]), FOR_A_MEAN)
-    sample = plan.part(families)
-    added = weights @ (losses.of(sample) - before.of(sample))
-    return losses.link.value(losses.link.loss(stated.measure(problem.sla.measure)) + added)
+    sample, totals = plan.part(families), []
+    for whole in (stated.problem, problem):
+        part, allocation = _alone(whole, sample)
+        if (losses := losses_of(part, model, None, allocation)) is None:
+            return None
+        link = losses.link
+        totals.append(weights @ losses.of(Options.of(part, allocation)))
+    added = totals[1] - totals[0]
+    if measure.weights is by_demand:  # the sample's losses are per unit of its own demand
+        added *= ratio(demand[sample.items].sum(axis=0), demand.sum(axis=0))[problem.operating]
+    return link.value(link.loss(stated.measure(measure.name)) + added)
 
 
 def _survival(model: Model, stated: Evaluation, problem: Problem) -> Floats | None:
     """From the weighted sum of the sample's terms."""
     assert problem.sla is not None
-    if cannibalises(problem) or problem.sla.scope == "pooled" or problem.objective.bands:
+    if cannibalises(problem) or problem.sla.scope == "pooled":
         return None
-    traffic, plan = traffic_of(problem), Options.of(problem, stated.allocation)
-    if traffic.transient:
-        return None
+    plan = Options.of(problem, stated.allocation)
     losses = Surrogate(problem, {}).losses().of(plan)
     sizes = ratio(losses, losses.sum(axis=0)).mean(axis=1)
     families, weights = _drawn(sizes + 0.1 / len(sizes), FOR_SURVIVAL)
-    sample = plan.part(families)
-    part = replace(Families(problem, traffic).alone(sample.items.tolist()), sla=problem.sla)
-    reorder_points = sample.stock[:, 0] - sample.order_sizes
-    allocation = Allocation.from_array(part, sample.stock, reorder_points)
+    part, allocation = _alone(problem, plan.part(families))
     if (terms := terms_of(part, model, allocation)) is None:
         return None
     rows = np.arange(len(problem.operating))
     totals = np.tensordot(weights, terms.of(Options.of(part, allocation), rows), 1)
     return terms.link.value(terms.losses(totals, rows)[:, 0])
+
+
+def _alone(problem: Problem, sample: Options) -> tuple[Problem, Allocation]:
+    part = Parts(problem).of(sample.items.tolist())
+    reorder_points = sample.stock[:, 0] - sample.order_sizes
+    return part, Allocation.from_array(part, sample.stock, reorder_points)
 
 
 def _drawn(sizes: Floats, count: int) -> tuple[Ints, Floats]:

@@ -66,3 +66,11 @@ def freeze(record: object, *fields: str) -> None:
     for name in fields:
         if (value := getattr(record, name)) is not None:
             object.__setattr__(record, name, frozen(value))
+
+
+def depths_of(parents: Ints) -> Ints:
+    """In a tree whose root is first, and whose nodes follow their parents."""
+    depths = np.zeros(len(parents), np.int64)
+    for node in range(1, len(depths)):
+        depths[node] = depths[parents[node]] + 1
+    return depths

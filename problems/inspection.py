@@ -31,7 +31,7 @@ class Inspection:
             "tables": [{"role": role, **table.to_dict()} for role, table in self.tables.items()],
             "counts": {
                 "items": len(problem.items),
-                "subassemblies": len({link.item for link in problem.subassemblies}),
+                "subassemblies": len(problem.inner_items),
                 "sites": len(problem.sites),
                 "operating_sites": len(problem.operating),
                 "systems": int(problem.systems.sum()),
@@ -47,7 +47,7 @@ class Inspection:
 def _rules_in_use(problem: Problem) -> dict[str, int]:
     """How many items follow each rule at some site."""
     column = problem.column
-    inner = {link.item for link in problem.subassemblies}
+    inner = problem.inner_items
     installed = [item.name not in inner for item in problem.items]
     rules = {
         **{f"{kind}_shipments": column(f"{kind}_time") < math.inf for kind in problem.shipments},

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from problems.arrays import Floats, FrozenMap, Ints, read_only
+from problems.arrays import Floats, FrozenMap, Ints, depths_of, read_only
 from problems.contract import SLA, Objective
 from problems.errors import Fault, InputError, suggestion
 from problems.fleet import (
@@ -246,6 +246,16 @@ class Problem:
         """P(a failure needs 1, 2, ... units)."""
         overridden = self._overridden.get("batch_sizes", {})
         return overridden.get((item, site), self.items[item].batch_sizes)
+
+    @cached_property
+    def inner_items(self) -> frozenset[str]:
+        """The names of the sub-assemblies."""
+        return frozenset(link.item for link in self.subassemblies)
+
+    @cached_property
+    def depths(self) -> Ints:
+        """How many sites are above each."""
+        return read_only(depths_of(self.parents))
 
     @cached_property
     def lowest_stock(self) -> Ints:

@@ -12,7 +12,7 @@ from problems.problem import Problem
 from problems.schema.reading import Entry, Reading
 from problems.schema.sites import site_members
 from problems.schema.values import COUNT, LARGEST_COUNT, POSITIVE_COUNT, Number, Reader, label
-from problems.writing import write_csv
+from problems.writing import write_columns
 
 if TYPE_CHECKING:
     from problems.tables.layout import Layout
@@ -82,7 +82,7 @@ def save_stock(allocation: Allocation, path: str | PathLike[str]) -> None:
         of_shops: dict[str, Iterable[Any]] = {"site": shops, "repair_servers": shops.values()}
         for name, cells in columns.items():
             cells += of_shops.get(name, [None] * len(shops))
-    write_csv(path, list(columns), zip(*columns.values(), strict=True))
+    write_columns(path, list(columns), list(columns.values()))
 
 
 def _allocation(problem: Problem, entries: Iterable[Entry], findings: Findings) -> Allocation:

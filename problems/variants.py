@@ -85,7 +85,7 @@ def has_uncertain_rates(problem: Problem) -> bool:
 
 def with_rate_cv(problem: Problem, cv: float) -> Problem:
     """The problem with this cv for each item; a sub-assembly only follows its parents."""
-    inner = {link.item for link in problem.subassemblies}
+    inner = problem.inner_items
     items = (
         item if item.name in inner else changed_item(item, rate_cv=cv) for item in problem.items
     )

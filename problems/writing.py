@@ -1,14 +1,12 @@
 """Writes files whole or not at all, and keeps users' text from becoming a formula."""
 
-import csv
 import errno
-import io
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import chain
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,8 @@ from problems.errors import Fault, InputError
 
 # Text that already starts with apostrophes gets one more, so that reading back is exact.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_QUOTED = re.compile('[,"\r\n]')
+_REPEATING = frozenset({str, int, type(None)})
 
 
 def guard_text(text: str) -> str:
@@ -71,11 +71,46 @@ def write_csv(
     path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> None:
     """Text is guarded, numbers stay numbers, and None is an empty cell."""
-    buffer, lines = io.StringIO(), [header, *rows]
-    # Names repeat, and few tables have one that needs a guard.
-    if any(map(_FORMULA.match, set(filter(str.__instancecheck__, chain.from_iterable(lines))))):
-        lines = [[guard_text(c) if isinstance(c, str) else c for c in row] for row in lines]
-    csv.writer(buffer, lineterminator="\n").writerows(lines)
-    text = buffer.getvalue()
+    write_columns(path, header, list(zip(*rows, strict=True)))
+
+
+def write_columns(
+    path: str | os.PathLike[str], header: Sequence[str], columns: Sequence[Sequence[Any]]
+) -> None:
+    """`write_csv` for a table that is given by column."""
+    text = _csv_lines([[title] for title in header]) + _csv_lines(columns)
     # Without a byte-order mark, Excel reads UTF-8 in the local code page.
     write_text(path, text if text.isascii() else "\ufeff" + text)
+
+
+def _csv_lines(columns: Sequence[Sequence[Any]]) -> str:
+    """As RFC 4180 has it. The csv module would look at each letter of each repeated name."""
+    blank = '""' if len(columns) == 1 else ""  # an empty line is no row
+
+    def texts(cells: Sequence[Any], end: str) -> list[str]:
+        return [(_csv_cell(cell) or blank) + end for cell in cells]
+
+    ends = ["\n" if place == len(columns) else "," for place in range(1, len(columns) + 1)]
+    pairs = zip(columns, ends, strict=True)
+    return by_row([formatted(column, partial(texts, end=end)) for column, end in pairs])
+
+
+def _csv_cell(cell: Any) -> str:
+    text = guard_text(cell) if isinstance(cell, str) else "" if cell is None else str(cell)
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+
+
+def formatted(cells: Sequence[Any], texts: Callable[[Sequence[Any]], list[str]]) -> list[str]:
+    """`texts(cells)`, which is asked only once for a name or a whole number that repeats."""
+    if not _REPEATING.issuperset(map(type, cells)):  # 1, 1.0 and True would count as one
+        return texts(cells)
+    distinct = list(set(cells))
+    return list(map(dict(zip(distinct, texts(distinct), strict=True)).__getitem__, cells))
+
+
+def by_row(columns: Sequence[list[str]]) -> str:
+    """The texts of the first row, then those of the second, and so on."""
+    pieces = [""] * sum(map(len, columns))
+    for place, column in enumerate(columns):
+        pieces[place :: len(columns)] = column
+    return "".join(pieces)

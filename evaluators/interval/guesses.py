@@ -173,7 +173,7 @@ class Guesses:
 
     def _in_family(self, cells: Bools) -> Bools:
         """Whether any member of each family has any of these [item, site]."""
-        marked = cells.any(axis=1).tolist()
+        marked = np.asarray(cells.any(axis=1)).tolist()
         return np.array([any(marked[item] for item in family) for family in self.problem.families])
 
 

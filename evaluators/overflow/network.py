@@ -85,9 +85,10 @@ class OverflowNetwork(Network):
         if not len(options):
             return table
         levels, steps = self._path_levels(layout, table, steps, options), steps[options]
-        depths, plain = self._depths[cells[1][steps]], table.losses[options]
+        depths, plain = self.problem.depths[cells[1][steps]], table.losses[options]
         upstream = (
-            np.arange(levels.shape[1]) < self._depths[self.problem.stores][cells[1][steps], None]
+            np.arange(levels.shape[1])
+            < self.problem.depths[self.problem.stores][cells[1][steps], None]
         )
         for shift in range(31):
             keys = steps.astype(np.uint64)
@@ -113,12 +114,12 @@ class OverflowNetwork(Network):
     ) -> Ints:
         """The levels [option, depth] of each option's own item on its path."""
         members, positions, follows = layout.steps
-        levels = np.zeros((len(options), self._depths.max() + 1), np.int64)
+        levels = np.zeros((len(options), self.problem.depths.max() + 1), np.int64)
         rows, member = np.arange(len(options)), members[steps[options]]
         while len(rows):
             step = steps[options]
             own = members[step] == member[rows]
-            depths = self._depths[layout.sites[positions[step[own]]]]
+            depths = self.problem.depths[layout.sites[positions[step[own]]]]
             levels[rows[own], depths] = table.levels[options[own]]
             slots = np.searchsorted(table.starts, options, side="right") - 1 - table.slots[step]
             more = follows[step] >= 0
@@ -129,16 +130,9 @@ class OverflowNetwork(Network):
         demand, rows = self.flows.demand[items], np.arange(len(items))
         on_path = np.zeros(levels.shape)
         for _ in range(levels.shape[1]):
-            on_path[rows, self._depths[sites]] = demand[rows, sites]
+            on_path[rows, self.problem.depths[sites]] = demand[rows, sites]
             sites = np.maximum(self.problem.parents[sites], 0)
-        alike = np.minimum(self._depths, depths[:, None])
+        alike = np.minimum(self.problem.depths, depths[:, None])
         held, usual = np.take_along_axis(levels, alike, 1), np.take_along_axis(on_path, alike, 1)
         most = np.minimum(self.problem.column("max_stock")[items], 2**30)
         return np.minimum((held + 0.5) * ratio(demand, usual), most).astype(np.int64)
-
-    @cached_property
-    def _depths(self) -> Ints:
-        depths = np.zeros_like(self.problem.parents)
-        for site, parent in enumerate(self.problem.parents[1:], start=1):
-            depths[site] = depths[parent] + 1
-        return depths

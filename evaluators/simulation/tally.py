@@ -18,7 +18,7 @@ from evaluators.simulation.intervals import (
     standard_error,
 )
 from evaluators.simulation.records import EXTENDED
-from problems.arrays import Bools, Floats
+from problems.arrays import Bools, Floats, ratio
 from problems.fleet import SHIPMENTS
 
 # The plain totals are the first fields of the extended ones.
@@ -202,8 +202,7 @@ class Tally:
         late, demands, owed = (
             self._sums[..., FIELD[name]] for name in ("late", "demands", "backorders")
         )
-        divisor = np.where(demands > 0, demands, np.inf)
-        items |= {"fill_rate": 1 - late / divisor, "waiting_time": owed / divisor}
+        items |= {"fill_rate": 1 - ratio(late, demands), "waiting_time": ratio(owed, demands)}
         return {name: items.pop(name)[self.rows].T for name in list(items)}
 
     def demands(self) -> Floats:
@@ -215,9 +214,10 @@ class Tally:
         assert self._fill_moments is not None
         blocks = effective_blocks(self._series["periods"])
         late, demands = self._sums[..., FIELD["late"]], self._sums[..., FIELD["demands"]]
-        divisor = np.where(demands > 0, demands, np.inf)
-        mean, (squares, crossed, sizes) = late / divisor, self._fill_moments
-        error = standard_error(squares - 2 * mean * crossed + mean**2 * sizes, blocks) / divisor
+        mean, (squares, crossed, sizes) = ratio(late, demands), self._fill_moments
+        error = ratio(
+            standard_error(squares - 2 * mean * crossed + mean**2 * sizes, blocks), demands
+        )
         # The units of a batch are one look at the shelf.
         batches = self.network.traffic.batches
         together = 1 + batches.moments[batches.kind, 1].max(axis=1)

@@ -85,6 +85,11 @@ class SteadyLosses:
         network = self.network
         if len(network.problem.sites) == 1 and not network.problem.subassemblies:
             return network.pipelines(np.zeros(stock.shape))  # no pipeline waits for any stock
+        if not stock.any() and not network.problem.subassemblies:
+            means = np.zeros(stock.shape)
+            for _ in range(network.problem.depths.max() + 1):  # a whole pipeline is backordered
+                means = network.pipelines(means)
+            return means
         return network.pipelines(network.figures(stock, BACKORDERS)[..., 0])
 
     def spreads(self) -> Floats:

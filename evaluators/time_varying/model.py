@@ -76,7 +76,7 @@ class TimeVarying(Model):
             mean = min(float(share @ mean_over(times)), 1.0)
             sites[allocation.sites[place]] = Service(
                 availability=mean,
-                backorders=float(items["missing"][:, place].sum()),
+                backorders=float(missing[place]),
                 waiting_time=float(missing[place] / demand[place]) if demand[place] else 0.0,
                 systems_up=mean * int(problem.systems[place]),
                 mission=float(share.min()),

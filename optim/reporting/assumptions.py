@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from optim import wording
-from optim.reporting.plan_tables import site_depths
 from optim.reporting.tables import has_prices
 from optim.result import Result
 from optim.wording import amount, counted, percent
@@ -34,7 +33,7 @@ def problem_facts(problem: Problem) -> Facts:
         counted(len(problem.items), "item"),
         counted(int(problem.systems.sum()), "system"),
         f"{counted(len(problem.sites), 'site')} in "
-        + counted(int(site_depths(problem).max()) + 1, "echelon"),
+        + counted(int(problem.depths.max()) + 1, "echelon"),
     ]
     facts = [
         ("Fleet", f"{', '.join(size)}."),

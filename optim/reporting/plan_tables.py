@@ -69,7 +69,7 @@ def _stores(result: Result) -> list[tuple[str, Ints]]:
             )
             for names in _alike_stores(problem, result.allocation)
         ]
-    depths = site_depths(problem)
+    depths = problem.depths
     stores = []
     for depth in np.unique(depths).tolist():
         sites = np.flatnonzero(depths == depth)
@@ -85,13 +85,6 @@ def _alike_stores(problem: Problem, allocation: Allocation) -> list[list[str]]:
         if site.holds_stock:
             alike.setdefault((site.group or site.name, stock.tobytes()), []).append(site.name)
     return list(alike.values())
-
-
-def site_depths(problem: Problem) -> Ints:
-    depths = np.zeros(len(problem.sites), dtype=np.int64)
-    for site in range(1, len(depths)):
-        depths[site] = depths[problem.parents[site]] + 1
-    return depths
 
 
 def server_table(result: Result) -> Table:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
+from operator import itemgetter
 from typing import Any, Literal
 
 import numpy as np
@@ -45,7 +47,7 @@ class Table:
 
     def totals(self) -> list[float | None]:
         return [
-            sum(row[index] or 0 for row in self.rows) if column.summed else None
+            sum(filter(None, map(itemgetter(index), self.rows))) if column.summed else None
             for index, column in enumerate(self.columns)
         ]
 
@@ -110,13 +112,17 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
     """
     bought, prices = units_bought(problem, allocation), problem.column("price")
     orders: list[tuple[str, float, dict[str, int]]] = []
+    one_price = (prices == prices[:, :1]).all(axis=1)
     for item in np.flatnonzero(bought.any(axis=1)).tolist():
+        name, at_sites = allocation.items[item], bought[item].tolist()
+        places = dict(compress(zip(allocation.sites, at_sites, strict=True), at_sites))
+        if one_price[item]:  # the usual case, which a long list needs to be quick
+            orders.append((name, float(prices[item, 0]), places))
+            continue
         by_price: dict[float, dict[str, int]] = {}
-        at_sites = zip(allocation.sites, bought[item].tolist(), prices[item].tolist(), strict=True)
-        for site, units, price in at_sites:
-            if units:
-                by_price.setdefault(price, {})[site] = units
-        orders += [(allocation.items[item], *order) for order in by_price.items()]
+        for site, price in zip(places, compress(prices[item].tolist(), at_sites), strict=True):
+            by_price.setdefault(price, {})[site] = places[site]
+        orders += [(name, *order) for order in by_price.items()]
     for shop, servers in allocation.repair_servers.items():
         cost = problem.sites[problem.site_index[shop]].server_cost
         if cost and problem.objective.cost != "rate":  # a cost per time is no purchase
@@ -127,7 +133,7 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
     for name, price, places in orders:
         units = sum(places.values())
         share = units * price / spend if spend else None
-        where = ", ".join(f"{number} at {site}" for site, number in places.items())
+        where = ", ".join([f"{number} at {site}" for site, number in places.items()])
         rows.append([name, units, price, units * price, share, where])
     columns = [
         Column("Item"),

@@ -7,6 +7,8 @@ workbook of a long list take longer than its solve.
 import re
 import zipfile
 from collections.abc import Sequence
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,7 @@ from optim.reporting import workbook_parts as parts
 from optim.reporting.tables import Column, Table
 from optim.reporting.workbook_parts import STYLES
 from problems.tables.grid import column_letters
-from problems.writing import replacing
+from problems.writing import by_row, formatted, replacing
 
 NARROWEST, WIDEST = 9, 60  # columns, in characters
 MOST_FITTED = 15  # columns that are printed on one page's width
@@ -57,10 +59,10 @@ def _fitted(table: Table, most_rows: int) -> Table:
 
 def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: int) -> str:
     """`header` and `last` are row numbers, from 1, and `right` is the last column's letters."""
-    widths, columns = [], []
+    widths, aboves, titles, pieces = [], [], [], []
     numbers = [str(header + 1 + row) for row in range(len(table.rows))]
     for index, (column, total) in enumerate(zip(table.columns, table.totals(), strict=True)):
-        letters, cells = column_letters(index), [row[index] for row in table.rows]
+        letters, cells = column_letters(index), list(map(itemgetter(index), table.rows))
         style = _number_format(column, cells)
         widths.append(
             f'<col min="{index + 1}" max="{index + 1}" width="{_width(column, cells, total)}.71"'
@@ -73,34 +75,32 @@ def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: 
             above = f'<c r="{letters}{header - 1}" s="{bold}">{formula}<v>{total:.16g}</v></c>'
         side = "right" if column.kind != "text" else "indented" if index else "left"
         title = _text_cell(f"{letters}{header}", f"{side} header", column.title)
-        columns.append([above, title, *_cells(column, letters, numbers, style, cells)])
+        aboves.append(above)
+        titles.append(title)
+        ends = formatted(cells, partial(_cell_ends, column, style))
+        pieces += [[f'<c r="{letters}'] * len(cells), numbers, ends]
     rows = [
         f'<row r="{n}">{_text_cell(f"A{n}", "plain" if n > 1 else "bold", line)}</row>'
         for n, line in enumerate(caption, 1)
     ]
     rows += [
-        f'<row r="{number}">{"".join(row)}</row>'
-        for number, row in enumerate(zip(*columns, strict=True), header - 1)
+        f'<row r="{n}">{"".join(row)}</row>' for n, row in enumerate([aboves, titles], header - 1)
     ]
+    rows.append(by_row([[f'<row r="{n}">' for n in numbers], *pieces, ["</row>"] * len(numbers)]))
     fitted = len(table.columns) <= MOST_FITTED
     return parts.sheet("".join(widths), "".join(rows), header, right, last, fitted)
 
 
-def _cells(
-    column: Column, letters: str, rows: Sequence[str], style: str, cells: Sequence[Any]
-) -> list[str]:
-    """What follows a cell's reference is made once for each value, since few of them differ."""
-    blank, start = (None, 0) if column.kind == "stock" else (None,), f'<c r="{letters}'
-    ends = {
-        cell: _text(style, cell) if isinstance(cell, str) else _number(style, cell)
-        for cell in set(cells).difference(blank)
-    }
-    pairs = zip(rows, map(ends.get, cells), strict=True)
-    return [f'{start}{row}" {end}' if end else "" for row, end in pairs]
+def _cell_ends(column: Column, style: str, cells: Sequence[Any]) -> list[str]:
+    """What follows each cell's reference."""
+    blank, styled = (None, 0) if column.kind == "stock" else (None,), f'" s="{STYLES[style]}"'
 
+    def end(cell: Any) -> str:
+        if isinstance(cell, str):
+            return f'" {_text(style, cell)}'
+        return f"{styled}/>" if cell in blank else f"{styled}><v>{cell}</v></c>"
 
-def _number(style: str, number: float) -> str:
-    return f's="{STYLES[style]}"><v>{number}</v></c>'
+    return list(map(end, cells))
 
 
 def _text_cell(reference: str, style: str, text: str) -> str:

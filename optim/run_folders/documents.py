@@ -6,15 +6,17 @@ import platform
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from datetime import datetime
-from functools import cache
+from functools import cache, partial
 from importlib import metadata
-from itertools import chain
+from itertools import groupby
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from problems.errors import Fault, InputError
+from problems.writing import by_row, formatted
 
 FORMAT = 1
 LIBRARIES = ("spareopt", "numpy", "scipy", "numba", "pulp", "highspy", "optuna", "joblib")
@@ -42,9 +44,8 @@ def json_text(document: Any) -> str:
 def _indented(value: Any, margin: str) -> str:
     """`json.dumps(plain(value), indent=1)`, with each further line after this margin.
 
-    With an indent, json does without its compiled encoder and is five times slower. So lists of
-    scalars and lists of records are encoded with a line break in the separator instead. Within a
-    string a line break is always escaped.
+    With an indent, json does without its compiled encoder and is five times slower. So scalars are
+    encoded a list at a time, and records a column at a time.
     """
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
@@ -54,24 +55,34 @@ def _indented(value: Any, margin: str) -> str:
     if isinstance(value, Mapping):
         pairs = (f"{json.dumps(str(k))}: {_indented(entry, inner)}" for k, entry in value.items())
         return "{" + inner + f",{inner}".join(pairs) + margin + "}"
-    with suppress(ValueError):  # a number that is not finite
-        if _SCALARS.issuperset(map(type, value)):
-            text = json.dumps(value, separators=(f",{inner}", ": "), allow_nan=False)
-            return f"[{inner}{text[1:-1]}{margin}]"
-        if _are_records(value):
-            start, end = f"{{{inner} ", f"{inner}}}"
-            text = json.dumps(value, separators=(f",{inner} ", ": "), allow_nan=False)
-            text = text[2:-2].replace(f"}},{inner} {{", f"{end},{inner}{start}")
-            return f"[{inner}{start}{text}{end}{margin}]"
-    return "[" + inner + f",{inner}".join(_indented(entry, inner) for entry in value) + margin + "]"
+    if set(map(type, value)) != {dict}:
+        return f"[{inner}{f',{inner}'.join(_each(value, inner))}{margin}]"
+    runs = (_records(list(run), keys, inner) for keys, run in groupby(value, tuple))
+    return f"[{''.join(runs)[1:]}{margin}]"
 
 
-def _are_records(entries: Sequence[Any]) -> bool:
-    """Whether each is a dict, not empty, of scalars by name."""
-    if set(map(type, entries)) != {dict} or not all(entries):
-        return False
-    keys, values = chain.from_iterable(entries), chain.from_iterable(map(dict.values, entries))
-    return set(map(type, keys)) == {str} and _SCALARS.issuperset(map(type, values))
+def _each(values: Sequence[Any], margin: str) -> list[str]:
+    """The text of each value. Within a string, a line break is always escaped."""
+    if _SCALARS.issuperset(map(type, values)):
+        with suppress(ValueError):  # a number that is not finite
+            return json.dumps(values, separators=("\n", ""), allow_nan=False)[1:-1].split("\n")
+    return [_indented(value, margin) for value in values]
+
+
+def _records(records: list[dict[Any, Any]], keys: tuple[Any, ...], margin: str) -> str:
+    """Records that have the same keys, each after a comma and the margin."""
+    if len(records) == 1 or not keys:
+        return "".join(f",{margin}{_indented(record, margin)}" for record in records)
+    inner = margin + " "
+
+    def texts(values: Sequence[Any], place: int) -> list[str]:
+        opening = "," if place else "," + margin + "{"
+        start = f"{opening}{inner}{json.dumps(str(keys[place]))}: "
+        end = margin + "}" if place == len(keys) - 1 else ""
+        return [start + text + end for text in _each(values, inner)]
+
+    columns = (list(map(itemgetter(key), records)) for key in keys)
+    return by_row([formatted(cells, partial(texts, place=n)) for n, cells in enumerate(columns)])
 
 
 @cache

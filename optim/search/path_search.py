@@ -51,7 +51,6 @@ class PathSearch:
         self._headroom = 10 + 1e5 / len(space) ** 2
         self.tables: PathTables | None = None
         self._floors: Floats | None = None
-        self._on_money = np.array([limit.position is None for limit in space.limits], bool)
         self._ceiling = 0.0  # the tables hold every level worth its price up to this cost of loss
         self._offsets: Floats | None = None  # of the last multipliers from their first guess
         self._centre: Ints | None = None  # of the windows
@@ -121,7 +120,7 @@ class PathSearch:
         sites = sums_by(rows.row_of, space.copies, len(least))
         guess = np.append(
             0.3 * worth * sites / np.maximum(rows.rhs - least, 1e-12),
-            np.where(self._on_money, 1, 1e-3) * worth / np.maximum(space.capacities, 1e-9),
+            np.where(self.space.on_money, 1, 1e-3) * worth / np.maximum(space.capacities, 1e-9),
         )
         least = np.append(least, np.zeros(len(space.limits)))
         return Steps(guess, least, np.append(rows.rhs, space.capacities), self._offsets)
@@ -158,7 +157,7 @@ class PathSearch:
         if len(steps.rhs):
             trials = min(max(int(WORK / len(knapsack.paths.scratch)), 25), most)
             trials = trials if len(steps.rhs) <= MOST_ROWS else min(trials, 60)
-            if self._on_money.any() and len(steps.rhs) <= MOST_ROWS:
+            if self.space.on_money.any() and len(steps.rhs) <= MOST_ROWS:
                 trials, precision = most, precision / FINER_FOR_MONEY
             stop = self.search.cut_short
             steps.go_to(

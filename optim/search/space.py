@@ -11,7 +11,7 @@ from evaluators.shortages import floors_of
 from optim.search.order_sizes import deepest_backlog, order_size_ranges
 from problems import Allocation, Problem
 from problems.allocation import acquisitions
-from problems.arrays import Bools, Floats, Ints, spans
+from problems.arrays import Bools, Floats, Ints, depths_of, spans
 from problems.useful_stock import most_useful, spreads_pool
 from problems.variants import is_cut_off, with_goals
 
@@ -138,10 +138,12 @@ class SearchSpace:
 
     @cached_property
     def depths(self) -> Ints:
-        depths = np.zeros_like(self.parents)
-        for position in range(1, len(depths)):
-            depths[position] = depths[self.parents[position]] + 1
-        return depths
+        return depths_of(self.parents)
+
+    @cached_property
+    def on_money(self) -> Bools:
+        """Whether each limit is on the whole plan's money, and not on one position."""
+        return np.array([limit.position is None for limit in self.limits], bool)
 
     @cached_property
     def leaves(self) -> Bools:

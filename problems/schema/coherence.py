@@ -276,7 +276,7 @@ def _warn_of_odd_items(
             names = (name for name in untimed if name not in timed)
             warn(names, f"{share} is given without {time}", "That time is taken as 0")
     if problem.system_types:
-        inside = {link.item for link in problem.subassemblies}
+        inside = problem.inner_items
         fitted = problem.column("quantity") @ problem.systems
         idle = (problem.items[index].name for index in np.flatnonzero(fitted == 0))
         warn((n for n in idle if n not in inside), "installed in no system", "They never fail")

@@ -30,7 +30,7 @@ Blame = Callable[[str, str, str, str], None]  # takes the item, its key, the cau
 
 def with_history(problem: Problem, entries: Mapping[str, Entry], fit: str) -> Problem:
     """Fit the items that have past demand, and keep that demand on the problem."""
-    inside = {link.item for link in problem.subassemblies}
+    inside = problem.inner_items
     rows = {n: row for n, row in entries.items() if "history" in row.values and n not in inside}
     if not rows or not problem.operating.size:
         return problem

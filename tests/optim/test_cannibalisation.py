@@ -13,7 +13,7 @@ from tests.evaluators.simulation.fleets import plan
 CASES = [("all", "availability", 0), ("k out of n", "mission", 0)] + [
     (kind, "availability", seed)
     for kind in ("all", "some", "replace time", "uncertain")
-    for seed in (2, 4)
+    for seed in (2, 3, 4)
 ]
 SLOW = [pytest.param(*case, marks=pytest.mark.slow) for case in CASES]
 

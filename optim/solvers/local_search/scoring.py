@@ -37,7 +37,6 @@ class Scorer:
         wages = [site.server_cost * space.annuity for site in problem.sites]
         self.prices = np.pad(np.vstack([space.prices, wages]), ((0, 0), (0, 1)))
         self._wages = np.array([*(site.server_cost for site in problem.sites), 0])
-        self._on_money = np.array([limit.position is None for limit in space.limits])
         self.priced = problem.objective.cost == "investment"  # whether the prices give the cost
         self.targets = np.nan_to_num(self.loss(scoped_goals(problem), ROUNDING), nan=np.inf)
         self.goals = len(self.targets)  # how many of the losses are the SLA's
@@ -67,7 +66,7 @@ class Scorer:
         takes = np.column_stack([space.outlays(items, levels), space.usage(items, levels)])
         # The limit on the investment has the most servers taken off already.
         wages = (levels[servers] - self.high[-1]) @ self._wages
-        takes[servers] = np.outer(wages, np.append(space.annuity, self._on_money))
+        takes[servers] = np.outer(wages, np.append(space.annuity, self.space.on_money))
         return takes
 
     def usage(self, plan: Ints) -> Floats:
