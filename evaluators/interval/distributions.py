@@ -16,7 +16,7 @@ from evaluators.interval.scale import Scale
 from evaluators.interval.steadying import Distribution, Sampled, Steadying
 from evaluators.interval.symmetry import Symmetry
 from evaluators.protocols import Options
-from evaluators.stopping import CutShort, raise_if_cut_short
+from evaluators.stopping import CutShort, cut_short, raise_if_cut_short
 from problems import Problem
 from problems.arrays import Floats, Ints
 from problems.variants import has_uncertain_rates
@@ -112,7 +112,9 @@ class Distributions:
         return found.moved(sites[:-1], np.searchsorted(accounts, sites[accounts]))
 
     def _made(self, wanted: list[_Wanted], whole: bool) -> Iterator[Distribution]:
-        guesses = self.guesses.of([each[:3] for each in wanted], self.nodes, self.sizes)
+        guesses: list[Guess | None] = [None] * len(wanted)
+        if not cut_short():  # or else there will be no sample to steady
+            guesses = self.guesses.of([each[:3] for each in wanted], self.nodes, self.sizes)
         waiting: list[Sampled] = []
         load = 0
         for count, (option, guess) in enumerate(zip(wanted, guesses, strict=True), 1):

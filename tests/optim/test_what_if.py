@@ -50,12 +50,22 @@ def test_the_figure_is_the_negative_binomial_fill_rate_and_is_saved(tmp_path, ca
     assert json.loads((folder / "result.json").read_text())["what_if"]["rate_cv"] == 0.5
 
 
-@pytest.mark.parametrize("measure", ["availability", "fill_rate"])
+@pytest.mark.parametrize("measure", ["availability", "fill_rate", "waiting_time"])
 def test_a_long_list_is_sampled(measure):
     sla = {"measure": measure, "target": 0.9}
     problem = build(items=synthetic_items(1_500), sites=frigate_sites(14), sla=sla)
     result = solve(problem, "metric", **QUICK)
     whole = evaluate(with_uncertainty(problem, 0.5), result.allocation, "metric").value
+    assert result.what_if.sample < len(problem.items)
+    assert result.what_if.value - 0.9 == pytest.approx(whole - 0.9, rel=0.1)
+
+
+@pytest.mark.slow
+def test_survival_on_a_long_list_is_sampled():
+    sla = {"measure": "survival", "availability": 0.95, "period": 8760, "probability": 0.9}
+    problem = build(items=synthetic_items(600, seed=1), sites=frigate_sites(3), sla=sla)
+    result = solve(problem, **QUICK)
+    whole = evaluate(with_uncertainty(problem, 0.5), result.allocation, Interval(effort=0.1)).value
     assert result.what_if.sample < len(problem.items)
     assert result.what_if.value - 0.9 == pytest.approx(whole - 0.9, rel=0.1)
 
