@@ -17,11 +17,12 @@ from evaluators.separable import terms_of
 from evaluators.surrogate import Surrogate
 from problems import Allocation, Problem
 from problems.arrays import Floats, Ints, ratio
-from problems.parts import Parts
+from problems.subsets import Subsets
 
 # Families in the sample, which put the loss within a few per cent. Survival needs fewer, since
 # each family's mean loss is known beforehand and serves as its size.
 FOR_A_MEAN, FOR_SURVIVAL = 400, 150
+EVEN_SHARE = 0.1  # of the sizes, so that a family whose loss is underrated has no huge weight
 MOST_CELLS = 20_000  # items x sites whose means are all scored, in some tenths of a second
 
 
@@ -78,7 +79,7 @@ def _survival(model: Model, stated: Evaluation, problem: Problem) -> Floats | No
     plan = Options.of(problem, stated.allocation)
     losses = Surrogate(problem, {}).losses().of(plan)
     sizes = ratio(losses, losses.sum(axis=0)).mean(axis=1)
-    families, weights = _drawn(sizes + 0.1 / len(sizes), FOR_SURVIVAL)
+    families, weights = _drawn(sizes + EVEN_SHARE / len(sizes), FOR_SURVIVAL)
     part, allocation = _alone(problem, plan.part(families))
     if (terms := terms_of(part, model, allocation)) is None:
         return None
@@ -88,7 +89,7 @@ def _survival(model: Model, stated: Evaluation, problem: Problem) -> Floats | No
 
 
 def _alone(problem: Problem, sample: Options) -> tuple[Problem, Allocation]:
-    part = Parts(problem).of(sample.items.tolist())
+    part = Subsets(problem).of(sample.items.tolist())
     reorder_points = sample.stock[:, 0] - sample.order_sizes
     return part, Allocation.from_array(part, sample.stock, reorder_points)
 

@@ -79,5 +79,5 @@ def pruned_kernel(function: Function) -> Function:
 
 
 def trailing_zeros(bits: int) -> int:
-    """In compiled code this is one instruction."""
-    return (int(bits) & -int(bits)).bit_length() - 1
+    """Of a word of 64 bits. In compiled code this is one instruction."""
+    return (int(bits) & -int(bits)).bit_length() - 1 if bits else 64

@@ -14,8 +14,8 @@ Kinds = tuple[Any, ...]
 
 CODES = {"d": "d", "q": "q", "Q": "Q", "?": "?7x"}  # with padding to a word
 _NUMBERS: dict[type, str] = {
-    **dict.fromkeys((float, np.float64), "d"),
-    **{np.dtype(code).type: "q" for code in "bhilqBHI"},
+    **dict.fromkeys((float, np.float32, np.float64), "d"),
+    **{np.dtype(code).type: "q" for code in "bhilqBHIL"},
     **{np.dtype(code).type: "Q" for code in "LQ" if np.dtype(code).itemsize == 8},
     **dict.fromkeys((bool, np.bool_), "?"),
     int: "q",

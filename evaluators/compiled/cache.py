@@ -1,7 +1,8 @@
 """Machine code on disk, keyed on all that goes into it.
 
 The key has the file of every compiled function that the kernel reaches, the constants that those
-read, the kinds of its arguments, the processor, numba's settings, and the files of the compiler.
+read, the kinds of its arguments, the processor, numba's version and settings, and the files of the
+compiler.
 """
 
 import hashlib
@@ -11,6 +12,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from enum import EnumMeta
+from importlib.util import find_spec
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import TYPE_CHECKING, Any
@@ -26,10 +28,13 @@ if TYPE_CHECKING:
     from evaluators.compiled.machine_code import MachineCode
 
 FOLDER_VARIABLE = "NUMBA_CACHE_DIR"
+_HARMLESS = FOLDER_VARIABLE, "NUMBA_NUM_THREADS"  # joblib sets the second in its workers
 _COMPILER = [
     file_digest(Path(__file__).with_name(f"{name}.py"))
     for name in ("arguments", "compiler", "entry", "machine_code")
 ]
+if (_numba := find_spec("numba")) and _numba.origin:  # its version, without importing it
+    _COMPILER.append(file_digest(Path(_numba.origin).with_name("_version.py")))
 
 
 class KernelCache:
@@ -43,7 +48,7 @@ class KernelCache:
         settings = sorted(
             setting
             for setting in os.environ.items()
-            if setting[0].startswith("NUMBA_") and setting[0] != FOLDER_VARIABLE
+            if setting[0].startswith("NUMBA_") and setting[0] not in _HARMLESS
         )
         self._folders = _folders(source.parent)
         self._stem = f"{source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
@@ -82,7 +87,8 @@ def _folders(source: Path) -> list[Path]:
     if named := os.environ.get(FOLDER_VARIABLE):
         return [Path(named, own)]
     cache = os.environ.get("LOCALAPPDATA" if os.name == "nt" else "XDG_CACHE_HOME")
-    return [source / "__pycache__", Path(cache or os.path.expanduser("~/.cache"), "spareopt", own)]
+    users = Path(cache or os.path.expanduser("~/.cache"), "spareopt", own)
+    return [source / "__pycache__", users][: 1 + users.is_absolute()]  # a user may have no home
 
 
 def _checksum(content: bytes) -> bytes:

@@ -254,6 +254,8 @@ class _KernelLibrary(_Library):
     def _optimize_final_module(self) -> None:
         """LLVM drops what is unused, even an argument, only if no other module can reach it."""
         module = self._final_module
+        if any(each.name.startswith("numba.dynamic.globals") for each in module.global_variables):
+            raise TypeError("a kernel cannot read a large or strided global array; pass it in")
         for symbol in (*module.functions, *module.global_variables):
             if not symbol.is_declaration and symbol.name != ENTRY:
                 symbol.linkage = "internal"

@@ -15,8 +15,6 @@ ENTRY = "kernel_entry"  # it reads the words at an address, and writes its resul
 
 llvm.initialize_native_target()
 llvm.initialize_native_asmprinter()
-if os.name == "nt":  # where LLVM relies on numba for the addresses of the C library's functions
-    import_module("numba.core.registry").cpu_target.target_context.refresh()
 
 
 class MachineCode(NamedTuple):
@@ -34,6 +32,9 @@ class Entry:
     """Calls the code of one kernel, for one set of kinds."""
 
     def __init__(self, code: MachineCode, kinds: Kinds) -> None:
+        if os.name == "nt" or b"__svml" in code.object_file:
+            # On Windows numba tells LLVM where the C library is, and it loads Intel's if installed.
+            import_module("numba.core.registry").cpu_target.target_context.refresh()
         target = llvm.Target.from_triple(llvm.get_process_triple())
         empty, processor = llvm.parse_assembly(""), target.create_target_machine(jit=True)
         self._engine = llvm.create_mcjit_compiler(empty, processor)  # which holds the code
@@ -49,6 +50,6 @@ class Entry:
         buffer = self._buffer()
         self._words.pack_into(buffer, 0, *words)
         if self._call(buffer):
-            raise RuntimeError("a compiled loop raised an error; NUMBA_DISABLE_JIT=1 shows which")
+            raise RuntimeError("a compiled loop raised an error")
         results = self._results.unpack_from(buffer)
         return results if len(results) > 1 else results[0] if results else None

@@ -19,5 +19,6 @@ def on_compiling(notice: Callable[[], None]) -> Iterator[None]:
 
 def announce() -> None:
     while _notices:
-        with suppress(OSError):  # a pipe that is closed is no reason to stop the work
+        # Another thread may have taken the last, and a closed pipe is no reason to stop the work.
+        with suppress(IndexError, OSError):
             _notices.pop()()

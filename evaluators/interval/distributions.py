@@ -59,10 +59,8 @@ class Distributions:
         on_mean = problem.sla is None or not problem.sla.promise.on_interval
         # A floor binds each item's own sample, and uncertain rates split it among their nodes.
         shared = not (problem.has_floors or has_uncertain_rates(problem))
-        summed, steadied = (
-            shared and on_mean and bool(problem.shipments),
-            self.guesses.close & shared,
-        )
+        summed = shared and on_mean and bool(problem.shipments)
+        steadied = self.guesses.close & shared
         self.sizes = sample_sizes(rates, self._resupply, plain, sites, effort, summed, steadied)
         # Failures in the time that decides service: a resupply and, for survival, the period.
         spans = self._resupply + (problem.sla is not None and problem.sla.promise.on_interval)
@@ -147,7 +145,7 @@ class Distributions:
         except CutShort:
             raise_if_cut_short()
             blanks = [self.sampler.blank(members)] * len(nodes)
-            return Sampled(*facts, blanks, self.guesses.overall(family, stock, lots), time=False)
+            return Sampled(*facts, blanks, self.guesses.overall(family, stock, lots), taken=False)
         return Sampled(*facts, samples, guess)
 
     def notes(self, each: list[Distribution]) -> tuple[str, ...]:

@@ -148,7 +148,7 @@ class Guesses:
 
     @property
     def close(self) -> Bools:
-        """The families whose guesses are close under any option."""
+        """The families whose guesses are close, in a problem that does not choose order sizes."""
         return (
             (self._rough_doubts == 0)
             & ~self.surrogate.rough

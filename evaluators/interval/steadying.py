@@ -70,7 +70,7 @@ class Distribution:
 
 
 class Sampled(NamedTuple):
-    """One option, with a sample for each node. They are blank unless there was `time` for them."""
+    """One option, with a sample for each node. They are blank unless they were `taken` in time."""
 
     members: tuple[int, ...]
     exposure: Floats
@@ -78,7 +78,7 @@ class Sampled(NamedTuple):
     twins: Twins
     samples: list[Sample]
     guess: Guess | None
-    time: bool = True
+    taken: bool = True
 
 
 class Steadying:
@@ -137,7 +137,7 @@ class Steadying:
             by_row = fine, wide, nodes.mixed(moments[span]).copy(), overlap
             by_site = self._by_site(option, corrections[span])
             own_labels = option.twins.of_accounts[self.accounts]
-            found.append(Distribution(own_labels, *by_row, *by_site, option.time, census))
+            found.append(Distribution(own_labels, *by_row, *by_site, option.taken, census))
         return found
 
     def _means(
@@ -169,7 +169,7 @@ class Steadying:
         rows = self.accounts + (len(self.problem.sites) + 1) * np.arange(len(unseen))[:, None]
         parts = [periods]
         for option, span in zip(options, spans, strict=True):
-            if not option.time:
+            if not option.taken:
                 parts.append(self._unsampled(rows[span], means[span]))
             elif len(own := rows[span][unseen[span]]):
                 parts.append((own, np.full(len(own), self._typical_outage(option.members))))

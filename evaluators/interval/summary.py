@@ -18,7 +18,7 @@ from evaluators.interval.terms import GatheredTerms, SurvivalTerms
 from problems import Allocation, Problem
 from problems.arrays import Floats
 
-AT_ONCE = 2**17  # cells of the grid that are transformed together
+AT_ONCE = 2**17  # cells that are transformed together; more would outgrow the processor's cache
 
 
 def summarise(

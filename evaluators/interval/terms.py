@@ -22,7 +22,7 @@ from problems import Allocation
 from problems.arrays import Floats, Ints
 
 EXPOSURE_STEP = 0.002  # coarse enough that neighbouring plans share their samples
-PARTS = 32  # of a plan, which the threads share out
+PARTS = 32  # of a plan: enough to share out evenly among threads, and still batches
 
 
 class SurvivalTerms:

@@ -6,14 +6,14 @@ from dataclasses import replace
 from evaluators.traffic import Traffic
 from problems import Problem
 from problems.contract import SLA, Objective
-from problems.parts import Parts
+from problems.subsets import Subsets
 
 
 class Families:
     """`traffic` is the whole problem's."""
 
     def __init__(self, problem: Problem, traffic: Traffic) -> None:
-        self.problem, self.traffic, self._parts = problem, traffic, Parts(problem)
+        self.problem, self.traffic, self._subsets = problem, traffic, Subsets(problem)
 
     def alone(self, members: Iterable[int], same_period: bool = False) -> Problem:
         """These items of whole families, in this order.
@@ -25,4 +25,4 @@ class Families:
         sla = SLA("availability", period=traffic.period) if same_period else None
         if traffic.transient:
             sla = self.problem.sla if traffic.cut_off else SLA("mission", period=traffic.period)
-        return replace(self._parts.of(members), sla=sla, objective=Objective())
+        return replace(self._subsets.of(members), sla=sla, objective=Objective())

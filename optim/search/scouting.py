@@ -30,7 +30,9 @@ RUNNER_UP_CELLS = 4_000  # items x sites of the runners-up's neighbours in one r
 HOPEFUL_TRIES = 4, 100
 SPARE_TRIES = 3, 30  # although they look like losers
 MOST_NEW_TERMS = 4e6  # numbers that those may add to the option table
-MOST_LOADS = 5e5  # options x rows; beyond these, the neighbours of earlier plans are set aside
+# Options x rows from which a choice takes longer than a round of sampling. Beyond these, the
+# neighbours of earlier plans are set aside.
+MOST_LOADS = 5e5
 REORDERINGS = 2  # scored for each of those: the same stock at other twins, which needs no sample
 # In a pool, many placements of a stock are nearly as good, and there is no end of looking on from
 # them. Widenings that move the bound by less than this share are idle; with many families and few:
@@ -98,16 +100,16 @@ class Scout:
 
     def _transfer(self, linearisation: Linearisation, centres: Ints, multipliers: Floats) -> bool:
         """Add the `transfers` of explored options. False if there were none to add."""
-        table, before = self.table, len(self.table)
-        options, knapsack = linearisation.knapsack(np.arange(before))
-        values = np.empty(before)
+        table, count, before = self.table, len(self.table), self.table.current.sum()
+        options, knapsack = linearisation.knapsack(np.arange(count))
+        values = np.empty(count)
         values[options] = knapsack.reduced_costs(multipliers)
         if table.floors:
-            values += (values.max() + 1) * (table.floors.shortfalls(np.arange(before)) > 0)
+            values += (values.max() + 1) * (table.floors.shortfalls(np.arange(count)) > 0)
         found = transfers(table, centres, values, 4 if len(self.space) <= SWAPPED else 2)
         if not self.selective:
             table.score(found)
-        return len(table) > before
+        return bool(table.current.sum() > before)
 
     def survey(self, linearisation: Linearisation) -> None:
         """Add and score the options that might improve on the linearised plan."""
@@ -137,7 +139,7 @@ class Scout:
         """
         table = self.table
         assert table.floors is not None
-        options, knapsack = linearisation.knapsack(np.arange(len(table)))
+        options, knapsack = linearisation.knapsack(np.flatnonzero(table.current))
         picks = np.flatnonzero(np.isin(options, linearisation.plan.picks))
         misses = table.floors.shortfalls(options)
         tempting = (knapsack.reduced_costs(multipliers, picks) < 0) & (misses > 0)

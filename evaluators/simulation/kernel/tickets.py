@@ -9,6 +9,7 @@ from evaluators.compiled import step, trailing_zeros
 from evaluators.simulation.kernel.chance import Key
 from evaluators.simulation.records import NO_TICKET, Record, Records, World
 
+LAST_TURN = 2.0**62  # which no run reaches; a later one would overflow
 JUST_UNDER = 1 - 2.0**-50  # so that rounding cannot put the end of a turn after its true end
 
 
@@ -68,11 +69,9 @@ def bucket_of(buckets: Records, turn: int) -> int:
 def schedule(world: World, number: int, delay: float) -> None:
     tickets, buckets = world.tickets, world.buckets
     time = world.clock.now + delay
-    turn = int(time * world.rules.buckets_per_time)
-    world.clock.turn, world.clock.soonest = (
-        min(world.clock.turn, turn),
-        min(world.clock.soonest, time),
-    )
+    turn = int(min(time * world.rules.buckets_per_time, LAST_TURN))
+    world.clock.turn = min(world.clock.turn, turn)
+    world.clock.soonest = min(world.clock.soonest, time)
     bucket = bucket_of(buckets, turn)
     before, after = NO_TICKET, buckets[bucket]
     while tickets[after].time < time:  # the time of NO_TICKET never comes

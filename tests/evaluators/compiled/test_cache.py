@@ -144,6 +144,11 @@ def test_a_folder_that_the_user_names_is_the_only_one(install, monkeypatch):
     assert list(install.folder.glob("named/*/toy_kernels.kernel.*"))
 
 
+def test_joblibs_workers_use_the_code_of_their_parent(install, monkeypatch):
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    assert install.run() == (102, True)
+
+
 def test_code_for_another_processor_is_neither_used_nor_removed(install, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("evaluators.compiled.machine_code.machine", lambda: ("another",))

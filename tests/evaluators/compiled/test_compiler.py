@@ -125,7 +125,7 @@ def test_the_c_library_and_the_count_of_zeros_give_pythons_answers():
         return math.lgamma(value), math.exp(value), value**0.3, trailing_zeros(bits)
 
     assert kernel(7.5, 40) == pytest.approx((math.lgamma(7.5), math.exp(7.5), 7.5**0.3, 3))
-    assert trailing_zeros(40) == 3
+    assert (trailing_zeros(40), trailing_zeros(0), kernel(1.0, 0)[-1]) == (3, 64, 64)
 
 
 def test_an_error_in_a_kernel_is_raised():
@@ -150,6 +150,17 @@ def test_what_cannot_be_passed_or_returned_is_refused():
         kernel([1])
     with pytest.raises(TypeError, match="only numbers"):
         kernel(np.zeros(2))
+
+
+def test_code_that_would_hold_an_address_of_this_process_is_refused():
+    strided = np.arange(20.0)[::2]
+
+    @compiled
+    def kernel(index):
+        return strided[index]
+
+    with pytest.raises(TypeError, match="global array"):
+        kernel(1)
 
 
 def test_threads_that_call_a_new_kernel_at_once_compile_it_once(compiled_names):

@@ -183,3 +183,13 @@ def test_the_depths_past_the_table_follow_the_renewal_theorem(drops, monkeypatch
     assert list(map(extended.quantile, shares)) == list(map(listed.quantile, shares))
     huge = start.Depths(np.array(drops), 10**9, whole_lots=False)
     assert huge.quantile(0.5) == pytest.approx(5e8, abs=9)
+
+
+def test_a_delay_beyond_the_calendars_last_turn_never_ends():
+    def mission(replace_time):
+        pump = item(failure_rate=100, repair_time=0.01, replace_time=replace_time)
+        sla = {"measure": "mission", "target": 0.5, "period": 0.01}
+        problem = build(items=[pump], sites=[{"name": "plant", "systems": 100}], sla=sla)
+        return Simulator(events=1000).evaluate(problem, plan(problem, 1)).value
+
+    assert mission(1e15) == mission(1e9)

@@ -9,8 +9,8 @@ from problems.fleet import Override, Subassembly
 from problems.problem import Problem
 
 
-class Parts:
-    """Cuts families out of one problem, each time in proportion to their size only."""
+class Subsets:
+    """Of one problem. It is indexed once, so that a few items of a long list are quickly taken."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
