@@ -147,7 +147,8 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
 
     defaults = read_defaults(reading, keys, extras)
     history = _read_history(reading, keys.get("history"))
-    entries, layouts = _read_items(reading, keys, extras, history, defaults)
+    needed = _needed_columns(objective)
+    entries, layouts = _read_items(reading, keys, extras, needed, history, defaults)
     defaults.fill_links(entries)
     links, inside = read_subassemblies(reading, keys.get("subassemblies"), entries)
     system_types = read_system_types(reading, keys.get("system_types"), entries, inside)
@@ -163,9 +164,12 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         if not (entries and sites and sites_are_sound):
             findings.raise_faults()
         layouts["log"] = read_log(reading, history, entries, site_members(sites))
+    repaired_by_default = defaults.takers("repair_time", entries)
+    if repaired_by_default:  # two times that are both for all items are plainly meant together
+        repaired_by_default -= defaults.takers("lead_time", entries)
     defaults.fill(entries, inside)
     prefer_evidence(entries)
-    items = make_items(entries, inside, extras, _needed_columns(objective))
+    items = make_items(entries, inside, extras, needed)
     _check_size(findings, len(items), len(sites))
     if not (items and sites and sites_are_sound):
         findings.raise_faults()
@@ -199,7 +203,7 @@ def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, di
         problem = replace(problem, while_down="all")
     problem = with_bought_items(problem, entries)
     problem = with_sound_shipments(problem, entries, findings)
-    check_coherence(problem, entries, findings)
+    check_coherence(problem, entries, repaired_by_default, findings)
     findings.raise_faults()
     return replace(problem, warnings=findings.summary_of_warnings()), layouts
 
@@ -255,7 +259,12 @@ def _read_history(reading: Reading, given: Any) -> Entry:
 
 
 def _read_items(
-    reading: Reading, keys: Mapping[str, Any], extras: list[str], history: Entry, defaults: Defaults
+    reading: Reading,
+    keys: Mapping[str, Any],
+    extras: list[str],
+    needed: list[str],
+    history: Entry,
+    defaults: Defaults,
 ) -> tuple[dict[str, Entry], dict[str, "Layout"]]:
     given: Any = keys.get("items")
     findings = reading.findings
@@ -265,7 +274,7 @@ def _read_items(
     if not is_list(given):
         from problems.tables.item_table import read_item_table
 
-        rows, layout = read_item_table(reading, keys, extras, history, defaults)
+        rows, layout = read_item_table(reading, keys, extras, needed, history, defaults)
         return named_entries(rows, "item"), {"items": layout}
     for key in ("columns", "history"):
         if keys.get(key) is not None and not (key == "history" and history.has("log")):

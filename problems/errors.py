@@ -58,11 +58,12 @@ class Findings:
         self.file = file
         self.faults: list[Fault] = []
         self.warnings: list[Fault] = []
+        self.clues: set[Fault] = set()  # what may explain the faults, told after them
 
     def within(self, file: str) -> "Findings":
         """The same collection, for what is found in another file."""
         other = Findings(file)
-        other.faults, other.warnings = self.faults, self.warnings
+        other.faults, other.warnings, other.clues = self.faults, self.warnings, self.clues
         return other
 
     def fault(self, place: str, cause: str, cure: str = "") -> None:
@@ -85,7 +86,7 @@ class Findings:
     def fatal(self, place: str, cause: str, cure: str = "") -> InputError:
         """The error for a fault that stops the reading, with all that were found before it."""
         self.fault(place, cause, cure)
-        return InputError(*_gathered(self.faults))
+        return self._error()
 
     def summary_of_warnings(self) -> tuple[str, ...]:
         warnings = tuple(map(str, _gathered(self.warnings)))
@@ -95,7 +96,10 @@ class Findings:
 
     def raise_faults(self) -> None:
         if self.faults:
-            raise InputError(*_gathered(self.faults))
+            raise self._error()
+
+    def _error(self) -> InputError:
+        return InputError(*_gathered(self.faults), *sorted(self.clues, key=str))
 
 
 def _gathered(faults: Iterable[Fault]) -> list[Fault]:

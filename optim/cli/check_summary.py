@@ -31,7 +31,7 @@ def show_inspection(problem: Problem, document: dict[str, Any]) -> None:
         _show_layout(layout)
     first = replace(problem, items=problem.items[:FIRST_ITEMS], overrides=())
     keys = to_dict(first, complete=problem.has_no_fault_found)
-    _show_items(keys["items"], problem.time_unit)
+    _show_items(keys["items"], first)
     _show_uncertainty(problem)
     _show_sites(keys["sites"])
     if keys["objective"] != {"cost": "investment"}:
@@ -76,7 +76,7 @@ def _show_layout(layout: dict[str, Any]) -> None:
         say(f"  Ignored: {', '.join(layout['ignored_columns'])}")
 
 
-def _show_items(items: list[dict[str, Any]], time_unit: str) -> None:
+def _show_items(items: list[dict[str, Any]], problem: Problem) -> None:
     for item in items:
         rate = item.pop("failure_rate")
         item["mtbur" if item.pop("counts_removals", False) else "mtbf"] = (
@@ -84,7 +84,12 @@ def _show_items(items: list[dict[str, Any]], time_unit: str) -> None:
         )
         if len(item.get("batch_sizes", ())) > MOST_CHANCES:
             item["batch_mean"] = sum(n * p for n, p in enumerate(item.pop("batch_sizes"), 1))
-    heading(f"The first items, with times in {time_unit}")
+    # The keys leave out a value that is the default, but it is used all the same.
+    shown = dict.fromkeys(key for item in items for key in item)
+    for keys, source in zip(items, problem.items, strict=True):
+        used = {key: getattr(source, key, None) for key in shown if key not in keys}
+        keys.update({key: value for key, value in used.items() if isinstance(value, int | float)})
+    heading(f"The first items, with times in {problem.time_unit}")
     _show_entries(items)
 
 
@@ -107,9 +112,13 @@ def _show_sites(sites: list[dict[str, Any]]) -> None:
 
 
 def _show_entries(entries: list[dict[str, Any]]) -> None:
-    def cell(value: Any) -> str:
-        is_number = isinstance(value, int | float) and not isinstance(value, bool)
-        return amount(value) if is_number else str(value)
-
     keys = list(dict.fromkeys(key for entry in entries for key in entry))
-    table(keys, [[cell(entry.get(key, ""))[:40] for key in keys] for entry in entries])
+    table(keys, [[_cell(key, entry.get(key, "")) for key in keys] for entry in entries])
+
+
+def _cell(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        link = " at most " if key == "limits" else " "
+        return ", ".join(f"{name}{link}{number:,.12g}" for name, number in value.items())
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return amount(value) if is_number else str(value)[:40]

@@ -16,6 +16,8 @@ from problems.variants import is_cut_off
 
 _SITE_TIMES = ("ship_time", *(f"{kind}_time" for kind in SHIPMENTS))
 _TIMES = ("repair_time", "base_repair_time", "hub_repair_time", "lead_time", "test_time")
+_TAKEN_AS_0 = "It is taken as 0: fill it in, or give one under [defaults]"
+_TIME_TAKEN_AS_0 = "That time is taken as 0: fill it in, or give one under [defaults]"
 
 
 def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem:
@@ -47,12 +49,19 @@ def with_bought_items(problem: Problem, entries: Mapping[str, Entry]) -> Problem
         if is_kit:
             cause = "these have no repair_time, so the top site never repairs them"
         names = (items[index].name for index in bought if reaches_top[index])
-        rows[0].findings.warn_of(names, cause, "Confirm it with condemn = 1")
+        rows[0].findings.warn_of(names, cause, "Confirm it with a condemn of 100%")
     return replace(problem, items=tuple(items))
 
 
-def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Findings) -> None:
+def check_coherence(
+    problem: Problem,
+    entries: Mapping[str, Entry],
+    repaired_by_default: set[str],
+    findings: Findings,
+) -> None:
+    """`repaired_by_default` are the items with a repair_time from [defaults], but no lead_time."""
     rows = list(entries.values())
+    first, in_list = rows[0], rows[0].findings  # the items may have a file of their own
     if findings.faults:
         # A row with an unreadable value has a default in its place, which would mislead.
         rows = [row if row.is_sound else Entry(row.values, {}, "", Findings()) for row in rows]
@@ -72,12 +81,14 @@ def check_coherence(problem: Problem, entries: Mapping[str, Entry], findings: Fi
     demand = _fleet_demand(problem)
     _check_repair_times(problem, rows, demand)
     _check_pipelines(problem, rows, demand, stated)
-    _check_limited_columns(problem, rows, stated, findings)
+    _check_limited_columns(problem, rows, first, stated, findings)
     _check_objective(problem, rows, findings)
-    _warn_of_odd_items(problem, rows, stated, findings)
+    _warn_of_odd_items(problem, rows, stated, in_list)
+    if "lead_time" in stated:
+        _warn_of_unused_lead_times(problem, rows, stated, repaired_by_default, in_list)
     if stated & {"no_fault_found", "test_time"}:
-        _warn_of_odd_tests(problem, rows, findings)
-    _warn_of_instant_resupply(problem, rows, demand, findings)
+        _warn_of_odd_tests(problem, rows, in_list)
+    _warn_of_instant_resupply(problem, rows, demand, in_list)
     _warn_of_odd_sites(problem, findings)
     if is_cut_off(problem):
         warn_of_cut_off(problem, findings)
@@ -152,12 +163,26 @@ def _check_repair_times(problem: Problem, rows: list[Entry], demand: Floats) -> 
         for index, entry in enumerate(rows)
         if not entry.has("repair_time") and problem.items[index].name not in overridden
     ]
-    if lacking and top_repair_counts(problem):
-        repaired = _repaired_at_top(problem, demand)
-        for index in lacking:
-            if repaired[index]:
-                cure = "Give the turnaround at the top site, or condemn = 1 for a consumable"
-                rows[index].missing("repair_time", cure)
+    if not (lacking and top_repair_counts(problem)):
+        return
+    repaired = _repaired_at_top(problem, demand)
+    wrong = [index for index in lacking if repaired[index]]
+    if not wrong:
+        return
+    # In a list of bought parts, a repair_time for all would put every lead time out of use.
+    are_bought = len(lacking) == len(rows) and any(row.has("lead_time") for row in rows)
+    scrapped = problem.column("condemn")[:, 0]
+    for index in wrong:
+        row = rows[index]
+        if are_bought and not (row.has("lead_time") or row.has("condemn")):
+            cure = "Fill it in, or give one lead_time under [defaults] for the items that have none"
+            row.missing("lead_time", cure)
+            continue
+        cure = "Give the turnaround at the top site. If the part is bought and never repaired, give"
+        needs = [] if row.has("lead_time") else ["a lead_time"]
+        if row.has("condemn") or not needs:  # "1" would be 1% under a header such as Scrap %
+            needs.append(f"a condemn of 100% (it is {100 * scrapped[index]:g}%)")
+        row.missing("repair_time", f"{cure} {' and '.join(needs)} instead")
 
 
 def _repaired_at_top(problem: Problem, demand: Floats) -> Bools:
@@ -206,15 +231,14 @@ def _check_pipelines(problem: Problem, rows: list[Entry], demand: Floats, stated
 
 
 def _check_limited_columns(
-    problem: Problem, rows: list[Entry], stated: set[str], findings: Findings
+    problem: Problem, rows: list[Entry], first: Entry, stated: set[str], findings: Findings
 ) -> None:
     for column in dict.fromkeys(key for site in problem.sites for key in site.limits):
         if column not in stated:
-            findings.fault(
-                "sites", f"a limit names {column!r}, which no item has", "Add the column"
-            )
+            cause = f"a limit names {column!r}, which no item has"
+            findings.fault("sites", cause, first.ask_for_column(column))
         blank = (row.values["name"] for row in rows if not row.has(column))
-        findings.warn_of(blank, f"{column} is not given", "It is taken as 0")
+        first.findings.warn_of(blank, f"{column} is not given", _TAKEN_AS_0)
 
 
 def _check_objective(problem: Problem, rows: list[Entry], findings: Findings) -> None:
@@ -235,7 +259,7 @@ def _check_objective(problem: Problem, rows: list[Entry], findings: Findings) ->
         findings.fault("[objective], budget", cause, "Give the prices, or remove the budget")
     if priced:
         blank = (row.values["name"] for row in rows if not row.has("price"))
-        findings.warn_of(blank, "price is not given", "It is taken as 0")
+        rows[0].findings.warn_of(blank, "price is not given", _TAKEN_AS_0)
 
 
 def _warn_of_odd_tests(problem: Problem, rows: list[Entry], findings: Findings) -> None:
@@ -245,7 +269,7 @@ def _warn_of_odd_tests(problem: Problem, rows: list[Entry], findings: Findings) 
         rows[n].values["name"] for n in np.flatnonzero(sound) if not rows[n].has("test_time")
     )
     names = (name for name in untimed if name not in overridden)
-    findings.warn_of(names, "no_fault_found is given without test_time", "That time is taken as 0")
+    findings.warn_of(names, "no_fault_found is given without test_time", _TIME_TAKEN_AS_0)
     if timed.any() and not sound.any():
         findings.warn("", "test_time has no effect", "It needs a no_fault_found above 0")
 
@@ -274,12 +298,48 @@ def _warn_of_odd_items(
             timed = {each.item for each in problem.overrides if time in each.values}
             untimed = (r.values["name"] for r in rows if r.values.get(share) and not r.has(time))
             names = (name for name in untimed if name not in timed)
-            warn(names, f"{share} is given without {time}", "That time is taken as 0")
+            warn(names, f"{share} is given without {time}", _TIME_TAKEN_AS_0)
     if problem.system_types:
         inside = problem.inner_items
         fitted = problem.column("quantity") @ problem.systems
         idle = (problem.items[index].name for index in np.flatnonzero(fitted == 0))
         warn((n for n in idle if n not in inside), "installed in no system", "They never fail")
+
+
+def _warn_of_unused_lead_times(
+    problem: Problem,
+    rows: list[Entry],
+    stated: set[str],
+    repaired_by_default: set[str],
+    findings: Findings,
+) -> None:
+    """Only a scrapped unit is bought again.
+
+    That is taken as intended for an item that states its condemn, and in a list that scraps other
+    items, unless a repair_time for all has turned a bought part into a repaired one.
+    """
+    if is_cut_off(problem) or problem.objective.minimise == "lead_time":
+        return
+    scrapped = problem.column("condemn")[:, 0] > 0
+    unused = (problem.column("lead_time")[:, 0] > 0) & ~scrapped
+    cause = "lead_time is not used, since these are always repaired and never scrapped"
+    if repaired_by_default:
+        settled = {each.item for each in problem.overrides if "condemn" in each.values}
+        unstated = (
+            problem.items[n].name for n in np.flatnonzero(unused) if not rows[n].has("condemn")
+        )
+        if names := [n for n in unstated if n in repaired_by_default and n not in settled]:
+            cure = (
+                "They take the repair_time under [defaults]: remove it if they are bought, or else"
+                " give them a condemn, which may be 0"
+            )
+            findings.warn_of(names, cause, cure)
+            return
+    if "condemn" not in stated and not scrapped.any():
+        cure = "Give the share that is scrapped as condemn, or write condemn = 0 under [defaults]"
+        findings.warn_of(
+            (problem.items[n].name for n in np.flatnonzero(unused).tolist()), cause, cure
+        )
 
 
 def _warn_of_instant_resupply(

@@ -27,8 +27,18 @@ class Defaults:
 
     @property
     def has_rates(self) -> bool:
-        tables = (self.common, *self.classes.values())
-        return any(table.has(key) for table in tables for key in (*RATES, "observed_time"))
+        return any(map(self.gives, (*RATES, "observed_time")))
+
+    def gives(self, key: str) -> bool:
+        return any(table.has(key) for table in (self.common, *self.classes.values()))
+
+    def takers(self, key: str, items: Mapping[str, Entry]) -> set[str]:
+        """The items that `fill` will give this key from [defaults], and not from a class."""
+        if not self.common.has(key):
+            return set()
+        classes = {name for name, table in self.classes.items() if table.has(key)}
+        lacking = ((name, item) for name, item in items.items() if not item.has(key))
+        return {name for name, item in lacking if item.values.get("class") not in classes}
 
     def fill_links(self, items: Mapping[str, Entry]) -> None:
         """These come first, because they decide which items are sub-assemblies."""

@@ -46,6 +46,10 @@ class Entry:
     def missing(self, key: str, cure: str = "Add it") -> None:
         self.fault("", f"{key} is missing", cure)
 
+    def ask_for_column(self, key: str) -> str:
+        """The cure if no entry like this one has the key."""
+        return "Add the column"
+
     def refuse_both(self, *keys: str) -> None:
         """At most one of these keys may be given."""
         given = [key for key in keys if self.has(key)]

@@ -42,5 +42,5 @@ def warn_of_cut_off(problem: Problem, findings: Findings) -> None:
     findings.warn_of(names, cause, cure)
     if stores[0]:
         cause = f"repair at {problem.sites[0].name!r} goes on during the period for"
-        cure = "If nothing is repaired there, remove repair_time or give condemn = 1"
+        cure = "If nothing is repaired there, remove repair_time or give a condemn of 100%"
         findings.warn_of((problem.items[n].name for n in np.flatnonzero(repaired)), cause, cure)

@@ -72,6 +72,9 @@ class Number:
                 scale = self.scale(match[2], unit_hours) if match[2] else 1.0
                 if scale is not None:
                     return scaled(float(match[1]), scale)
+                if self.kind == "plain" and match[2][0].isalpha():
+                    cure = "Write a number alone: only times, rates and shares take a unit"
+                    raise BadValue(f"{shown(value)} cannot be read as a number", cure)
         elif isinstance(value, timedelta) and self.kind == "time":
             return value / timedelta(hours=unit_hours)
         elif not isinstance(value, bool | np.bool_ | bytes):

@@ -34,6 +34,22 @@ _DEMAND = re.compile(
     r"(?:(?:no|number) of )?(?:failures|removals|demands?|usage|consumption) per (?P<period>.+)"
     r"|(?:annual|yearly) (?:failures|removals|demands?|usage|consumption)"
 )
+# Headers that are suggested for a key and never taken, since that could change a list's answer.
+# Even a description would, by making it another problem to the journal of an earlier search.
+_HINTS = {
+    "owned": r"on hand|in stock|\bsoh\b|^(?:current |actual )?(?:stock|inventory)(?: qty)?$",
+    "description": r"^name$|^(?:(?:short|item|part|material|article) )?text$",
+    "repair_time": r"\btat\b|turn ?around|repair (?:\w+ )?(?:time|days|weeks|duration)",
+    "lead_time": r"lead ?time|(?:deliv|replenish|procure|purchas|resupply)\w* (?:time|days|weeks)",
+    "mtbf": r"\bmtbf\b",
+    "condemn": r"\b(?:scrap|condemn)\w* (?:share|ratio|fraction|factor|probability)",
+    "price": r"price|^(?:\w+ )?cost per|^(?:average|avg|replacement|new) cost",
+}
+_NO_HINT = (
+    "total sum value date min minimum max maximum safety target base hub local express emergency"
+    " lateral nff variance deviation"
+)
+_OTHER_WORDS = {"mass": "weight wt", "weight": "mass wt", "volume": "vol cube"}
 
 
 def _mentions(words: Sequence[str], any_of: str) -> bool:
@@ -49,6 +65,21 @@ def installed_quantity(header: str) -> Meaning | None:
     noun = (match["noun"] or "").replace("a per c", "aircraft").split()
     is_wrong = any(map(unit_named, noun)) or _mentions(noun, f"{_SUPPLY} {_NO_SYSTEM}")
     return None if is_wrong else Meaning("quantity")
+
+
+def likely_key(extras: Sequence[str], header: str) -> str | None:
+    """What an unknown header may stand for. `extras` are the user's own columns."""
+    text = plain_words(re.split(r"[(\[]", header)[0])
+    words = text.split()
+    if _mentions(words, _NO_HINT):
+        return None
+    for key in extras:
+        own = plain_words(key)
+        if f" {own} " in f" {text} " or _mentions(words, _OTHER_WORDS.get(own, "")):
+            return key
+    key_found = next((key for key, pattern in _HINTS.items() if re.search(pattern, text)), None)
+    is_of_repair = key_found == "price" and _mentions(words, "repair overhaul order shipment")
+    return None if is_of_repair else key_found
 
 
 def _unused(layout: Layout, *unless: str) -> Iterator[Column]:

@@ -33,6 +33,7 @@ _NO_UNIT = re.compile(
     r"(?:\b(?:per |a )|/ ?)(?:unit|item|piece|system|order|backorder|site|assembly)\b"
     r"|\b(?:each|ea|pcs|pieces|units?|share|fraction|in|net|avg|average|mean)\b|^0-1$|^-$|^#$"
 )
+PER_PIECE = r"(?i)(?:\bper |/ ?)(?:pcs?|pce|ea|each|part|spare|stk)\b\.?"
 _BRACKETED = re.compile(r"(.*?)[(\[](.*)[)\]]\W*")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|[\s,:_-]+|(?=[/%$€£¥])")
 
@@ -79,6 +80,7 @@ class Vocabulary:
     descriptive: str = ""  # headers that are plainly not wanted, and need no warning
     any_unit: tuple[str, ...] = ()
     phrase: Callable[[str], Meaning | None] | None = None  # for spellings too many to list
+    hint: Callable[[str], str | None] | None = None  # the key to suggest for an unknown header
 
     def __post_init__(self) -> None:
         self.unwanted = set(spellings(self.descriptive))
@@ -119,7 +121,10 @@ class Vocabulary:
         """What a unit means for a column; None if it does not fit."""
         if not text or key in self.any_unit or key not in self.numbers:
             return Unit(1.0)
-        return self._unit(key, text, unit_hours)
+        unit = self._unit(key, text, unit_hours)
+        if unit is None and key == "price":
+            return self._unit(key, re.sub(PER_PIECE, " ", text), unit_hours)
+        return unit
 
     def _unit(self, key: str, text: str, unit_hours: float) -> Unit | None:
         text, currency, scale = text.lower(), "", 1.0

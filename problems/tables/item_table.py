@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Mapping
+from functools import partial
 from itertools import accumulate
 from os import PathLike
 from typing import Any
@@ -28,6 +29,7 @@ from problems.tables.grid import frame_grid, is_blank, is_frame
 from problems.tables.headers import (
     DESCRIPTIVE,
     PART_NUMBER,
+    PER_PIECE,
     Meaning,
     Vocabulary,
     spellings,
@@ -102,12 +104,13 @@ def read_item_table(
     reading: Reading,
     keys: Mapping[str, Any],
     extras: list[str],
+    needed: list[str],
     settings: Entry,
     defaults: Defaults,
 ) -> tuple[list[Row], Layout]:
     """`keys` are the problem's, whose `items` is a path, a table of options or a DataFrame.
 
-    `settings` is its [history].
+    `needed` are the columns that every item must have, and `settings` is its [history].
     """
     vocabulary = _vocabulary(extras, bool(defaults.classes))
     choices = _read_choices(reading, keys.get("columns"), vocabulary)
@@ -119,8 +122,10 @@ def read_item_table(
         if not (defaults.has_rates or any(c.key in doubts.RATES for c in layout.columns)):
             naming.refuse_log(layout)
             doubts.question_demand(layout)
+    if "price" in needed and not defaults.gives("price"):
+        _take_price_per_piece(layout, reader)
     naming.settle_name(layout, reader)
-    _take_description(layout)
+    _take_description(layout, reader)
     doubts.question_quantity(layout)
     added_columns = added.take_added_columns(layout, reader)
     reader.question_unknown(layout)
@@ -164,6 +169,7 @@ def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
         DESCRIPTIVE,
         tuple(extras),
         doubts.installed_quantity,
+        partial(doubts.likely_key, extras),
     )
     vocabulary.meanings["mtbur"] = Meaning("mtbf")
     del vocabulary.meanings["history"]  # its columns are known by their periods
@@ -176,7 +182,7 @@ def _vocabulary(extras: list[str], has_classes: bool) -> Vocabulary:
     return vocabulary
 
 
-def _take_description(layout: Layout) -> None:
+def _take_description(layout: Layout, reader: HeaderReader) -> None:
     if any(column.key == "description" for column in layout.columns):
         return
     free = {squashed(c.header): c for c in layout.columns[::-1] if not c.key}
@@ -184,6 +190,28 @@ def _take_description(layout: Layout) -> None:
         if spelling in free and not free[spelling].is_ignored:
             free[spelling].key = "description"
             return
+    # Unless the name is mapped, Name is left over only where it gave way to a part number.
+    for column in () if "name" in reader.choices.headers else layout.columns:
+        if not (column.key or column.is_ignored) and naming.is_headed_name(column, reader):
+            column.key = "description"
+            return
+
+
+def _take_price_per_piece(layout: Layout, reader: HeaderReader) -> None:
+    """Only where no price is given otherwise, so that it never displaces another."""
+    if "price" in reader.choices.headers or any(c.key == "price" for c in layout.columns):
+        return
+    found = [
+        (column, meaning)
+        for column in layout.columns
+        if not (column.key or column.is_ignored)
+        if (meaning := reader.vocabulary.meaning(re.sub(PER_PIECE, " ", column.header).strip()))
+        if meaning.key == "price"
+    ]
+    if len(found) == 1:
+        [(column, meaning)] = found
+        column.key, column.unit_text = "price", meaning.unit
+        reader.settle_unit(layout, column)
 
 
 def _read_choices(reading: Reading, given: Any, vocabulary: Vocabulary) -> Choices:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
-from problems.errors import Findings
+from problems.errors import Fault, Findings
 from problems.tables.grid import Formatted, Grid, column_letters
 from problems.tables.headers import Unit, squashed
 from problems.units import unit_named
@@ -72,6 +72,8 @@ class Layout:
     decimal: str | None = None
     rows_read: int = 0
     covers: str | None = None  # the days of a log
+    likely: dict[str, Column] = field(default_factory=dict)  # unused columns, by a key they may be
+    unused: Fault | None = None  # names the unused columns, for an error about a missing value
 
     def place(self, row: int, column: Column | None = None) -> str:
         if self.grid.is_frame:

@@ -12,8 +12,8 @@ from statistics import median_low
 from problems.errors import listed, shown
 from problems.tables.dates import date_readings
 from problems.tables.grid import column_letters, is_blank
-from problems.tables.headers import plain_words, squashed
-from problems.tables.layout import Column, Layout, header_text, quoted
+from problems.tables.headers import Meaning, plain_words, squashed
+from problems.tables.layout import Column, Layout, header_text, is_headed, quoted
 from problems.tables.periods import period_kind
 from problems.tables.recognising import HeaderReader
 
@@ -21,6 +21,27 @@ _IDENTIFIER = re.compile(r"\b(?:ref|reference|no|nr|num|number|id|code|sku|key|u
 _NOT_OF_A_PART = re.compile(r"\b(?:line|row|serial|order|of|per|supplier|vendor|bin)\b")
 _SAMPLED = 9  # columns that tell how many rows there are; a history may have hundreds
 _NEARLY_ALL = 0.9  # of the rows have a name; the others are notes and totals
+
+
+def is_headed_name(column: Column, reader: HeaderReader) -> bool:
+    return is_headed(column.header, "name") and bool(reader.vocabulary.meaning(column.header))
+
+
+class NamingReader(HeaderReader):
+    """Beside a part number, a column headed Name is not the name, and is left to describe it."""
+
+    def _take(
+        self, layout: Layout, column: Column, meaning: Meaning, taken: dict[str, Column]
+    ) -> None:
+        # Until the header's end is found there is no body, and "Part" may yet be "Part cost".
+        is_open = layout.body and meaning.key == "name" and "name" not in self.choices.headers
+        if is_open and not meaning.rank and (other := taken.get("name")):
+            is_name, other_is_name = (is_headed_name(c, self) for c in (column, other))
+            if is_name and not other_is_name:
+                return
+            if other_is_name and not is_name:
+                taken.pop("name").key = None
+        super()._take(layout, column, meaning, taken)
 
 
 def _cells(layout: Layout, column: Column) -> list[object]:

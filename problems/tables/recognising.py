@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any, ClassVar
 
-from problems.errors import Findings, listed, shown, suggestion
+from problems.errors import Fault, Findings, listed, shown, suggestion
 from problems.tables.grid import HEADER_SEARCH, Grid, column_letters, is_blank
 from problems.tables.headers import Meaning, Unit, Vocabulary
-from problems.tables.layout import Choices, Column, Layout, header_text, is_headed
+from problems.tables.layout import Choices, Column, Layout, header_text, is_headed, quoted
 from problems.tables.stacked import header_end, holds_numbers, is_bracketed, stacked_columns
 
 
@@ -162,14 +162,34 @@ class HeaderReader:
                 layout.header_fault(column, f"unknown column {shown(column.header)}", cure)
                 column.key = key
                 present.add(key)
-            elif not self.vocabulary.is_expected(column.header):
-                unknown.append(column.header)
+            elif not self.vocabulary.is_expected(column.header) or (
+                self._hint(column, present) == "description"  # Name, beside a name that is mapped
+            ):
+                unknown.append(column)
         if unknown:
-            cause = f"these columns are not used: {listed(map(shown, unknown))}"
-            cure = self._cure("Rename any that should be", "map them or list them as ignore")
-            layout.findings.warn(layout.place(layout.header_row), cause, cure)
+            self._report_unused(layout, unknown, present)
         for key in self.choices.units.keys() - present:
             layout.header_fault(None, f"[columns] gives {key} a unit, but no header", "Add it")
+
+    def _hint(self, column: Column, present: set[str]) -> str | None:
+        key = self.vocabulary.hint(column.header) if self.vocabulary.hint else None
+        return None if key in present else key
+
+    def _report_unused(self, layout: Layout, unknown: list[Column], present: set[str]) -> None:
+        for column in unknown:
+            if key := self._hint(column, present):
+                layout.likely.setdefault(key, column)
+        mappings = " and ".join(f"{k} = {quoted(c.header)}" for k, c in layout.likely.items())
+        headers, place = listed(shown(c.header) for c in unknown), layout.place(layout.header_row)
+        cure = self._cure("Rename any that should be", "map them or list them as ignore")
+        if mappings:
+            cure += f". You may want {mappings}"
+        layout.findings.warn(place, f"these columns are not used: {headers}", cure)
+        if self.choices.table:
+            cause = f"what is missing may be in a column that is not used: {headers}"
+            example = mappings or 'lead_time = "Your header"'
+            cure = f"If so, map it {self.choices.table}, as in {example}"
+            layout.unused = Fault(cause, cure, place, layout.findings.file)
 
     def _cure(self, in_the_file: str, in_columns: str) -> str:
         table = self.choices.table

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from problems.schema.uncertainty import RATES
 from problems.tables.headers import Meaning, squashed
 from problems.tables.layout import Column, Layout, header_text
+from problems.tables.naming import NamingReader
 from problems.tables.numerals import NO_VALUE
-from problems.tables.recognising import HeaderReader
 from problems.tables.rows import Row
 
 
@@ -23,7 +23,7 @@ def _overlap(layout: Layout, *columns: Column) -> bool:
     )
 
 
-class ItemHeaderReader(HeaderReader):
+class ItemHeaderReader(NamingReader):
     """An MTBUR column is the `mtbf`, unless some rows use it and others an MTBF column."""
 
     def _take(

@@ -10,11 +10,15 @@ from problems.errors import BadValue, shown
 from problems.schema.reading import Entry
 from problems.tables.cells import CellReader
 from problems.tables.grid import is_blank, too_many_rows
-from problems.tables.layout import TEXTS, Column, Layout, header_text
+from problems.tables.layout import TEXTS, Column, Layout, header_text, quoted
 from problems.tables.recognising import HeaderReader
 
 _RULE = re.compile(r"[-=_+: ]*|```[a-z]*")
 _ALTERNATIVES = {"mtbf": "failure_rate", "base_repair": "nrts"}
+_INSTEAD = {
+    "mtbf": "A failure_rate will also do, or columns of past demand under [history]",
+    "repair_time": "Parts that are bought and never repaired need a lead_time instead",
+}
 
 
 @dataclass(slots=True)
@@ -38,16 +42,29 @@ class Row(Entry):
 
     def missing(self, key: str, cure: str = "Fill it in, or delete the row") -> None:
         if self._column(key):
+            self._mention_unused()
             self.fault(key, f"{key} is missing", cure)
-            return
+        else:
+            self.layout.header_fault(None, f"the column {key} is missing", self.ask_for_column(key))
+
+    def _mention_unused(self) -> None:
+        """An error hides the warnings, of which this one may be its cause."""
+        if self.layout.unused:
+            self.findings.clues.add(self.layout.unused)
+
+    def ask_for_column(self, key: str) -> str:
+        if self._column(key):
+            return "Fill its column in"
+        if column := self.layout.likely.get(key):
+            mapping = f"{key} = {quoted(column.header)}"
+            return f"If {shown(column.header)} holds it, write under [columns]: {mapping}"
+        self._mention_unused()
         cure = "Add it"
         if "name" in self.columns or key == "name":
             cure += f', or name yours under [columns]: {key} = "Your header"'
         if "name" in self.columns:
             cure += f", or give all items one {key} under [defaults]"
-        if key == "mtbf":
-            cure += ". A failure_rate will also do, or columns of past demand under [history]"
-        self.layout.header_fault(None, f"the column {key} is missing", cure)
+        return f"{cure}. {_INSTEAD[key]}" if key in _INSTEAD else cure
 
 
 def data_rows(layout: Layout, most: int) -> list[int]:

@@ -64,6 +64,16 @@ def test_every_example_is_listed_copied_and_understood(spareopt, name):
     assert "No errors" in spareopt("check copy/fleet.toml").out
 
 
+def test_check_shows_defaults_that_are_used_and_limits_in_words(spareopt, write_problem):
+    Path("parts.csv").write_text("name,price,mtbf,tat,qty,weight\nA,5,90,9,4,2\nB,5,90,9,,2\n")
+    limits = {"weight": 400, "price": 1234567}
+    write_problem(items="parts.csv", sites=[{"name": "ship", "systems": 1, "limits": limits}])
+    out = spareopt("check fleet.json").out
+    header, _, second = out.partition("The first items")[2].splitlines()[1:4]
+    assert dict(zip(header.split(), second.split(), strict=True))["quantity"] == "1"
+    assert "weight at most 400, price at most 1,234,567" in out
+
+
 def test_check_shows_how_a_table_was_read(spareopt, write_problem):
     Path("parts.csv").write_text("Part No;Unit Cost;MTBF;TAT (days);Colour\nA;0;2000;1,5;red\n")
     write_problem(items="parts.csv")

@@ -85,7 +85,7 @@ def test_yearly_failures_are_not_guessed_and_both_cures_work(read, header):
 
 
 def test_a_bare_time_beside_other_units_is_remarked(read):
-    text = "name,price,MTBF (h),TAT,Lead time (days)\npump,100,1000,45,90\n"
+    text = "name,price,MTBF (h),TAT,Lead time (days),Scrap\npump,100,1000,45,90,0.1\n"
     assert "'TAT' has no unit and is read as hours" in read(text).warnings[0]
     assert not read(text, time_unit="hours").warnings
     assert not read(text.replace("45", "45 days")).warnings
