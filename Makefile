@@ -8,6 +8,7 @@ PYTEST = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 
 
 demo: $(VENV)/.product
 	$(BIN)/spareopt solve problems/examples/frigates/fleet.toml
+	@echo "To run spareopt commands in this shell, first run: source $(BIN)/activate"
 
 test: $(VENV)/.dev
 	$(PYTEST) -m "not slow"

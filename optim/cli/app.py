@@ -35,11 +35,35 @@ class _Commands(click.Group):
         """In the order of the work, not of the alphabet."""
         return list(self.commands)
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args[:1] == ["help"]:
+            args = [*(word for word in args[1:2] if word != "help"), "--help"]
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except click.NoSuchOption as unknown:
+            if cure := _as_a_key(unknown):
+                cause = f"No such option {unknown.option_name!r}"
+                raise click.UsageError(f"{cause}. {cure}.", unknown.ctx) from None
+            raise
         except KeyboardInterrupt:
             raise SystemExit(INTERRUPTED) from None
+
+
+def _as_a_key(unknown: click.NoSuchOption) -> str | None:
+    """The cure, if the option is a key of the problem file."""
+    from problems.building import _HOMES
+
+    typed, known = unknown.option_name, unknown.ctx.command.params if unknown.ctx else []
+    key = typed.removeprefix("--").replace("-", "_")
+    # `--period` is a slip for `--periods`, and `--format` is about the output.
+    is_slip = key == "format" or any(f"{typed}s" in each.opts for each in known)
+    if is_slip or key not in _HOMES or all(each.name != "problem_file" for each in known):
+        return None
+    table = f", {_HOMES[key]}" if _HOMES[key].startswith("under") else ""
+    return f"Set {key} in the problem file{table}"
 
 
 @click.group(
@@ -57,7 +81,7 @@ class _Commands(click.Group):
 def app() -> None:
     """Find the cheapest spare stock and repair capacity that meet a service contract.
 
-    Start with `spareopt init`, then `spareopt solve fleet.toml`.
+    Start with `spareopt init`, then `spareopt check fleet.toml` and `spareopt solve fleet.toml`.
     """
 
 

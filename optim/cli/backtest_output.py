@@ -9,7 +9,7 @@ from optim.backtesting.outcome import Backtest
 from optim.cli.saving import write_records
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
-from optim.run_folders.documents import json_text
+from optim.run_folders.documents import BACKTEST_CHART, BACKTEST_TABLE, json_text
 from optim.run_folders.staging import staged
 from optim.wording import (
     CUT_SHORT,
@@ -25,7 +25,7 @@ from optim.wording import (
 from problems import save_stock
 from problems.writing import write_text
 
-FILES = ("backtest.csv", "misses.csv", "backtest.json", "backtest.png", "backtest-stock.csv")
+FILES = (BACKTEST_TABLE, "misses.csv", "backtest.json", BACKTEST_CHART, "backtest-stock.csv")
 ROWS, MISSES, DOCUMENT, CHART, STOCK = FILES
 ITEMS_SHOWN = 5
 

@@ -6,11 +6,12 @@ from optim.cli.saving import write_records
 from optim.cli.service_tables import show_notes, show_problem
 from optim.cli.terminal import heading, say, table
 from optim.frontiers import Frontier
+from optim.run_folders.documents import FRONTIER_TABLE
 from optim.run_folders.staging import staged
 from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, promise
 from problems import save_stock
 
-POINTS, PURCHASES, PLANS = FILES = ("frontier.csv", "ranked-purchases.csv", "plans")
+POINTS, PURCHASES, PLANS = FILES = (FRONTIER_TABLE, "ranked-purchases.csv", "plans")
 FURTHER = ("investment", "bought", "moved")
 
 

@@ -1,6 +1,9 @@
 """The arguments, options and exit statuses that commands share."""
 
+from collections.abc import Callable
+from inspect import cleandoc
 from pathlib import Path
+from typing import Any, TypeVar
 
 import click
 from click import IntRange, option
@@ -11,8 +14,34 @@ INTERRUPTED = 130
 
 PATH = click.Path(path_type=Path, readable=False)  # the readers give their own, fuller errors
 
-problem_argument = click.argument("problem_file", metavar="PROBLEM", type=PATH)
-folder_argument = click.argument("folder", metavar="DIR", type=PATH)
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def seconds(text: str) -> float:
+    """The type of a time limit."""
+    try:
+        return float(text)
+    except ValueError:
+        cure = "Give a number of seconds, such as 300 for five minutes"
+        raise click.BadParameter(f"{text!r} is no number. {cure}") from None
+
+
+def path_argument(name: str, metavar: str, meaning: str) -> Callable[[Command], Command]:
+    """click has no help for an argument, so its meaning is added to that of the command."""
+
+    def declare(command: Command) -> Command:
+        command.__doc__ = f"{cleandoc(command.__doc__ or '')}\n\n{metavar} is {meaning}."
+        return click.argument(name, metavar=metavar, type=PATH)(command)
+
+    return declare
+
+
+problem_argument = path_argument(
+    "problem_file",
+    "PROBLEM",
+    "a problem file, such as the fleet.toml that `spareopt init` writes. It names the parts list,"
+    " and gives the sites and the SLA",
+)
 stock_option = option(
     "--stock",
     metavar="FILE",
@@ -34,7 +63,7 @@ seed_option = option(
 )
 jobs_option = option("--jobs", metavar="N", type=IntRange(1), help="Cores to use; all by default.")
 time_limit_option = option(
-    "--time-limit", metavar="S", type=float, help="Take the best plan after so many seconds."
+    "--time-limit", metavar="S", type=seconds, help="Take the best plan after so many seconds."
 )
 periods_option = option(
     "--periods",

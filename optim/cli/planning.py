@@ -47,7 +47,7 @@ def solve(
 
 
 @click.command()
-@options.folder_argument
+@options.path_argument("folder", "DIR", "the folder in which `spareopt solve` saved the run")
 @options.jobs_option
 @options.run_folder_option
 @options.json_option

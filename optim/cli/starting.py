@@ -26,7 +26,8 @@ def init(example: str, out: Path, list_only: bool) -> None:
     files = examples.copy(example, out)
     terminal.say(examples.describe(example))
     terminal.say(f"Wrote {', '.join(map(str, files))}.")
-    terminal.say(f"Next: {terminal.command_line('solve', files[0])}")
+    terminal.say(f"Next: {terminal.command_line('check', files[0])}")
+    terminal.say(f"Then: {terminal.command_line('solve', files[0])}")
     if others := [name for name in examples.names() if name != example]:
         terminal.say(f"Other examples (spareopt init --list): {', '.join(others)}")
 

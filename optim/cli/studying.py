@@ -98,7 +98,9 @@ def sweep(
 
 
 @click.command()
-@options.folder_argument
+@options.path_argument(
+    "folder", "DIR", "the folder that `spareopt solve` or `spareopt sweep` saved"
+)
 @click.option(
     "--out",
     metavar="FILE",
@@ -108,7 +110,7 @@ def sweep(
 @click.option(
     "--time-limit",
     metavar="S",
-    type=float,
+    type=options.seconds,
     help="Seconds for tracing a run's frontier; 0 leaves it out.",
 )
 def report(folder: Path, out: Path | None, time_limit: float | None) -> None:

@@ -6,6 +6,7 @@ import shlex
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
@@ -28,6 +29,7 @@ from problems import Problem, load
 FIRST_LOG_SECONDS, LOG_SECONDS = 2, 10
 LONGEST_DESCRIPTION = 30  # letters; the files have the whole text
 GAP = "  "
+STARTING = "Starting"
 COMPILING_NOTICE = "Compiling the loops that this problem needs. They are kept for later runs."
 
 
@@ -125,7 +127,7 @@ def working() -> Iterator[Progress]:
             Bar(*columns, console=console, transient=True) as bar,
             on_compiling(lambda: console.print(Text(COMPILING_NOTICE))),
         ):
-            task = bar.add_task("Starting", total=None)
+            task = bar.add_task(STARTING, total=None)
             # rich stops the clock at 100%, which here only ends a stage.
             yield lambda stage, done: bar.update(
                 task, description=capitalised(stage), total=1, completed=min(done, 0.999)
@@ -135,18 +137,19 @@ def working() -> Iterator[Progress]:
 @contextmanager
 def _logged_progress() -> Iterator[Progress]:
     """A thread writes the lines, since compiling and some stages report nothing for a while."""
-    line, ended = "Starting", threading.Event()
+    line, ended, began = STARTING, threading.Event(), time.monotonic()
 
     def note(stage: str, done: float) -> None:
         nonlocal line
         line = f"{capitalised(stage)}: {done:.0%}"
 
     def log() -> None:
-        wait = FIRST_LOG_SECONDS
+        wait, last = FIRST_LOG_SECONDS, STARTING
         with suppress(OSError):  # a pipe that is closed is no reason to stop the work
             while not ended.wait(wait):
-                tell(line)
-                wait = LOG_SECONDS
+                now, seconds = line, time.monotonic() - began
+                tell(f"{now} (still working, {seconds:,.0f} s so far)" if now == last else now)
+                wait, last = LOG_SECONDS, now
 
     writer = threading.Thread(target=log, daemon=True)
     writer.start()

@@ -9,7 +9,7 @@ from typing import Any
 from optim.reporting.tradeoff import TIME_LIMIT
 from optim.result import Result
 from optim.run_folders import open_run
-from optim.run_folders.documents import header, read_header
+from optim.run_folders.documents import header, read_header, wrong_folder
 from optim.run_folders.placement import MARKER, REPORT, check_writable, is_report
 from optim.run_folders.staging import recover
 from optim.sweeps import Sweep, load_sweep
@@ -63,8 +63,7 @@ def _open(source: object) -> tuple[Result | Sweep, Path | None, Mapping[str, Any
     if (folder / MARKER).is_file():
         run = open_run(folder)
         return run.result, folder, {"created": run.created, "versions": run.versions}
-    cause = f"it has no {MARKER} or {OUTLINE}" if folder.is_dir() else "there is no such folder"
-    raise InputError(Fault(cause, "Name the folder of a saved run or sweep", file=str(folder)))
+    raise wrong_folder(folder, "run", "sweep")
 
 
 def _target(path: str | os.PathLike[str] | None, folder: Path | None) -> Path:

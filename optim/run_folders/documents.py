@@ -20,6 +20,8 @@ from problems.writing import by_row, formatted
 
 FORMAT = 1
 LIBRARIES = ("spareopt", "numpy", "scipy", "numba", "pulp", "highspy", "optuna", "joblib")
+# What the commands that save no run put in their folders.
+BACKTEST_TABLE, BACKTEST_CHART, FRONTIER_TABLE = "backtest.csv", "backtest.png", "frontier.csv"
 _SCALARS = frozenset({str, int, float, bool, type(None)})
 
 
@@ -109,8 +111,7 @@ def read_header(folder: Path, kind: str) -> dict[str, Any]:
     """The document that marks `folder` as a run or a sweep."""
     path = folder / f"{kind}.json"
     if not path.is_file():
-        cause = f"it has no {path.name}" if folder.is_dir() else "there is no such folder"
-        raise InputError(Fault(cause, f"Name the folder of a saved {kind}", file=str(folder)))
+        raise wrong_folder(folder, kind)
     with reading(path):
         document = read_json(path)
         newer = document["format"] > FORMAT
@@ -118,6 +119,23 @@ def read_header(folder: Path, kind: str) -> dict[str, Any]:
         cause = f"it has format {document['format']}, and this release reads up to {FORMAT}"
         raise InputError(Fault(cause, "Upgrade spareopt", file=str(path)))
     return dict(document)
+
+
+def wrong_folder(folder: Path, *kinds: str) -> InputError:
+    """The error for a folder that is none of these kinds; it says what else the folder is."""
+    wanted = " or ".join(kinds)
+    cause = f"it has no {' or '.join(f'{kind}.json' for kind in kinds)}"
+    cure = f"Name the folder of a saved {wanted}"
+    solve = "To save a run, use spareopt solve PROBLEM --out DIR"
+    if not folder.is_dir():
+        cause = "it is a file, not a folder" if folder.is_file() else "there is no such folder"
+    elif (folder / BACKTEST_TABLE).is_file():
+        cause = f"it holds a back-test, not a {wanted}"
+        cure = f"Open its chart {BACKTEST_CHART} or its table {BACKTEST_TABLE}. {solve}"
+    elif (folder / FRONTIER_TABLE).is_file():
+        cause = f"it holds a frontier, not a {wanted}"
+        cure = f"Open its table {FRONTIER_TABLE}. {solve}; the report on a run charts the frontier"
+    return InputError(Fault(cause, cure, file=str(folder)))
 
 
 @contextmanager

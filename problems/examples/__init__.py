@@ -36,7 +36,7 @@ def copy(name: str, folder: str | PathLike[str]) -> list[Path]:
     copies = {source: Path(folder) / source.name for source in (problem_file, *others)}
     taken = [target for target in copies.values() if target.exists() or target.is_symlink()]
     if taken:
-        cure = "Choose another folder, or move the file away"
+        cure = "Choose another folder (spareopt init --out DIR), or move the file away"
         raise InputError(*(Fault("the file already exists", cure, file=str(t)) for t in taken))
     for source, target in copies.items():
         with replacing(target) as scratch:

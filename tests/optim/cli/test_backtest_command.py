@@ -35,6 +35,8 @@ def test_the_table_the_json_and_the_files_agree(spareopt):
     assert Path("tested/misses.csv").read_text().splitlines()[1].startswith("'=P-")
     assert Path("tested/backtest.png").read_bytes().startswith(b"\x89PNG")
     assert "already exists" in spareopt(f"{LINE} --out tested").err
+    for command in ("report", "repeat"):
+        assert "holds a back-test, not a run" in spareopt(f"{command} tested").err
 
 
 @pytest.mark.parametrize(

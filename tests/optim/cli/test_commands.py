@@ -10,6 +10,7 @@ import xlsxwriter
 
 from evaluators.catalog import MODELS
 from evaluators.simulation import verify
+from optim.cli.app import app
 from optim.cli.vary import read_cases, read_grid
 from optim.solvers.portfolio import SOLVERS
 from problems import InputError, build_stock, examples
@@ -38,6 +39,43 @@ def test_help_names_every_model_and_solver(spareopt):
     assert all(name in text for name in [*MODELS, *SOLVERS])
 
 
+@pytest.mark.parametrize("command", ["", *app.commands])
+def test_help_is_a_command_and_explains_the_argument(spareopt, command):
+    ended = spareopt(f"help {command}")
+    assert ended == spareopt(f"{command} --help")
+    assert ended.status == 0
+    for argument in {"PROBLEM", "DIR"} & {*ended.out.partition("\n\n")[0].split()}:
+        assert f"\n  {argument} is " in ended.out
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("solve fleet.json --time-limit 5min", "Give a number of seconds"),
+        ("report plan --time-limit 5min", "Give a number of seconds"),
+        ("solve fleet.json --budget 5", "Set budget in the problem file, under [objective]."),
+        ("frontier fleet.json --time-unit=days", "Set time_unit in the problem file."),
+        ("solve fleet.json --period 5", "under [sla]"),
+        ("simulate fleet.json --period 5", "--periods"),
+        ("solve fleet.json --sed 5", "--seed"),
+        ("help solv", "No such command"),
+        ("report fleet.json", "it is a file, not a folder"),
+    ],
+)
+def test_a_slip_on_the_command_line_gets_its_cure(spareopt, line, words):
+    ended = spareopt(line)
+    assert ended.status == 2
+    assert words in ended.err
+
+
+def test_a_report_on_a_frontier_says_what_to_open(spareopt):
+    spareopt("frontier fleet.json --model metric --out curve")
+    assert (
+        "holds a frontier, not a run or sweep. Open its table frontier.csv"
+        in spareopt("report curve").err
+    )
+
+
 def test_version(spareopt):
     assert spareopt("--version").out == f"spareopt {version('spareopt')}\n"
 
@@ -49,10 +87,13 @@ def test_console_that_is_not_utf8(write_problem):
 
 
 def test_init_copies_the_frigates_and_never_overwrites(spareopt):
-    assert spareopt("init").status == 0
+    out = spareopt("init").out
+    assert out.index("spareopt check fleet.toml") < out.index("spareopt solve fleet.toml")
     assert spareopt("check fleet.toml --json").json["counts"]["items"] == 50
     Path("fleet.toml").write_text("mine")
-    assert spareopt("init").status == 2
+    again = spareopt("init")
+    assert again.status == 2
+    assert "--out DIR" in again.err
     assert Path("fleet.toml").read_text() == "mine"
     assert "Did you mean 'frigates'" in spareopt("init frigate").err
 

@@ -1,6 +1,8 @@
 """What the commands show of single items, floors, kits, shipments and moves."""
 
 import csv
+import queue
+import re
 import threading
 from math import factorial
 from pathlib import Path
@@ -193,4 +195,17 @@ def test_a_pipe_gets_progress_while_the_work_reports_none(monkeypatch):
     monkeypatch.setattr(terminal, "tell", lambda line: (lines.append(line), written.set()))
     with terminal.working():
         written.wait(60)
-    assert lines == ["Starting"]
+    [line] = lines
+    assert re.fullmatch(r"Starting \(still working, \d+ s so far\)", line)
+
+
+def test_progress_says_that_it_is_still_working_only_when_nothing_has_moved(monkeypatch):
+    lines = queue.Queue()
+    monkeypatch.setattr(terminal, "FIRST_LOG_SECONDS", 0)
+    monkeypatch.setattr(terminal, "LOG_SECONDS", 0.001)
+    monkeypatch.setattr(terminal, "tell", lines.put)
+    with terminal.working() as progress:
+        progress("milp", 0)
+        later = (line for line in iter(lambda: lines.get(timeout=60), None) if "Milp" in line)
+        assert next(later) == "Milp: 0%"
+        assert next(later).startswith("Milp: 0% (still working, ")
