@@ -221,7 +221,7 @@ def _disagreement(outcome: Verified) -> tuple[str, ...]:
         return ()
     unit = _unit(evaluation.problem)
     return (
-        f"The model and the simulation disagree: the model {evaluation.model} puts this plan's "
+        f"The model and the simulation disagree: the model {evaluation.model!r} puts this plan's "
         f"{sla.measure} at {evaluation.achieved[row]:.4g}{unit}, and simulation at "
         f"{simulation.binding[row].estimate:.4g}{unit}. Rely on the simulation.",
     )

@@ -77,6 +77,6 @@ def quick_model(result: Result, problem: Problem) -> Model:
         asked = recorded["arguments"].get("effort", 1) if isinstance(recorded, Mapping) else 1
         model.effort = min(asked, EFFORT)
     if obstacles := model.obstacles(problem, result.allocation):
-        raise InputError(Fault(f"the model {name} cannot represent {', '.join(obstacles)}"))
+        raise InputError(Fault(f"the model {name!r} cannot represent {', '.join(obstacles)}"))
     quick: Model = model
     return quick

@@ -251,7 +251,7 @@ def budget_advice(result: Result) -> str:
 
 
 def cannot_judge(evaluation: Evaluation) -> str:
-    return f"the model {evaluation.model} cannot judge the SLA"
+    return f"the model {evaluation.model!r} cannot judge the SLA"
 
 
 def capitalised(phrase: str) -> str:
@@ -366,7 +366,7 @@ def what_if(result: Result, found: WhatIf) -> str:
         outcome = f"{outcome}, and it {missed}" if changes else f"the plan {missed}"
     return (
         f"{exact} If each were off by about {found.rate_cv:.0%} ({error}), {outcome},"
-        f" by the model {found.model}{sample}. Set rate_cv to plan for that."
+        f" by the model {found.model!r}{sample}. Set rate_cv to plan for that."
     )
 
 
@@ -376,6 +376,6 @@ def overruled(result: Result) -> str:
     if on_budget or not result.feasible or evaluation.feasible:
         return ""
     return (
-        f"The model {evaluation.model} underrates this plan, and puts it short of the goal."
+        f"The model {evaluation.model!r} underrates this plan, and puts it short of the goal."
         " The simulated figure is the one to rely on."
     )

@@ -159,7 +159,7 @@ class Distributions:
             "The search was stopped before it could sample": unsampled,
         }
         return tuple(
-            f"{cause} {self._named(families)}, so interval's figures are rough."
+            f"{cause} {self._named(families)}, so the figures of the model 'interval' are rough."
             for cause, families in causes.items()
             if families
         )

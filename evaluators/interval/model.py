@@ -29,7 +29,7 @@ def without_goals(problem: Problem) -> Problem:
 
 
 def sample_note(model: Model) -> str:
-    return f"{model.name}'s figures rest on a random sample of failures (seed {model.seed})."
+    return f"The model {model.name!r} uses a random sample of failures (seed {model.seed})."
 
 
 def uncertain_queues(model: str, problem: Problem) -> tuple[str, ...]:

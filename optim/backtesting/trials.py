@@ -76,7 +76,7 @@ def _completed(sites: Floats, promise: Evaluation, unrecorded: Floats) -> Floats
     problem, measure = promise.problem, replayed_measure(promise.problem).name
     figure = "missing" if measure == "backorders" else "unavailability"
     if figure not in promise.items:
-        cause = f"the model {promise.model} gives no {figure} for the items that have no record"
+        cause = f"the model {promise.model!r} gives no {figure} for the items that have no record"
         raise InputError(Fault(cause, "Use the model exact or vari-metric", file=problem.source))
     by_item = promise.items[figure][:, problem.operating]
     if measure == "backorders":

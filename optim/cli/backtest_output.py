@@ -55,8 +55,8 @@ def show_backtest(tested: Backtest) -> None:
 
 def _show_trials(tested: Backtest) -> None:
     problem, measure = tested.problem, tested.measure
-    where = at_worst_site(problem)
-    heading(f"{TITLES[measure]}{where}, by the model {tested.own.evaluation.model} and the replay")
+    where, model = at_worst_site(problem), tested.own.evaluation.model
+    heading(f"{TITLES[measure]}{where}, by the model {model!r} and the replay")
     rows = [
         [
             trial.fit,

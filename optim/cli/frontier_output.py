@@ -34,7 +34,7 @@ def show_frontier(frontier: Frontier) -> None:
     ]
     show_problem(problem)
     spent = cost_title(problem) if problem.objective.minimise else "Cost"
-    heading(f"{spent} against service, by the model {frontier.model}")
+    heading(f"{spent} against service, by the model {frontier.model!r}")
     header = ["Rank", cost_title(problem), TITLES[frontier.measure], "Units"]
     table([*header, *(key.capitalize() for key in further), ""], rows, left=(-1,))
     say()

@@ -31,7 +31,7 @@ def show_notes(notes: Sequence[str]) -> None:
 def show_service(evaluation: Evaluation, simulation: Verification | None = None) -> None:
     sources = []
     if simulation is None or simulation.evaluation is not evaluation:
-        sources.append(f"the model {evaluation.model}")
+        sources.append(f"the model {evaluation.model!r}")
     if simulation:
         sources.append(f"a simulation of {counted(simulation.periods, 'period')}")
     heading(f"Service, by {' and '.join(sources)}")

@@ -50,7 +50,7 @@ def problem_facts(problem: Problem) -> Facts:
 
 
 def method_facts(result: Result) -> Facts:
-    method = f"The model {result.evaluation.model} and the solver {result.solver.name}"
+    method = f"The model {result.evaluation.model!r} and the solver {result.solver.name!r}"
     if "seed" in result.settings:
         method += f", with seed {result.settings['seed']}"
     facts = [("Method", f"{method}.")]

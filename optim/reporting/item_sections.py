@@ -69,8 +69,8 @@ def floors_section(evaluation: Evaluation, simulation: Verification | None) -> S
         spare = np.where(floors > 0, rates - floors, np.inf)
         item, site = divmod(int(spare.argmin()), len(problem.sites))
         text.append(
-            f"By the model {evaluation.model}, the plan meets {met:,} of {counted(count, 'floor')}"
-            " (one for each item and site). The"
+            f"By the model {evaluation.model!r}, the plan meets {met:,} of"
+            f" {counted(count, 'floor')} (one for each item and site). The"
             f" {'tightest' if met == count else 'worst'} is {problem.items[item].name} at"
             f" {problem.sites[site].name}, with a fill rate of {percent(rates[item, site])} for a"
             f" floor of {percent(floors[item, site])}."

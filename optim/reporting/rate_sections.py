@@ -54,7 +54,7 @@ def _spread(study: RateStudy) -> Section:
     text.append(
         "The fleet will live with one set of true rates. With a chance of 90%, they put the"
         f" {study.measure.title.lower()} {where} between {cells[0]} and {cells[-1]}, by the model"
-        f" {spread.model}."
+        f" {spread.model!r}."
     )
     if study.goal is not None:
         chance = _chance_of_goal(spread, study.goal, study.measure.sign)
@@ -111,7 +111,7 @@ def _ranking(study: RateStudy) -> list[Section]:
     text = (
         f"The last column is each rate's share in the variance of the plan's {loss} over the"
         " possible rates. It is the part of the doubt that finding that rate out is expected to"
-        f" remove. The model {study.quick.name} gives these shares"
+        f" remove. The model {study.quick.name!r} gives these shares"
         f"{', with ' if simpler else ''}{simpler}."
     )
     return [Section(title, [text], tables=[described(problem, Table(title, columns, rows))])]

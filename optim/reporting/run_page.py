@@ -89,7 +89,7 @@ def _worst_served(result: Result) -> Section:
     section = worst_section(result.evaluation)
     if not section.tables:
         return section
-    source = f"The figures are by the model {result.evaluation.model}"
+    source = f"The figures are by the model {result.evaluation.model!r}"
     if section.tables[0].columns[-1].title == "At":
         source += ", at the site that serves the item worst"
     return replace(section, text=[*section.text, f"{source}."])

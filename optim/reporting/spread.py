@@ -160,7 +160,7 @@ class RateStudy:
         """Down time, backorders, unmet demand or risk, whichever the measure follows from."""
         problem = with_known_rates(self.simplified, factors)
         if (is_cut_off(problem) or problem.shipments) and (found := self.quick.obstacles(problem)):
-            raise InputError(Fault(f"the model {self.quick.name} cannot represent {found[0]}"))
+            raise InputError(Fault(f"the model {self.quick.name!r} cannot represent {found[0]}"))
         items = self.quick.evaluate(problem, self.result.allocation.fitted_to(problem)).items
         if is_cut_off(problem):
             return np.asarray(((1 - items["sufficiency"]) * self._counted).max(axis=1))

@@ -48,7 +48,7 @@ def _verdict(result: Result) -> Standing:
         unchecked = "" if simulation else " The plan was not checked by simulation."
         return Standing("doubt", wording.sentence(wording.SHORT_FOR_THE_BUDGET), advice + unchecked)
     if simulation is None:
-        detail = f"Its figures rest on the model {result.evaluation.model} alone."
+        detail = f"Its figures rest on the model {result.evaluation.model!r} alone."
         return Standing("doubt", "This plan was not checked by simulation.", detail)
     run = f"It was simulated for {counted(simulation.periods, 'period')} on fresh random numbers."
     if simulation.verdict == "confirmed":

@@ -46,7 +46,7 @@ def shipments_section(evaluation: Evaluation, simulation: Verification | None) -
         Table("Shipments", columns, rows).without_empty_columns(),
         folded(first, simulation, [TITLES[name] for name in names], shares, "Shares of demand"),
     ]
-    source = "simulation" if first is simulated else f"the model {first.model}"
+    source = "simulation" if first is simulated else f"the model {first.model!r}"
     return Section(f"Shipments, by {source}", [text], tables=[t for t in tables if t.rows])
 
 

@@ -32,10 +32,10 @@ def trace(result: Result, time_limit: float = TIME_LIMIT) -> Tradeoff:
     if problem.sla is None:
         raise InputError(Fault("there is no SLA to set against the cost", "Add an [sla] table"))
     if model not in MODELS:
-        raise InputError(Fault(f"the model {model} is not built in"))
+        raise InputError(Fault(f"the model {model!r} is not built in"))
     recorded = result.settings.get("model")
     if isinstance(recorded, Mapping) and recorded["arguments"] is None:
-        raise InputError(Fault(f"this version of the model {model} is not built in"))
+        raise InputError(Fault(f"this version of the model {model!r} is not built in"))
     quickest = min(report.seconds for report in (result.solver, *result.contenders))
     if time_limit == 0 or 0 < HOPELESS * time_limit < quickest:
         cause = f"tracing it would take more than {time_limit:g} seconds"

@@ -178,7 +178,7 @@ def test_model_without_the_slas_measure_gives_its_means(spareopt, write_problem)
     write_problem(sla=SURVIVAL)
     ended = spareopt(f"evaluate {PLAN} --model metric")
     assert ended.status == 0
-    assert "The model metric cannot judge the SLA" in ended.out
+    assert "The model 'metric' cannot judge the SLA" in ended.out
     assert "Survival goal" in ended.out
     document = spareopt(f"compare {PLAN} --periods 300 --json").json
     assert {"metric", "vari-metric", "exact", "interval"} <= document["models"].keys()

@@ -54,7 +54,7 @@ def test_the_sections_on_rates_step_aside_where_no_quick_model_applies():
         model="family-simulation",
     )
     for section in rate_sections(replace(result, evaluation=evaluation)):
-        assert "is left out: the model overflow cannot represent" in section.text[-1]
+        assert "is left out: the model 'overflow' cannot represent" in section.text[-1]
 
 
 @pytest.mark.slow
