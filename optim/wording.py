@@ -81,6 +81,11 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def shortened(description: str, most: int) -> str:
+    text = " ".join(description.split())
+    return text if len(text) <= most else f"{text[: most - 3]}..."
+
+
 def site_label(problem: Problem, names: Sequence[str]) -> str:
     """One site's name, `frigate x6` for a whole group, or the first few names."""
     if len(names) == 1:

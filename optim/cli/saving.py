@@ -16,6 +16,9 @@ from problems import Problem
 from problems.errors import Fault, InputError
 from problems.writing import write_csv
 
+MONEY = ("cost", "achieved_cost", "investment")
+MONEY_DIGITS = 13  # these are long sums, whose last digits are rounding errors
+
 
 def check_destination(out: Path | None, problem: Problem) -> None:
     check_writable(out or DEFAULT_PARENT)
@@ -36,7 +39,12 @@ def check_unused(folder: Path, names: Iterable[str]) -> None:
 def write_records(path: Path, records: Sequence[Mapping[str, Any]]) -> None:
     """A CSV file with a column for each key; all records have the same keys in the same order."""
     header = list(records[0]) if records else []
-    write_csv(path, header, [list(record.values()) for record in records])
+
+    def cell(key: str, value: Any) -> Any:
+        is_money = key in MONEY and isinstance(value, float)
+        return float(f"{value:.{MONEY_DIGITS}g}") if is_money else value
+
+    write_csv(path, header, [[cell(*pair) for pair in record.items()] for record in records])
 
 
 def save(result: Result, out: Path | None) -> tuple[Path, list[str]]:

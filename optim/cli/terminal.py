@@ -22,7 +22,7 @@ from optim.interface import Progress
 from optim.reporting.tables import DESCRIPTION, Table
 from optim.run_folders.documents import json_text
 from optim.run_folders.staging import recover
-from optim.wording import capitalised
+from optim.wording import capitalised, shortened
 from problems import Problem, load
 
 # Before the first line of progress and between the others, when standard error is a file or a pipe.
@@ -88,14 +88,9 @@ def show_table(shown: Table) -> None:
     rows = [[c.text(cell) for c, cell in zip(columns, row, strict=True)] for row in shown.rows]
     for index in (n for n, column in enumerate(columns) if column is DESCRIPTION):
         for row in rows:
-            row[index] = _shortened(row[index])
+            row[index] = shortened(row[index], LONGEST_DESCRIPTION)
     left = [index for index, column in enumerate(columns) if column.kind == "text"]
     table([column.title for column in columns], rows, left)
-
-
-def _shortened(description: str) -> str:
-    text = " ".join(description.split())
-    return text if len(text) <= LONGEST_DESCRIPTION else f"{text[: LONGEST_DESCRIPTION - 3]}..."
 
 
 def command_line(*arguments: object) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import compress
+from math import fsum
 from operator import itemgetter
 from typing import Any, Literal
 
@@ -16,6 +17,9 @@ from problems.arrays import Floats, Ints
 # A `figure` is a number that is already text. A `stock` of 0 may be left blank.
 Kind = Literal["text", "figure", "count", "stock", "money", "share"]
 SERVER = "Repair server"
+DIGITS = 15  # of a decimal number, that a float always keeps
+SHARE_STEPS = 1_000_000  # in the whole, so that a share has six decimals
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that are exact
 
 
 @dataclass(frozen=True)
@@ -61,6 +65,21 @@ class Table:
         return Table(self.title, [self.columns[n] for n in kept], rows)
 
 
+def without_noise(amounts: Floats) -> Floats:
+    """Rounded to `DIGITS` significant digits: 3 x 0.3 would be written as 0.8999999999999999."""
+    decimals = DIGITS - 1 - np.floor(np.log10(np.where(amounts > 0, amounts, 1))).astype(int)
+    scale = _POWERS_OF_TEN.take(decimals, mode="clip")
+    in_range = (decimals >= 0) & (decimals < len(_POWERS_OF_TEN))
+    return np.where(in_range, np.rint(amounts * scale) / scale, amounts)
+
+
+def rounded_shares(amounts: Floats) -> Floats:
+    """Shares that still add up to 1: those with the largest remainders are rounded up."""
+    steps, remainders = np.divmod(SHARE_STEPS * (amounts / amounts.sum()), 1)
+    steps[np.argsort(-remainders, kind="stable")[: SHARE_STEPS - int(steps.sum())]] += 1
+    return np.asarray(steps / SHARE_STEPS)
+
+
 def units_bought(problem: Problem, allocation: Allocation) -> Ints:
     """What each site must get beyond what it owns and what is moved to it: [item, site]."""
     return acquisitions(problem, allocation.stock)[0]
@@ -92,7 +111,10 @@ def described(problem: Problem, table: Table) -> Table:
 
 
 def allocation_table(problem: Problem, allocation: Allocation) -> Table:
-    """A row for each item and a column for each site that can hold stock."""
+    """A row for each item and a column for each site that can hold stock.
+
+    The description comes last, so that programs may count on the places of the other columns.
+    """
     stores = [index for index, site in enumerate(problem.sites) if site.holds_stock]
     columns = [Column("Item"), Column("Total stock", "count", summed=True)]
     columns += [Column(allocation.sites[site], "stock", summed=True) for site in stores]
@@ -102,6 +124,15 @@ def allocation_table(problem: Problem, allocation: Allocation) -> Table:
         columns.append(Column(f"Reorder point at {allocation.sites[0]}", "count"))
         for row, point in zip(rows, allocation.reorder_points.tolist(), strict=True):
             row.append(point)
+    texts = [item.description for item in problem.items]
+    # Beside a site of that name, the table could not be read back as stock.
+    if any(texts) and DESCRIPTION.title not in (
+        *allocation.sites,
+        *(s.group for s in problem.sites),
+    ):
+        columns.append(DESCRIPTION)
+        for row, text in zip(rows, texts, strict=True):
+            row.append(text)
     return Table("Allocation", columns, rows)
 
 
@@ -128,13 +159,15 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         if cost and problem.objective.cost != "rate":  # a cost per time is no purchase
             orders.append((SERVER, cost, {shop: servers}))
 
-    spend = sum(price * sum(places.values()) for _, price, places in orders)
+    units = [sum(places.values()) for _, _, places in orders]
+    paid = without_noise(np.array([price for _, price, _ in orders], float))
+    spend = without_noise(paid * units)
+    shares = rounded_shares(spend).tolist() if spend.any() else [None] * len(orders)
     rows: list[list[Any]] = []
-    for name, price, places in orders:
-        units = sum(places.values())
-        share = units * price / spend if spend else None
+    figures = zip(units, paid.tolist(), spend.tolist(), shares, strict=True)
+    for (name, _, places), cells in zip(orders, figures, strict=True):
         where = ", ".join([f"{number} at {site}" for site, number in places.items()])
-        rows.append([name, units, price, units * price, share, where])
+        rows.append([name, *cells, where])
     columns = [
         Column("Item"),
         Column("Buy", "count", summed=True),
@@ -148,9 +181,9 @@ def purchase_table(problem: Problem, allocation: Allocation) -> Table:
         each = problem.column(column)
         for row, (name, _, places) in zip(rows, orders, strict=True):
             values = each[problem.item_index[name]] if name in problem.item_index else 0 * each[0]
-            total = sum(n * values[problem.site_index[site]] for site, n in places.items())
-            row.append(float(f"{total:.15g}"))  # 3 x 0.3 would show as 0.8999999999999999
-    rows.sort(key=lambda row: -row[1] * row[2])
+            row.append(fsum(n * values[problem.site_index[site]] for site, n in places.items()))
+        _round_last(rows)
+    rows.sort(key=itemgetter(3), reverse=True)
     return described(problem, Table("Purchases", columns, rows))
 
 
@@ -160,6 +193,7 @@ def move_table(problem: Problem, allocation: Allocation) -> Table:
         [*move.values(), move["units"] * problem.objective.move_cost]
         for move in allocation.moves(problem)
     ]
+    _round_last(rows)
     columns = [Column("Item"), Column("From"), Column("To"), Column("Units", "count", summed=True)]
     return described(problem, Table("Moves", [*columns, Column("Cost", "money", True)], rows))
 
@@ -170,6 +204,13 @@ def surplus_table(problem: Problem, allocation: Allocation) -> Table:
     for left in allocation.surplus(problem):
         price = prices[problem.item_index[left["item"]], problem.site_index[left["site"]]]
         rows.append([*left.values(), left["units"] * float(price)])
+    _round_last(rows)
     rows.sort(key=lambda row: -row[-1])
     columns = [Column("Item"), Column("Site"), Column("Units", "count", summed=True)]
     return described(problem, Table("Surplus", [*columns, Column("Value", "money", True)], rows))
+
+
+def _round_last(rows: list[list[Any]]) -> None:
+    amounts = without_noise(np.array([row[-1] for row in rows], float))
+    for row, rounded in zip(rows, amounts.tolist(), strict=True):
+        row[-1] = rounded

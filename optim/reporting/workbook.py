@@ -72,7 +72,7 @@ def _sheet(caption: Sequence[str], table: Table, header: int, right: str, last: 
         if total is not None:
             formula = f"<f>SUBTOTAL(109,{letters}{header + 1}:{letters}{last})</f>"
             bold = STYLES[f"bold {style}"]
-            above = f'<c r="{letters}{header - 1}" s="{bold}">{formula}<v>{total:.16g}</v></c>'
+            above = f'<c r="{letters}{header - 1}" s="{bold}">{formula}<v>{total:.15g}</v></c>'
         side = "right" if column.kind != "text" else "indented" if index else "left"
         title = _text_cell(f"{letters}{header}", f"{side} header", column.title)
         aboves.append(above)

@@ -1,14 +1,16 @@
 import csv
 import html
 import zipfile
+from decimal import Decimal
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from python_calamine import CalamineWorkbook
 
 from optim import report, solve
-from optim.reporting import save_tables, workbook
-from optim.reporting.tables import Column, Table
+from optim.reporting import charts, save_tables, workbook
+from optim.reporting.tables import Column, Table, rounded_shares, without_noise
 from problems import load_stock
 from tests.optim.small_fleet import HOSTILE, ITEMS, SITES, fleet, renamed
 
@@ -70,11 +72,54 @@ def test_descriptions_follow_the_names_and_stay_text(tmp_path):
     assert HOSTILE[1] not in page
 
 
+@pytest.mark.parametrize(
+    "texts", [HOSTILE, ["Total", "depot", ""], ['a;b;c;d;e;f;g;h;i, "j"', "two\nlines", "1,5"]]
+)
+def test_the_allocation_ends_with_descriptions_and_is_still_a_stock_file(tmp_path, texts):
+    items = [item | {"description": text} for item, text in zip(ITEMS, texts, strict=True)]
+    result = saved(tmp_path, items=items)
+    rows = records(tmp_path / "allocation.csv")
+    assert list(rows[0]) == ["Item", "Total stock", *result.allocation.sites, "Description"]
+    assert rows[2]["Description"] == texts[2]
+    for file in ("allocation.csv", "plan.xlsx"):
+        assert load_stock(result.problem, tmp_path / file) == result.allocation
+
+
+def test_bars_have_short_descriptions(tmp_path):
+    radar = ITEMS[1] | {"description": "Radar transmitter, X band, with cooling", "min_stock": 1}
+    figure = charts.drivers(saved(tmp_path, items=[ITEMS[0], radar]))
+    for axes in figure.axes:
+        labels = {label.get_text() for label in axes.get_yticklabels()}
+        assert labels == {"pump", "radar\nRadar transmitter, X ba..."}
+
+
+def test_purchases_have_no_rounding_noise(tmp_path):
+    prices = [1769.64, 0.3, 0.000123456789]
+    items = [i | {"price": p, "min_stock": 7} for i, p in zip(ITEMS, prices, strict=True)]
+    saved(tmp_path, items=items, sites=[{"name": "store", "systems": 1}])
+    rows = records(tmp_path / "purchases.csv")
+    assert [float(row["Price"]) for row in rows] == prices
+    assert all(Decimal(r["Spend"]) == int(r["Buy"]) * Decimal(r["Price"]) for r in rows)
+    assert sum(Decimal(row["Share of spend"]) for row in rows) == 1
+
+
+def test_rounding_agrees_with_decimal_arithmetic():
+    draw = np.random.default_rng(0).integers
+    pairs = zip(draw(0, 10**9, 2000), draw(-16, 3, 2000), strict=True)
+    prices, units = [Decimal(f"{digits}e{power}") for digits, power in pairs], draw(1, 999, 2000)
+    spend = without_noise(np.array(prices, float) * units)
+    assert spend.tolist() == [float(p * int(n)) for p, n in zip(prices, units, strict=True)]
+    shares = rounded_shares(spend)
+    assert sum(map(Decimal, map(str, shares.tolist()))) == 1
+    assert np.abs(shares - spend / spend.sum()).max() < 1e-6
+
+
 def test_sites_may_be_named_like_the_columns(tmp_path):
-    names = ["site", "stock", "Item", "Total stock"]
+    names = ["site", "stock", "Item", "Total stock", "Description"]
     sites = [{"name": name, "parent": "depot", "systems": n} for n, name in enumerate(names, 1)]
     floors = [{"item": "pump", "site": s["name"], "min_stock": s["systems"]} for s in sites]
-    result = saved(tmp_path, sites=[SITES[0], *sites], overrides=floors)
+    items = [item | {"description": "a part"} for item in ITEMS]
+    result = saved(tmp_path, items=items, sites=[SITES[0], *sites], overrides=floors)
     assert result.allocation.stock[:, 1:].any()
     for file in ("allocation.csv", "plan.xlsx"):
         assert load_stock(result.problem, tmp_path / file) == result.allocation
