@@ -1,4 +1,4 @@
-"""What a fleet's figure hides: the items that a plan serves worst, and those it does not stock."""
+"""What a fleet's figure hides: the items served worst or not stocked, and the limits' use."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -26,6 +26,26 @@ class ItemService:
     waiting_time: float | None = None
     sufficiency: float | None = None
     leftover: float | None = None  # at all sites
+
+
+@dataclass(frozen=True)
+class LimitUse:
+    """How much of a site's limit on an item column the stock takes."""
+
+    site: str
+    column: str
+    used: float
+    limit: float
+    bulkiest: float  # the most that one unit takes
+
+    @property
+    def is_broken(self) -> bool:
+        return self.used > self.limit * (1 + ROUNDING)
+
+    @property
+    def is_tight(self) -> bool:
+        """Whether there is an item of which no further unit fits."""
+        return self.used + self.bulkiest > self.limit
 
 
 def worst_served(evaluation: Evaluation, most: int = MOST_LISTED) -> list[ItemService]:
@@ -69,7 +89,7 @@ def _shortfalls(evaluation: Evaluation) -> dict[str, Floats]:
 
 
 def unstocked(evaluation: Evaluation) -> list[str]:
-    """The items that systems or repairs need and that no site holds, the most needed first."""
+    """The items that systems or repairs may need and that no site holds, the most needed first."""
     problem = evaluation.problem
     empty = ~evaluation.allocation.stock.any(axis=1)
     if not empty.any():
@@ -88,7 +108,7 @@ def leftover(evaluation: Evaluation) -> dict[str, float] | None:
 
 
 def item_findings(evaluation: Evaluation) -> dict[str, Any]:
-    """All of the above, as keys of a JSON document."""
+    """The above, as keys of a JSON document."""
     rows = [
         {key: value for key, value in asdict(each).items() if value is not None}
         for each in worst_served(evaluation)
@@ -97,3 +117,22 @@ def item_findings(evaluation: Evaluation) -> dict[str, Any]:
     if left := leftover(evaluation):
         found["leftover"] = left
     return found
+
+
+def limit_uses(evaluation: Evaluation) -> list[LimitUse]:
+    problem, stock, uses = evaluation.problem, evaluation.allocation.stock, []
+    for index, site in enumerate(problem.sites):
+        for column, limit in site.limits.items():
+            bulk = problem.column(column)[:, index]
+            used = float(bulk @ stock[:, index])
+            uses.append(LimitUse(site.name, column, used, limit, float(bulk.max())))
+    return uses
+
+
+def limit_findings(evaluation: Evaluation) -> dict[str, Any]:
+    """The key `limits` of a JSON document, if a site has any."""
+    rows = [
+        {"site": use.site, "column": use.column, "used": use.used, "limit": use.limit}
+        for use in limit_uses(evaluation)
+    ]
+    return {"limits": rows} if rows else {}

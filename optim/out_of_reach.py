@@ -9,6 +9,8 @@ from evaluators.evaluation import scoped_goals
 from evaluators.measures import sla_measure
 from evaluators.shortages import floors_of
 from evaluators.verdict import FloorCheck
+from optim.item_service import limit_uses
+from optim.wording import some_of
 from problems import Allocation
 from problems.arrays import Bools, Floats, ratio
 from problems.contract import Objective
@@ -67,8 +69,7 @@ def _named(evaluation: Evaluation, among: Bools, blame: Floats) -> str:
     """Some of these items, those with most blame first."""
     order = np.argsort(-blame, kind="stable")
     names = [evaluation.problem.items[item].name for item in order[among[order]]]
-    more = f" and {len(names) - NAMED} more" if len(names) > NAMED else ""
-    return ", ".join(names[:NAMED]) + more
+    return some_of(names, NAMED)
 
 
 def _bulkiest(evaluation: Evaluation) -> str:
@@ -97,12 +98,12 @@ def _resources(evaluation: Evaluation) -> list[str]:
     if sla_measure(problem).name != "fill_rate" and not evaluation.floor_shortfalls.any():
         for kind in ("express", "emergency"):  # no system waits for a shipment that takes no time
             shipping &= problem.column(f"{kind}_time") > 0
+    places = {site.name: site.group or site.name for site in problem.sites}
+    for use in limit_uses(evaluation):
+        if use.is_tight:
+            found.append(f"the limit of {use.limit:g} on {use.column} at {places[use.site]}")
     for index, site in enumerate(problem.sites):
-        place = site.group or site.name
-        for column, limit in site.limits.items():
-            bulk = problem.column(column)[:, index]
-            if bulk @ allocation.stock[:, index] + bulk.max() > limit:
-                found.append(f"the limit of {limit:g} on {column} at {place}")
+        place = places[site.name]
         if site.repair_servers:
             found.append(f"the repair servers at {place} (at most {site.repair_servers[1]})")
         if site.systems and not site.holds_stock and shipping[:, index].any():

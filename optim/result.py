@@ -6,7 +6,7 @@ from typing import Any
 
 from evaluators import Evaluation
 from evaluators.verdict import Verification
-from optim.item_service import item_findings
+from optim.item_service import item_findings, limit_findings
 from problems import Allocation, Problem
 from problems.arrays import freeze
 
@@ -120,4 +120,5 @@ class Result:
             "what_if": asdict(self.what_if) if self.what_if else None,
             "obstacle": self.obstacle,
             "notes": [*plain["notes"], *self.notes],
+            **limit_findings(self.evaluation),
         }

@@ -1,7 +1,7 @@
 """Figures, contracts and outcomes in words, as the terminal and the report both give them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from evaluators.evaluation import ROUNDING, Evaluation, scoped_goals
 from evaluators.measures import MEASURES, sla_measure
 from evaluators.shortages import floors_of
 from evaluators.verdict import Check, Verification, overall
+from optim.item_service import limit_uses
 from optim.result import Result, WhatIf
 from problems import Problem
 from problems.errors import listed
@@ -81,6 +82,13 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def some_of(names: Iterable[str], most: int) -> str:
+    """As in `a, b and 3 more`, which can end a sentence."""
+    every = list(names)
+    more = f" and {len(every) - most:,} more" if len(every) > most else ""
+    return ", ".join(every[:most]) + more
+
+
 def shortened(description: str, most: int) -> str:
     text = " ".join(description.split())
     return text if len(text) <= most else f"{text[: most - 3]}..."
@@ -99,6 +107,17 @@ def site_label(problem: Problem, names: Sequence[str]) -> str:
 def measure_of(problem: Problem) -> str:
     """The measure that plans are judged by."""
     return sla_measure(problem).name
+
+
+def is_store(problem: Problem) -> bool:
+    """Whether the systems are a formality, so that their availability means nothing.
+
+    Each site then has one, its demand is recorded or goes on whatever is down, and the promise is
+    not about up time. A saved run has no history, but a history makes `while_down` "all".
+    """
+    on_shelves = not sla_measure(problem).on_up_time if problem.sla else problem.has_floors
+    is_given = problem.history is not None or problem.while_down == "all"
+    return on_shelves and is_given and int(problem.systems.max()) == 1
 
 
 def at_worst_site(problem: Problem) -> str:
@@ -203,7 +222,27 @@ def verdict(simulation: Verification) -> str:
 
 
 def shortfall(result: Result) -> str:
-    """For a plan that misses the contract: the best that was reached, and what limits it."""
+    """For a plan that misses the contract: what limits it, the best reached, and any cure."""
+    cure = "" if result.solver.stop_reason in CUT_SHORT else _limit_cure(result.evaluation)
+    return f"{_best_reached(result)} {cure}".strip()
+
+
+def _limit_cure(evaluation: Evaluation) -> str:
+    """How to find a site limit that would be enough, if one is in the way."""
+    objective, uses = evaluation.problem.objective, limit_uses(evaluation)
+    # The least stock allowed may break a budget, and then a limit that it keeps is not at fault.
+    is_least = evaluation.breaches and not evaluation.floor_shortfalls.any()
+    columns = [use.column for use in uses if (use.is_broken if is_least else use.is_tight)]
+    if not columns:
+        return ""
+    cure = f"set a much higher limit on {' and '.join(dict.fromkeys(columns))}"
+    can_minimise = objective.cost == "investment" and objective.budget is None
+    if can_minimise and (objective.minimise or "price") not in columns:
+        cure += f', and minimise = "{columns[0]}" under [objective]'
+    return f"To see what would be enough, {cure}."
+
+
+def _best_reached(result: Result) -> str:
     evaluation, measure = result.evaluation, sla_measure(result.problem)
     simulation, obstacle = result.simulation, result.obstacle or ""
     if evaluation.value is None or evaluation.breaches or (evaluation.feasible and not simulation):

@@ -25,14 +25,14 @@ def evaluate(
     """Work out the cost and service of a plan with a model."""
     import evaluators
     from optim.cli import details, plan_summary, service_tables, terminal
-    from optim.item_service import item_findings
+    from optim.item_service import item_findings, limit_findings
     from problems.settings import workers
 
     problem, allocation, warnings = _read(problem_file, stock)
     with terminal.working() as progress:
         progress("evaluating", 0)
         evaluation = evaluators.evaluate(problem, allocation, model, seed=seed, jobs=workers(jobs))
-        document = evaluation.to_dict() | item_findings(evaluation)
+        document = evaluation.to_dict() | item_findings(evaluation) | limit_findings(evaluation)
     if json:
         terminal.write_json(document, warnings)
         return
@@ -63,7 +63,7 @@ def simulate(
     """Simulate a plan, and say whether it meets the SLA."""
     from evaluators.simulation import verify
     from optim.cli import details, plan_summary, service_tables, terminal
-    from optim.item_service import item_findings
+    from optim.item_service import item_findings, limit_findings
     from problems.settings import workers
     from problems.variants import without_floors
 
@@ -79,6 +79,7 @@ def simulate(
         "feasible": not (missed or simulation.missed_floors or breaches),
         "notes": [*evaluation.notes, *breaches],
         "simulation": simulation.to_dict(),
+        **limit_findings(evaluation),
     }
     if json:
         terminal.write_json(document, warnings)

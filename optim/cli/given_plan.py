@@ -6,9 +6,9 @@ import numpy as np
 
 from optim.cli.terminal import tell, warn
 from optim.run_folders.staging import recover
-from optim.wording import counted
+from optim.wording import counted, some_of
 from problems import Allocation, Problem, load_stock
-from problems.errors import Fault, InputError, listed
+from problems.errors import Fault, InputError
 
 
 def read_plan(problem: Problem, stock: Path | None) -> tuple[Allocation, list[str]]:
@@ -36,7 +36,7 @@ def _owned_stock(problem: Problem) -> Allocation:
 def _less_than_owned(problem: Problem, plan: Allocation) -> str:
     if problem.objective.redistribute:
         left = [f"{r['units']} of {r['item']} at {r['site']}" for r in plan.surplus(problem)]
-        cause = f"the plan leaves owned units unused: {listed(left, 4)}"
+        cause = f"the plan leaves owned units unused: {some_of(left, 4)}"
         return f"{cause}. They are surplus, and its service does not count them" if left else ""
     owned = problem.column("owned")
     pairs = [
@@ -47,6 +47,6 @@ def _less_than_owned(problem: Problem, plan: Allocation) -> str:
     if not pairs:
         return ""
     return (
-        f"the plan holds fewer units than are owned: {listed(pairs, 4)}. Stock includes owned"
+        f"the plan holds fewer units than are owned: {some_of(pairs, 4)}. Stock includes owned"
         " units, so give the whole stock and not only what to buy"
     )

@@ -10,6 +10,7 @@ from optim.cli.details import show_details, show_redistribution
 from optim.cli.service_tables import show_notes, show_problem, show_service
 from optim.cli.terminal import heading, say, show_table
 from optim.reporting.plan_tables import solver_table
+from optim.reporting.supply_sections import limits_section
 from optim.reporting.tables import (
     Column,
     Table,
@@ -90,6 +91,8 @@ def show_cost(evaluation: Evaluation) -> None:
     if allocation.repair_servers:
         shops = _by_site(problem, dict(allocation.repair_servers))
         say(f"Repair servers: {shops}; they cost {amount(allocation.server_cost(problem))}")
+    if limits := limits_section(evaluation):
+        say(" ".join(limits.text))
 
 
 def show_goal(evaluation: Evaluation) -> None:

@@ -9,7 +9,7 @@ from optim.cli.terminal import heading, say, show_table, table
 from optim.reporting.service import FEW_ROWS, models_table, service_table
 from optim.reporting.supply_sections import shows_shipments
 from optim.reporting.tables import Table
-from optim.wording import TITLES, amount, contract, cost_title, counted, measure_of
+from optim.wording import TITLES, amount, contract, cost_title, counted, is_store, measure_of
 from problems import Problem
 
 MEANS = ("availability", "backorders")  # to compare models that cannot judge the SLA
@@ -47,6 +47,8 @@ def show_models(models: Mapping[str, Evaluation], simulation: Verification) -> N
         measures.append("fill_rate")
     if shows_shipments(simulation.evaluation):
         measures += [f"{kind}_share" for kind in problem.shipments]
+    if is_store(problem):
+        measures = [measure for measure in measures if measure != "availability"]
     periods = counted(simulation.periods, "period")
     for measure in dict.fromkeys(measures):
         heading(f"{TITLES[measure]}, beside a simulation of {periods}")

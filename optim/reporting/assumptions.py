@@ -7,10 +7,9 @@ import numpy as np
 from optim import wording
 from optim.reporting.tables import has_prices
 from optim.result import Result
-from optim.wording import amount, counted, percent
+from optim.wording import amount, counted, percent, some_of
 from problems import Problem
 from problems.arrays import Bools, Floats
-from problems.errors import listed
 from problems.variants import has_uncertain_rates, is_cut_off, pools_stock
 
 Facts = list[tuple[str, str]]
@@ -174,7 +173,7 @@ def _empty_shelves(problem: Problem) -> str:
         if kind == "lateral":
             pools = (f"{problem.sites[p[0]].pool} ({_sites(problem, p)})" for p in problem.pools)
             are = "pool is" if len(problem.pools) == 1 else "pools are"
-            sentences.append(f"The {are} {listed(pools, MOST_NAMED)}.")
+            sentences.append(f"The {are} {some_of(pools, MOST_NAMED)}.")
     if not sentences and not is_cut_off(problem):
         sentences.append("A demand waits for the next unit, and sites do not share stock.")
     swapped = problem.column("cannibalise") > 0
@@ -223,14 +222,14 @@ def _items(problem: Problem, cells: Bools) -> str:
     chosen = np.flatnonzero(cells.any(axis=1))
     if len(chosen) == len(problem.items) > 1:
         return "all items"
-    return listed((problem.items[item].name for item in chosen), MOST_NAMED)
+    return some_of((problem.items[item].name for item in chosen), MOST_NAMED)
 
 
 def _sites(problem: Problem, places: Sequence[int]) -> str:
     groups: dict[str, list[str]] = {}
     for site in (problem.sites[place] for place in places):
         groups.setdefault(site.group or site.name, []).append(site.name)
-    return listed((wording.site_label(problem, names) for names in groups.values()), MOST_NAMED)
+    return some_of((wording.site_label(problem, names) for names in groups.values()), MOST_NAMED)
 
 
 def _combat(problem: Problem) -> str:

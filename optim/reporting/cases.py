@@ -7,7 +7,7 @@ from typing import Any
 from optim.reporting.tables import Column, Table
 from optim.sweeps import Sweep
 from optim.sweeps.table import Record
-from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, percent
+from optim.wording import CUT_SHORT, TITLES, amount, cost_title, figure, is_store, percent
 
 UNCHANGED = "unchanged"
 FURTHER = {  # columns that only some sweeps have
@@ -112,6 +112,9 @@ def falls_short(record: Record) -> bool:
 
 def case_table(sweep: Sweep) -> Table:
     further = {key: title for key, title in FURTHER.items() if any(r.get(key) for r in sweep)}
+    # A case that changes the measure or the systems may give availability a meaning.
+    changes = {key.rpartition(".")[2] for key in sweep.varied}
+    of_store = is_store(sweep.problem) and not changes & {"sla", "measure", "systems", "while_down"}
 
     def row(record: Record) -> list[str | int | None]:
         measure, outcome = record["measure"] or "availability", record["status"]
@@ -127,7 +130,7 @@ def case_table(sweep: Sweep) -> Table:
             *(None if record[key] is None else setting(record[key]) for key in sweep.varied),
             amount(record["cost"]),
             None
-            if record["measure"] in ("availability", "sufficiency")
+            if of_store or record["measure"] in ("availability", "sufficiency")
             else percent(record["availability"]),
             figure(sweep.problem, measure, record["value"]),
             figure(sweep.problem, measure, record["simulated"]),

@@ -8,7 +8,7 @@ from evaluators.evaluation import CHARGES, shipment_charges
 from evaluators.measures import LEAST_CHANCE, sla_measure
 from optim.reporting.tables import item_spend, item_totals
 from optim.result import Result
-from optim.wording import cost_title
+from optim.wording import cost_title, is_store
 from problems.allocation import acquisitions
 from problems.arrays import Floats
 from problems.variants import is_cut_off, pools_stock
@@ -83,6 +83,8 @@ def service_driver(result: Result) -> Driver | None:
     names = list(titles)
     if not sla_measure(problem).is_share:
         names.reverse()
+    if is_store(problem):
+        names.remove("unavailability")
     for name in names:
         for items in (result.evaluation.items, simulated):
             if name in items:

@@ -9,8 +9,8 @@ from optim import wording
 from optim.item_service import MOST_LISTED, unstocked, worst_served
 from optim.reporting.sections import Section
 from optim.reporting.tables import Column, Table, described
-from optim.wording import amount, counted, figure, percent
-from problems.errors import listed
+from optim.wording import amount, counted, figure, percent, some_of
+from problems import Problem
 from problems.variants import is_cut_off
 
 MOST_NAMED = 5
@@ -21,8 +21,8 @@ def worst_section(evaluation: Evaluation, most: int = MOST_LISTED) -> Section:
     text = "Every item with demand has some stock."
     if bare:
         have = "has" if len(bare) == 1 else "have"
-        text = f"{counted(len(bare), 'item')} {have} demand but no stock at any site"
-        text += f": {listed(bare, MOST_NAMED)}."
+        text = f"{counted(len(bare), 'item')} may be needed but {have} no stock at any site"
+        text += f": {some_of(bare, MOST_NAMED)}.{_without_past_demand(problem, bare)}"
     several = len(problem.operating) > 1
     twins = evaluation.allocation.twin_sites(problem)
 
@@ -50,6 +50,15 @@ def worst_section(evaluation: Evaluation, most: int = MOST_LISTED) -> Section:
     columns += [*(Column(each, "figure") for each in titles), Column("At")]
     table = described(problem, Table(title, columns, rows)).without_empty_columns()
     return Section(title, [text], tables=[table] if rows else [])
+
+
+def _without_past_demand(problem: Problem, names: list[str]) -> str:
+    """The fit gives such items a low rate, which is why they count as needed."""
+    demands = problem.history.demands if problem.history else {}
+    settled = (demands[name].settled()[0] for name in names if name in demands)
+    idle = sum(not any(units > 0 for units in counts) for counts in settled)
+    which = "it" if len(names) == 1 else f"{idle:,} of them"
+    return f" The history shows no demand for {which}." if idle else ""
 
 
 def floors_met(evaluation: Evaluation) -> tuple[int, int]:

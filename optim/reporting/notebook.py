@@ -9,7 +9,7 @@ from optim.reporting.plan_tables import stock_table
 from optim.reporting.sections import Section
 from optim.reporting.service import service_table
 from optim.reporting.standing import key_figures, recommendation, standing
-from optim.reporting.supply_sections import redistribution_sections
+from optim.reporting.supply_sections import limits_section, redistribution_sections
 from optim.result import Result
 
 
@@ -21,6 +21,7 @@ def notebook_html(result: Result) -> str:
     service, stock = service_table(evaluation, simulation), stock_table(result)
     parts = [
         Section(service.title, tables=[service]),
+        limits_section(evaluation),
         *detail_sections(evaluation, simulation),
         Section(stock.title, tables=[stock]),
         *redistribution_sections(evaluation),

@@ -20,6 +20,7 @@ from optim.reporting.sections import Section
 from optim.reporting.service import binds_fleet, service_table
 from optim.reporting.standing import key_figures, recommendation, standing
 from optim.reporting.supply_sections import (
+    limits_section,
     redistribution_sections,
     run_out_section,
     shipments_section,
@@ -41,6 +42,7 @@ def run_page(result: Result, origin: Sequence[str], time_limit: float) -> Page:
             notes.append(f"The cost-service frontier is left out: {error.faults[0].cause}.")
     sections = [
         _service(result),
+        limits_section(result.evaluation),
         floors_section(result.evaluation, result.simulation),
         _run_out(result),
         shipments_section(result.evaluation, result.simulation),
@@ -159,6 +161,8 @@ def _drivers(result: Result) -> Section | None:
 
 
 def _timeline(result: Result) -> Section | None:
+    if wording.is_store(result.problem):
+        return None
     chart = drawn("Availability over time", charts.timeline, result)
     return Section("Availability over time", charts=chart) if chart else None
 

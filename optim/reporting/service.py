@@ -6,7 +6,7 @@ from typing import Any
 from evaluators import Evaluation, Service
 from evaluators.verdict import Check, Verification
 from optim.reporting.tables import Column, Table
-from optim.wording import TITLES, figure, interval, measure_of, site_label
+from optim.wording import TITLES, figure, interval, is_store, measure_of, site_label
 from problems import Problem
 from problems.variants import is_cut_off, pools_stock
 
@@ -23,13 +23,17 @@ def service_table(evaluation: Evaluation, simulation: Verification | None = None
     measure = measure_of(problem)
     # Means over a period without resupply would be taken for those of the long run.
     shown = [measure] if is_cut_off(problem) else list(dict.fromkeys([*USUAL, measure]))
+    if is_store(problem) and "availability" in shown:
+        shown.remove("availability")
+    # Under floors alone, all that simulation checks at a site is its availability.
+    checks = simulation if measure in shown else None
     # If the measures are themselves simulated, the estimate is already among them.
     skipped = int(simulation is not None and simulation.evaluation is evaluation)
     rows = {
         place: [
             *(figure(problem, name, value_at(evaluation, place, name)) for name in shown),
             figure(problem, measure, goal_at(problem, place)),
-            *_check_cells(problem, check_at(simulation, place), measure)[skipped:],
+            *_check_cells(problem, check_at(checks, place), measure)[skipped:],
         ]
         for place in places_of(evaluation)
     }

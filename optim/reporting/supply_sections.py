@@ -1,4 +1,4 @@
-"""Where units come from and where they end: shipments, moves, surplus, and stock that runs out."""
+"""Where units come from and where they end: shipments, moves, surplus, limits and running out."""
 
 import numpy as np
 
@@ -6,12 +6,43 @@ from evaluators import Evaluation
 from evaluators.evaluation import counts_shipments
 from evaluators.verdict import Verification
 from optim import wording
-from optim.item_service import leftover
+from optim.item_service import LimitUse, leftover, limit_uses
 from optim.reporting.sections import Section
 from optim.reporting.service import folded, places_of
 from optim.reporting.tables import Column, Table, move_table, surplus_table
 from optim.wording import TITLES, amount, counted, percent
 from problems.variants import is_cut_off
+
+MOST_LIMITS = 4  # in a sentence
+
+
+def limits_section(evaluation: Evaluation) -> Section | None:
+    """The use of each site limit, the fullest first. A table has them all if a sentence cannot."""
+    problem = evaluation.problem
+    alike: dict[tuple[str, str, float, float], list[LimitUse]] = {}
+    for use in limit_uses(evaluation):
+        group = problem.sites[problem.site_index[use.site]].group or use.site
+        alike.setdefault((group, use.column, use.used, use.limit), []).append(use)
+    if not alike:
+        return None
+    rows, phrases = [], []
+    for uses in sorted(alike.values(), key=lambda uses: -_fullness(uses[0])):
+        use, sites = uses[0], wording.site_label(problem, [each.site for each in uses])
+        used, limit = amount(use.used), amount(use.limit)
+        rows.append([sites, use.column, used, limit, "over the limit" * use.is_broken])
+        remark = " each" * (len(uses) > 1) + " (over the limit)" * use.is_broken
+        phrases.append(f"{use.column} at {sites}: {used} of {limit}{remark}")
+    text = f"Limits used: {'; '.join(phrases[:MOST_LIMITS])}."
+    if len(rows) <= MOST_LIMITS:
+        return Section("Site limits", [text])
+    text += f" No other limit is fuller; there are {sum(map(len, alike.values())):,} in all."
+    figures = Column("Used", "figure"), Column("Limit", "figure")
+    table = Table("Site limits", [Column("Site"), Column("Column"), *figures, Column("Note")], rows)
+    return Section(table.title, [text], tables=[table.without_empty_columns()])
+
+
+def _fullness(use: LimitUse) -> float:
+    return use.used / use.limit if use.limit else np.inf if use.used else 1.0
 
 
 def shows_shipments(evaluation: Evaluation) -> bool:

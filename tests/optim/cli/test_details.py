@@ -48,12 +48,99 @@ def test_a_fill_rate_that_skips_the_dear_item_says_so(spareopt, write_problem):
     idle = CPU | {"name": "idle", "failure_rate": 0}
     write_problem(**ONE_SITE, items=[FAN, CPU, idle], sla={"measure": "fill_rate", "target": 0.95})
     text = words(spareopt(SOLVE))
-    assert "1 item has demand but no stock at any site: cpu." in text
+    assert "1 item may be needed but has no stock at any site: cpu." in text
     assert "cpu 0 0.00% 30 days" in text
     document = spareopt("evaluate fleet.json --stock plan --json").json
     cpu, fan = document["worst_served"]
     assert (cpu["item"], document["unstocked"]) == ("cpu", ["cpu"])
     assert fan["fill_rate"] == pytest.approx(poisson.cdf(fan["stock"] - 1, 8))
+
+
+@pytest.mark.parametrize(
+    "promise",
+    [
+        {"sla": {"measure": "fill_rate", "target": 0.8}},
+        {"sla": {"measure": "backorders", "target": 1}},
+        {"sla": None, "defaults": {"min_fill_rate": 0.5}},
+    ],
+)
+def test_a_store_shows_no_availability(spareopt, write_problem, promise):
+    write_problem(**ONE_SITE, items=[FAN, CPU], **promise)
+    assert "Availab" not in spareopt(SOLVE).out
+    for command in ("simulate", "compare"):
+        ended = spareopt(f"{command} fleet.json --stock plan --periods 20")
+        assert ended.status == 0
+        assert "Availab" not in ended.out
+    assert "Down time" not in load_run("plan")._repr_html_()
+    assert "availability" in spareopt(f"{SOLVE} --json").json["sites"]["store"]
+
+
+@pytest.mark.parametrize(
+    "changes", [{"sites": [{"name": "base", "systems": 2}]}, {"failures": {}}, {"sla": MEAN}]
+)
+def test_real_systems_keep_their_availability(spareopt, write_problem, changes):
+    write_problem(**ONE_SITE | {"sla": {"measure": "fill_rate", "target": 0.8}} | changes)
+    Path("stock.csv").write_text(f"item,site,stock\npump,{load('fleet.json').sites[0].name},1\n")
+    assert "Availability" in spareopt("evaluate fleet.json --stock stock.csv").out
+
+
+def test_unstocked_items_without_past_demand_are_told_apart(spareopt, write_problem):
+    rows = [f"p{n},5,30,{int(n < 5)},0,0,{int(n < 5)}\n" for n in range(8)]
+    header = "name,price,lead_time,2024-01,2024-02,2024-03,2024-04\n"
+    Path("parts.csv").write_text(header + "".join(rows))
+    write_problem(items="parts.csv", sites=STORE, sla={"measure": "fill_rate", "target": 0.8})
+    Path("stock.csv").write_text("item,site,stock\np0,store,1\n")
+    text = words(spareopt("evaluate fleet.json --stock stock.csv"))
+    assert "7 items may be needed but have no stock" in text
+    assert " and 2 more. The history shows no demand for 3 of them." in text
+    assert "Availab" not in text
+
+
+def test_a_limit_shows_its_use_and_its_cure_works(spareopt, write_problem):
+    def write(limit, **objective):
+        sites = [STORE[0] | {"limits": {"mass": limit}}]
+        items = [item | {"price": 20 - item["mass"]} for item in KIT["items"]]
+        write_problem(**KIT | {"items": items, "sites": sites, "objective": objective})
+
+    write(30)
+    cure = 'set a much higher limit on mass, and minimise = "mass" under [objective].'
+    assert cure in words(spareopt(SOLVE))
+    write(30, minimise="mass")
+    assert "set a much higher limit on mass." in words(spareopt(SOLVE))
+    write(300, minimise="mass")
+    text = words(spareopt(SOLVE))
+    assert "mass at store: 35 of 300." in text
+    assert "much higher" not in text
+    given = "fleet.json --stock plan"
+    for line in (SOLVE, f"evaluate {given}", f"simulate {given} --periods 20"):
+        [row] = spareopt(f"{line} --json").json["limits"]
+        assert row == {"site": "store", "column": "mass", "used": 35, "limit": 300}
+
+
+@pytest.mark.slow
+def test_the_report_on_a_store_has_its_limit_and_no_up_time(spareopt, write_problem):
+    keys = {"sites": [STORE[0] | {"limits": {"price": 900}}], "items": [FAN, CPU]}
+    write_problem(**ONE_SITE | keys, sla={"measure": "fill_rate", "target": 0.8})
+    cost = spareopt(f"{SOLVE} --json").json["cost"]
+    spareopt("report plan --time-limit 0")
+    page = Path("plan/report.html").read_text("utf-8").lower()
+    assert f"price at store: {cost:g} of 900." in page
+    assert "availability" not in page
+    assert "down time" not in page
+
+
+def test_of_many_limits_the_fullest_are_shown(spareopt, write_problem):
+    ships = SITES[1] | {"limits": {"price": 4000}}
+    bases = [
+        {"name": f"base{n}", "parent": "depot", "systems": 1, "limits": {"price": 1000 * n}}
+        for n in range(1, 9)
+    ]
+    write_problem(sites=[SITES[0], *bases, ships])
+    with open("stock.csv", "a") as file:
+        file.writelines(f"valve,base{n},1\n" for n in range(1, 9))
+    text = words(spareopt("evaluate fleet.json --stock stock.csv --model metric"))
+    assert "at ship x3: 4,600 of 4,000 each (over the limit); price at base1: 600 of 1,000;" in text
+    assert "base3: 600 of 3,000. No other limit is fuller; there are 11 in all." in text
 
 
 def test_a_sub_assembly_without_stock_is_counted_but_not_ranked(spareopt, write_problem):
