@@ -109,15 +109,20 @@ def _text_cell(reference: str, style: str, text: str) -> str:
 
 def _text(style: str, text: str) -> str:
     """An inline string, which no spreadsheet takes for a formula, a number or a link."""
-    units = text.encode("utf-16-le", "surrogatepass")  # what Excel counts, two bytes to a unit
-    if len(units) > 2 * LONGEST_TEXT:
-        text = units[: 2 * (LONGEST_TEXT - len(CUT))].decode("utf-16-le", "ignore") + CUT
+    if 2 * len(text) > LONGEST_TEXT:  # Excel counts some letters twice
+        units = text.encode("utf-16-le", "surrogatepass")  # two bytes to each that it counts
+        if len(units) > 2 * LONGEST_TEXT:
+            text = units[: 2 * (LONGEST_TEXT - len(CUT))].decode("utf-16-le", "ignore") + CUT
     content = f'<is><t xml:space="preserve">{_escaped(text)}</t></is>'
     return f's="{STYLES[style]}" t="inlineStr">{content}</c>'
 
 
 def _escaped(text: str) -> str:
-    return _SPECIAL.sub(lambda found: _ENTITIES.get(found[0]) or f"_x{ord(found[0]):04X}_", text)
+    return _SPECIAL.sub(_escape, text)
+
+
+def _escape(found: re.Match[str]) -> str:
+    return _ENTITIES.get(found[0]) or f"_x{ord(found[0]):04X}_"
 
 
 def _number_format(column: Column, cells: Sequence[Any]) -> str:
