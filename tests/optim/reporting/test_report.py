@@ -185,7 +185,7 @@ def test_tile_says_when_its_site_is_not_the_models_worst(survival, survival_repo
 
 def test_users_own_model_gets_a_report_without_a_frontier(survival, written):
     own = replace(survival, evaluation=replace(survival.evaluation, model="mine"))
-    assert "frontier is left out: the model mine is not built in" in written(own, limit=600)
+    assert "frontier is left out: the model 'mine' is not built in" in written(own, limit=600)
 
 
 def test_sweep_report_counts_and_lists_every_case(grid, written):
