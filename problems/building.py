@@ -117,7 +117,7 @@ def _homes() -> dict[str, str]:
     return {key: home for home, keys in reversed(tables.items()) for key in keys}
 
 
-_HOMES = _homes()
+KEY_HOMES = _homes()
 
 
 def build(**keys: Any) -> Problem:
@@ -131,11 +131,11 @@ def build(**keys: Any) -> Problem:
 
 def understand(keys: Mapping[str, Any], findings: Findings) -> tuple[Problem, dict[str, "Layout"]]:
     """The problem, and the layouts of its tables. Paths are relative to `findings.file`."""
-    top = Reading(findings, homes=_HOMES).table(keys, "", KEYS)
+    top = Reading(findings, homes=KEY_HOMES).table(keys, "", KEYS)
     if top.has("format") and "format" not in top.values:
         findings.raise_faults()  # another format's keys would only be noise
     time_unit = top.values.get("time_unit", "hours")
-    reading = Reading(findings, HOURS[time_unit], _HOMES)
+    reading = Reading(findings, HOURS[time_unit], KEY_HOMES)
     objective = read_objective(reading, keys.get("objective"))
     site_entries = read_sites(reading, keys.get("sites"), objective)
     sites_are_sound = all(entry.is_sound for entry in site_entries.values())

@@ -54,15 +54,15 @@ class _Commands(click.Group):
 
 def _as_a_key(unknown: click.NoSuchOption) -> str | None:
     """The cure, if the option is a key of the problem file."""
-    from problems.building import _HOMES
+    from problems.building import KEY_HOMES
 
     typed, known = unknown.option_name, unknown.ctx.command.params if unknown.ctx else []
     key = typed.removeprefix("--").replace("-", "_")
     # `--period` is a slip for `--periods`, and `--format` is about the output.
     is_slip = key == "format" or any(f"{typed}s" in each.opts for each in known)
-    if is_slip or key not in _HOMES or all(each.name != "problem_file" for each in known):
+    if is_slip or key not in KEY_HOMES or all(each.name != "problem_file" for each in known):
         return None
-    table = f", {_HOMES[key]}" if _HOMES[key].startswith("under") else ""
+    table = f", {KEY_HOMES[key]}" if KEY_HOMES[key].startswith("under") else ""
     return f"Set {key} in the problem file{table}"
 
 

@@ -15,6 +15,7 @@ from optim.search.optimiser import Optimiser
 from optim.search.options import Plan
 from optim.search.proposals import calibrated_rows, even_rows, reachable
 from optim.search.ranking import MISS, OVERRUN
+from optim.search.scouting import chosen
 from problems import Allocation
 
 BEYOND_GOAL = 0.1  # the path ends at this share of the loss that more stock could still remove
@@ -25,6 +26,7 @@ STRIDES = 0.15, 0.4  # the least and the most without sampling
 CELLS_PER_STRIDE = 5_000  # items x sites, for each unit of that logarithm
 WORST_SAMPLED = 1.4  # a loss: below a chance of a quarter, no point is worth its samples
 MOST_POINTS = 120
+WIDENINGS = 3  # at a sampled point; more take time with many sites, and gain little
 PRECISION = 0.01  # of the multipliers at each point
 
 Changes = tuple[tuple[int, int, int], ...]  # (item, site, units added or, if negative, removed)
@@ -121,10 +123,10 @@ def _point(optimiser: Optimiser, constraints: Constraints, plan: Plan, direction
         near = table.levels_of(plan)[:, :-1]
         return optimiser.at_stock(paths.respond(reachable(paths, rows), near, PRECISION).stock)
     linearisation = optimiser.linearised(plan, constraints)
-    sampled = optimiser.terms.sampled
-    found = (
-        optimiser.step(linearisation) if sampled else optimiser.step_by_neighbours(linearisation)
-    )
+    if optimiser.terms.sampled:
+        found = _improved(optimiser, constraints, optimiser.step(linearisation))
+    else:
+        found = optimiser.step_by_neighbours(linearisation)
     if rank_of(constraints, found)[OVERRUN] or (optimiser.space.limits and direction < 0):
         # Close to what the limits allow, one step seldom finds the few plans that fit.
         return optimiser.cheapest(constraints)
@@ -133,6 +135,18 @@ def _point(optimiser: Optimiser, constraints: Constraints, plan: Plan, direction
     # No family's spend goes back along the path, though its units may move.
     onwards = direction * (table.costs[plan.picks] - table.costs[found.picks]) >= 0
     return table.plan(np.where(onwards, found.picks, plan.picks))
+
+
+def _improved(optimiser: Optimiser, constraints: Constraints, plan: Plan) -> Plan:
+    """Sample the neighbours that look best, and choose among all that are sampled.
+
+    The tables know only means, and at a low chance of survival the best plans are far from theirs.
+    """
+    table, linearisation = optimiser.table, optimiser.linearised(plan, constraints)
+    options, _, choice = optimiser.scout.widen(linearisation, WIDENINGS)
+    table.score(options[choice.picks])
+    options, _, choice = chosen(linearisation, table.scored)
+    return table.plan(options[choice.picks])
 
 
 def _purchases(optimiser: Optimiser, lower: Plan, upper: Plan) -> Iterator[Step]:

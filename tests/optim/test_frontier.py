@@ -7,7 +7,8 @@ from evaluators import evaluate
 from evaluators.interval import Interval
 from evaluators.steady import Metric
 from optim import frontier, solve
-from problems import InputError, build
+from problems import InputError, build, examples, load
+from tests.evaluators.simulation.fleets import survival
 from tests.optim.search.mean_problems import optimum, small_keys
 from tests.synthetic import frigate_sites, synthetic_items, unlike_bases
 
@@ -142,3 +143,15 @@ def test_the_number_of_points_and_the_json_document():
 def test_bad_requests(keys, points, cause):
     with pytest.raises(InputError, match=cause):
         frontier(fleet(**keys), points=points)
+
+
+@pytest.mark.parametrize("probability", [0.3, 0.6])
+def test_a_survival_frontier_far_below_the_goal_is_close_to_a_solve(probability):
+    def frigates(goal):
+        return load(examples.path("frigates"), sla=survival(0.95, 8760, probability=goal))
+
+    model = Interval(effort=0.05)
+    steps = frontier(frigates(0.9), model, points=2).path.steps
+    best = solve(frigates(probability), model, verify=False, what_if=False)
+    traced = np.interp(best.evaluation.value, *np.transpose([(s.value, s.cost) for s in steps]))
+    assert traced == pytest.approx(best.cost, rel=0.08)
