@@ -13,6 +13,9 @@ FAILURES_PER_FAMILY = 3e4, 4e6
 PERIODS = 4e3, 2e5
 FEWEST_IN_A_SUM = 5e3  # failures; the traces of a thousand such families fit in the cache
 FEWEST_PERIODS = 100
+# Each family of a longer list may be down less often, and a solver would exploit a sample that has
+# too few of its outages. So a steadied family gets this many failures for each one on the list.
+FAILURES_PER_LISTED_FAMILY = 5
 AMPLE_FAILURES, AMPLE_PERIODS = 2e5, 4e4  # a family that has both needs no more
 MOST_SITE_PERIODS = 2e7  # each takes 12 bytes if it has down time
 FEWEST_STRETCHES = 10
@@ -47,7 +50,8 @@ def sample_sizes(
     """
     rates, budget = np.maximum(rates, 1e-12), FAILURES if plain else FAILURES / SLOWER
     least, most = FAILURES_PER_FAMILY
-    share = np.where(steadied, np.clip(FAILURES / len(rates), FEWEST_IN_A_SUM, least) / least, 1)
+    enough = max(FAILURES / len(rates), FAILURES_PER_LISTED_FAMILY * len(rates))
+    share = np.where(steadied, min(enough / least, 1), 1)
     fewest = FEWEST_PERIODS if summed else share * PERIODS[0]
     failures = np.maximum(budget / len(rates), FEWEST_IN_A_SUM if summed else share * least)
     failures = failures * np.sqrt(rates) / np.sqrt(rates).mean()
